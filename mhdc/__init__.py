@@ -1,0 +1,1 @@
+"""Estimate a regression for a site that never measured the response, from sites that did."""

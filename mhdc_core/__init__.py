@@ -1,0 +1,1 @@
+"""Studies, tables, the solver, estimators and inference. Internal: users import `mhdc`."""

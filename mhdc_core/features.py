@@ -1,0 +1,81 @@
+"""A site's feature matrix, whose squares are computed as they are needed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+
+_BLOCK_CELLS = 1 << 18
+# Up to this size one whole copy is quicker than passes in blocks, and too small to matter.
+_DENSE_CELLS = 1 << 22
+
+
+class Features:
+    """The n × P matrix F = (B, B[:, squared]² − 1), where B is `parts` stacked by rows.
+
+    Parts are held, not copied, and are quickest in column-major order.
+    """
+
+    def __init__(self, parts: Sequence[Floats], squared: Ints) -> None:
+        self._parts = tuple(parts)
+        self._squared = squared
+        self._stored = parts[0].shape[1]
+        self.shape = (sum(len(part) for part in parts), self._stored + len(squared))
+        self._dense: Floats | None = None
+        if len(parts) == 1 and not len(squared):
+            self._dense = parts[0]
+        elif self.shape[0] * self.shape[1] <= _DENSE_CELLS:
+            self._dense = self.take(np.arange(self.shape[1]))
+
+    @staticmethod
+    def stack(members: Sequence["Features"]) -> "Features":
+        return Features([part for member in members for part in member._parts], members[0]._squared)
+
+    def blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Runs of rows that fit a processor's cache, each as a dense block. Do not write to them."""
+        height = max(256, _BLOCK_CELLS // max(self.shape[1], 1))
+        offset = 0
+        for part in self._parts if self._dense is None else (self._dense,):
+            for start in range(0, len(part), height):
+                block = part[start : start + height]
+                if self._dense is None and len(self._squared):
+                    block = np.concatenate([block, block[:, self._squared] ** 2 - 1], axis=1)
+                yield slice(offset + start, offset + start + len(block)), block
+            offset += len(part)
+
+    def take(self, index: Ints) -> Floats:
+        """A column-major copy of the columns at `index`."""
+        if self._dense is not None:
+            return np.asfortranarray(self._dense[:, index])
+        origin = np.concatenate([np.arange(self._stored), self._squared])[index]
+        taken = np.empty((self.shape[0], len(index)), order="F")
+        offset = 0
+        for part in self._parts:
+            taken[offset : offset + len(part)] = part[:, origin]
+            offset += len(part)
+        for position in np.flatnonzero(index >= self._stored):
+            taken[:, position] = taken[:, position] ** 2 - 1
+        return taken
+
+    def cross(self, values: Floats) -> Floats:
+        """F'V, for V of n or n × r."""
+        if self._dense is not None:
+            return self._dense.T @ values
+        total = np.zeros((self.shape[1], *values.shape[1:]))
+        for rows, block in self.blocks():
+            total += block.T @ values[rows]
+        return total
+
+    def cross_squares(self, values: Floats) -> Floats:
+        """(F∘F)'V, for V of n or n × r."""
+        total = np.zeros((self.shape[1], *values.shape[1:]))
+        for rows, block in self.blocks():
+            total += (block * block).T @ values[rows]
+        return total
+
+    def times(self, coefficients: Floats) -> Floats:
+        """FC, for C of P or P × r."""
+        if self._dense is not None:
+            return self._dense @ coefficients
+        return np.concatenate([block @ coefficients for _, block in self.blocks()])

@@ -1,0 +1,59 @@
+"""The part of a study that every site is told: what to estimate, from which columns and rows."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The study's `[tuning]` table. None means that the value is chosen from the data."""
+
+    solver: str = "native"
+    min_count: int = 10
+    folds: int = 10
+    deff: float | None = None
+    tolerance: float | None = None
+    ratio_penalty: float | None = None
+    outcome_penalty: float | None = None
+    relax: float | None = None
+    projection_penalty: float | None = None
+    bandwidth: float | None = None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The study's `[time]` table.
+
+    `first_day` and `last_day` are ISO dates, both inclusive. `block` is in seconds.
+    """
+
+    columns: tuple[str, ...]
+    first_day: str | None = None
+    last_day: str | None = None
+    block: int | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Holds no path and no site's own settings, so the same plan goes to every site.
+
+    Formulas stay text here: each site parses them for itself. `all_covariates` stands for
+    `columns = "all"` until the sites' catalogs have turned it into a list.
+    """
+
+    formula: str
+    family: str = "linear"
+    quantile: float | None = None
+    equation: str | None = None
+    covariates: tuple[str, ...] = ()
+    all_covariates: bool = False
+    lags: tuple[int, ...] = ()
+    squares: bool = False
+    where: tuple[str, ...] = ()
+    ratio_models: tuple[str, ...] = ()
+    outcome_models: tuple[str, ...] = ()
+    basis: str | None = None
+    clock: Clock | None = None
+    cluster: str | None = None
+    weights: str | None = None
+    tuning: Tuning = field(default_factory=Tuning)
+    seed: int = 0

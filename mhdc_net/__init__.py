@@ -1,0 +1,1 @@
+"""What both ends of a federation share. Internal: users import `mhdc`."""

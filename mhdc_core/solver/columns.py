@@ -1,0 +1,89 @@
+"""Matrices as the solver sees them, and the orthonormal basis of a rank-deficient one."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+
+RANK_CUT = 1e-6
+_BLOCK_CELLS = 1 << 17
+
+
+class Columns(Protocol):
+    """An n × m matrix A that is never formed whole."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def cross(self, values: Floats) -> Floats:
+        """A'v, for v of n."""
+
+    def take(self, index: Ints) -> Floats:
+        """The columns at `index`, column-major."""
+
+
+class DenseColumns:
+    """A matrix that is already in memory, in either order."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._matrix.shape[0], self._matrix.shape[1]
+
+    def cross(self, values: Floats) -> Floats:
+        return values @ self._matrix
+
+    def take(self, index: Ints) -> Floats:
+        if self._matrix.flags.f_contiguous or self._matrix.size <= 4 * _BLOCK_CELLS:
+            return self._matrix.T[index].T
+        taken = np.empty((len(self._matrix), len(index)), order="F")
+        for rows in row_blocks(*self.shape):
+            taken[rows] = self._matrix[rows, index]
+        return taken
+
+
+def row_blocks(rows: int, width: int) -> list[slice]:
+    """Runs of rows that fit a processor's cache."""
+    height = max(512, _BLOCK_CELLS // max(width, 1))
+    return [slice(start, start + height) for start in range(0, rows, height)]
+
+
+def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
+    """A' diag(w) A, without a copy of A."""
+    root = np.sqrt(weights)[:, None]
+    if matrix.size <= _BLOCK_CELLS:
+        block = matrix * root
+        return block.T @ block
+    gram = np.zeros((matrix.shape[1], matrix.shape[1]))
+    for rows in row_blocks(*matrix.shape):
+        block = matrix[rows] * root[rows]
+        gram += block.T @ block
+    return gram
+
+
+def whitening(matrix: Floats, weights: Floats) -> Floats:
+    """T such that AT is a basis of A's columns, orthonormal under the row weights.
+
+    Columns are scaled to one size, and then singular values under `RANK_CUT` of the largest are cut.
+    """
+    gram = weighted_gram(matrix, weights)
+    size = np.sqrt(gram.diagonal())
+    if not size.any():
+        return np.zeros((len(size), 0))
+    scale = 1 / np.where(size > 0, size, np.inf)
+    squares, directions = np.linalg.eigh(gram * scale * scale[:, None])
+    relative = squares / squares[-1]
+    if ((relative > 1e-14) & (relative < 1e-7)).any():
+        # Squaring has blurred the directions near the cut, so pay for a QR factorisation.
+        triangle = np.zeros((0, len(size)))
+        for rows in row_blocks(*matrix.shape):
+            block = matrix[rows] * np.sqrt(weights[rows])[:, None] * scale
+            triangle = np.linalg.qr(np.concatenate([triangle, block]), mode="r")
+        _, singular, transposed = np.linalg.svd(triangle, full_matrices=False)
+        squares, directions = singular**2, transposed.T
+    kept = squares > RANK_CUT**2 * squares.max()
+    transform: Floats = directions[:, kept] / np.sqrt(squares[kept]) * scale[:, None]
+    return transform

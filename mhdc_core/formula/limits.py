@@ -1,0 +1,9 @@
+"""How large a study may be. docs/study-file.md lists the same figures."""
+
+LENGTH = 200_000  # characters in one formula or expression
+NESTING = 32
+ORDER = 10  # variables in one interaction
+LAG = 10_000  # steps of the clock
+LEVELS = 1_000  # of one category
+TERMS = 500  # columns of Z
+FEATURES = 20_000  # columns after categories, lags, interactions and squares are expanded

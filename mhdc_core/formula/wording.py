@@ -1,0 +1,25 @@
+"""Users' names and texts as messages show them."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+_WIDTH = 80
+
+
+def excerpt(text: str, around: int = 0) -> str:
+    """The text in quotes, on one line, cut down to the part near `around`."""
+    start = max(0, min(around - _WIDTH // 2, len(text) - _WIDTH))
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[start : start + _WIDTH])
+    return f'"{"…" * (start > 0)}{shown}{"…" * (start + _WIDTH < len(text))}"'
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, after a space; or nothing if none is near."""
+    folded = {name.casefold().strip(): name for name in known}
+    nearest = difflib.get_close_matches(word[:_WIDTH].casefold().strip(), folded, n=1)
+    return f" Did you mean {excerpt(folded[nearest[0]])}?" if nearest else ""
+
+
+def listing(names: Sequence[str], most: int = 20) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

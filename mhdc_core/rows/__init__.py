@@ -1,0 +1,16 @@
+"""From a site's table and a plan to the numbers that the estimators use."""
+
+from mhdc_core.rows.build import build_source, build_target, build_terms
+from mhdc_core.rows.catalogs import catalog, choose_covariates
+from mhdc_core.rows.design import design_of
+from mhdc_core.rows.recipe import columns_read
+
+__all__ = [
+    "build_source",
+    "build_target",
+    "build_terms",
+    "catalog",
+    "choose_covariates",
+    "columns_read",
+    "design_of",
+]

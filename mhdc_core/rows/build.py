@@ -1,0 +1,157 @@
+"""A site's sample, from its table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import InputError
+from mhdc_core.features import Features
+from mhdc_core.formula import nodes
+from mhdc_core.formula.coding import Levels
+from mhdc_core.formula.nodes import Leaf
+from mhdc_core.formula.wording import listing
+from mhdc_core.plan import Plan
+from mhdc_core.rows.categories import find_categories, levels_of, unknown_levels
+from mhdc_core.rows.columns import Columns, columns_of
+from mhdc_core.rows.design import columns_in, squared_features
+from mhdc_core.rows.recipe import Recipe, design_columns, leaves_of, recipe_of
+from mhdc_core.rows.response import code_response
+from mhdc_core.rows.selection import Rows, first_appearance
+from mhdc_core.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
+from mhdc_core.rows.timeline import Timeline
+from mhdc_core.rows.values import Values
+from mhdc_core.sample import Layout, Sample
+from mhdc_core.tables import Cells, Table
+
+
+def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
+    """The target's sample, and the layout that every source must follow. The response is never read."""
+    recipe = recipe_of(plan)
+    rows = _select(_read(table, plan, recipe.columns), plan, recipe, response=(), step=None)
+    if len(rows.kept) < 2:
+        worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
+        reasons = listing([f"{reason} ({count:,})" for reason, count in worst], 5) or "none"
+        raise InputError(
+            f"The target {table.site} has fewer than two usable rows. Rows dropped: {reasons}. "
+            "Leave out the columns that it lacks, or widen where and the period."
+        )
+    weights = _weights(rows, plan)
+    scaler = TargetScaler(table.site, weights)
+    values = rows.values(scaler)
+    categories = find_categories(recipe, values)
+    columns, levels = columns_of(recipe, categories), levels_of(categories)
+    terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
+    step = 0 if rows.timeline is None else rows.timeline.step
+    layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights))
+    return layout, _sample(rows, plan, None, terms, _features(stored, columns, layout), weights)
+
+
+def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
+    """A source's sample in the target's layout. It may have few rows, or none."""
+    recipe = recipe_of(plan)
+    columns, levels = columns_in(recipe, layout), levels_of(layout.categories)
+    cells, notes = code_response(_read(table, plan, recipe.source_columns), recipe.response)
+    rows = _select(cells, plan, recipe, recipe.response_leaves, layout.step)
+    rows.notes += notes
+    scaler = KnownScaler(layout.scalings)
+    known = np.ones(len(rows.kept), dtype=bool)
+    for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
+        rows.drop(unknown[known], f"a level of {node.label} that the target lacks")
+        known &= ~unknown
+    values = rows.values(scaler)
+    response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
+    features = _features(_stored(values, columns, levels), columns, layout)
+    return _sample(rows, plan, response, terms, features, _weights(rows, plan))
+
+
+def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
+    """Z for every row in the input's order, whatever the period and `where`; NaN where a value is missing."""
+    recipe = recipe_of(plan)
+    factors = list(dict.fromkeys(factor for term in recipe.formula.terms for factor in term))
+    leaves = leaves_of(factors)
+    reach = max((steps for _, steps in leaves), default=0)
+    clock = plan.clock if reach else None
+    cells = table.read(sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())}))
+    timeline = None
+    if clock is not None:
+        timeline = Timeline(cells, replace(clock, first_day=None, last_day=None), reach, layout.step)
+    values = Values(cells, timeline, np.arange(cells.rows), KnownScaler(layout.scalings))
+    levels = levels_of(layout.categories)
+    for node, unknown in unknown_levels(factors, levels, values):
+        if unknown.any():
+            row, labels = int(unknown.argmax()), values.labels(node)
+            raise cells.fault(
+                f"{node.label} has a level that the target lacks",
+                row,
+                labels.levels[labels.codes[row]],
+                f"The levels are {listing(levels[node.label])}.",
+            )
+    return _terms(values, columns_in(recipe, layout), levels)
+
+
+def _read(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
+    if plan.all_covariates:
+        raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
+    return table.read(names, as_text=() if plan.cluster is None else (plan.cluster,))
+
+
+def _select(cells: Cells, plan: Plan, recipe: Recipe, response: tuple[Leaf, ...], step: int | None) -> Rows:
+    timeline = None if plan.clock is None else Timeline(cells, plan.clock, recipe.reach, step)
+    rows = Rows(cells, timeline)
+    rows.keep_where(recipe.where)
+    needed = (*response, *recipe.leaves, *((name, 0) for name in design_columns(plan)))
+    rows.keep_complete(needed)
+    if plan.weights is not None:
+        rows.keep_weighted(plan.weights)
+    rows.sort(name for name, _ in needed)
+    return rows
+
+
+def _weights(rows: Rows, plan: Plan) -> Floats:
+    weights = np.ones(len(rows.kept))
+    if plan.weights is not None and len(weights):
+        weights = rows.values().numbers(nodes.column(plan.weights))
+        weights /= weights.max()
+    return weights / weights.sum()
+
+
+def _terms(values: Values, columns: Columns, levels: Levels) -> Floats:
+    terms = np.empty((len(values.rows), len(columns.terms)), order="F")
+    values.fill(terms, list(enumerate(columns.terms)), levels)
+    return terms
+
+
+def _stored(values: Values, columns: Columns, levels: Levels) -> Floats:
+    cells = values.cells
+    stored = np.empty((len(values.rows), len(columns.stored)), order="F")
+    copied = {place: cells.index[name] for place, name in columns.plain.items() if name in cells.index}
+    places, origins = np.array([list(copied), list(copied.values())], dtype=np.int64)
+    for block in column_blocks(cells.rows, len(places)):
+        stored.T[places[block]] = cells.matrix.T[origins[block]].take(values.rows, axis=1)
+    values.fill(stored, [entry for entry in enumerate(columns.stored) if entry[0] not in copied], levels)
+    return stored
+
+
+def _features(stored: Floats, columns: Columns, layout: Layout) -> Features:
+    standardise(stored, layout)
+    return Features([stored], squared_features(columns, layout.indicator))
+
+
+def _sample(
+    rows: Rows, plan: Plan, response: Floats | None, terms: Floats, features: Features, weights: Floats
+) -> Sample:
+    cluster = None if plan.cluster is None else rows.cells.labels(plan.cluster).codes[rows.kept]
+    return Sample(
+        response=response,
+        terms=terms,
+        features=features,
+        weights=weights,
+        cluster=None if cluster is None else first_appearance(cluster),
+        time=None if rows.timeline is None else rows.timeline.seconds[rows.kept].astype(np.int64),
+        position=rows.kept,
+        input_rows=rows.cells.rows,
+        dropped=rows.dropped,
+        notes=tuple(rows.notes),
+    )

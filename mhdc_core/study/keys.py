@@ -1,0 +1,49 @@
+"""The keys of a study file. A new key joins its table here, and is read and written in `plans`."""
+
+from dataclasses import fields
+
+from mhdc_core.errors import InputError
+from mhdc_core.plan import Tuning
+from mhdc_core.study.section import Section
+
+FORMAT = 1
+FAMILIES = ("linear", "logistic", "poisson", "quantile")
+METHODS = ("mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "naive")
+VARIANCES = ("paper", "robust", "cluster", "block")
+SOLVERS = ("native", "cvxpy")
+
+_VALUES = ("format", "formula", "family", "quantile", "equation", "where", "seed", "methods", "variance")
+_TABLES = {
+    "covariates": ("columns", "lags", "squares"),
+    "models": ("ratio", "outcome", "basis"),
+    "time": ("column", "columns", "from", "to", "block"),
+    "design": ("cluster", "weights"),
+    "tuning": tuple(field.name for field in fields(Tuning)),
+    "target": ("name", "file"),
+}
+_SOURCE = ("file",)
+# In TOML a key that is added at the end of a file falls into the last table.
+_HOMES = {
+    **{key: f"under [{table}]" for table, keys in reversed(_TABLES.items()) for key in keys},
+    **dict.fromkeys(_VALUES, "at the top of the file, above every [table]"),
+}
+
+
+def top_section(values: object) -> Section:
+    # The format comes first, since a newer one explains any unknown key.
+    version = values.get("format") if isinstance(values, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"The study has format {version}, which is newer than this mhdc reads ({FORMAT}). Upgrade mhdc."
+        )
+    top = Section("", values, (*_VALUES, *_TABLES, "sources"), _HOMES)
+    top.integer("format", 1, FORMAT)
+    return top
+
+
+def table_section(name: str, values: object) -> Section:
+    return Section(f"[{name}]", values, _TABLES[name], _HOMES)
+
+
+def source_section(name: str, values: object) -> Section:
+    return Section(f"[sources.{name}]", values, _SOURCE, _HOMES)

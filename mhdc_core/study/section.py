@@ -1,0 +1,135 @@
+"""One table of a study file, read key by key, with a message for whatever is wrong in it."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime, time
+from numbers import Integral, Real
+from typing import NoReturn
+
+import numpy as np
+
+from mhdc_core.errors import InputError
+from mhdc_core.formula.wording import excerpt, listing, suggestion
+
+
+class Section:
+    """`title` is as in "[time]", or empty at the top. A key whose value is None counts as absent.
+
+    `elsewhere` names the table of each key that is known, but not here.
+    """
+
+    def __init__(
+        self, title: str, values: object, keys: Sequence[str], elsewhere: Mapping[str, str] | None = None
+    ) -> None:
+        self._title = title
+        if values is not None and not isinstance(values, Mapping):
+            raise InputError(f"{title or 'A study'} must be a table, with keys from {listing(keys)}.")
+        for key in map(str, values or ()):
+            if key not in keys:
+                hint = f" It belongs {elsewhere[key]}." if elsewhere and key in elsewhere else ""
+                raise InputError(
+                    f"{title or 'The study'} has an unknown key {excerpt(key)}."
+                    f"{hint or suggestion(key, keys)} The keys there are {listing(keys)}."
+                )
+        self._values = {key: value for key, value in (values or {}).items() if value is not None}
+
+    def get(self, key: str) -> object:
+        return self._values.get(key)
+
+    def _name(self, key: str) -> str:
+        return f"{self._title} {key}".strip()
+
+    def refuse(self, key: str, expected: str) -> NoReturn:
+        value = self.get(key)
+        shown = excerpt(value) if isinstance(value, str) else excerpt(str(value))[1:-1]
+        raise InputError(f"{self._name(key)} must be {expected}, not {shown}.")
+
+    def text(self, key: str) -> str | None:
+        value = self.get(key)
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if value is not None and (not isinstance(value, str) or not value.strip() or "\0" in value):
+            self.refuse(key, "some text in quotes")
+        return None if value is None else str(value)
+
+    def _items(self, key: str) -> list[object]:
+        """A list, for which its only item may stand."""
+        value = self.get(key)
+        if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+            return list(value)
+        return [] if value is None else [value]
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        items = self._items(key)
+        if not all(isinstance(item, str) and item.strip() for item in items):
+            self.refuse(key, "a list of texts in quotes")
+        return tuple(map(str, items))
+
+    def _among(self, key: str, value: str, options: Sequence[str]) -> str:
+        if value not in options:
+            raise InputError(
+                f"{self._name(key)} cannot be {excerpt(value)}.{suggestion(value, options)} "
+                f"Choose from {listing(options)}."
+            )
+        return value
+
+    def choice(self, key: str, options: Sequence[str]) -> str | None:
+        value = self.text(key)
+        return None if value is None else self._among(key, value, options)
+
+    def choices(self, key: str, options: Sequence[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._among(key, value, options) for value in self.texts(key)))
+
+    def flag(self, key: str) -> bool:
+        value = self._values.get(key, False)
+        if not isinstance(value, bool | np.bool_):
+            self.refuse(key, "true or false")
+        return bool(value)
+
+    def integer(self, key: str, lowest: int, highest: int) -> int | None:
+        value = self.get(key)
+        whole = _whole(value)
+        if value is not None and (whole is None or not lowest <= whole <= highest):
+            self.refuse(key, f"a whole number from {lowest:,} to {highest:,}")
+        return whole
+
+    def integers(self, key: str, lowest: int, highest: int) -> tuple[int, ...]:
+        items = self._items(key)
+        valid = [whole for whole in map(_whole, items) if whole is not None and lowest <= whole <= highest]
+        if len(valid) < len(items):
+            self.refuse(key, f"a list of whole numbers from {lowest:,} to {highest:,}")
+        return tuple(valid)
+
+    def number(
+        self, key: str, lowest: float, highest: float = math.inf, strict: bool = False
+    ) -> float | None:
+        """A finite number within the bounds, which `strict` excludes."""
+        value = self.get(key)
+        if value is None:
+            return None
+        number = math.nan
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
+            number = float(value)
+        if not lowest <= number <= highest or (strict and number in (lowest, highest)):
+            low, high = ("above", "below") if strict else ("of at least", "at most")
+            upper = f" and {high} {highest:g}" if highest < math.inf else ""
+            self.refuse(key, f"a number {low} {lowest:g}{upper}")
+        return number
+
+    def day(self, key: str) -> str | None:
+        """An ISO date."""
+        value = self.get(key)
+        if value is None:
+            return None
+        try:
+            moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value))
+        except ValueError:
+            moment = None
+        if moment is None or moment.time() != time():
+            self.refuse(key, "a whole day, such as 2014-03-01")
+        return moment.date().isoformat()
+
+
+def _whole(value: object) -> int | None:
+    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None

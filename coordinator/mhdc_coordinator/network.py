@@ -1,0 +1,116 @@
+"""The estimators' `Network`, over the task queue."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from mhdc_coordinator.handlers import unusable_reply
+from mhdc_coordinator.queue import Queue
+from mhdc_coordinator.traffic import Traffic
+from mhdc_core.errors import Error, InputError
+from mhdc_core.messages import Answer, Request
+from mhdc_core.network import Site
+from mhdc_net.protocol import WireError
+from mhdc_net.tasks import Reply, Task
+
+_WATCH_SECONDS = 0.1
+
+_Result = tuple[Answer, ...] | Error
+
+
+class QueueNetwork:
+    """Drives one run, inside a `with` block. A `run` used before replays its stored replies.
+
+    The target is `local_target`, or without one an agent like any other. While replies are awaited,
+    `watch` is called often with the sites that owe one, and ends the wait by raising.
+    """
+
+    def __init__(
+        self,
+        queue: Queue,
+        run: str,
+        *,
+        target: str,
+        sources: Iterable[str],
+        local_target: Site | None,
+        watch: Callable[[Collection[str]], None],
+    ) -> None:
+        self.target = target
+        self.sources = tuple(sorted(sources))
+        self._queue = queue
+        self._run = run
+        self._local_target = local_target
+        self._watch = watch
+        agents = sorted(self.sources if local_target is not None else (target, *self.sources))
+        self._earlier: dict[str, tuple[str, ...]] = dict.fromkeys(agents, ())
+        self._pins = dict.fromkeys(agents, "")
+        self.traffic = Traffic(sent=dict.fromkeys(agents, 0))
+
+    def __enter__(self) -> Self:
+        self._queue.open_run(self._run)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._queue.close_run(self._run)
+
+    def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
+        local = self._local_target if self.target in requests else None
+        payloads = {
+            site: self._task(site, batch)
+            for site, batch in requests.items()
+            if local is None or site != self.target
+        }
+        tasks = self._queue.submit(self._run, payloads) if payloads else {}
+        self.traffic.rounds += any(site != self.target for site in requests)
+        self.traffic.bytes += sum(map(len, payloads.values()))
+
+        results: dict[str, _Result] = {}
+        if local is not None:
+            results[self.target] = _answer_here(local, requests[self.target])
+        awaited = {task: site for site, task in tasks.items()}
+        answers = {}
+        # Going by name makes the answers' order, and the error that is raised, independent of arrival.
+        for name in sorted(requests):
+            while name not in results:
+                for task, payload in self._queue.await_replies(self._run, awaited, _WATCH_SECONDS).items():
+                    site = awaited.pop(task)
+                    results[site] = self._accept(site, task, payload, len(requests[site]))
+                if name not in results:
+                    self._watch(awaited.values())
+            if isinstance(result := results[name], Error):
+                raise result
+            answers[name] = result
+        return answers
+
+    def _task(self, site: str, requests: Sequence[Request]) -> bytes:
+        task = Task(self._run, site == self.target, self._earlier[site], self._pins[site], tuple(requests))
+        try:
+            return task.encode()
+        except WireError as cause:
+            raise InputError(f"The request to {site} cannot be sent: {cause}. Change the study.") from None
+
+    def _accept(self, site: str, task: str, payload: bytes, expected: int) -> _Result:
+        self.traffic.bytes += len(payload)
+        self.traffic.sent[site] += len(payload)
+        try:
+            reply = Reply.decode(payload)
+            if reply.failure is None and len(reply.answers) != expected:
+                raise WireError(f"it has {len(reply.answers)} parts for {expected} requests")
+        except WireError as cause:
+            self._queue.discard_reply(task)
+            return unusable_reply(site, cause)
+        if reply.failure is not None:
+            self._queue.discard_reply(task)
+            return reply.failure.error(site)
+        self._earlier[site] += (task,)
+        self._pins[site] = reply.pin
+        return reply.answers
+
+
+def _answer_here(site: Site, requests: Sequence[Request]) -> _Result:
+    try:
+        with threadpool_limits(1):
+            return tuple(site.answer(request) for request in requests)
+    except Error as error:
+        return error

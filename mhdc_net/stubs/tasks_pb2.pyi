@@ -1,0 +1,41 @@
+from mhdc_net.stubs import messages_pb2 as _messages_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Task(_message.Message):
+    __slots__ = ("run", "as_target", "earlier", "pin", "requests")
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    AS_TARGET_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_FIELD_NUMBER: _ClassVar[int]
+    PIN_FIELD_NUMBER: _ClassVar[int]
+    REQUESTS_FIELD_NUMBER: _ClassVar[int]
+    run: str
+    as_target: bool
+    earlier: _containers.RepeatedScalarFieldContainer[str]
+    pin: str
+    requests: _containers.RepeatedCompositeFieldContainer[_messages_pb2.Request]
+    def __init__(self, run: _Optional[str] = ..., as_target: bool = ..., earlier: _Optional[_Iterable[str]] = ..., pin: _Optional[str] = ..., requests: _Optional[_Iterable[_Union[_messages_pb2.Request, _Mapping]]] = ...) -> None: ...
+
+class Failure(_message.Message):
+    __slots__ = ("kind", "exit_status", "message")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    EXIT_STATUS_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    kind: str
+    exit_status: int
+    message: str
+    def __init__(self, kind: _Optional[str] = ..., exit_status: _Optional[int] = ..., message: _Optional[str] = ...) -> None: ...
+
+class Reply(_message.Message):
+    __slots__ = ("answers", "pin", "failure")
+    ANSWERS_FIELD_NUMBER: _ClassVar[int]
+    PIN_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    answers: _containers.RepeatedCompositeFieldContainer[_messages_pb2.Answer]
+    pin: str
+    failure: Failure
+    def __init__(self, answers: _Optional[_Iterable[_Union[_messages_pb2.Answer, _Mapping]]] = ..., pin: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ...) -> None: ...

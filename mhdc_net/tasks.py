@@ -1,0 +1,85 @@
+"""What the coordinator gives a site to do, and what comes back."""
+
+from dataclasses import dataclass
+
+from mhdc_core import errors
+from mhdc_core.errors import Error, FederationError
+from mhdc_core.messages import Answer, Request
+from mhdc_net import codec
+from mhdc_net.stubs import tasks_pb2
+
+_MESSAGE_CHARACTERS = 4000
+
+
+@dataclass(frozen=True)
+class Task:
+    """One site's requests in one round.
+
+    `earlier` holds the ids of the site's earlier tasks in the run, in order, and `pin` repeats what the
+    site said of its data in the last of them. With both, an agent that remembers nothing can carry on.
+    """
+
+    run: str
+    as_target: bool
+    earlier: tuple[str, ...]
+    pin: str
+    requests: tuple[Request, ...]
+
+    def encode(self) -> bytes:
+        return codec.encode(self, tasks_pb2.Task)
+
+    @staticmethod
+    def decode(payload: bytes) -> "Task":
+        return codec.decode(payload, Task, tasks_pb2.Task)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception as it may leave a site. `kind` names a class of `mhdc_core.errors`."""
+
+    kind: str
+    exit_status: int
+    message: str
+
+    @staticmethod
+    def of(site: str, error: Exception) -> "Failure":
+        if not isinstance(error, Error):
+            # The text of any other exception may quote the data.
+            error = FederationError(
+                f"{site}'s agent failed with an unexpected {type(error).__name__}. "
+                "Its log at the site says where."
+            )
+        kind = next(base for base in type(error).__mro__ if base.__module__ == errors.__name__)
+        # A file's name need not be valid Unicode, and a protobuf string must be.
+        message = error.shareable[:_MESSAGE_CHARACTERS].encode(errors="replace").decode()
+        return Failure(kind.__name__, error.exit_status, message)
+
+    def error(self, site: str) -> Error:
+        """The error to raise at the coordinator. It names `site`, and cannot drive a terminal."""
+        kind = getattr(errors, self.kind, None)
+        if not (isinstance(kind, type) and issubclass(kind, Error)):
+            kind = FederationError
+        text = "".join(c if c.isprintable() or c == "\n" else " " for c in self.message[:_MESSAGE_CHARACTERS])
+        error: Error = kind(text if site in text else f"{site}: {text}")
+        if Error.exit_status <= self.exit_status <= FederationError.exit_status:
+            error.exit_status = self.exit_status
+        return error
+
+
+@dataclass(frozen=True)
+class Reply:
+    """One answer for each request of a task, or else a failure.
+
+    `pin` is a digest that stands for the version of the site's data behind the answers.
+    """
+
+    answers: tuple[Answer, ...] = ()
+    pin: str = ""
+    failure: Failure | None = None
+
+    def encode(self) -> bytes:
+        return codec.encode(self, tasks_pb2.Reply)
+
+    @staticmethod
+    def decode(payload: bytes) -> "Reply":
+        return codec.decode(payload, Reply, tasks_pb2.Reply)

@@ -1,0 +1,114 @@
+"""A coordinator and agents in threads, on real sockets, with sites that only add up what they are sent."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from datetime import timedelta
+
+import numpy as np
+
+from mhdc_coordinator.database import Database
+from mhdc_coordinator.handlers import Handlers
+from mhdc_coordinator.liveness import Liveness
+from mhdc_coordinator.network import QueueNetwork
+from mhdc_coordinator.queue import Queue
+from mhdc_coordinator.roster import Roster
+from mhdc_coordinator.server import serve
+from mhdc_core.messages import Evaluate, Point, Score
+from mhdc_net.certificates import Authority, fingerprint, new_key
+from mhdc_site.agent import run_agent
+from mhdc_site.link import Link
+from mhdc_site.worker import Worker
+
+DAY = timedelta(days=1)
+
+
+def add(*values):
+    return Evaluate((), Point(np.array(values, dtype=float).ravel(), 0.0))
+
+
+def totals(answers):
+    return {site: [float(score.value.sum()) for score in scores] for site, scores in answers.items()}
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return found
+
+
+class Tally:
+    """Answers with the running total of what it was sent, after calling `before`."""
+
+    def __init__(self, before=lambda: None):
+        self.total = 0.0
+        self.before = before
+
+    def answer(self, request):
+        self.before()
+        self.total = self.total + request.point.beta
+        return Score(self.total, np.empty((0, 0)), None)
+
+
+class Tallies:
+    def __init__(self, before=lambda: None):
+        self.before = before
+        self.version = "first"
+        self.opened = []
+
+    def fingerprint(self):
+        return self.version
+
+    def open(self, as_target):
+        self.opened.append(as_target)
+        return Tally(self.before)
+
+
+class Loopback(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.path = folder / "state.sqlite"
+        self.database = self.enter_context(closing(Database(self.path)))
+        self.queue, self.roster = Queue(self.database), Roster(self.database)
+        self.authority = Authority.create(DAY)
+        self.background = self.enter_context(ThreadPoolExecutor(4))
+        self.server = self.enter_context(ExitStack())
+        self.address = "127.0.0.1:0"
+        self.start_server()
+
+    def start_server(self):
+        key = new_key()
+        certificate = self.authority.certify_coordinator(["127.0.0.1"], key.public_key(), DAY)
+        self.credentials = self.authority.credentials(certificate, key)
+        port = self.server.enter_context(serve(Handlers(self.database), self.address, self.credentials))
+        self.address = f"127.0.0.1:{port}"
+
+    def admit(self, site, authority=None, lifetime=DAY):
+        key = new_key()
+        certificate = (authority or self.authority).certify_site(site, key.public_key(), lifetime)
+        self.roster.admit(site, fingerprint(certificate))
+        return self.authority.credentials(certificate, key)
+
+    def link(self, site, **options):
+        return self.enter_context(closing(Link(site, self.address, self.admit(site), direct=True, **options)))
+
+    def agent(self, site, holdings=None, **options):
+        """Starts an agent, and returns the function that stops it."""
+        link = self.link(site, **options)
+        thread = threading.Thread(target=run_agent, args=(link, Worker(site, holdings or Tallies())))
+        thread.start()
+
+        def stop():
+            link.close()
+            thread.join()
+
+        return self.callback(stop)
+
+    def network(self, sources, run="run", local_target=None, silence=20, queue=None):
+        watch = Liveness(self.roster, silence)
+        return QueueNetwork(
+            queue or self.queue, run, target="T", sources=sources, local_target=local_target, watch=watch
+        )

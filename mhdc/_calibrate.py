@@ -93,7 +93,7 @@ def _matrix(name: str, values: ArrayLike) -> Floats:
         row, column = bad[0]
         raise InputError(
             f"`{name}` holds {matrix[row, column]} in row {row}, column {column} (counting from 0). Values "
-            f"must be finite and under {_LARGEST:.0e} in size: drop the row, fill it in or rescale the column."
+            f"must be finite and under {_LARGEST:.0e} in size: drop the row, fill it in or rescale."
         )
     return matrix
 
@@ -123,5 +123,6 @@ def _base(design_weights: ArrayLike, rows: int) -> Floats:
             f"`design_weights` holds {values[bad[0]]} in row {bad[0]} (counting from 0). "
             "Weights must be positive and finite: correct it or drop the row."
         )
-    values = values / values.max()
-    return values / float(values.sum())
+    base: Floats = values / values.max()
+    base /= base.sum()
+    return base

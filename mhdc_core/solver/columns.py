@@ -81,7 +81,7 @@ def whitening(matrix: Floats, weights: Floats) -> Floats:
         triangle = np.zeros((0, len(size)))
         for rows in row_blocks(*matrix.shape):
             block = matrix[rows] * np.sqrt(weights[rows])[:, None] * scale
-            triangle = np.linalg.qr(np.concatenate([triangle, block]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block]), mode="r"))
         _, singular, transposed = np.linalg.svd(triangle, full_matrices=False)
         squares, directions = singular**2, transposed.T
     kept = squares > RANK_CUT**2 * squares.max()

@@ -1,0 +1,1 @@
+"""Speed, memory and statistical benchmarks. Run one as `python -m benchmarks.NAME`."""

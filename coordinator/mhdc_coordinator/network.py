@@ -6,7 +6,7 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from mhdc_coordinator.handlers import unusable_reply
-from mhdc_coordinator.queue import Queue
+from mhdc_coordinator.queue import Queue, task_id
 from mhdc_coordinator.traffic import Traffic
 from mhdc_core.errors import Error, InputError
 from mhdc_core.messages import Answer, Request
@@ -56,19 +56,14 @@ class QueueNetwork:
 
     def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
         local = self._local_target if self.target in requests else None
-        payloads = {
-            site: self._task(site, batch)
-            for site, batch in requests.items()
-            if local is None or site != self.target
-        }
-        tasks = self._queue.submit(self._run, payloads) if payloads else {}
+        awaited = self._submit(
+            {site: batch for site, batch in requests.items() if local is None or site != self.target}
+        )
         self.traffic.rounds += any(site != self.target for site in requests)
-        self.traffic.bytes += sum(map(len, payloads.values()))
 
         results: dict[str, _Result] = {}
         if local is not None:
             results[self.target] = _answer_here(local, requests[self.target])
-        awaited = {task: site for site, task in tasks.items()}
         answers = {}
         # Going by name makes the answers' order, and the error that is raised, independent of arrival.
         for name in sorted(requests):
@@ -90,22 +85,41 @@ class QueueNetwork:
         except WireError as cause:
             raise InputError(f"The request to {site} cannot be sent: {cause}. Change the study.") from None
 
+    def _submit(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, str]:
+        """Queue a task for each site, and return the sites by their tasks' ids."""
+        if not requests:
+            return {}
+        payloads = {site: self._task(site, batch) for site, batch in requests.items()}
+        sites = {task_id(site, payload): site for site, payload in payloads.items()}
+        for task, stored in self._queue.await_replies(self._run, sites, 0).items():
+            # What failed before the run was resumed may have been put right since.
+            if isinstance(_read(sites[task], stored, len(requests[sites[task]])), Error):
+                self._queue.discard_reply(task)
+        self._queue.submit(self._run, payloads)
+        self.traffic.bytes += sum(map(len, payloads.values()))
+        return sites
+
     def _accept(self, site: str, task: str, payload: bytes, expected: int) -> _Result:
         self.traffic.bytes += len(payload)
         self.traffic.sent[site] += len(payload)
-        try:
-            reply = Reply.decode(payload)
-            if reply.failure is None and len(reply.answers) != expected:
-                raise WireError(f"it has {len(reply.answers)} parts for {expected} requests")
-        except WireError as cause:
-            self._queue.discard_reply(task)
-            return unusable_reply(site, cause)
-        if reply.failure is not None:
-            self._queue.discard_reply(task)
-            return reply.failure.error(site)
+        reply = _read(site, payload, expected)
+        if isinstance(reply, Error):
+            return reply
         self._earlier[site] += (task,)
         self._pins[site] = reply.pin
         return reply.answers
+
+
+def _read(site: str, payload: bytes, expected: int) -> Reply | Error:
+    try:
+        reply = Reply.decode(payload)
+    except WireError as cause:
+        return unusable_reply(site, cause)
+    if reply.failure is not None:
+        return reply.failure.error(site)
+    if len(reply.answers) != expected:
+        return unusable_reply(site, WireError(f"it has {len(reply.answers)} parts for {expected} requests"))
+    return reply
 
 
 def _answer_here(site: Site, requests: Sequence[Request]) -> _Result:

@@ -28,7 +28,7 @@ class Queue:
         """Start or resume a run. What an earlier driver left open is withdrawn until it is asked again."""
         with self._database.transaction() as connection:
             connection.execute(
-                "INSERT INTO runs (id, opened) VALUES (?, ?) ON CONFLICT DO UPDATE SET closed = NULL",
+                "INSERT INTO runs (id, opened) VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET closed = NULL",
                 (run, time.time()),
             )
             connection.execute(_WITHDRAW, (run,))
@@ -69,7 +69,7 @@ class Queue:
         return self._database.wait(("run", run), look, seconds)
 
     def discard_reply(self, task: str) -> None:
-        """Forget a reply that is of no use, so that a resumed run asks again."""
+        """Forget a reply that is of no use, so that its task can be submitted again."""
         with self._database.transaction() as connection:
             connection.execute("DELETE FROM replies WHERE task = ?", (task,))
             connection.execute("UPDATE tasks SET state = 'withdrawn' WHERE id = ?", (task,))

@@ -38,7 +38,9 @@ class _Servicer:
         self, handler: Callable[[Caller, Any], object]
     ) -> Callable[[Any, grpc.ServicerContext], object]:
         def method(request: Any, context: grpc.ServicerContext) -> object:
-            certificate = next(iter(context.auth_context().get("x509_pem_cert", ())), None)
+            # gRPC's type stubs say bytes, but each property is a list of them.
+            properties: Any = context.auth_context()
+            certificate = next(iter(properties.get("x509_pem_cert", ())), None)
             protocol = next(
                 (str(v) for key, v in context.invocation_metadata() if key == PROTOCOL_HEADER), None
             )

@@ -1,0 +1,59 @@
+"""A study run as a real federation on this machine."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mhdc._rehearse.agents import AgentProcess
+from mhdc._rehearse.interruptions import Interruptions
+from mhdc_coordinator.traffic import Traffic
+from mhdc_core.errors import FederationError
+from mhdc_core.study import Study
+
+if TYPE_CHECKING:
+    from mhdc_core.outcome import Outcome
+
+
+def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Outcome", Traffic]:
+    """Run `study` with the target in this process and each source in its own, over gRPC on loopback.
+
+    No process, key or file outlives the call, however it ends.
+    """
+    files = {site: study.file(site) for site in sorted(study.sources)}
+    for site, file in files.items():
+        if not os.access(file.path, os.R_OK):
+            # Fail here, where the message can give the path. An agent would keep that to itself.
+            study.table(site).headers()
+    progress(f"Starting a coordinator and {len(files)} agent{'s' * (len(files) != 1)}")
+    with Interruptions() as interruptions, ExitStack() as stack:
+        try:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mhdc-rehearsal-")))
+            agents = {}
+            for number, (site, file) in enumerate(files.items()):
+                interruptions.check()
+                agent = AgentProcess(site, folder, number)
+                stack.callback(agent.reap)
+                agents[agent] = file
+
+            # Only now, so that the agents start up meanwhile.
+            from threadpoolctl import threadpool_limits
+
+            from mhdc._rehearse.coordinator import convene
+            from mhdc_core.estimators import run_study
+            from mhdc_core.sites import Target
+
+            target = Target(study.table(study.target))
+            # A KeyboardInterrupt can be swallowed, by a finaliser for one, so each wait looks again.
+            network = convene(stack, folder, agents, study.target, target, on_wait=interruptions.check)
+        except OSError as error:
+            raise FederationError(
+                f"Cannot set up the rehearsal: {error}. Set TMPDIR to a writable folder with room in it."
+            ) from None
+        with interruptions.allowed(), threadpool_limits(1):
+            outcome = run_study(
+                network, study.plan, methods=study.methods, variance=study.variance, progress=progress
+            )
+    return outcome, network.traffic

@@ -1,0 +1,51 @@
+"""A source's process in a rehearsal: `python -m mhdc_site.rehearsal FOLDER`.
+
+It reads its orders as one line of JSON on standard input, and lives until that pipe closes, which it
+does however the parent ends. FOLDER is the rehearsal's temporary folder.
+"""
+
+import json
+import os
+import queue
+import shutil
+import sys
+import threading
+from pathlib import Path
+
+
+def _follow_parent(folder: Path, orders: "queue.Queue[bytes]") -> None:
+    # Unbuffered, since a thread that holds sys.stdin's lock aborts the interpreter as it exits.
+    with open(0, "rb", buffering=0) as pipe:
+        if (line := pipe.readline()).endswith(b"\n"):
+            orders.put(line)
+            pipe.read()
+    # A parent that can tidy up kills this process first, so this one could not.
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def main(folder: Path) -> None:
+    inbox: queue.Queue[bytes] = queue.Queue()
+    threading.Thread(target=_follow_parent, args=(folder, inbox), daemon=True).start()
+
+    # These take a while, during which the parent is watched already and gets the orders ready.
+    import msgspec
+
+    from mhdc_core.tables import SiteFile
+    from mhdc_net.certificates import Credentials
+    from mhdc_site.agent import run_agent
+    from mhdc_site.compiling import take_turns_to_compile
+    from mhdc_site.holdings import FileHoldings
+    from mhdc_site.link import Link
+    from mhdc_site.worker import Worker
+
+    take_turns_to_compile(folder / "compiling.lock")
+    orders = json.loads(inbox.get())
+    site = orders["site"]
+    file = msgspec.convert(orders["file"], SiteFile)
+    link = Link(site, orders["address"], Credentials.load(Path(orders["credentials"])), direct=True)
+    run_agent(link, Worker(site, FileHoldings(site, file)))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

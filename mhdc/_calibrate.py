@@ -51,11 +51,15 @@ def calibrate(
             f"`exact` has {lengths[0]} rows and `soft` has {lengths[1]}. Give both one row per observation."
         )
     empty = np.empty((lengths[0], 0))
-    columns = DenseColumns(given.get("soft", empty))
+    exact, soft = given.get("exact", empty), given.get("soft", empty)
+    tolerances = _tolerances(tolerance, soft.shape[1])
+    # A tolerance of zero is an exact constraint, and only exact columns may be redundant at no cost.
+    if (strict := np.broadcast_to(tolerances == 0, soft.shape[1])).any():
+        exact, tolerances = np.column_stack([exact, soft[:, strict]]), np.where(strict, np.inf, tolerances)
     solution = calibration_weights(
-        given.get("exact", empty),
-        columns,
-        _tolerances(tolerance, columns.shape[1]),
+        exact,
+        DenseColumns(soft),
+        tolerances,
         base=None if design_weights is None else _base(design_weights, lengths[0]),
         backend=solver,
     )

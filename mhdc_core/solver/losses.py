@@ -12,20 +12,28 @@ LOGARITHM, EXPONENTIAL, SQUARE = range(3)
 
 
 @compiled
-def differentiate(loss: int, base: Floats, z: Floats, slope: Floats, curvature: Floats) -> None:
-    """Fill in each row's first and second derivative, times its weight."""
+def advance(
+    loss: int, base: Floats, z: Floats, move: Floats, length: float, slope: Floats, curvature: Floats
+) -> None:
+    """Add length·move to z, and update each row's first and second derivative, times its weight."""
     if loss == LOGARITHM:
         for i in range(len(z)):
-            slope[i] = -base[i] / z[i]
-            curvature[i] = -slope[i] / z[i]
+            # The primal-dual curvature p/z, with p the weight that the whole step foresaw. Every row that
+            # the step would have pushed past zero stiffens at once, where d/z² finds them one by one.
+            foreseen = base[i] / z[i] - curvature[i] * move[i]
+            z[i] += length * move[i]
+            weight = base[i] / z[i]
+            slope[i] = -weight
+            curvature[i] = (foreseen if foreseen > 0.8 * weight else 0.8 * weight) / z[i]
     elif loss == EXPONENTIAL:
         for i in range(len(z)):
+            z[i] += length * move[i]
             curvature[i] = base[i] * math.exp(-z[i])
             slope[i] = -curvature[i]
     else:
         for i in range(len(z)):
+            z[i] += length * move[i]
             slope[i] = base[i] * z[i]
-            curvature[i] = base[i]
 
 
 @compiled

@@ -12,15 +12,17 @@ from numpy import uint64
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InfeasibleError, SolverError
 from mhdc_core.solver import losses
-from mhdc_core.solver.columns import Columns, weighted_gram
+from mhdc_core.solver.columns import Columns
 from mhdc_core.solver.compiled import compiled
 from mhdc_core.solver.quadratic import append, minimise_quadratic
+from mhdc_core.solver.working_set import WorkingSet
 
 TOLERANCE = 1e-11
 MAX_ITERATIONS = 500
 # Where rounding stops all progress short of TOLERANCE, this much is still an answer.
 _ROUNDING = 1e-8
-_FIRST_COLUMNS = 16
+# Columns admitted in one pass: more where rows are many and passes dear, up to this many cells.
+_FEWEST_COLUMNS, _MOST_CELLS = 16, 20_000_000
 # Weights this many times under their base, and still shrinking after so many steps, are heading for zero.
 _VANISHING, _PATIENCE = 1e6, 30
 
@@ -89,10 +91,12 @@ def _step(
     pull: float,
     penalty: Floats,
     x: Floats,
+    fixed: int,
     z: Floats,
-    tolerance: float,
+    slope: Floats,
+    curvature: Floats,
 ) -> float:
-    """Move x and z by one Newton step. Returns its reach (see `step_length`), or −1 if there is no minimum."""
+    """Take one Newton step in place. Returns its reach (see `step_length`), or −1 if there is no minimum."""
     width = len(x)
     hessian, factor = np.empty((width, width)), np.empty((width, width))
     linear, goal, move = np.empty(width), np.empty(width), np.empty(len(z))
@@ -104,13 +108,13 @@ def _step(
             total += hessian[j, k] * x[k]
         linear[j] = total - gradient[j]
     for j in range(width):
-        if x[j] != 0 or penalty[j] == 0 and scale[j] == 1:
+        if x[j] != 0 or j < fixed:
             append(hessian, factor, order, size, j, goal)  # type: ignore[arg-type]
             size += 1
     for j in range(width):
         goal[j] = x[j]
     budget = min(2e9, 1e6 + 50.0 * width * width * width)
-    minimise_quadratic(hessian, linear, penalty, goal, factor, order, size, tolerance, budget)  # type: ignore[arg-type]
+    minimise_quadratic(hessian, linear, penalty, goal, factor, order, size, 0.3 * TOLERANCE, budget)  # type: ignore[arg-type]
 
     for i in range(len(z)):
         move[i] = 0.0
@@ -128,8 +132,7 @@ def _step(
     length, reach = losses.step_length(loss, base, z, move, rest)
     for j in range(width):
         x[j] += length * (goal[j] - x[j])
-    for i in range(len(z)):
-        z[i] += length * move[i]
+    losses.advance(loss, base, z, move, length, slope, curvature)
     return reach
 
 
@@ -141,23 +144,26 @@ class _Descent:
         self.fixed = len(problem.free)
         self.pull = float(problem.loss != losses.SQUARE)
         self.index: Ints = np.empty(0, np.int64)
-        self.design = problem.free
+        self.working = WorkingSet(problem.free)
         self.scale, self.penalty, self.x = np.ones(self.fixed), np.zeros(self.fixed), np.zeros(self.fixed)
         self.z = problem.offset.copy()
         if problem.loss == losses.LOGARITHM:
             self.x[0] = 1.0
             self.z += 1.0
-        self.slope, self.curvature = np.empty_like(self.z), np.empty_like(self.z)
+        self.slope, self.curvature = np.empty_like(self.z), problem.base.copy()
         self.sizes = np.zeros(problem.columns.shape[1])
         self.iterations = self.vanishing = 0
         self.reach = 0.0
+        self.shift(np.zeros_like(self.z))
+
+    def shift(self, move: Floats) -> None:
+        losses.advance(self.problem.loss, self.problem.base, self.z, move, 1.0, self.slope, self.curvature)
         self.measure()
 
     def measure(self) -> None:
-        losses.differentiate(self.problem.loss, self.problem.base, self.z, self.slope, self.curvature)
         self.gradient = np.empty(len(self.x))
         self.violation = _measure(
-            self.design, self.scale, self.slope, self.pull, self.penalty, self.x, self.gradient
+            self.working.design, self.scale, self.slope, self.pull, self.penalty, self.x, self.gradient
         )
 
     def fetch(self, index: Ints) -> Floats:
@@ -168,13 +174,12 @@ class _Descent:
 
     def admit(self, index: Ints, rows: Floats, prune: bool) -> None:
         """Add columns to the working set, and with `prune` drop those that are far from entering."""
-        kept: slice | Ints = slice(None)
-        if prune:
-            kept = ((self.x != 0) | (np.abs(self.gradient) >= 0.9 * self.penalty)).nonzero()[0]
-            self.index = self.index[kept[self.fixed :] - self.fixed]
+        kept = ((self.x != 0) | (np.abs(self.gradient) >= (0.9 if prune else 0.0) * self.penalty)).nonzero()[
+            0
+        ]
         scale = 1 / self.sizes[index]
-        self.index = np.concatenate([self.index, index])
-        self.design = np.concatenate([self.design[kept], rows])
+        self.index = np.concatenate([self.index[kept[self.fixed :] - self.fixed], index])
+        self.working.replace(kept, rows)
         self.scale = np.concatenate([self.scale[kept], scale])
         self.penalty = np.concatenate([self.penalty[kept], self.problem.penalties[index] * scale])
         self.x = np.concatenate([self.x[kept], np.zeros(len(index))])
@@ -189,7 +194,8 @@ class _Descent:
         candidates = (excess > TOLERANCE * self.sizes).nonzero()[0]
         # Single precision makes ties of near-ties, so that rounding does not choose between duplicates.
         ranks = (excess[candidates] / -excess.max()).astype(np.float32).argsort(kind="stable")
-        count = max(_FIRST_COLUMNS, int(np.count_nonzero(self.x)))
+        height = len(self.z)
+        count = max(_FEWEST_COLUMNS, int(np.count_nonzero(self.x)), min(height // 256, _MOST_CELLS // height))
         for first in range(0, len(ranks), count):
             index = candidates[ranks[first : first + count]]
             rows = self.fetch(index)
@@ -211,7 +217,7 @@ class _Descent:
             steady = loss != losses.LOGARITHM or self.reach < 1e-3
             if steady and (self.violation <= TOLERANCE or (stalls > 2 and self.violation <= _ROUNDING)):
                 return True
-            if TOLERANCE < goal and self.violation <= goal and gram is not None:
+            if goal > TOLERANCE and self.violation <= goal and gram is not None:
                 return False
             if self.iterations >= MAX_ITERATIONS or not self.violation < np.inf:
                 raise SolverError(
@@ -219,11 +225,12 @@ class _Descent:
                     "optimal. Look for extreme values or nearly identical columns, or widen the tolerance."
                 )
             if gram is None or (loss != losses.SQUARE and self.reach > 1e-3):
-                gram = weighted_gram(self.design.T, self.curvature)
+                rough = goal > TOLERANCE or self.reach > 0.3
+                gram = self.working.gram(self.curvature, 0.3 if rough else 0.01)
             before = self.violation
             self.reach = _step(
-                loss, base, self.design, self.scale, gram, self.gradient, self.pull, self.penalty,
-                self.x, self.z, 0.3 * TOLERANCE,
+                loss, base, self.working.design, self.scale, gram, self.gradient, self.pull, self.penalty,
+                self.x, self.fixed, self.z, self.slope, self.curvature,
             )  # fmt: skip
             self.iterations += 1
             if loss == losses.LOGARITHM and self.iterations > 15:
@@ -256,8 +263,7 @@ def minimise(problem: Problem, start: Floats | None = None) -> Solution:
             descent.admit(index, rows, prune=False)
             if problem.loss == losses.SQUARE:
                 descent.x[descent.fixed :] = start[index] * descent.sizes[index]
-                descent.z += start[index] @ rows
-                descent.measure()
+                descent.shift(start[index] @ rows)
             del rows
     grown = True
     while True:

@@ -157,7 +157,8 @@ class _Path:
             if len(entering):
                 self.moments.admit(entering)
             self._solve(penalty)
-            if self.moments.complete:
+            if len(self.moments.members) == self.moments.columns:
+                self._pulls = np.empty(0)
                 return
             self._pulls = self.moments.pulls(self.shrunk)
             if self._pulls.max() <= penalty + _TOLERANCE:
@@ -180,7 +181,7 @@ def _tune(path: _Path, grid: list[float], relaxations: tuple[float, ...]) -> tup
     choice = (path.shrunk.copy(), grid[0], relaxations[0])
     previous = [np.inf] * len(relaxations)
     # Further steps are cheap once every moment is known, and runs of time give uneven curves.
-    patience = 8 if path.moments.complete else 3
+    patience = 8 if path.moments.complete else 4
     for penalty in grid:
         path.move_to(penalty)
         errors = path.errors(relaxations)
@@ -191,7 +192,7 @@ def _tune(path: _Path, grid: list[float], relaxations: tuple[float, ...]) -> tup
                 best, stale = error, 0
                 choice = (path.shrunk + relax * path.release, penalty, relax)
         # The error has turned when the loosest fit is clearly overfitting and no other is catching up.
-        hopeful = any(now - 3 * (then - now) < best for now, then in zip(errors, previous, strict=True))
+        hopeful = any(now - 6 * (then - now) < best for now, then in zip(errors, previous, strict=True))
         if best <= _EXACT or (stale >= patience and errors[-1] > 1.1 * best and not hopeful):
             break
         previous = errors

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from mhdc_core.errors import InfeasibleError, SolverError
 from mhdc_core.solver import DenseColumns, calibration_weights, exponential_tilt, newton
+from mhdc_core.solver.working_set import WorkingSet
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -158,3 +159,17 @@ def test_tilt_agrees_with_cvxpy(seed, backend):
     found = exponential_tilt(DenseColumns(soft), 0.15, base=base, backend=backend)
     np.testing.assert_allclose(found.coefficients, slopes.value, atol=1e-5)
     assert found.intercept == pytest.approx(intercept.value, abs=1e-5)
+
+
+def test_a_patched_gram_matrix_follows_its_columns_and_curvature():
+    random = np.random.default_rng(0)
+    columns, curvature = random.normal(size=(34, 20_000)), random.uniform(1, 2, 20_000)
+    working = WorkingSet(columns[:1])
+    working.replace(np.arange(1), columns[1:30])
+    working.gram(curvature, 0.01)
+    kept = np.delete(np.arange(30), [3, 7])
+    working.replace(kept, columns[30:])
+    curvature[::50] *= random.uniform(2, 100, 400)
+    expected = columns[[*kept, 30, 31, 32, 33]]
+    np.testing.assert_array_equal(working.design, expected)
+    np.testing.assert_allclose(working.gram(curvature, 0.01), (expected * curvature) @ expected.T, atol=1e-7)

@@ -75,8 +75,11 @@ class DescribeTarget:
 
 @dataclass(frozen=True)
 class TargetProfile:
+    """`shares` is the least part of the target that each support cell for a level holds."""
+
     frame: Frame
     census: Census
+    shares: Floats
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,8 @@ class SourceProfile:
     """`empty` lists the support cells where the source has no row.
 
     `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
-    is the scale of the response about its own least squares.
+    is the scale of the response about its own least squares. `failure` says why that fit does not
+    exist, or is empty.
     """
 
     census: Census
@@ -99,6 +103,7 @@ class SourceProfile:
     own_fit: Floats
     own_jacobian: Floats
     spread: float
+    failure: str
 
 
 # Splitting the target
@@ -170,9 +175,9 @@ class DescribeGoal:
 class Goal:
     """What a source is weighted towards.
 
-    `mass` is the target's mean of the share and `size` is Kish's. `means` is P × r: each feature
-    times each of (1, the non-constant columns of Z̃), zero where withheld or not needed. `variances`
-    has the same shape, and is given for the whole target only, since it merely sets a scale.
+    `mass` is the target's mean of the share and `size` is Kish's. `means` is (P + 1) × r: each
+    feature, and then 1, times each of (1, the non-constant columns of Z̃); zero where withheld or not
+    needed. `variances` has the same shape. It merely sets a scale, so only the whole target gives it.
     """
 
     mass: float

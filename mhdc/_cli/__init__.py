@@ -1,0 +1,51 @@
+"""The `mhdc` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from mhdc import __version__
+from mhdc._cli import fitting
+from mhdc._cli.options import new_app
+from mhdc._text import printable
+from mhdc_core.errors import Error
+
+app = new_app(
+    "Estimate a regression or a mean for a site that never measured the response, from sites that did.\n\n"
+    "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
+)
+app.command()(fitting.demo)
+app.command()(fitting.fit)
+app.command()(fitting.rehearse)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mhdc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A name that the terminal's encoding lacks must not cost the result.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="mhdc")
+    except Error as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,41 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+StudyPath = Annotated[
+    Path, typer.Argument(metavar="STUDY", help="The study file (TOML).", show_default=False)
+]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where the study's files are. By default, beside it.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files into this folder.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        help="mhdc, lc-hdc, share-hdc, hdc, hc, aipw or naive. Repeat it for several; the first is the headline.",
+    ),
+]
+Variance = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND", help="paper, robust, cluster or block. By default it follows the study's design."
+    ),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all that is drawn at random.")]
+
+
+def new_app(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )

@@ -1,0 +1,86 @@
+"""Pooled mode: every site's rows in this process."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from mhdc._progress import progress_line
+from mhdc._result import Result
+from mhdc._result.document import write_document
+from mhdc._study import Study
+from mhdc_core import study as core
+from mhdc_core.errors import InputError
+from mhdc_core.estimators import run_study
+from mhdc_core.findings import Findings
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
+
+_TARGET = "target"
+
+
+def fit(
+    formula: str | Study,
+    *,
+    target: object = None,
+    sources: Mapping[str, object] | None = None,
+    covariates: Sequence[str] | str | Mapping[str, Any] | None = None,
+    family: str | None = None,
+    methods: Sequence[str] | str | None = None,
+    variance: str | None = None,
+    seed: int | None = None,
+    **keys: Any,
+) -> Result:
+    """Estimate the target's regression or mean from the sources, and test whether they agree.
+
+    `formula` is an R-style formula such as "y ~ x1 + x2", or a `Study`. With a formula, `target` is a
+    pandas or polars frame, `sources` maps names to frames, and `covariates` lists what the sites are
+    balanced on, or is "all". Any other key of a study file goes by its name, a table as a dict:
+    `time={"column": "date"}`. With a `Study`, only `methods`, `variance` and `seed` may be given.
+
+    Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
+    """
+    keys = {"covariates": covariates, "family": family} | keys
+    keys = {name: value for name, value in keys.items() if value is not None}
+    if isinstance(formula, Study):
+        if given := [*keys, *(["target"] * (target is not None)), *(["sources"] * (sources is not None))]:
+            raise InputError(f"A Study already settles `{given[0]}`. Change it in the study file.")
+        study = formula._checked
+    else:
+        study = _study_of(formula, target, sources, keys)
+    study = study.with_options([methods] if isinstance(methods, str) else methods, variance, seed)
+    with progress_line(only_on_terminal=True) as progress:
+        return fit_study(study, progress)
+
+
+def fit_study(study: core.Study, progress: Callable[[str], None]) -> Result:
+    return Result(write_document(study, find_pooled(study, progress), None))
+
+
+def find_pooled(study: core.Study, progress: Callable[[str], None]) -> Findings:
+    sources = [Source(study.table(name)) for name in study.sources]
+    executor = ThreadPoolExecutor(min(len(sources), os.cpu_count() or 1))
+    try:
+        network = LocalNetwork(Target(study.table(study.target)), sources, executor)
+        return run_study(
+            network, study.plan, methods=study.methods, variance=study.variance, progress=progress
+        )
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+def _study_of(formula: object, target: object, sources: object, keys: dict[str, Any]) -> core.Study:
+    if not isinstance(formula, str) or ("~" not in formula and formula.endswith(".toml")):
+        raise InputError(
+            'The first argument is a formula, such as "y ~ x", or a Study. For a study file, '
+            "use mhdc.fit(mhdc.Study.load(path))."
+        )
+    if target is None or not isinstance(sources, Mapping) or not sources:
+        raise InputError('A formula needs data: pass target=frame and sources={"name": frame, ...}.')
+    if not all(isinstance(name, str) for name in sources):
+        raise InputError("The keys of `sources` are the sites' names. Give each as text.")
+    name = _TARGET
+    while name in sources:
+        name = f"the {name}"
+    mapping = {"formula": formula, "target": {"name": name}, **keys}
+    return core.Study.from_mapping(mapping, frames={name: target, **sources})

@@ -1,0 +1,79 @@
+"""The result as plain data: what `--json`, `result.json` and `to_dict()` hold."""
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mhdc import __version__
+from mhdc_core.findings import Estimate, Findings
+from mhdc_core.study import Study
+
+if TYPE_CHECKING:
+    from mhdc_coordinator.traffic import Traffic
+
+FORMAT = 1
+
+
+def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> dict[str, Any]:
+    test = None
+    if found.test is not None:
+        test = asdict(found.test) | {"drivers": [asdict(driver) for driver in found.test.drivers]}
+    federation = None
+    if traffic is not None:
+        federation = {"rounds": traffic.rounds, "bytes": traffic.bytes, "sent": dict(traffic.sent)}
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "target": found.target,
+        "terms": list(found.terms),
+        "headline": found.headline,
+        "variance": found.variance,
+        "estimates": {name: write_estimate(estimate) for name, estimate in found.estimates.items()},
+        "transport": None if found.transport is None else write_estimate(found.transport),
+        "test": test,
+        "sites": {
+            name: {
+                "rows": site.rows,
+                "dropped": sum(site.dropped.values()),
+                "effective_size": site.effective_size,
+                "dropped_by_reason": dict(site.dropped),
+            }
+            for name, site in found.sites.items()
+        },
+        "excluded": dict(found.excluded),
+        "warnings": list(found.warnings),
+        "federation": federation,
+        "covariates": list(found.plan.covariates),
+        "seed": found.plan.seed,
+        "tuning": {
+            "solver": found.plan.tuning.solver,
+            "min_count": found.plan.tuning.min_count,
+            "folds": found.plan.tuning.folds,
+            "bandwidth": found.bandwidth or None,
+            "block_seconds": found.block_width or None,
+        },
+        "fits": {
+            name: {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(fit).items()}
+            for name, fit in found.fits.items()
+        },
+        "study": study.with_options(found.methods, found.variance).to_dict(),
+    }
+
+
+def write_estimate(estimate: Estimate) -> dict[str, Any]:
+    lower, upper = estimate.interval()
+    return {
+        "coef": estimate.coef.tolist(),
+        "se": estimate.se.tolist(),
+        "lower": lower.tolist(),
+        "upper": upper.tolist(),
+        "vcov": ((estimate.vcov + estimate.vcov.T) / 2).tolist(),
+        "df": [dof if math.isfinite(dof) else None for dof in estimate.dof.tolist()],
+    }
+
+
+def read_estimate(entry: dict[str, Any]) -> Estimate:
+    dof = [math.inf if value is None else value for value in entry["df"]]
+    return Estimate(*(np.array(values, dtype=np.float64) for values in (entry["coef"], entry["vcov"], dof)))

@@ -1,0 +1,87 @@
+"""A result in plain words."""
+
+from typing import Any
+
+from mhdc._text import count, number, p_value
+
+_LEVEL = 0.05
+_NAMED_DRIVERS = 3
+
+
+def rejected(document: dict[str, Any]) -> bool:
+    return document["test"] is not None and bool(document["test"]["p_value"] < _LEVEL)
+
+
+def sources_used(document: dict[str, Any]) -> list[str]:
+    return [name for name in document["sites"] if name != document["target"]]
+
+
+def describe_test(document: dict[str, Any]) -> str:
+    test = document["test"]
+    if test is None:
+        return (
+            "Agreement between sources was not tested: that needs two which can each stand in for the target."
+        )
+    figures = f"p {p_value(test['p_value'])}"
+    if test["statistic"] is None:
+        figures += ", term by term with Holm's correction"
+    else:
+        figures = f"T = {test['statistic']:.1f} on {test['df']} df, {figures}"
+    if not rejected(document):
+        return (
+            f"The test finds no disagreement between the sources ({figures}). That is needed for them to "
+            "stand in for the target, but does not prove that they can."
+        )
+    return f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(document)}"
+
+
+def describe_trust(document: dict[str, Any]) -> str:
+    """Which interval to report when the test rejects."""
+    if document["transport"] is not None:
+        return (
+            "Something that the covariates miss differs between sites, so report the transport interval. It "
+            "assumes that the target differs from the sources as they differ from each other."
+        )
+    return (
+        "Something that the covariates miss differs between sites, so the intervals below are too narrow. "
+        "A transport interval, which allows for that, needs three sources."
+    )
+
+
+def describe_variance(document: dict[str, Any]) -> str:
+    variance = document["variance"]
+    if variance == "block":
+        return f"block variance, blocks of {describe_duration(document['tuning']['block_seconds'])}"
+    if variance == "cluster":
+        return f"cluster variance, by {document['study']['design']['cluster']}"
+    return f"{variance} variance"
+
+
+def describe_duration(seconds: int) -> str:
+    units = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+    return next(count(seconds // length, unit) for unit, length in units if seconds % length == 0)
+
+
+def describe_model(document: dict[str, Any]) -> str:
+    study = document["study"]
+    if "equation" in study:
+        return f"equation {study['equation']}"
+    family = study.get("family", "linear")
+    return f"quantile {study['quantile']:g}" if family == "quantile" else str(family)
+
+
+def _describe_drivers(document: dict[str, Any]) -> str:
+    drivers = document["test"]["drivers"]
+    sources = list(dict.fromkeys(driver["source"] for driver in drivers))
+    if len(sources) == 2:
+        drivers = [driver for driver in drivers if driver["source"] == sources[0]]
+    rest = f"{sources[1]}'s" if len(sources) == 2 else "the others'"
+    clear = [driver for driver in drivers if driver["p_value"] < _LEVEL][:_NAMED_DRIVERS]
+    named = [
+        f"{d['source']}'s {d['term']} is {number(abs(d['difference']), d['se'])} "
+        f"{'above' if d['difference'] > 0 else 'below'} {rest} (SE {number(d['se'], d['se'])})"
+        for d in clear or drivers[:1]
+    ]
+    return (
+        f"{'Most clearly,' if clear else 'No one term stands out; the nearest is that'} {'; '.join(named)}."
+    )

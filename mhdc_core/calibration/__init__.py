@@ -1,0 +1,1 @@
+"""One calibration fit: a source's rows against the target's summaries."""

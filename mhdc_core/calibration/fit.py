@@ -1,0 +1,124 @@
+"""The source's side of one calibration fit, from its working models to its weighted score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.calibration.constraints import build_constraints
+from mhdc_core.calibration.density_ratio import inverse_ratios
+from mhdc_core.calibration.ladder import LADDER, Rung, descend
+from mhdc_core.calibration.product_columns import chance_imbalance
+from mhdc_core.calibration.projection import project
+from mhdc_core.errors import InfeasibleError
+from mhdc_core.messages import Calibrate, Calibration, FitModels, Models, Moments, Point, Score
+from mhdc_core.site_rows import SiteRows
+from mhdc_core.solver import DenseColumns, calibration_weights
+from mhdc_core.summaries import effective_size, root_mean_square
+
+_LEAST_PART = 0.05
+
+
+@dataclass(frozen=True)
+class WorkingModels:
+    """A source's models, with each outcome model's predictions for the source's own rows."""
+
+    request: FitModels
+    models: Models
+    predictions: list[Floats]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A source's part of an equation: mass · Σ weights_i (S_a − fitted)_i.
+
+    `fitted` and `leverage`, each row's in the regression behind `fitted`, are n × k.
+    """
+
+    weights: Floats
+    mass: float
+    fitted: Floats
+    leverage: Floats
+
+    def residuals(self, rows: SiteRows, point: Point) -> Floats:
+        return rows.equation.source(rows.y, rows.z, point) - self.fitted
+
+    def score(self, rows: SiteRows, point: Point) -> Score:
+        weights = self.mass * self.weights
+        return Score(
+            weights @ self.residuals(rows, point),
+            rows.equation.source_jacobian(rows.y, rows.z, point, weights),
+            rows.equation.smooth_jacobian(rows.y, rows.z, point, weights),
+        )
+
+
+def calibrate_source(
+    rows: SiteRows,
+    working: WorkingModels,
+    request: Calibrate,
+    min_count: int,
+    ladder: tuple[Rung, ...] = LADDER,
+) -> tuple[Calibration, Weighting]:
+    """Soft columns, initial weights, projection, final weights and score.
+
+    On a ladder without PC the score is the plain Σ p_i S_a, which the projection does not debias.
+    """
+    setting, moments, tuning = working.request, request.moments, rows.plan.tuning
+    goal = setting.goal
+    assert goal.variances is not None
+    inverse = inverse_ratios(rows, working.models.ratio, setting.share) / moments.ratio_means
+    built = build_constraints(
+        rows, working.models, inverse, working.predictions, setting.usable, setting.crossable, request.point
+    )
+    base = built.soft.feature[: built.base], built.soft.multiplier[: built.base]
+    goal_moments = Moments(
+        np.concatenate([goal.means[base], moments.soft.means]),
+        np.concatenate([goal.variances[base], moments.soft.variances]),
+    )
+    soft = built.soft.against(rows.weights, rows.size, goal_moments, goal.size)
+    tolerance = tuning.tolerance
+    if tolerance is None:
+        tolerance = chance_imbalance(soft.live, rows.size, goal.size, setting.deff)
+    min_size = max(_LEAST_PART * rows.size, min_count)
+
+    exact = {"IBC": _centre(inverse, np.ones(inverse.shape[1]), rows.weights)}
+    responses = rows.equation.source(rows.y, rows.z, request.point) - built.offset
+    initial = _initial_weights(rows, exact["IBC"], min_size)
+    projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
+
+    free = projected.projection.free
+    fitted = built.free_part(free) + projected.soft_part
+    goal_fitted = free[0] + (free[1:] * moments.proxy_means).sum(axis=0)
+    proxies = built.proxies.transpose(1, 0, 2).reshape(rows.count, -1)
+    exact["PMC"] = _centre(proxies, moments.proxy_means.ravel(), rows.weights)
+    exact["PC"] = _centre(fitted, goal_fitted, rows.weights)
+    weights, rung = descend(ladder, exact, soft, tolerance, rows.weights, min_size, tuning.solver)
+
+    if "PC" not in ladder[0].exact:
+        fitted = fitted - weights @ exact["PC"]
+    weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage)
+    score = weighting.score(rows, request.point)
+    summary = Calibration(
+        projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights), ()
+    )
+    return summary, weighting
+
+
+def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:
+    """Empirical likelihood under IBC alone, or the design weights where that has no solution."""
+    if not ratios.any():
+        return rows.weights
+    nothing = DenseColumns(np.zeros((rows.count, 0)))
+    try:
+        return calibration_weights(
+            ratios, nothing, 0.0, base=rows.weights, min_size=min_size, backend=rows.plan.tuning.solver
+        ).weights
+    except InfeasibleError:
+        return rows.weights
+
+
+def _centre(columns: Floats, means: Floats, weights: Floats) -> Floats:
+    """The columns less their goal means, and zero where only rounding noise would be left."""
+    centred = columns - means
+    centred[:, root_mean_square(centred, weights) <= 1e-9 * np.abs(means)] = 0.0
+    return centred

@@ -1,0 +1,87 @@
+"""What an estimator needs from an estimating equation S = S_a(Y, Z; β) + S_b(Z; β)."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.messages import Frame, Point
+from mhdc_core.sample import Design
+from mhdc_core.whitening import unwhitening, whiten
+
+
+class Equation(ABC):
+    """Parts are n × k for n rows; a Jacobian is the k × k weighted sum of the rows' derivatives.
+
+    Unless a subclass says otherwise, β holds the coefficients of the whitened terms.
+    """
+
+    # Whether S_a depends on β, so that sources take part in Newton steps and are refitted as β moves.
+    moves = False
+    # Whether S is affine in β, so that one Newton step is exact.
+    affine = False
+    # The link of the outcome models.
+    link = "identity"
+
+    def __init__(self, design: Design, frame: Frame) -> None:
+        self._frame = frame
+        self.response = design.response
+        self.names = design.terms
+        self.size = len(design.terms)
+        self.to_formula_scale = unwhitening(frame)
+
+    def regressors(self, terms: Floats) -> Floats:
+        """The z that the other methods take."""
+        return whiten(terms, self._frame)
+
+    @abstractmethod
+    def source(self, y: Floats, z: Floats, point: Point) -> Floats:
+        """S_a."""
+
+    @abstractmethod
+    def target(self, z: Floats, point: Point) -> Floats:
+        """S_b."""
+
+    def source_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats:
+        return np.zeros((self.size, self.size))
+
+    def target_jacobian(self, z: Floats, point: Point, weights: Floats) -> Floats:
+        return np.zeros((self.size, self.size))
+
+    def smooth_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats | None:
+        """A steadier `source_jacobian` for the variance, if there is one."""
+        return None
+
+    def expected(self, mean: Floats, spread: float, z: Floats, point: Point) -> Floats:
+        """A stand-in for E(S_a | x), from a model's mean of Y and the spread about it."""
+        return self.source(mean, z, point)
+
+    def offset(self, centre: float, z: Floats, point: Point) -> Floats:
+        """A function of Z that is moved from the sources' part to the target's, so that Y is centred."""
+        return self.source(np.full(len(z), centre), z, point)
+
+    @abstractmethod
+    def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
+        """Where Newton's method starts on one source's own rows."""
+
+    def bandwidth(self, spread: float, size: float) -> float:
+        return 0.0
+
+    def check_response(self, site: str, y: Floats) -> None:  # noqa: B027
+        """Raise an `InputError` if y is outside the equation's range."""
+
+    def report(self, beta: Floats) -> tuple[Floats, Floats]:
+        """The values of interest, before `to_formula_scale`, and their derivative in β."""
+        return beta, np.eye(self.size)
+
+    def explain_divergence(self, direction: Floats) -> str:
+        """Why Newton's method, last heading in `direction`, found no root."""
+        return f"Newton's method did not converge on {self.leading_term(direction)}"
+
+    def leading_term(self, direction: Floats) -> str:
+        sizes = np.linalg.norm(np.linalg.inv(self._frame.whitening), axis=0)
+        moved = np.abs(self._frame.whitening @ direction) * sizes
+        # A slope that runs away drags the intercept with it.
+        if self.names[0] == "Intercept" and moved[1:].max(initial=0.0) > 1e-3 * moved[0]:
+            moved[0] = 0.0
+        return self.names[int(np.argmax(moved))]

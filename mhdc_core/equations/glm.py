@@ -1,0 +1,74 @@
+"""Generalised linear models: S_a = YZ and S_b = −h(Z'β)Z."""
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Floats
+from mhdc_core.equations.base import Equation
+from mhdc_core.errors import InputError
+from mhdc_core.links import LINKS
+from mhdc_core.messages import Point
+
+
+class Linear(Equation):
+    affine = True
+
+    def source(self, y: Floats, z: Floats, point: Point) -> Floats:
+        return y[:, None] * z
+
+    def target(self, z: Floats, point: Point) -> Floats:
+        return -LINKS[self.link].mean(z @ point.beta)[:, None] * z
+
+    def target_jacobian(self, z: Floats, point: Point, weights: Floats) -> Floats:
+        slopes = LINKS[self.link].slope(z @ point.beta)
+        return -(z.T * (weights * slopes)) @ z
+
+    def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
+        level = LINKS[self.link].index(float(weights @ y))
+        return np.linalg.lstsq((z.T * weights) @ z, level * (weights @ z), rcond=1e-10)[0]
+
+
+class _Bounded(Linear):
+    affine = False
+
+    def _refuse(self, site: str, outside: Flags, allowed: str, way_out: str) -> None:
+        if outside.any():
+            raise InputError(
+                f"{site}: the response {self.response} must be {allowed}, and is not in "
+                f"{outside.sum():,} of {len(outside):,} rows. {way_out}"
+            )
+
+
+class Logistic(_Bounded):
+    link = "logit"
+
+    def check_response(self, site: str, y: Floats) -> None:
+        self._refuse(
+            site,
+            (y < 0) | (y > 1),
+            'between 0 and 1 for family = "logistic"',
+            f"Write the event as a comparison, such as I({self.response} > 0), or choose another family.",
+        )
+
+    def explain_divergence(self, direction: Floats) -> str:
+        return (
+            f"{self.leading_term(direction)} separates the two values of {self.response} (separation), "
+            "so its coefficient is infinite"
+        )
+
+
+class Poisson(_Bounded):
+    link = "log"
+
+    def check_response(self, site: str, y: Floats) -> None:
+        self._refuse(
+            site,
+            y < 0,
+            'zero or more for family = "poisson"',
+            "If a negative value means missing, declare it so. Otherwise choose another family.",
+        )
+
+    def explain_divergence(self, direction: Floats) -> str:
+        return (
+            f"{self.leading_term(direction)} separates the zeros of {self.response} from the rest "
+            "(separation), so its coefficient is infinite"
+        )

@@ -1,0 +1,122 @@
+"""Single-source estimates side by side: `hdc`, their best linear combination, and the test that they agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.distributions import chi2_tail, f_tail, t_two_sided
+from mhdc_core.estimators.covariance import Joint, joint_covariance
+from mhdc_core.estimators.opening import Opening
+from mhdc_core.estimators.roots import Root
+from mhdc_core.estimators.rounds import Steps, together
+from mhdc_core.findings import Agreement, Driver, Estimate
+
+
+@dataclass(frozen=True)
+class Comparison:
+    single: dict[str, Estimate]
+    combined: Estimate
+    test: Agreement | None
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Contrasts:
+    """The k differences from the first source under one covariance Σ: `form` is C'(CΣC')⁻¹C."""
+
+    form: Floats
+    statistic: float
+    count: int
+
+    @staticmethod
+    def of(values: Floats, covariance: Floats) -> "_Contrasts":
+        sources, width = values.shape
+        contrast = np.kron(np.hstack([np.ones((sources - 1, 1)), -np.eye(sources - 1)]), np.eye(width))
+        # Sources that fit without error have no variance between them; the floor keeps 0/0 from being noise.
+        variances = np.diag(covariance).reshape(sources, width).mean(axis=0)
+        floor = 1e-12 * variances + (1e-10 * np.abs(values).max()) ** 2 + np.finfo(float).tiny ** 0.25
+        inner = contrast @ covariance @ contrast.T + np.diag(np.tile(floor, sources - 1))
+        scale = np.sqrt(np.diag(inner))
+        root = np.linalg.solve(np.linalg.cholesky(inner / np.outer(scale, scale)), contrast / scale[:, None])
+        return _Contrasts(
+            root.T @ root, float(((root @ (values - values[0]).ravel()) ** 2).sum()), len(contrast)
+        )
+
+    def size(self, joint: Joint, by_rows: bool) -> Steps[float]:
+        """ν = max(k(k + 2)/Σh², k + 1): the sample size that the contrasts' covariance is worth."""
+        squared = yield from joint.squared_leverages(self.form, by_rows)
+        return max(self.count * (self.count + 2) / max(squared, 1e-12), self.count + 1)
+
+
+def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Comparison]:
+    joint = yield from joint_covariance(list(roots.values()), variance)
+    values = np.array([root.value for root in roots.values()])
+    sources, width = values.shape
+    scale = opening.equation.to_formula_scale
+    singles = np.kron(np.eye(sources), scale)
+    if sources == 1:
+        dof = yield from joint.degrees_of_freedom(singles)
+        only = Estimate(scale @ values[0], scale @ joint.chosen @ scale.T, dof)
+        return Comparison(dict.fromkeys(roots, only), only, None, joint.notes)
+
+    by_rows = _Contrasts.of(values, joint.rows)
+    # The first source, less its regression on the contrasts, is the generalised least-squares mean.
+    weights = np.eye(width, sources * width) - joint.rows[:width] @ by_rows.form
+    grouped = variance in ("block", "cluster")
+    testable = not grouped or joint.spare_units > by_rows.count
+    tested = _Contrasts.of(values, joint.chosen) if grouped and testable else by_rows
+    linear = np.vstack([singles, scale @ weights])
+    asks: list[Steps[Floats | float]] = [joint.degrees_of_freedom(linear)]
+    if variance != "paper":
+        asks += [by_rows.size(joint, True)] + [tested.size(joint, False)] * (tested is not by_rows)
+    answers = yield from together(asks)
+    dof, sizes = np.asarray(answers[0]).reshape(sources + 1, width), [float(size) for size in answers[1:]]
+
+    covariance = linear @ joint.chosen @ linear.T
+    blocks = [
+        covariance[k * width : (k + 1) * width, k * width : (k + 1) * width] for k in range(sources + 1)
+    ]
+    single = {name: Estimate(scale @ values[k], blocks[k], dof[k]) for k, name in enumerate(roots)}
+    allowance = (sizes[0] + by_rows.statistic) / (sizes[0] - by_rows.count) if sizes else 1.0
+    combined = values[0] + weights @ (values - values[0]).ravel()
+    drivers = _drivers(opening, single, covariance[:-width, :-width])
+    test = _test(tested, sizes[-1] if sizes else None, drivers)
+    notes = joint.notes
+    if not testable:
+        test = Agreement(None, tested.count, drivers[0].p_value, None, drivers)
+        notes.append(
+            f"There are too few {variance}s for one joint test of {tested.count} contrasts, so each source "
+            "was tested against the rest, term by term, with Holm's correction."
+        )
+    return Comparison(single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, notes)
+
+
+def _test(contrasts: _Contrasts, size: float | None, drivers: tuple[Driver, ...]) -> Agreement:
+    statistic, count = contrasts.statistic, contrasts.count
+    p_value = chi2 = chi2_tail(count, statistic)
+    if size is not None:
+        p_value = f_tail(count, size - count + 1, statistic * (size - count + 1) / (size * count))
+    return Agreement(statistic, count, p_value, chi2, drivers)
+
+
+def _drivers(opening: Opening, single: dict[str, Estimate], covariance: Floats) -> tuple[Driver, ...]:
+    """Each source against the mean of the rest, term by term, the clearest difference first."""
+    sources, terms = list(single), opening.equation.names
+    against_rest = (np.eye(len(sources)) * len(sources) - 1) / (len(sources) - 1)
+    contrast = np.kron(against_rest, np.eye(len(terms)))
+    coef = np.concatenate([estimate.coef for estimate in single.values()])
+    variances = np.maximum(np.einsum("ij,ij->i", contrast @ covariance, contrast), 0.0)
+    difference, se = contrast @ coef, np.sqrt(variances)
+    floor = 1e-6 * np.sqrt(np.abs(np.diag(covariance))) + 1e-10 * np.abs(coef).max() + 1e-150
+    strength = np.abs(difference) / np.maximum(se, floor)
+    raw = t_two_sided(np.concatenate([estimate.dof for estimate in single.values()]), strength)
+    order = np.lexsort((-np.round(strength, 6), raw))
+    # Two sources give each contrast twice, with opposite signs.
+    copies = 2 if len(sources) == 2 else 1
+    remaining = (len(order) - np.arange(len(order)) + copies - 1) // copies
+    holm = np.minimum(np.maximum.accumulate(raw[order] * remaining), 1.0)
+    return tuple(
+        Driver(sources[k // len(terms)], terms[k % len(terms)], float(difference[k]), float(se[k]), float(p))
+        for k, p in zip(order, holm, strict=True)
+    )

@@ -1,0 +1,144 @@
+"""The joint covariance of several roots, from the sites' influence sums, and its degrees of freedom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import EstimationError
+from mhdc_core.estimators.roots import Root
+from mhdc_core.estimators.rounds import Steps, ask_all
+
+FEWEST_UNITS = 5
+
+
+@dataclass(frozen=True)
+class _SitePart:
+    """`mapping` takes a row's terms at this site to its terms in the R stacked estimates."""
+
+    request: m.SumInfluence
+    sums: m.InfluenceSums
+    mapping: Floats
+
+    @property
+    def chosen(self) -> Floats:
+        return self.sums.rows if self.sums.adjusted is None else self.sums.adjusted
+
+
+@dataclass(frozen=True)
+class Joint:
+    """`rows` treats rows as independent and adjusts nothing; `chosen` is of the kind `variance`.
+
+    For calendar blocks, `block_terms` (B × R) holds each block's terms, summed across all sites.
+    """
+
+    variance: str
+    rows: Floats
+    chosen: Floats
+    block_terms: Floats | None
+    parts: dict[str | None, _SitePart]
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for part in self.parts.values() for note in part.sums.notes]
+
+    @property
+    def spare_units(self) -> int:
+        """The most that the rank of `chosen` can be."""
+        if self.block_terms is not None:
+            return len(self.block_terms) - 1
+        return sum(part.sums.units - 1 for part in self.parts.values())
+
+    def degrees_of_freedom(self, linear: Floats) -> Steps[Floats]:
+        """For each row of `linear`: 3(Σs)²/Σs² over the squared terms s of its combination.
+
+        No site's part counts for more than its units less one.
+        """
+        if self.variance == "paper":
+            return np.full(len(linear), np.inf)
+        if self.block_terms is not None:
+            squares = (self.block_terms @ linear.T) ** 2
+            return _satterthwaite([(squares.sum(axis=0), (squares**2).sum(axis=0), len(squares))])
+        maps = {site: linear @ part.mapping for site, part in self.parts.items()}
+        # A source is asked only about the combinations that it enters, so its answer does not grow with the network.
+        used = {site: np.flatnonzero(mapping.any(axis=1)) for site, mapping in maps.items()}
+        requests = {
+            site: m.SumPowers(part.request, maps[site][used[site]], None) for site, part in self.parts.items()
+        }
+        answers = yield from ask_all(requests, m.PowerSums)
+        pieces = []
+        for site, part in self.parts.items():
+            fourth = np.zeros(len(linear))
+            fourth[used[site]] = answers[site].linear
+            pieces.append((_diagonal(maps[site], part.chosen), fourth, part.sums.units))
+        return _satterthwaite(pieces)
+
+    def rough_degrees_of_freedom(self) -> float:
+        return np.inf if self.variance == "paper" else float(self.spare_units)
+
+    def squared_leverages(self, form: Floats, by_rows: bool) -> Steps[float]:
+        """Σh², where h = c' form c for the terms c of each row, or of each unit of the chosen variance."""
+        if self.block_terms is not None and not by_rows:
+            return float((_diagonal(self.block_terms, form) ** 2).sum())
+        requests = {
+            site: m.SumPowers(
+                m.SumInfluence(part.request.equations, "paper" if by_rows else self.variance),
+                np.zeros((0, part.mapping.shape[1])),
+                part.mapping.T @ form @ part.mapping,
+            )
+            for site, part in self.parts.items()
+        }
+        answers = yield from ask_all(requests, m.PowerSums)
+        return sum(answer.quadratic for answer in answers.values())
+
+
+def joint_covariance(roots: list[Root], variance: str) -> Steps[Joint]:
+    width, parameters = roots[0].bread.shape
+    sites = list(dict.fromkeys(site for root in roots for site in root.equations))
+    entered = {site: [k for k, root in enumerate(roots) if site in root.equations] for site in sites}
+    requests = {
+        site: m.SumInfluence(tuple(roots[k].equations[site] for k in members), variance)
+        for site, members in entered.items()
+    }
+    answers = yield from ask_all(requests, m.InfluenceSums)
+    parts = {}
+    for site, members in entered.items():
+        mapping = np.zeros((len(roots), width, len(members), parameters))
+        for place, k in enumerate(members):
+            mapping[k, :, place] = roots[k].bread
+        parts[site] = _SitePart(requests[site], answers[site], mapping.reshape(len(roots) * width, -1))
+    rows = np.sum([part.mapping @ part.sums.rows @ part.mapping.T for part in parts.values()], axis=0)
+    if variance != "block":
+        chosen = np.sum([part.mapping @ part.chosen @ part.mapping.T for part in parts.values()], axis=0)
+        return Joint(variance, rows, chosen, None, parts)
+    terms = _block_terms(list(parts.values()))
+    return Joint(variance, rows, terms.T @ terms, terms, parts)
+
+
+def _block_terms(parts: list[_SitePart]) -> Floats:
+    held = [
+        (p.sums.blocks, p.sums.block_sums @ p.mapping.T)
+        for p in parts
+        if p.sums.blocks is not None and p.sums.block_sums is not None
+    ]
+    labels = np.unique(np.concatenate([blocks for blocks, _ in held]))
+    if len(labels) < FEWEST_UNITS:
+        raise EstimationError(
+            f"its rows fill only {len(labels)} time blocks, and the block variance needs {FEWEST_UNITS}"
+        )
+    terms = np.zeros((len(labels), parts[0].mapping.shape[0]))
+    for blocks, sums in held:
+        terms[np.searchsorted(labels, blocks)] += sums
+    return np.asarray(terms * np.sqrt(len(labels) / (len(labels) - 1)))
+
+
+def _diagonal(left: Floats, middle: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", left @ middle, left))
+
+
+def _satterthwaite(pieces: list[tuple[Floats, Floats, int]]) -> Floats:
+    """Each piece is a variance, the sum of its terms' fourth powers, and its count of units."""
+    total = np.sum([variance for variance, _, _ in pieces], axis=0)
+    noise = np.sum([np.maximum(fourth / 3, v**2 / max(units - 1, 1)) for v, fourth, units in pieces], axis=0)
+    return np.asarray(np.divide(total**2, noise, out=np.full(len(total), np.inf), where=noise > 0))

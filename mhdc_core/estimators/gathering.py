@@ -1,0 +1,139 @@
+"""The estimators' yields, put together as a study's findings."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mhdc_core.errors import EstimationError
+from mhdc_core.estimators.cautions import small_gaps, strained_weights
+from mhdc_core.estimators.federated import Yield
+from mhdc_core.estimators.opening import Opening
+from mhdc_core.estimators.roots import Fit
+from mhdc_core.estimators.transport import transport
+from mhdc_core.findings import Estimate, Findings, FitRecord, SiteRecord
+from mhdc_core.plan import Plan
+
+
+@dataclass
+class Pass:
+    """The methods that share one opening: those that move rows, or those that do not."""
+
+    opening: Opening | None = None
+    yields: dict[str, Yield] = field(default_factory=dict)
+    failures: dict[str, EstimationError] = field(default_factory=dict)
+
+
+def gather(
+    plan: Plan, methods: tuple[str, ...], variance: str, notes: list[str], pooled: Pass, federated: Pass
+) -> Findings:
+    yields, failures = pooled.yields | federated.yields, pooled.failures | federated.failures
+    openings = [part.opening for part in (pooled, federated) if part.opening is not None]
+    opening = openings[0]
+    estimates: dict[str, Estimate] = {}
+    for method in methods:
+        made = yields["lc-hdc" if method == "hdc" else method].estimates
+        estimates |= {name: e for name, e in made.items() if name.partition(":")[0] == method}
+    for name, estimate in estimates.items():
+        if not (np.isfinite(estimate.coef).all() and np.isfinite(estimate.vcov).all()):
+            raise EstimationError(
+                f"{name} is not finite. Look for extreme values in the response or the terms."
+            )
+    lacking = {
+        method: str(failures[key])
+        for method in methods
+        if (key := "lc-hdc" if method == "hdc" else method) in failures
+    }
+    if not estimates or (set(estimates) == {"naive"} and lacking):
+        raise EstimationError(f"No valid estimate. {_describe_failures(lacking)} {_WAY_OUT}")
+    headline = next(name for name in estimates if name != "naive" or methods[0] == "naive")
+
+    comparison = yields["lc-hdc"].comparison if "lc-hdc" in yields else None
+    fits = {name: fit for made in yields.values() for name, fit in made.fits.items()}
+    excluded = _excluded(pooled, federated)
+    warnings = [*notes, *([_describe_failures(lacking)] if lacking else [])]
+    if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
+        warnings.append(f"The sources could not be compared: {failures['lc-hdc']}.")
+    warnings += [note for each in openings for note in each.notes] + small_gaps(openings[-1])
+    for name, fit in fits.items():
+        if not name.startswith("share-hdc:"):
+            warnings += strained_weights(openings[-1] if name.startswith("hdc:") else opening, fit)
+        warnings += [*fit.models.notes, *fit.calibration.notes]
+    warnings += [note for made in yields.values() for note in made.notes]
+    return Findings(
+        plan=plan,
+        layout=opening.target.frame.layout,
+        target=opening.target_name,
+        terms=opening.equation.names,
+        methods=methods,
+        variance=variance,
+        headline=headline,
+        estimates=estimates,
+        transport=transport(estimates[headline], list(comparison.single.values())) if comparison else None,
+        test=comparison.test if comparison else None,
+        sites=_sites(opening, fits),
+        excluded=excluded,
+        warnings=tuple(dict.fromkeys(warnings)),
+        fits={name: _record(fit) for name, fit in fits.items()},
+        block_width=opening.target.frame.block_width,
+        bandwidth=opening.start.bandwidth,
+    )
+
+
+_WAY_OUT = "Simplify the formula, or add sources that are more like the target."
+
+
+def _describe_failures(lacking: dict[str, str]) -> str:
+    by_reason: dict[str, list[str]] = {}
+    for method, reason in lacking.items():
+        by_reason.setdefault(reason.rstrip("."), []).append(method)
+    return " ".join(f"{_listed(names)} could not be fitted: {reason}." for reason, names in by_reason.items())
+
+
+def _excluded(pooled: Pass, federated: Pass) -> dict[str, str]:
+    """For each source that some method lacks: why, and which methods lack it unless all do."""
+    reasons: dict[str, dict[str, list[str]]] = {}
+    every = 0
+    for part in (pooled, federated):
+        for method, made in part.yields.items():
+            every += 1
+            for name, reason in ((part.opening.left_out if part.opening else {}) | made.left_out).items():
+                reasons.setdefault(name, {}).setdefault(reason, []).append(method)
+    excluded = {}
+    for name, by_reason in sorted(reasons.items()):
+        sentences = []
+        for reason, names in by_reason.items():
+            listed = [
+                each for method in names for each in (["hdc", method] if method == "lc-hdc" else [method])
+            ]
+            sentences.append(f"Left out{f' of {_listed(listed)}' if len(names) < every else ''}: {reason}.")
+        excluded[name] = " ".join(sentences)
+    return excluded
+
+
+def _listed(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _sites(opening: Opening, fits: dict[str, Fit]) -> dict[str, SiteRecord]:
+    census = opening.target.census
+    sites = {opening.target_name: SiteRecord(census.rows, census.dropped, census.size)}
+    for name, profile in opening.sources.items():
+        fit, census = fits.get(f"hdc:{name}"), profile.census
+        sites[name] = SiteRecord(
+            census.rows, census.dropped, fit.calibration.effective_size if fit else census.size
+        )
+    return sites
+
+
+def _record(fit: Fit) -> FitRecord:
+    calibration, models = fit.calibration, fit.models
+    return FitRecord(
+        rung=calibration.rung,
+        effective_size=calibration.effective_size,
+        deff=fit.setting.deff,
+        tolerance=calibration.tolerance,
+        projection_penalty=calibration.projection_penalty,
+        ratio_penalty=tuple(model.penalty for model in models.ratio),
+        outcome_penalty=tuple(model.penalty for model in models.outcome),
+        relax=tuple(model.relax for model in models.outcome),
+    )

@@ -1,0 +1,131 @@
+"""The start of every estimator: the sites describe themselves, and their overlap is judged."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.equations import Equation, equation_of
+from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.estimators.overlap import Gap, describe_gaps, find_gaps
+from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, ask_all, attempt, explain, together
+from mhdc_core.plan import Plan
+from mhdc_core.rows import choose_covariates, design_of
+from mhdc_core.sample import Catalog, Design
+from mhdc_core.support import Cells
+
+
+@dataclass(frozen=True)
+class Opening:
+    """`sources` holds those that can take part, and `left_out` the reason for each of the rest."""
+
+    plan: Plan
+    design: Design
+    equation: Equation
+    target_name: str
+    target: m.TargetProfile
+    goal: m.Goal
+    sources: dict[str, m.SourceProfile]
+    gaps: dict[str, list[Gap]]
+    left_out: dict[str, str]
+    start: m.Point
+    notes: list[str] = field(default_factory=list)
+
+    def deff(self, sources: list[str]) -> float:
+        if self.plan.tuning.deff is not None:
+            return self.plan.tuning.deff
+        profiles = [self.sources[name] for name in sources]
+        return float(np.average([p.deff for p in profiles], weights=[p.census.size for p in profiles]))
+
+
+def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan, tuple[str, ...]]]:
+    """Turn `columns = "all"` into a list."""
+    if not plan.all_covariates:
+        return plan, ()
+    request = m.ListColumns(plan)
+    target, *answers = yield from together(
+        [attempt(ask_all({TARGET: request}, Catalog))]
+        + [attempt(ask_all({name: request}, Catalog)) for name in sources]
+    )
+    if isinstance(target, EstimationError):
+        raise target
+    catalogs = {
+        name: answer[name]
+        for name, answer in zip(sources, answers, strict=True)
+        if not isinstance(answer, EstimationError)
+    }
+    return choose_covariates(plan, target[TARGET], catalogs)
+
+
+def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[Opening]:
+    target = yield from ask(TARGET, m.DescribeTarget(plan), m.TargetProfile)
+    goal = yield from ask(TARGET, m.DescribeGoal(None), m.Goal)
+    survey = m.Survey(plan, target.frame)
+    answers = yield from together([attempt(ask(name, survey, m.SourceProfile)) for name in sources])
+    profiles, refusals = {}, {}
+    for name, answer in zip(sources, answers, strict=True):
+        if isinstance(answer, RefusedError):
+            refusals[name] = answer.refusals[name]
+        elif isinstance(answer, EstimationError):
+            raise answer
+        else:
+            profiles[name] = answer
+    left_out = {name: explain(refusal) for name, refusal in refusals.items()}
+    if not profiles:
+        reasons = " ".join(f"{name}: {reason}." for name, reason in left_out.items())
+        if all(refusal.rule == "constant" for refusal in refusals.values()):
+            raise InputError(f"There is nothing to estimate. {reasons} Check the response's column.")
+        raise EstimationError(
+            f"No source can be used. {reasons} Add rows or sources, or simplify the formula."
+        )
+    _check_distinct(profiles)
+
+    design = design_of(plan, target.frame.layout)
+    equation = equation_of(plan, design, target.frame)
+    gaps = _judge_overlap(Cells(design, target.frame), target_name, target, profiles)
+    notes = [note for site in (target, *profiles.values()) for note in site.census.notes]
+    start = _starting_point(plan, equation, list(profiles.values()))
+    return Opening(plan, design, equation, target_name, target, goal, profiles, gaps, left_out, start, notes)
+
+
+def _check_distinct(profiles: dict[str, m.SourceProfile]) -> None:
+    for (first, a), (second, b) in combinations(profiles.items(), 2):
+        same = (
+            a.census.rows == b.census.rows and a.spread == b.spread and np.array_equal(a.own_fit, b.own_fit)
+        )
+        if same and np.array_equal(a.census.means, b.census.means):
+            raise InputError(
+                f"The sources {first} and {second} hold the same rows, which would count twice. "
+                "Take one of them out of the study."
+            )
+
+
+def _judge_overlap(
+    cells: Cells, name: str, target: m.TargetProfile, profiles: dict[str, m.SourceProfile]
+) -> dict[str, list[Gap]]:
+    nowhere = reduce(np.intersect1d, [profile.empty for profile in profiles.values()])
+    total = sum(profile.census.size for profile in profiles.values())
+    missed = [gap for gap in find_gaps(cells, target.shares, nowhere, target.census.size, total) if gap.large]
+    if missed:
+        raise EstimationError(
+            f"No overlap with {name}: the sources have {describe_gaps(missed)}. Any estimate would be an "
+            "extrapolation. Add a source that has such rows, leave them out of the target with `where`, "
+            "or drop the covariate if the response does not depend on it."
+        )
+    return {
+        source: find_gaps(cells, target.shares, profile.empty, target.census.size, profile.census.size)
+        for source, profile in profiles.items()
+    }
+
+
+def _starting_point(plan: Plan, equation: Equation, profiles: list[m.SourceProfile]) -> m.Point:
+    """The sources' own fits, each weighted by its Jacobian. For least squares this is the naive fit."""
+    usable = [profile for profile in profiles if not profile.failure] or profiles
+    total = np.sum([profile.own_jacobian for profile in usable], axis=0)
+    pulled = np.sum([profile.own_jacobian @ profile.own_fit for profile in usable], axis=0)
+    sizes = [profile.census.size for profile in profiles]
+    spread = float(np.average([profile.spread for profile in profiles], weights=sizes))
+    bandwidth = plan.tuning.bandwidth or equation.bandwidth(spread, float(np.median(sizes)))
+    return m.Point(np.linalg.lstsq(total, pulled, rcond=1e-12)[0], bandwidth)

@@ -1,0 +1,135 @@
+"""Calibration fits, and the root of the equation that some of them add up to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import EstimationError
+from mhdc_core.estimators.opening import Opening
+from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, ask_all, attempt, together
+from mhdc_core.newton import DivergenceError, newton
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One source's calibration fit, as far as it has left the source."""
+
+    source: str
+    setting: m.FitModels
+    models: m.Models
+    calibration: m.Calibration
+
+
+@dataclass(frozen=True)
+class Root:
+    """An estimate, whose error is about `bread` times the sum of the rows' terms in `equations`."""
+
+    value: Floats
+    bread: Floats
+    point: m.Point
+    equations: dict[str | None, m.Evaluate]
+    fits: tuple[Fit, ...]
+
+
+def setting_for(
+    opening: Opening, fit: str, sources: list[str], goal: m.Goal, share: m.Share | None = None
+) -> m.FitModels:
+    """The request that starts a fit on the features that the target and `sources` all may use."""
+    censuses = [opening.target.census, *(opening.sources[name].census for name in sources)]
+    usable = np.logical_and.reduce([census.usable for census in censuses])
+    crossable = np.logical_and.reduce([census.crossable for census in censuses])
+    return m.FitModels(fit, goal, share, usable, crossable, opening.deff(sources))
+
+
+def calibrated_root(opening: Opening, settings: dict[str, m.FitModels]) -> Steps[Root]:
+    """Fit each source's models, calibrate, and solve the sum of the scores.
+
+    Where S_a depends on β, the calibration is repeated at the first root.
+    """
+    models = yield from ask_all({name: setting for name, setting in settings.items()}, m.Models)
+    point = opening.start
+    for _ in range(2 if opening.equation.moves else 1):
+        fits = yield from _all_or_refusals(
+            [_calibrate(name, setting, models[name], point) for name, setting in settings.items()]
+        )
+        equations: dict[str | None, tuple[str, ...]] = {fit.source: (fit.setting.fit,) for fit in fits}
+        equations[TARGET] = tuple(_label(fit.source, fit.setting) for fit in fits)
+        known = {fit.source: fit.calibration.score for fit in fits}
+        root = yield from solve(opening, equations, point, known)
+        point = root.point
+    return replace(root, fits=tuple(fits))
+
+
+def solve(
+    opening: Opening, fits: dict[str | None, tuple[str, ...]], start: m.Point, known: dict[str, m.Score]
+) -> Steps[Root]:
+    """Newton's method on the sum of the sites' parts. `known` holds the sources' parts at `start`."""
+    equation = opening.equation
+    steps = newton(start.beta, equation.affine)
+    beta = next(steps)
+    while True:
+        point = replace(start, beta=beta)
+        requests = {site: m.Evaluate(names, point) for site, names in fits.items() if site not in known}
+        asked = yield from ask_all(requests, m.Score)
+        parts = [*known.values(), *asked.values()]
+        known = {} if equation.moves else known
+        try:
+            beta = steps.send(_add(parts))
+        except DivergenceError as error:
+            raise EstimationError(equation.explain_divergence(error.direction)) from None
+        except StopIteration as stop:
+            beta, score = stop.value
+            break
+    point = replace(start, beta=beta)
+    value, derivative = equation.report(beta)
+    bread = -derivative @ _inverse(opening, score.smooth_jacobian)
+    return Root(value, bread, point, {site: m.Evaluate(names, point) for site, names in fits.items()}, ())
+
+
+def _calibrate(source: str, setting: m.FitModels, models: m.Models, point: m.Point) -> Steps[Fit]:
+    label = _label(source, setting)
+    describe = m.DescribeModels(label, setting.share, setting.usable, setting.crossable, models, point)
+    moments = yield from ask(TARGET, describe, m.ModelMoments)
+    calibration = yield from ask(source, m.Calibrate(setting.fit, moments, point), m.Calibration)
+    yield from ask(TARGET, m.Adopt(label, calibration.projection), m.Done)
+    return Fit(source, setting, models, calibration)
+
+
+def _all_or_refusals(members: Sequence[Steps[Fit]]) -> Steps[list[Fit]]:
+    results = yield from together([attempt(member) for member in members])
+    refusals: dict[str | None, m.Refusal] = {}
+    for result in results:
+        if isinstance(result, RefusedError):
+            refusals.update(result.refusals)
+        elif isinstance(result, EstimationError):
+            raise result
+    if refusals:
+        raise RefusedError(refusals)
+    return [result for result in results if isinstance(result, Fit)]
+
+
+def _label(source: str, setting: m.FitModels) -> str:
+    """A fit's name at the target, which takes part in every source's."""
+    return f"{setting.fit}:{source}"
+
+
+def _add(parts: list[m.Score]) -> m.Score:
+    smooth = [part.jacobian if part.smooth_jacobian is None else part.smooth_jacobian for part in parts]
+    return m.Score(
+        np.sum([part.value for part in parts], axis=0),
+        np.sum([part.jacobian for part in parts], axis=0),
+        np.sum(smooth, axis=0),
+    )
+
+
+def _inverse(opening: Opening, jacobian: Floats) -> Floats:
+    rows = np.abs(jacobian).max(axis=1, keepdims=True)
+    scaled = jacobian / np.where(rows > 0, rows, 1.0)
+    columns = np.abs(scaled).max(axis=0)
+    _, singular, right = np.linalg.svd(scaled / np.where(columns > 0, columns, 1.0))
+    if singular[-1] <= 1e-10 * singular[0] or (rows < 1e-12 * rows.max()).any() and opening.equation.affine:
+        raise EstimationError(f"the rows do not determine {opening.equation.leading_term(right[-1])}")
+    return np.linalg.inv(jacobian)

@@ -1,0 +1,105 @@
+"""A whole study: run the methods asked for, and gather what they found."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from mhdc_core import messages as m
+from mhdc_core.errors import EstimationError
+from mhdc_core.estimators.covariance import FEWEST_UNITS
+from mhdc_core.estimators.federated import Yield, naive, name_units, shared, single_sources
+from mhdc_core.estimators.gathering import Pass, gather
+from mhdc_core.estimators.opening import Opening, open_study, settle_covariates
+from mhdc_core.estimators.pooled import run_pooled
+from mhdc_core.estimators.rounds import TARGET, Asks, Steps, attempt, drive, together
+from mhdc_core.findings import Findings
+from mhdc_core.methods import (
+    FEDERATED_DEFAULT,
+    POOLED_DEFAULT,
+    POOLED_ONLY,
+    check_federated,
+    default_variance,
+)
+from mhdc_core.network import Network
+from mhdc_core.plan import Plan
+from mhdc_core.sites.local import LocalNetwork
+
+_STAGES: dict[type, str] = {
+    m.ListColumns: "Listing columns",
+    m.DescribeTarget: "Reading the target",
+    m.Survey: "Reading the sources",
+    m.FitModels: "Fitting working models",
+    m.Calibrate: "Calibrating",
+    m.SumInfluence: "Estimating variances",
+}
+
+
+def run_study(
+    network: Network,
+    plan: Plan,
+    *,
+    methods: tuple[str, ...],
+    variance: str | None,
+    progress: Callable[[str], None],
+    test: bool = True,
+) -> Findings:
+    """Empty `methods` are the network's default. Without `test`, sources are compared only if a method needs it."""
+    local = network if isinstance(network, LocalNetwork) else None
+    methods = methods or (POOLED_DEFAULT if local else FEDERATED_DEFAULT)
+    if local is None:
+        check_federated(methods)
+    variance = variance or default_variance(plan)
+
+    def announce(asks: Asks) -> None:
+        stage = _STAGES.get(type(next(iter(asks.values()))[0]))
+        sources = [site for site in asks if site is not TARGET]
+        if stage:
+            progress(
+                f"{stage}: {sources[0] if len(sources) == 1 else f'{len(sources)} sources'}"
+                if sources
+                else stage
+            )
+
+    # One BLAS thread, as at an agent: sites run side by side, and both modes give the same bits.
+    with threadpool_limits(limits=1, user_api="blas"):
+        plan, notes = drive(network, settle_covariates(plan, network.sources), announce)
+        pooled, federated = Pass(), Pass()
+        pooled.yields = {method: Yield() for method in methods if method in POOLED_ONLY}
+        if local and pooled.yields:
+            # No summary leaves a site here, so no minimum count applies.
+            unguarded, twin = replace(plan, tuning=replace(plan.tuning, min_count=1)), local.twin()
+            pooled.opening = drive(twin, _open(unguarded, network, variance), announce)
+            pooled.failures = run_pooled(twin, pooled.opening, pooled.yields, variance, announce)
+        compared = (test and len(network.sources) > 1) or "hdc" in methods or "lc-hdc" in methods
+        wanted = {"lc-hdc": compared, "share-hdc": "share-hdc" in methods, "naive": "naive" in methods}
+        federated.yields = {method: Yield() for method, is_wanted in wanted.items() if is_wanted}
+        if federated.yields:
+            error = drive(network, attempt(_run_federated(plan, network, variance, federated)), announce)
+            if error is not None and pooled.opening is None:
+                raise error
+            federated.failures.update(dict.fromkeys(federated.yields, error) if error else {})
+    return gather(plan, methods, variance, list(notes), pooled, federated)
+
+
+def _open(plan: Plan, network: Network, variance: str) -> Steps[Opening]:
+    opening = yield from open_study(plan, network.target, network.sources)
+    if variance in ("cluster", "block") and opening.target.census.units < FEWEST_UNITS:
+        way_out = (
+            "Widen the period, or shorten [time] block." if variance == "block" else "Use finer clusters."
+        )
+        raise EstimationError(
+            f"{network.target} has {opening.target.census.units} {name_units(opening, variance)}, and the "
+            f"{variance} variance needs {FEWEST_UNITS}. {way_out} If the rows are independent, use the "
+            "robust variance."
+        )
+    return opening
+
+
+def _run_federated(plan: Plan, network: Network, variance: str, out: Pass) -> Steps[None]:
+    opening = out.opening = yield from _open(plan, network, variance)
+    estimators = {"lc-hdc": single_sources, "share-hdc": shared, "naive": naive}
+    results = yield from together(
+        [attempt(estimators[method](opening, variance, made)) for method, made in out.yields.items()]
+    )
+    out.failures = {method: error for method, error in zip(out.yields, results, strict=True) if error}

@@ -1,0 +1,100 @@
+"""A site's sample in the target's coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+from mhdc_core.equations import Equation
+from mhdc_core.features import Features
+from mhdc_core.messages import Frame, LinearIndex
+from mhdc_core.plan import Plan
+from mhdc_core.sample import Design, Sample
+from mhdc_core.summaries import effective_size
+from mhdc_core.support import Cells
+from mhdc_core.whitening import whiten
+
+
+class SiteRows:
+    """`z` is what the equation takes. `multipliers` is (1, the non-constant columns of Z̃).
+
+    `strata` are the runs of rows that come from one site: several only where sources are stacked.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        design: Design,
+        frame: Frame,
+        equation: Equation,
+        sample: Sample,
+        strata: Sequence[slice] = (slice(None),),
+    ) -> None:
+        self.plan, self.design, self.frame, self.equation = plan, design, frame, equation
+        self.sample, self.strata = sample, strata
+        self.features, self.weights = sample.features, sample.weights
+        self.count = len(sample.weights)
+        self.size = effective_size(sample.weights)
+        self.z = equation.regressors(sample.terms)
+        self.multipliers = np.column_stack(
+            [np.ones(self.count), whiten(sample.terms, frame)[:, int(design.intercept) :]]
+        )
+
+    @property
+    def y(self) -> Floats:
+        assert self.sample.response is not None
+        return self.sample.response
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.design, self.frame)
+
+    @cached_property
+    def block(self) -> Ints | None:
+        """Each row's calendar block."""
+        if self.sample.time is None:
+            return None
+        return (self.sample.time - self.frame.block_origin) // self.frame.block_width
+
+    @property
+    def groups(self) -> Ints | None:
+        """The labels of rows that depend on each other: clusters, or else calendar blocks."""
+        return self.block if self.sample.cluster is None else self.sample.cluster
+
+    def evaluate(self, score: LinearIndex) -> Floats:
+        if len(score.index) * self.count <= 1 << 18:
+            return score.intercept + self.features.take(score.index) @ score.values
+        coefficients = np.zeros(self.features.shape[1])
+        coefficients[score.index] = score.values
+        return score.intercept + self.features.times(coefficients)
+
+
+def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
+    """The rows of several sources as one. Each keeps the weight of its effective size."""
+    first, samples = members[0], [member.sample for member in members]
+    ends = np.cumsum([member.count for member in members])
+    weights = np.concatenate([member.weights * member.size for member in members])
+    clusters = [sample.cluster for sample in samples if sample.cluster is not None]
+    offsets = np.cumsum([0, *(codes.max() + 1 for codes in clusters)])
+    times = [sample.time for sample in samples if sample.time is not None]
+    sample = replace(
+        first.sample,
+        response=np.concatenate([member.y for member in members]),
+        terms=np.concatenate([sample.terms for sample in samples]),
+        features=Features.stack([sample.features for sample in samples]),
+        weights=weights / weights.sum(),
+        cluster=np.concatenate([c + o for c, o in zip(clusters, offsets, strict=False)])
+        if clusters
+        else None,
+        time=np.concatenate(times) if times else None,
+        position=np.concatenate([sample.position for sample in samples]),
+    )
+    strata = [slice(end - member.count, end) for member, end in zip(members, ends, strict=True)]
+    return SiteRows(first.plan, first.design, first.frame, first.equation, sample, strata)
+
+
+def sparse_index(intercept: float, index: Ints, values: Floats) -> LinearIndex:
+    kept = values != 0
+    return LinearIndex(float(intercept), index[kept], values[kept])

@@ -1,0 +1,81 @@
+"""Sums of the rows' terms in an estimate's error, over rows, clusters or calendar blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+from mhdc_core.calendar import fold_blocks
+from mhdc_core.messages import InfluenceSums, PowerSums, SumPowers
+from mhdc_core.site_rows import SiteRows
+
+_LEAST_ROOM = 0.05
+
+
+@dataclass(frozen=True)
+class RowTerms:
+    """An equation's sum at one site is Σ weights_i values_i. `leverage` broadcasts against `values`."""
+
+    weights: Floats
+    values: Floats
+    leverage: Floats
+
+
+def sum_influence(
+    site: str, rows: SiteRows, equations: Sequence[RowTerms], variance: str, min_count: int
+) -> InfluenceSums:
+    terms = _centred(equations, rows.strata)
+    plain = terms.T @ terms
+    if variance == "paper":
+        return InfluenceSums(plain, rows.count, None, None, None, ())
+    if variance != "block":
+        units = _units(rows, equations, variance)
+        return InfluenceSums(plain, len(units), units.T @ units, None, None, ())
+    assert rows.block is not None
+    labels, block = np.unique(rows.block, return_inverse=True)
+    weights = np.column_stack([equation.weights for equation in equations])
+    owner = fold_blocks(_sum_by(block, weights), _sum_by(block, weights**2), min_count)
+    kept, group = np.unique(owner, return_inverse=True)
+    folded = len(labels) - len(kept)
+    notes = [f"{site} folded time blocks with fewer than {min_count} effective rows into their neighbours."]
+    sums = _sum_by(group[block], terms)
+    return InfluenceSums(plain, len(kept), None, labels[kept], sums, tuple(notes if folded else ()))
+
+
+def sum_powers(rows: SiteRows, equations: Sequence[RowTerms], request: SumPowers) -> PowerSums:
+    units = _units(rows, equations, request.influence.variance)
+    quadratic = 0.0
+    if request.quadratic is not None:
+        leverages = np.einsum("ij,ij->i", units @ request.quadratic, units)
+        quadratic = float(leverages @ leverages)
+    squares = (units @ request.linear.T) ** 2
+    return PowerSums(np.einsum("ij,ij->j", squares, squares), quadratic)
+
+
+def _centred(equations: Sequence[RowTerms], strata: Sequence[slice]) -> Floats:
+    terms = np.hstack(
+        [e.weights[:, None] * (e.values - e.weights @ e.values / e.weights.sum()) for e in equations]
+    )
+    for stratum in strata:
+        terms[stratum] -= terms[stratum].mean(axis=0)
+    return terms
+
+
+def _units(rows: SiteRows, equations: Sequence[RowTerms], variance: str) -> Floats:
+    """Each independent unit's terms, enlarged for the part of them that the fit has absorbed."""
+    if variance == "paper":
+        return _centred(equations, rows.strata)
+    if variance == "robust":
+        leverage = np.hstack([np.broadcast_to(e.leverage, e.values.shape) for e in equations])
+        return _centred(equations, rows.strata) / np.sqrt(np.maximum(1 - leverage, _LEAST_ROOM))
+    cluster = rows.sample.cluster
+    assert cluster is not None
+    # Stacked sources are centred together: centring a source of one cluster would erase it.
+    sums = _sum_by(cluster, _centred(equations, ()))
+    parts = _sum_by(cluster, np.column_stack([e.weights / e.weights.sum() for e in equations]))
+    return sums / np.sqrt(np.maximum(1 - np.repeat(parts, rows.equation.size, axis=1), _LEAST_ROOM))
+
+
+def _sum_by(group: Ints, values: Floats) -> Floats:
+    return np.column_stack([np.bincount(group, weights=column) for column in values.T])

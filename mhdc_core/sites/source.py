@@ -1,0 +1,106 @@
+"""A source: rows with a response."""
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.calibration.constraints import base_pairs
+from mhdc_core.calibration.density_ratio import fit_ratio_models
+from mhdc_core.calibration.fit import Weighting, WorkingModels, calibrate_source
+from mhdc_core.calibration.outcome_model import fit_outcome_model
+from mhdc_core.equations import equation_of
+from mhdc_core.errors import InfeasibleError, InputError
+from mhdc_core.rows import build_source, design_of
+from mhdc_core.site_rows import SiteRows
+from mhdc_core.sites.holder import Holder
+from mhdc_core.sites.influence import RowTerms
+from mhdc_core.sites.own_fit import fit_own, own_score, own_values
+
+_FEWEST_ROWS = 20
+_ROWS_PER_TERM = 4
+
+
+class Source(Holder):
+    def _forget_fits(self) -> None:
+        self.working: dict[str, WorkingModels] = {}
+        self.weightings: dict[str, Weighting] = {}
+
+    def _answer(self, request: m.Request) -> m.Answer:
+        match request:
+            case m.Survey():
+                return self._survey(request)
+            case m.FitModels():
+                return self._fit_models(request)
+            case m.Calibrate():
+                try:
+                    calibration, self.weightings[request.fit] = self._calibrate(request)
+                except InfeasibleError as error:
+                    return m.Refusal("overlap", str(error))
+                return calibration
+            case m.Evaluate() if request.fits:
+                return self.weightings[request.fits[0]].score(self.rows, request.point)
+            case m.Evaluate():
+                return own_score(self.rows, request.point)
+        raise self._misdirected(request)
+
+    def _survey(self, request: m.Survey) -> m.SourceProfile | m.Refusal:
+        plan, frame = request.plan, request.frame
+        design = design_of(plan, frame.layout)
+        sample = self._once("sample", lambda: build_source(self._table, plan, frame.layout))
+        needed = max(_FEWEST_ROWS, _ROWS_PER_TERM * len(design.terms))
+        if len(sample.weights) < needed:
+            lost = f" (dropped: {'; '.join(sample.dropped)})" if sample.dropped else ""
+            return m.Refusal(
+                "rows", f"it has fewer than the {needed} usable rows that this model needs{lost}"
+            )
+        rows = self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
+        rows.equation.check_response(self.name, rows.y)
+        if np.ptp(rows.y) <= 1e-13 * np.abs(rows.y).max():
+            return m.Refusal("constant", f"its response {design.response} is constant")
+        refusal = self._small_cell(plan, sample, design)
+        if refusal is not None:
+            return refusal
+        if rows.size < self.min_count:
+            return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
+        self.census = self._take_census()
+        own = self._once("own fit", lambda: fit_own(rows))
+        empty = self._once(("empty", frame.cuts.shape), lambda: rows.cells.empty(rows.features))
+        return m.SourceProfile(self.census, empty, own.deff, own.beta, own.jacobian, own.spread, own.failure)
+
+    def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
+        """Of each kind, the first `models`, or all."""
+        rows = self.rows
+        if (request.usable & ~self.census.usable).any() or (request.crossable & ~self.census.crossable).any():
+            raise InputError(f"{self.name} was asked to use a column that it withholds under min_count.")
+        columns = len(base_pairs(rows, request.usable, request.crossable)[0])
+        columns += sum(int(request.usable[features].sum()) + 1 for features in rows.design.ratio)
+        ratio, failed = fit_ratio_models(rows, request, columns, models)
+        outcome: list[tuple[m.OutcomeModel, Floats]] = []
+        for model, features in enumerate(rows.design.outcome[:models]):
+            index = features[request.usable[features]]
+            fitted = self._once(
+                ("outcome", model, index.tobytes()),
+                lambda model=model, index=index: fit_outcome_model(rows, model, index),  # type: ignore[misc]
+            )
+            outcome += [] if fitted is None else [fitted]
+        notes = tuple(
+            f"{self.name}'s density-ratio model {model + 1} was dropped: no tilt of its rows comes near the "
+            "target's means."
+            for model in failed
+        )
+        answer = m.Models(
+            tuple(ratio), tuple(pair[0] for pair in outcome), float(rows.weights @ rows.y), notes
+        )
+        self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
+        return answer
+
+    def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
+        return calibrate_source(self.rows, self.working[request.fit], request, self.min_count)
+
+    def _row_terms(self, equation: m.Evaluate) -> RowTerms:
+        rows = self.rows
+        if not equation.fits:
+            return RowTerms(rows.weights * rows.size, own_values(rows, equation.point), np.zeros(1))
+        weighting = self.weightings[equation.fits[0]]
+        residuals = weighting.residuals(rows, equation.point)
+        return RowTerms(weighting.mass * weighting.weights, residuals, weighting.leverage)

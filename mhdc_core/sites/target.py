@@ -1,0 +1,156 @@
+"""The target: rows without a response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.calendar import choose_blocks
+from mhdc_core.calibration.constraints import Constraints, base_pairs, build_constraints
+from mhdc_core.calibration.density_ratio import inverse_ratios
+from mhdc_core.calibration.outcome_model import predict
+from mhdc_core.calibration.product_columns import ProductColumns
+from mhdc_core.calibration.shares import log_share, stake_claim
+from mhdc_core.equations import equation_of
+from mhdc_core.errors import InputError
+from mhdc_core.plan import Plan
+from mhdc_core.rows import build_target, design_of
+from mhdc_core.site_rows import SiteRows
+from mhdc_core.sites.holder import Holder
+from mhdc_core.sites.influence import RowTerms
+from mhdc_core.summaries import effective_size
+from mhdc_core.support import target_cuts
+from mhdc_core.whitening import find_whitening, whiten
+
+_SPARE_ROWS = 3
+
+
+@dataclass(frozen=True)
+class _Described:
+    """A fit whose constraints the target has summarised, and whose projection is yet to come."""
+
+    constraints: Constraints
+    share: Floats
+    weights: Floats
+
+
+class Target(Holder):
+    def _forget_fits(self) -> None:
+        self._described: dict[str, _Described] = {}
+        # π(x) (offset + θ'U)(x) for each fit, n × k.
+        self._parts: dict[str, Floats] = {}
+
+    def _answer(self, request: m.Request) -> m.Answer:
+        match request:
+            case m.DescribeTarget():
+                return self._describe(request.plan)
+            case m.SplitTarget():
+                return m.Split(tuple(stake_claim(self.rows, self.census.usable, s) for s in request.sources))
+            case m.DescribeGoal():
+                return self._describe_goal(request.share)
+            case m.DescribeModels():
+                return self._describe_models(request)
+            case m.Adopt():
+                return self._adopt(request)
+            case m.Evaluate():
+                rows = self.rows
+                jacobian = rows.equation.target_jacobian(rows.z, request.point, rows.weights)
+                return m.Score(rows.weights @ self._values(request), jacobian, None)
+        raise self._misdirected(request)
+
+    def _describe(self, plan: Plan) -> m.TargetProfile | m.Refusal:
+        layout, sample = self._once("sample", lambda: build_target(self._table, plan))
+        design = design_of(plan, layout)
+        if len(sample.weights) < len(design.terms) + _SPARE_ROWS:
+            raise InputError(
+                f"{self.name} has too few usable rows for {len(design.terms)} terms: it needs "
+                f"{len(design.terms) + _SPARE_ROWS}. Widen the period, or shorten the formula."
+            )
+        centre, whitening = self._once("whitening", lambda: find_whitening(self.name, sample, design))
+        refusal = self._small_cell(plan, sample, design)
+        if refusal is not None:
+            return refusal
+        origin, width = 0, 0
+        if sample.time is not None and plan.clock is not None:
+            origin, width = choose_blocks(sample.time, layout.step, plan.clock.block)
+        outside = max(plan.tuning.min_count, 10)
+        cuts = self._once(("cuts", outside), lambda: target_cuts(sample, design, layout, outside))
+        frame = m.Frame(layout, centre, whitening, origin, width, *cuts)
+        self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
+        if self.rows.size < self.min_count:
+            return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
+        self.census = self._take_census()
+        shares = self.rows.cells.level_shares(self._memo["means"], self.census.usable)
+        return m.TargetProfile(frame, self.census, shares)
+
+    def _under(self, share: m.Share | None) -> tuple[Floats, Floats]:
+        """π at each row, and the rows' weights under it."""
+        part = np.exp(log_share(self.rows, share))
+        weights = self.rows.weights * part
+        return part, weights / weights.sum()
+
+    def _too_narrow(self, weights: Floats) -> m.Refusal | None:
+        if effective_size(weights) >= self.min_count - 1e-9:
+            return None
+        return m.Refusal(
+            "effective_size", f"its part of the target rests on fewer than {self.min_count} rows"
+        )
+
+    def _describe_goal(self, share: m.Share | None) -> m.Goal | m.Refusal:
+        rows, census = self.rows, self.census
+        part, weights = self._under(share)
+        if refusal := self._too_narrow(weights):
+            return refusal
+        shape = (rows.features.shape[1] + 1, rows.multipliers.shape[1])
+        needed = np.zeros(shape, dtype=bool)
+        needed[:-1, 0] = census.usable
+        needed[base_pairs(rows, census.usable, census.crossable)] = True
+        moments = ProductColumns.of(rows.features, rows.multipliers, *np.nonzero(needed)).moments(weights)
+        means, variances = np.zeros(shape), np.zeros(shape)
+        means[needed], variances[needed] = moments.means, moments.variances
+        mass = 1.0 if share is None else float(rows.weights @ part)
+        return m.Goal(mass, effective_size(weights), means, variances if share is None else None)
+
+    def _describe_models(self, request: m.DescribeModels) -> m.ModelMoments | m.Refusal:
+        rows, models = self.rows, request.models
+        part, weights = self._under(request.share)
+        if refusal := self._too_narrow(weights):
+            return refusal
+        inverse = inverse_ratios(rows, models.ratio, request.share)
+        ratio_means = weights @ inverse
+        predictions = [predict(rows, model) for model in models.outcome]
+        usable, crossable = request.usable & self.census.usable, request.crossable & self.census.crossable
+        built = build_constraints(
+            rows, models, inverse / ratio_means, predictions, usable, crossable, request.point
+        )
+        self._described[request.fit] = _Described(built, part, weights)
+        first, soft = rows.multipliers.shape[1], built.soft
+        ratio_part = ProductColumns.of(
+            rows.features,
+            soft.multipliers[:, first:],
+            soft.feature[built.base :],
+            soft.multiplier[built.base :] - first,
+        )
+        return m.ModelMoments(ratio_means, ratio_part.moments(weights), weights @ built.proxies)
+
+    def _adopt(self, request: m.Adopt) -> m.Done:
+        described, projection = self._described.pop(request.fit), request.projection
+        built = described.constraints
+        soft_part = built.soft.take(projection.index) @ projection.values
+        fitted = built.offset + built.free_part(projection.free) + soft_part - described.weights @ soft_part
+        self._parts[request.fit] = described.share[:, None] * fitted
+        return m.Done()
+
+    def _values(self, equation: m.Evaluate) -> Floats:
+        values = self.rows.equation.target(self.rows.z, equation.point)
+        for fit in equation.fits:
+            values = values + self._parts[fit]
+        return values
+
+    def _row_terms(self, equation: m.Evaluate) -> RowTerms:
+        rows = self.rows
+        leverage = self._once(
+            "leverage", lambda: rows.weights * (whiten(rows.sample.terms, rows.frame) ** 2).sum(axis=1)
+        )
+        return RowTerms(rows.weights, self._values(equation), leverage[:, None])

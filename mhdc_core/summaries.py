@@ -1,0 +1,23 @@
+"""Weighted summaries of columns."""
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Floats
+
+# A variance taken as E x² − (E x)² is rounding noise below this part of E x².
+_FLAT = 1e-12
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's (Σw)² / Σw²: how many equally weighted rows would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def varies(means: Floats, variances: Floats) -> Flags:
+    """Whether each column is more than constant, relative to its own size."""
+    return variances > _FLAT * (variances + means**2)
+
+
+def root_mean_square(values: Floats, weights: Floats) -> Floats:
+    """Of each column, under weights that sum to one."""
+    return np.asarray(np.sqrt(weights @ values**2))

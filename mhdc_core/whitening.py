@@ -1,0 +1,50 @@
+"""Z̃, the formula's terms in coordinates where the target's second moments are the identity."""
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import InputError
+from mhdc_core.messages import Frame
+from mhdc_core.sample import Design, Sample
+from mhdc_core.summaries import root_mean_square
+
+_CONSTANT = 1e-11
+_COLLINEAR = 1e-7
+
+
+def find_whitening(site: str, sample: Sample, design: Design) -> tuple[Floats, Floats]:
+    """The centre and the matrix W of Z̃ = (Z − centre) W.
+
+    W is triangular, so a change of a variable's unit or origin leaves Z̃ as it is.
+    """
+    terms, weights = sample.terms, sample.weights
+    centre = weights @ terms if design.intercept else np.zeros(terms.shape[1])
+    centre[0] = 0.0
+    centred = terms - centre
+    scale = root_mean_square(centred, weights)
+    for name, spread, size in zip(design.terms, scale, root_mean_square(terms, weights), strict=True):
+        if spread <= _CONSTANT * size:
+            raise InputError(
+                f"{site}: the term {name} is constant, so it has no coefficient. Take it out of the formula."
+            )
+    triangle = np.linalg.qr(centred / scale * np.sqrt(weights)[:, None], mode="r")
+    diagonal = np.diag(triangle)
+    for last in np.flatnonzero(np.abs(diagonal) < _COLLINEAR)[:1]:
+        loadings = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
+        others = ", ".join(design.terms[j] for j in np.flatnonzero(np.abs(loadings) > 1e-6))
+        raise InputError(
+            f"{site}: the term {design.terms[last]} is collinear with {others}, so their coefficients "
+            "cannot be told apart. Take one of them out of the formula."
+        )
+    return centre, np.linalg.inv(triangle * np.sign(diagonal)[:, None]) / scale[:, None]
+
+
+def whiten(terms: Floats, frame: Frame) -> Floats:
+    return (terms - frame.term_centre) @ frame.whitening
+
+
+def unwhitening(frame: Frame) -> Floats:
+    """The matrix that turns coefficients of Z̃ into coefficients of Z."""
+    matrix = frame.whitening.copy()
+    matrix[0] -= frame.term_centre @ frame.whitening
+    return matrix

@@ -114,7 +114,8 @@ def _weights(rows: Rows, plan: Plan) -> Floats:
     if plan.weights is not None and len(weights):
         weights = rows.values().numbers(nodes.column(plan.weights))
         weights /= weights.max()
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def _terms(values: Values, columns: Columns, levels: Levels) -> Floats:
@@ -124,13 +125,23 @@ def _terms(values: Values, columns: Columns, levels: Levels) -> Floats:
 
 
 def _stored(values: Values, columns: Columns, levels: Levels) -> Floats:
+    """Plain numeric columns, and products of two, are copied many at a time. The rest are evaluated."""
     cells = values.cells
     stored = np.empty((len(values.rows), len(columns.stored)), order="F")
     copied = {place: cells.index[name] for place, name in columns.plain.items() if name in cells.index}
     places, origins = np.array([list(copied), list(copied.values())], dtype=np.int64)
     for block in column_blocks(cells.rows, len(places)):
         stored.T[places[block]] = cells.matrix.T[origins[block]].take(values.rows, axis=1)
-    values.fill(stored, [entry for entry in enumerate(columns.stored) if entry[0] not in copied], levels)
+    done = set(copied)
+    pairs = [pair for pair in columns.pairs if pair[1] in done and pair[2] in done]
+    for block in column_blocks(len(stored), len(pairs)):
+        places, left, right = np.array(pairs[block]).T
+        with np.errstate(over="ignore"):
+            products = stored.T[left] * stored.T[right]
+        stored.T[places] = products
+        # Evaluating a product that overflows names it in the error.
+        done.update(places[np.isfinite(products).all(axis=1)].tolist())
+    values.fill(stored, [entry for entry in enumerate(columns.stored) if entry[0] not in done], levels)
     return stored
 
 

@@ -34,7 +34,7 @@ def _roles(plan: Plan) -> dict[str, str]:
 
 
 def catalog(table: Table, plan: Plan) -> Catalog:
-    """The columns that hold any value, but for the response, the time and the design's, which are not read."""
+    """The columns that hold any value. The response, the time and the design's are not read or listed."""
     roles = _roles(plan)
     names = [name for name in dict.fromkeys(table.headers()) if name not in roles]
     cells = table.read(names)

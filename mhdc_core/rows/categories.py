@@ -40,7 +40,7 @@ def find_categories(recipe: Recipe, values: Values) -> tuple[Category, ...]:
         labels = values.labels(node)
         if (count := len(np.unique(labels.codes))) > limits.LEVELS:
             raise InputError(
-                f"{values.cells.site}: {node.label} has {count:,} levels, and the limit is {limits.LEVELS:,}. "
+                f"{values.cells.site}: {node.label} has {count:,} levels; the limit is {limits.LEVELS:,}. "
                 "If it identifies rows, leave it out. Otherwise merge its rare levels."
             )
         categories.append(Category(node.label, labels.present()))

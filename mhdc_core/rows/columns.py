@@ -1,6 +1,6 @@
 """The terms and the stored features that a recipe defines, once the categories' levels are known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
@@ -38,11 +38,13 @@ class Columns:
     """`squarable` are the stored features that get a square unless the target shows them to be indicators.
 
     `plain` maps each stored feature that is simply a column of the table to that column's name.
+    `pairs` holds (j, a, b) for each stored feature j that is the product of two plain ones.
     """
 
     terms: tuple[Product, ...]
     stored: tuple[Product, ...]
     plain: dict[int, str]
+    pairs: tuple[tuple[int, int, int], ...]
     covariates: tuple[Covariate, ...]
     squarable: tuple[int, ...]
     ratio: tuple[Selection, ...]
@@ -79,6 +81,7 @@ def columns_of(recipe: Recipe, categories: tuple[Category, ...]) -> Columns:
         terms=terms,
         stored=tuple(store.products),
         plain=plain,
+        pairs=_pairs(store.products, plain),
         covariates=covariates,
         squarable=tuple(store.squarable.values()),
         ratio=ratio or (balanced,),
@@ -98,6 +101,15 @@ def _terms(formula: RightSide, levels: Levels) -> tuple[Product, ...]:
             )
         products += coded
     return tuple(products)
+
+
+def _pairs(products: Sequence[Product], plain: Mapping[int, str]) -> tuple[tuple[int, int, int], ...]:
+    places = {_key(products[place])[0]: place for place in plain}
+    return tuple(
+        (place, places[key[0]], places[key[1]])
+        for place, key in enumerate(map(_key, products))
+        if len(key) == 2 and key[0] in places and key[1] in places
+    )
 
 
 def _key(product: Product) -> _Key:
@@ -160,7 +172,7 @@ class _Store:
         return products
 
     def select(self, side: RightSide, what: str, default: Selection, implied: bool = False) -> Selection:
-        """The features of a right-hand side, which includes `default` if it has a `.` or that is `implied`."""
+        """The features of a right-hand side, with `default` if it has a `.` or one is `implied`."""
         start = default - self._removed(side, what) if side.default else Selection()
         if implied:
             start = default

@@ -12,7 +12,7 @@ from mhdc_core.sample import Layout, Scaling
 _ROUNDING = 1e-12
 # An indicator that one site stored in single precision is this far from the other's.
 _SINGLE_PRECISION = 1e-6
-_BLOCK_CELLS = 1 << 18
+_BLOCK_CELLS = 1 << 15
 _FIRST_ROWS = 8
 
 
@@ -60,7 +60,8 @@ def standardise(stored: Floats, layout: Layout) -> None:
     indicators = np.flatnonzero(layout.indicator)
     for columns in column_blocks(len(stored), len(indicators)):
         values = stored[:, indicators[columns]]
-        values[np.abs(values) < _SINGLE_PRECISION] = 0
+        # Zero is exact in any precision, and a column of zeros has no size to be small against.
+        values[(np.abs(values) < _SINGLE_PRECISION) & (layout.centre[indicators[columns]] != 0)] = 0
         values[np.abs(values - 1) < _SINGLE_PRECISION] = 1
         stored[:, indicators[columns]] = values
 

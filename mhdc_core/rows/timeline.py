@@ -86,7 +86,7 @@ def _check_grid(site: str, intervals: Ints, step: int) -> None:
             f"{duration_text(step)}, so a lag would not mean the same at both. "
             "Average the finer series to the coarser grid, or leave out the lags or the site."
         )
-    if np.count_nonzero(intervals % step) > max(_OFF_GRID * len(intervals), 0):
+    if np.count_nonzero(intervals % step) > _OFF_GRID * len(intervals):
         cause = "months and years differ in length" if step >= 28 * DAY else "many rows fall between"
         raise InputError(
             f"{site}: lags need evenly spaced times. The usual step is {duration_text(step)}, but {cause}. "

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime, time
 from numbers import Integral, Real
 from typing import NoReturn
@@ -97,7 +98,8 @@ class Section:
     def integers(self, key: str, lowest: int, highest: int) -> tuple[int, ...]:
         items = self._items(key)
         valid = [whole for whole in map(_whole, items) if whole is not None and lowest <= whole <= highest]
-        if len(valid) < len(items):
+        # A lone 3 might mean [3] or [1, 2, 3].
+        if len(valid) < len(items) or _whole(self.get(key)) is not None:
             self.refuse(key, f"a list of whole numbers from {lowest:,} to {highest:,}")
         return tuple(valid)
 
@@ -109,9 +111,10 @@ class Section:
         if value is None:
             return None
         number = math.nan
-        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
-            number = float(value)
-        if not lowest <= number <= highest or (strict and number in (lowest, highest)):
+        if isinstance(value, Real) and not isinstance(value, bool):
+            with suppress(OverflowError):
+                number = float(value)
+        if not lowest <= number <= highest or math.isinf(number) or (strict and number in (lowest, highest)):
             low, high = ("above", "below") if strict else ("of at least", "at most")
             upper = f" and {high} {highest:g}" if highest < math.inf else ""
             self.refuse(key, f"a number {low} {lowest:g}{upper}")

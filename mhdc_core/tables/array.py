@@ -26,4 +26,4 @@ class ArrayTable:
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         index = locate(self.site, self._names, names)
-        return Cells(self.site, np.asfortranarray(self._matrix, dtype=np.float64), index, place_by_position)
+        return Cells(self.site, np.asarray(self._matrix, dtype=np.float64), index, place_by_position)

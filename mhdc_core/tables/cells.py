@@ -18,7 +18,7 @@ from mhdc_core.tables.labels import Labels, number_in
 class Cells:
     """Some columns of a table. Each is in exactly one of `index`, `text` and `stamps`.
 
-    matrix: the numeric columns, column-major, NaN where missing. Do not write to it.
+    matrix: the numeric columns, NaN where missing. Do not write to it.
     index: each numeric column's place in `matrix`.
     stamps: columns of dates and times, as seconds since 1970.
     place: where the user finds a row, such as "line 12".

@@ -36,13 +36,13 @@ class DelimitedFile:
         )
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """Each record with the line on which it starts. Too slow for all but a preview or a message."""
+        """Each record with the line on which it starts. It is far slower than polars."""
         with self._path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
             reader = csv.reader(stream, strict=True)
             line, width = 1, None
             try:
                 for fields in reader:
-                    if any("\ufffd" in field or "\0" in field for field in fields):
+                    if "\ufffd" in (joined := "".join(fields)) or "\0" in joined:
                         raise self._unreadable(f"is not UTF-8 text at line {line}")
                     width = width or len(fields)
                     if fields and len(fields) != width:
@@ -53,8 +53,8 @@ class DelimitedFile:
                 raise self._unreadable(f"has a misplaced quotation mark at line {line}") from None
 
     def _place(self, row: int) -> str:
-        line, _ = next(itertools.islice(self._records(), row + 1, None), (row + 2, None))
-        return f"line {line}"
+        lines = (line for line, fields in self._records() if fields or len(self.headers) == 1)
+        return f"line {next(itertools.islice(lines, row + 1, None), row + 2)}"
 
     def _looks_numeric(self, place: int) -> bool:
         try:
@@ -76,9 +76,12 @@ class DelimitedFile:
         frame = self._parse(places.values(), numeric)
         if frame is None:
             frame = self._parse(places.values(), ())
-        if frame is None:
-            self._check_records()
-            raise self._unreadable("cannot be read as CSV")
+        # polars pads short lines, and overlooks long ones unless it reads every column.
+        if frame is None or self._count_commas() != (frame.height + 1) * (len(self.headers) - 1):
+            filled = [bool(fields) for _, fields in self._records()][1:]
+            if frame is None or len(filled) != frame.height:
+                raise self._unreadable("cannot be read as CSV")
+            frame = frame.filter(pl.Series(filled))
         numbers, text = {}, {}
         for name, place in places.items():
             series = frame.get_column(str(place))
@@ -95,9 +98,10 @@ class DelimitedFile:
             matrix[:, place] = series.to_numpy()
         return Cells(self._site, matrix, {name: p for p, name in enumerate(numbers)}, self._place, text)
 
-    def _check_records(self) -> None:
-        for _ in self._records():
-            pass
+    def _count_commas(self) -> int:
+        with self._path.open("rb") as stream:
+            chunks = iter(lambda: stream.read(1 << 20), b"")
+            return sum(int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(","))) for chunk in chunks)
 
     def _parse(self, places: Collection[int], numeric: Collection[int]) -> "pl.DataFrame | None":
         import polars as pl

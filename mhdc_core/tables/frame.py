@@ -16,12 +16,13 @@ from mhdc_core.tables.labels import Labels
 
 class FrameTable:
     def __init__(self, site: str, frame: object) -> None:
-        import narwhals as nw
+        import narwhals.stable.v2 as nw
+        from narwhals.exceptions import DuplicateError
 
         self.site = site
         try:
             self._frame = nw.from_native(frame, eager_only=True)  # type: ignore[call-overload]
-        except nw.exceptions.DuplicateError:
+        except DuplicateError:
             raise InputError(f"{site} has two columns of the same name. Rename one.") from None
         except TypeError:
             raise InputError(
@@ -32,7 +33,7 @@ class FrameTable:
         return tuple(map(str, self._frame.columns))
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        import narwhals as nw
+        import narwhals.stable.v2 as nw
 
         own_names = self._frame.columns
         numeric, text, stamps = {}, {}, {}
@@ -59,7 +60,7 @@ class FrameTable:
 
 
 def _seconds(series: Any) -> Floats:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     if series.dtype == nw.Date:
         series = series.cast(nw.Datetime("us"))

@@ -14,10 +14,10 @@ from mhdc_core.errors import FederationError
 from mhdc_core.study import Study
 
 if TYPE_CHECKING:
-    from mhdc_core.outcome import Outcome
+    from mhdc_core.findings import Findings
 
 
-def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Outcome", Traffic]:
+def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Findings", Traffic]:
     """Run `study` with the target in this process and each source in its own, over gRPC on loopback.
 
     No process, key or file outlives the call, however it ends.

@@ -16,6 +16,10 @@ def take_turns_to_compile(lock: Path) -> None:
     import fcntl
 
     from numba.core import event
+    from numba.core.registry import cpu_target
+
+    # numba would spend a second on this inside its first turn, even with a warm cache, while others wait.
+    cpu_target.target_context.refresh()
 
     class Turn(event.Listener, threading.local):  # type: ignore[misc]
         depth = 0

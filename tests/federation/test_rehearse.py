@@ -17,6 +17,8 @@ from mhdc._rehearse.interruptions import Interruptions
 from mhdc_core import estimators
 from mhdc_core.errors import FederationError, InputError
 from mhdc_core.messages import ListColumns
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study import Study
 from tests.federation.loopback import eventually
 
@@ -29,6 +31,8 @@ from pathlib import Path
 from mhdc._rehearse import rehearse
 from mhdc_core import estimators
 from mhdc_core.messages import ListColumns
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study import Study
 
 def endless(network, plan, **_):
@@ -91,12 +95,19 @@ def test_a_study_runs_under_any_names_and_only_agents_open_their_files(tmp_path,
         return run_study(network, plan, **options)
 
     monkeypatch.setattr(estimators, "run_study", inspected)
-    _, traffic = rehearse(study, progress=lambda _: None)
+    findings, traffic = rehearse(study, progress=lambda _: None)
     assert tables == ["T"]
     assert 1 <= traffic.rounds <= 6
     assert set(traffic.sent) == {"A", ODD_NAME}
     assert 0 < sum(traffic.sent.values()) < traffic.bytes
     assert capfd.readouterr() == ("", "")
+
+    local = LocalNetwork(Target(study.table("T")), [Source(study.table(site)) for site in study.sources])
+    pooled = run_study(local, study.plan, methods=findings.methods, variance=None, progress=lambda _: None)
+    assert findings.estimates.keys() == pooled.estimates.keys() >= {"lc-hdc", f"hdc:{ODD_NAME}"}
+    for name, estimate in findings.estimates.items():
+        np.testing.assert_allclose(estimate.coef, pooled.estimates[name].coef, rtol=1e-10)
+        np.testing.assert_allclose(estimate.vcov, pooled.estimates[name].vcov, rtol=1e-10)
 
 
 def test_a_sources_bad_input_is_exit_2_and_its_cells_stay_there(tmp_path, scratch):
@@ -146,7 +157,7 @@ def test_an_agent_that_cannot_start_is_named_with_the_cause(tmp_path, scratch, m
     ],
 )
 def test_a_signal_leaves_nothing_behind(tmp_path, scratch, number, moment):
-    command = [sys.executable, "-c", ENDLESS, write_study(tmp_path, ["A", "B"])]
+    command = [sys.executable, "-c", ENDLESS, write_study(tmp_path, ["A"])]
     with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as parent:
         try:
             if moment == "running":

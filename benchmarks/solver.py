@@ -31,7 +31,9 @@ def binding(soft: Floats, weights: Floats, tolerance: float) -> int:
     return int((np.abs(weights @ soft) > tolerance * (1 - 1e-6)).sum())
 
 
-def through_cvxpy(exact: Floats, soft: Floats, tolerance: float, solver: str, found: list[Floats]) -> None:
+def through_cvxpy(
+    exact: Floats, soft: Floats, tolerance: float, solver: str, found: dict[str, Floats]
+) -> None:
     """Build and solve the problem in cvxpy, and add the weights to `found`."""
     weights, means = cp.Variable(len(soft)), cp.Variable(soft.shape[1])
     # Naming the means puts the dense matrix in the problem once, which is over twice as quick as cp.abs.
@@ -40,7 +42,7 @@ def through_cvxpy(exact: Floats, soft: Floats, tolerance: float, solver: str, fo
     problem.solve(solver=solver)
     if problem.status != cp.OPTIMAL:
         raise RuntimeError(f"{solver} ended with status {problem.status}, so there is nothing to compare.")
-    found.append(weights.value)
+    found[solver] = weights.value
 
 
 def reference() -> None:
@@ -50,22 +52,21 @@ def reference() -> None:
         exact, soft, tolerance = shifted(rows, columns, 10, 0.4)
         work = partial(calibrate, exact, soft, tolerance)
         weights, ours = work().weights, best_time(work)
-        found: list[Floats] = []
+        found: dict[str, Floats] = {}
         theirs = [
             best_time(partial(through_cvxpy, exact, soft, tolerance, name, found), repeats=2)
             for name in solvers
         ]
-        gap = rows * max(np.abs(other - weights).max() for other in found)
         table.append(
             [
                 f"{rows} × {columns}",
                 binding(soft, weights, tolerance),
                 *map(duration, [ours, *theirs]),
                 f"{min(theirs) / ours:,.0f}",
-                f"{gap:.0e}",
+                " / ".join(f"{rows * np.abs(other - weights).max():.0e}" for other in found.values()),
             ]
         )
-    print_table(["Problem", "Binding", "calibrate", *solvers, "Times as fast", "Largest gap in n·p"], table)
+    print_table(["Problem", "Binding", "calibrate", *solvers, "Times as fast", "Their gaps in n·p"], table)
 
 
 def large() -> None:
@@ -74,7 +75,11 @@ def large() -> None:
         exact, soft, tolerance = shifted(100_000, 200, moved, shift)
         work = partial(calibrate, exact, soft, tolerance)
         bound = binding(soft, work().weights, tolerance)
-        ours, floor = best_time(work), best_time(partial(np.matmul, soft.T, soft))
+        # Taking turns gives both the same share of a busy machine.
+        turns = [
+            [best_time(job, repeats=1) for job in (work, partial(np.matmul, soft.T, soft))] for _ in range(5)
+        ]
+        ours, floor = np.min(turns, axis=0)
         memory = megabytes(peak_memory(work))
         table.append(["100,000 × 200", bound, duration(ours), duration(floor), f"{ours / floor:.1f}", memory])
     print_table(["Problem", "Binding", "calibrate", "A'A", "Times as long", "Peak memory"], table)

@@ -88,12 +88,14 @@ def minimise(problem: Problem) -> Solution:
         means = (design.T * base) @ ratio - pull
         constraints = [means[:fixed] == 0]
         if len(index):
-            constraints += [means[fixed:] <= penalty[fixed:], -means[fixed:] <= penalty[fixed:]]
+            # Naming the soft means puts their dense matrix in the problem once.
+            soft = cp.Variable(len(index))
+            constraints += [means[fixed:] == soft, cp.abs(soft) <= penalty[fixed:]]
         gain = cp.log(ratio) if problem.loss == losses.LOGARITHM else cp.entr(ratio) + ratio
         iterations = _run(cp.Problem(cp.Maximize(base @ gain), constraints))
         x = np.atleast_1d(constraints[0].dual_value)
         if len(index):
-            x = np.concatenate([x, constraints[1].dual_value - constraints[2].dual_value])
+            x = np.concatenate([x, constraints[1].dual_value])
         z = 1 / ratio.value if problem.loss == losses.LOGARITHM else design @ x
         slope = -base * ratio.value
 

@@ -14,9 +14,9 @@ _TARGET = "Oldtown"
 # Each station's usual temperature (°C), humidity (%) and log wind speed.
 _CLIMATES = {
     _TARGET: (19.0, 46.0, 0.6),
-    "Harbour": (16.5, 62.0, 0.9),
-    "Lakeside": (17.5, 58.0, 0.6),
-    "Upland": (16.0, 54.0, 0.8),
+    "Harbour": (17.0, 56.0, 0.8),
+    "Lakeside": (17.5, 57.0, 0.6),
+    "Upland": (16.0, 53.0, 0.7),
 }
 _STUDY = """\
 format = 1

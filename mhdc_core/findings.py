@@ -74,7 +74,7 @@ class SiteRecord:
 
 @dataclass(frozen=True)
 class Findings:
-    """`plan` has its covariates settled. `transport` is the headline with the spread between sources added."""
+    """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources."""
 
     plan: Plan
     layout: Layout

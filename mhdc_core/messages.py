@@ -310,7 +310,6 @@ class Calibration:
     tolerance: float
     projection_penalty: float
     effective_size: float
-    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -353,7 +352,8 @@ class InfluenceSums:
     """`rows` is Σ ψ_i ψ_i'. The rest depends on the kind of variance.
 
     `adjusted` is the same sum over the site's `units`, rows or clusters, after the small-sample
-    adjustment. For calendar blocks, `block_sums` has one row for each of `blocks` instead.
+    adjustment. For calendar blocks, `block_sums` has one row for each of `blocks` instead, and
+    `folded` says whether any short block was joined to its neighbour.
     """
 
     rows: Floats
@@ -361,7 +361,7 @@ class InfluenceSums:
     adjusted: Floats | None
     blocks: Ints | None
     block_sums: Floats | None
-    notes: tuple[str, ...]
+    folded: bool
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def small_term(sample: Sample, design: Design, min_count: int) -> str | None:
     if sample.response is not None:
         names, columns = [design.response, *names], np.column_stack([sample.response, columns])
     for j in np.flatnonzero(_is_small(_minority(columns, min_count), min_count))[:1]:
-        return names[j]
+        return names[int(j)]
     binary, sides = _binary_sides(columns)
     for i, j in np.argwhere(_small_products(sides, sides, min_count))[:1]:
         return f"{names[binary[i]]} by {names[binary[j]]}"

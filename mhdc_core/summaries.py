@@ -21,3 +21,9 @@ def varies(means: Floats, variances: Floats) -> Flags:
 def root_mean_square(values: Floats, weights: Floats) -> Floats:
     """Of each column, under weights that sum to one."""
     return np.asarray(np.sqrt(weights @ values**2))
+
+
+def least_squares(columns: Floats, response: Floats, weights: Floats) -> Floats:
+    """Minimum-norm coefficients, for a few columns on a common scale."""
+    weighted = columns.T * weights
+    return np.asarray(np.linalg.lstsq(weighted @ columns, weighted @ response, rcond=1e-10)[0])

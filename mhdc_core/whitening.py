@@ -27,7 +27,7 @@ def find_whitening(site: str, sample: Sample, design: Design) -> tuple[Floats, F
             raise InputError(
                 f"{site}: the term {name} is constant, so it has no coefficient. Take it out of the formula."
             )
-    triangle = np.linalg.qr(centred / scale * np.sqrt(weights)[:, None], mode="r")
+    triangle = np.asarray(np.linalg.qr(centred / scale * np.sqrt(weights)[:, None], mode="r"))
     diagonal = np.diag(triangle)
     for last in np.flatnonzero(np.abs(diagonal) < _COLLINEAR)[:1]:
         loadings = np.linalg.solve(triangle[:last, :last], triangle[:last, last])

@@ -51,7 +51,7 @@ class Result(Estimate):
         return list(self._document["warnings"])
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._document["estimates"])
+        return iter(list(self._document["estimates"]))
 
     def __getitem__(self, method: str) -> Estimate:
         estimates = self._document["estimates"]

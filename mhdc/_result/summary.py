@@ -41,6 +41,7 @@ def coefficient_table(
 
 
 def summarise(document: dict[str, Any], with_warnings: bool) -> str:
+    sources = count(len(sentences.sources_used(document)), "source")
     headline, disagree = document["headline"], sentences.rejected(document)
     transport = document["transport"] and read_estimate(document["transport"])
     verdict = [
@@ -53,7 +54,7 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
             [
                 f"{document['target']}: {document['study']['formula']}",
                 f"{sentences.describe_model(document).capitalize()}; estimated by {headline} from "
-                f"{count(len(sentences.sources_used(document)), 'source')}; {sentences.describe_variance(document)}",
+                f"{sources}; {sentences.describe_variance(document)}",
             ]
         ),
         coefficient_table(document["terms"], estimate, transport, disagree),
@@ -122,4 +123,5 @@ def _traffic(federation: dict[str, Any] | None) -> str:
     if federation is None:
         return ""
     sent = sum(federation["sent"].values())
-    return f"No row moved: the sources sent {sent / 1000:,.1f} kB of summaries in {count(federation['rounds'], 'round')}."
+    rounds = count(federation["rounds"], "round")
+    return f"No row moved: the sources sent {sent / 1000:,.1f} kB of summaries in {rounds}."

@@ -99,7 +99,7 @@ def calibrate_source(
     weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage)
     score = weighting.score(rows, request.point)
     summary = Calibration(
-        projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights), ()
+        projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights)
     )
     return summary, weighting
 

@@ -44,14 +44,14 @@ class ProductColumns:
 
     def cross(self, values: Floats) -> Floats:
         """A'v."""
-        return (self._sums(values) - self.centre * values.sum()) * self.factor
+        return (self._sums(values) - self.centre * float(values.sum())) * self.factor
 
     def cross_squares(self, values: Floats) -> Floats:
         """(A∘A)'v, for v ≥ 0."""
         total = self._square_sums(values) - self.centre * (
             2 * self._sums(values) - self.centre * values.sum()
         )
-        return np.maximum(total, 0.0) * self.factor**2
+        return np.asarray(np.maximum(total, 0.0) * self.factor**2)
 
     def take(self, index: Ints) -> Floats:
         feature = self.feature[index]

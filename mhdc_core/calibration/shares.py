@@ -48,4 +48,4 @@ def log_share(rows: SiteRows, share: Share | None) -> Floats:
         total = np.logaddexp(total, score)
         if position == share.own:
             own = score
-    return own - total
+    return np.asarray(own - total)

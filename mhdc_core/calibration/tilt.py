@@ -11,4 +11,4 @@ def tilt(columns: ProductColumns, base: Floats, penalty: float, backend: str, sh
     """The log of the tilt, plus `shift`. Without the shift, its mean under `base` is one."""
     fit = exponential_tilt(columns, penalty, base=base, backend=backend)
     values = fit.coefficients * columns.factor
-    return sparse_index(fit.intercept - values @ columns.centre + shift, columns.feature, values)
+    return sparse_index(fit.intercept - float(values @ columns.centre) + shift, columns.feature, values)

@@ -7,6 +7,7 @@ from mhdc_core.equations.base import Equation
 from mhdc_core.errors import InputError
 from mhdc_core.links import LINKS
 from mhdc_core.messages import Point
+from mhdc_core.summaries import least_squares
 
 
 class Linear(Equation):
@@ -24,7 +25,7 @@ class Linear(Equation):
 
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
         level = LINKS[self.link].index(float(weights @ y))
-        return np.linalg.lstsq((z.T * weights) @ z, level * (weights @ z), rcond=1e-10)[0]
+        return least_squares(z, np.full(len(z), level), weights)
 
 
 class _Bounded(Linear):

@@ -46,6 +46,6 @@ def strained_weights(opening: Opening, fit: Fit) -> list[str]:
     name = opening.design.features[worst]
     return [
         f"{subject} can hardly stand in for {opening.target_name}, least of all on {name}: {own} mean is "
-        f"{abs(distance[worst]):.1f} SD {'above' if distance[worst] > 0 else 'below'} the target's. {weights} "
-        f"If {name} only marks the site, drop it from [covariates]."
+        f"{abs(distance[worst]):.1f} SD {'above' if distance[worst] > 0 else 'below'} the target's. "
+        f"{weights} If {name} only marks the site, drop it from [covariates]."
     ]

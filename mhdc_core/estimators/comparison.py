@@ -1,4 +1,4 @@
-"""Single-source estimates side by side: `hdc`, their best linear combination, and the test that they agree."""
+"""Single-source estimates side by side: `hdc`, their best linear combination, and the test."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,7 @@ class Comparison:
     combined: Estimate
     test: Agreement | None
     notes: list[str]
+    folded: list[str | None]
 
 
 @dataclass(frozen=True)
@@ -48,24 +49,28 @@ class _Contrasts:
         squared = yield from joint.squared_leverages(self.form, by_rows)
         return max(self.count * (self.count + 2) / max(squared, 1e-12), self.count + 1)
 
+    def p_value(self, size: float) -> float:
+        """T(ν − k + 1)/(νk), referred to F(k, ν − k + 1)."""
+        spare = size - self.count + 1
+        return f_tail(self.count, spare, self.statistic * spare / (size * self.count))
+
 
 def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Comparison]:
     joint = yield from joint_covariance(list(roots.values()), variance)
     values = np.array([root.value for root in roots.values()])
     sources, width = values.shape
     scale = opening.equation.to_formula_scale
-    singles = np.kron(np.eye(sources), scale)
+    singles = np.kron(np.eye(sources), scale).astype(np.float64)
     if sources == 1:
         dof = yield from joint.degrees_of_freedom(singles)
         only = Estimate(scale @ values[0], scale @ joint.chosen @ scale.T, dof)
-        return Comparison(dict.fromkeys(roots, only), only, None, joint.notes)
+        return Comparison(dict.fromkeys(roots, only), only, None, [], joint.folded)
 
     by_rows = _Contrasts.of(values, joint.rows)
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
     weights = np.eye(width, sources * width) - joint.rows[:width] @ by_rows.form
-    grouped = variance in ("block", "cluster")
-    testable = not grouped or joint.spare_units > by_rows.count
-    tested = _Contrasts.of(values, joint.chosen) if grouped and testable else by_rows
+    testable = joint.spare_units > by_rows.count
+    tested = _Contrasts.of(values, joint.chosen) if testable and variance != "paper" else by_rows
     linear = np.vstack([singles, scale @ weights])
     asks: list[Steps[Floats | float]] = [joint.degrees_of_freedom(linear)]
     if variance != "paper":
@@ -81,23 +86,20 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
     allowance = (sizes[0] + by_rows.statistic) / (sizes[0] - by_rows.count) if sizes else 1.0
     combined = values[0] + weights @ (values - values[0]).ravel()
     drivers = _drivers(opening, single, covariance[:-width, :-width])
-    test = _test(tested, sizes[-1] if sizes else None, drivers)
-    notes = joint.notes
+    # With independent rows, T stays the paper's, and only `p_value` has the small-sample corrections.
+    statistic = by_rows.statistic if variance == "robust" else tested.statistic
+    chi2 = chi2_tail(tested.count, statistic)
+    test = Agreement(statistic, tested.count, tested.p_value(sizes[-1]) if sizes else chi2, chi2, drivers)
+    notes = []
     if not testable:
         test = Agreement(None, tested.count, drivers[0].p_value, None, drivers)
         notes.append(
             f"There are too few {variance}s for one joint test of {tested.count} contrasts, so each source "
             "was tested against the rest, term by term, with Holm's correction."
         )
-    return Comparison(single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, notes)
-
-
-def _test(contrasts: _Contrasts, size: float | None, drivers: tuple[Driver, ...]) -> Agreement:
-    statistic, count = contrasts.statistic, contrasts.count
-    p_value = chi2 = chi2_tail(count, statistic)
-    if size is not None:
-        p_value = f_tail(count, size - count + 1, statistic * (size - count + 1) / (size * count))
-    return Agreement(statistic, count, p_value, chi2, drivers)
+    return Comparison(
+        single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, notes, joint.folded
+    )
 
 
 def _drivers(opening: Opening, single: dict[str, Estimate], covariance: Floats) -> tuple[Driver, ...]:

@@ -40,8 +40,9 @@ class Joint:
     parts: dict[str | None, _SitePart]
 
     @property
-    def notes(self) -> list[str]:
-        return [note for part in self.parts.values() for note in part.sums.notes]
+    def folded(self) -> list[str | None]:
+        """The sites that folded short blocks into their neighbours."""
+        return [site for site, part in self.parts.items() if part.sums.folded]
 
     @property
     def spare_units(self) -> int:
@@ -61,7 +62,7 @@ class Joint:
             squares = (self.block_terms @ linear.T) ** 2
             return _satterthwaite([(squares.sum(axis=0), (squares**2).sum(axis=0), len(squares))])
         maps = {site: linear @ part.mapping for site, part in self.parts.items()}
-        # A source is asked only about the combinations that it enters, so its answer does not grow with the network.
+        # Asked only about the combinations that it enters, a source sends no more in a larger network.
         used = {site: np.flatnonzero(mapping.any(axis=1)) for site, mapping in maps.items()}
         requests = {
             site: m.SumPowers(part.request, maps[site][used[site]], None) for site, part in self.parts.items()

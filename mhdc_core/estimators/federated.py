@@ -32,6 +32,7 @@ class Yield:
     fits: dict[str, Fit] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    folded: list[str | None] = field(default_factory=list)
     comparison: Comparison | None = None
 
 
@@ -67,6 +68,7 @@ def single_sources(opening: Opening, variance: str, out: Yield) -> Steps[None]:
     for name, estimate in comparison.single.items():
         out.estimates[f"hdc:{name}"], out.fits[f"hdc:{name}"] = estimate, roots[name].fits[0]
     out.notes += comparison.notes
+    out.folded += comparison.folded
 
 
 def shared(opening: Opening, variance: str, out: Yield) -> Steps[None]:
@@ -103,7 +105,7 @@ def naive(opening: Opening, variance: str, out: Yield) -> Steps[None]:
         scale = opening.equation.to_formula_scale
         dof = np.full(len(scale), max(joint.rough_degrees_of_freedom(), 1.0))
         out.estimates["naive"] = Estimate(scale @ root.value, scale @ joint.chosen @ scale.T, dof)
-        out.notes += joint.notes
+        out.folded += joint.folded
 
     for name in opening.sources:
         if reason := _too_few_units(opening, name, variance):
@@ -117,7 +119,7 @@ def estimate_of(opening: Opening, root: Root, variance: str, out: Yield) -> Step
     joint = yield from joint_covariance([root], variance)
     scale = opening.equation.to_formula_scale
     dof = yield from joint.degrees_of_freedom(scale)
-    out.notes += joint.notes
+    out.folded += joint.folded
     return Estimate(scale @ root.value, scale @ joint.chosen @ scale.T, dof)
 
 

@@ -57,8 +57,13 @@ def gather(
     for name, fit in fits.items():
         if not name.startswith("share-hdc:"):
             warnings += strained_weights(openings[-1] if name.startswith("hdc:") else opening, fit)
-        warnings += [*fit.models.notes, *fit.calibration.notes]
+        warnings += [*fit.models.notes]
     warnings += [note for made in yields.values() for note in made.notes]
+    if folded := sorted({site or opening.target_name for made in yields.values() for site in made.folded}):
+        warnings.append(
+            f"{_listed(folded)} folded time blocks of under {plan.tuning.min_count} effective rows into "
+            "their neighbours, so that no sum rests on fewer."
+        )
     return Findings(
         plan=plan,
         layout=opening.target.frame.layout,

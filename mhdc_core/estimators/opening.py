@@ -85,7 +85,7 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
     design = design_of(plan, target.frame.layout)
     equation = equation_of(plan, design, target.frame)
     gaps = _judge_overlap(Cells(design, target.frame), target_name, target, profiles)
-    notes = [note for site in (target, *profiles.values()) for note in site.census.notes]
+    notes = [*target.census.notes, *(note for profile in profiles.values() for note in profile.census.notes)]
     start = _starting_point(plan, equation, list(profiles.values()))
     return Opening(plan, design, equation, target_name, target, goal, profiles, gaps, left_out, start, notes)
 

@@ -76,8 +76,9 @@ def _percent(share: float) -> str:
 
 
 def _name_range(places: list[int], count: int) -> str:
-    low, high = places[0] == 0, places[-1] == count - 1
-    return f"the target's {'whole range' if low and high else 'low values' if low else 'high values' if high else 'middle values'}"
+    ends = places[0] == 0, places[-1] == count - 1
+    names = {(True, True): "whole range", (True, False): "low values", (False, True): "high values"}
+    return f"the target's {names.get(ends, 'middle values')}"
 
 
 def _log_falling(total: float, count: float) -> float:

@@ -31,7 +31,7 @@ def run_pooled(
         return dict.fromkeys(yields, EstimationError(failure))
     if set(yields) - {"aipw"}:
         settings = {name: setting_for(opening, "mhdc", [name], opening.goal) for name in names}
-        models = drive(network, ask_all({name: s for name, s in settings.items()}, m.Models), announce)
+        models = drive(network, ask_all(settings, m.Models), announce)
         next(iter(yields.values())).notes += [note for answer in models.values() for note in answer.notes]
 
     def fit(method: str, out: Yield) -> Steps[None]:

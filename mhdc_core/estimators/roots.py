@@ -49,7 +49,7 @@ def calibrated_root(opening: Opening, settings: dict[str, m.FitModels]) -> Steps
 
     Where S_a depends on β, the calibration is repeated at the first root.
     """
-    models = yield from ask_all({name: setting for name, setting in settings.items()}, m.Models)
+    models = yield from ask_all(settings, m.Models)
     point = opening.start
     for _ in range(2 if opening.equation.moves else 1):
         fits = yield from _all_or_refusals(
@@ -130,6 +130,6 @@ def _inverse(opening: Opening, jacobian: Floats) -> Floats:
     scaled = jacobian / np.where(rows > 0, rows, 1.0)
     columns = np.abs(scaled).max(axis=0)
     _, singular, right = np.linalg.svd(scaled / np.where(columns > 0, columns, 1.0))
-    if singular[-1] <= 1e-10 * singular[0] or (rows < 1e-12 * rows.max()).any() and opening.equation.affine:
+    if singular[-1] <= 1e-10 * singular[0] or ((rows < 1e-12 * rows.max()).any() and opening.equation.affine):
         raise EstimationError(f"the rows do not determine {opening.equation.leading_term(right[-1])}")
-    return np.linalg.inv(jacobian)
+    return np.asarray(np.linalg.inv(jacobian))

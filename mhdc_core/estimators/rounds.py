@@ -11,6 +11,7 @@ from mhdc_core.network import Network
 TARGET = None
 
 _T = TypeVar("_T")
+_Site = TypeVar("_Site", bound=str | None)
 Asks: TypeAlias = dict[str | None, list[Request]]
 Replies: TypeAlias = dict[str | None, Sequence[Answer]]
 Steps: TypeAlias = Generator[Asks, Replies, _T]
@@ -44,14 +45,16 @@ def drive(network: Network, steps: Steps[_T], announce: Callable[[Asks], None]) 
         return result
 
 
-def ask_all(requests: Mapping[str | None, Request], kind: type[_T]) -> Steps[dict[str | None, _T]]:
+def ask_all(requests: Mapping[_Site, Request], kind: type[_T]) -> Steps[dict[_Site, _T]]:
     """One request to each site, all at once."""
     replies = yield {site: [request] for site, request in requests.items()}
     answers = {site: replies[site][0] for site in requests}
-    refusals = {site: answer for site, answer in answers.items() if isinstance(answer, Refusal)}
+    refusals: dict[str | None, Refusal] = {
+        site: answer for site, answer in answers.items() if isinstance(answer, Refusal)
+    }
     if refusals:
         raise RefusedError(refusals)
-    checked = {}
+    checked: dict[_Site, _T] = {}
     for site, answer in answers.items():
         if not isinstance(answer, kind):
             raise FederationError(

@@ -44,7 +44,7 @@ def run_study(
     progress: Callable[[str], None],
     test: bool = True,
 ) -> Findings:
-    """Empty `methods` are the network's default. Without `test`, sources are compared only if a method needs it."""
+    """Empty `methods` are the network's default. Without `test`, only `hdc` and `lc-hdc` compare sources."""
     local = network if isinstance(network, LocalNetwork) else None
     methods = methods or (POOLED_DEFAULT if local else FEDERATED_DEFAULT)
     if local is None:

@@ -34,7 +34,7 @@ class Holder(ABC):
         self._forget_fits()
 
     def twin(self) -> Self:
-        """The same site for a second pass over one study with another minimum count. They share their work."""
+        """The same site, for the same study under another minimum count. The two share their work."""
         twin = copy(self)
         twin._forget_fits()
         return twin
@@ -49,7 +49,7 @@ class Holder(ABC):
                 return catalog(self._table, request.plan)
             case m.SumInfluence():
                 terms = [self._row_terms(equation) for equation in request.equations]
-                return sum_influence(self.name, self.rows, terms, request.variance, self.min_count)
+                return sum_influence(self.rows, terms, request.variance, self.min_count)
             case m.SumPowers():
                 return sum_powers(
                     self.rows, [self._row_terms(e) for e in request.influence.equations], request
@@ -73,7 +73,7 @@ class Holder(ABC):
 
     def _misdirected(self, request: m.Request) -> FederationError:
         return FederationError(
-            f"{self.name} is a {type(self).__name__.lower()} in this study, and was sent {type(request).__name__}."
+            f"{self.name} is a {type(self).__name__.lower()} here, and was sent {type(request).__name__}."
         )
 
     def _small_cell(self, plan: Plan, sample: Sample, design: Design) -> m.Refusal | None:

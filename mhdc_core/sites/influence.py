@@ -23,24 +23,22 @@ class RowTerms:
 
 
 def sum_influence(
-    site: str, rows: SiteRows, equations: Sequence[RowTerms], variance: str, min_count: int
+    rows: SiteRows, equations: Sequence[RowTerms], variance: str, min_count: int
 ) -> InfluenceSums:
     terms = _centred(equations, rows.strata)
     plain = terms.T @ terms
     if variance == "paper":
-        return InfluenceSums(plain, rows.count, None, None, None, ())
+        return InfluenceSums(plain, rows.count, None, None, None, False)
     if variance != "block":
         units = _units(rows, equations, variance)
-        return InfluenceSums(plain, len(units), units.T @ units, None, None, ())
+        return InfluenceSums(plain, len(units), units.T @ units, None, None, False)
     assert rows.block is not None
     labels, block = np.unique(rows.block, return_inverse=True)
     weights = np.column_stack([equation.weights for equation in equations])
     owner = fold_blocks(_sum_by(block, weights), _sum_by(block, weights**2), min_count)
     kept, group = np.unique(owner, return_inverse=True)
-    folded = len(labels) - len(kept)
-    notes = [f"{site} folded time blocks with fewer than {min_count} effective rows into their neighbours."]
     sums = _sum_by(group[block], terms)
-    return InfluenceSums(plain, len(kept), None, labels[kept], sums, tuple(notes if folded else ()))
+    return InfluenceSums(plain, len(kept), None, labels[kept], sums, len(kept) < len(labels))
 
 
 def sum_powers(rows: SiteRows, equations: Sequence[RowTerms], request: SumPowers) -> PowerSums:

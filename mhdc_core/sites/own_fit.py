@@ -8,6 +8,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.messages import Point, Score
 from mhdc_core.newton import DivergenceError, find_root
 from mhdc_core.site_rows import SiteRows
+from mhdc_core.summaries import least_squares
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def fit_own(rows: SiteRows) -> OwnFit:
 def _spread(rows: SiteRows) -> float:
     """The scale of the least-squares residuals: their SD, or less if their quartiles say so."""
     z, weights = rows.multipliers, rows.weights
-    residuals = rows.y - z @ np.linalg.lstsq((z.T * weights) @ z, (weights * rows.y) @ z, rcond=1e-10)[0]
+    residuals = rows.y - z @ least_squares(z, rows.y, weights)
     sd = float(np.sqrt(weights @ residuals**2))
     low, high = np.quantile(residuals, [0.25, 0.75])
     return min(sd, float(high - low) / 1.349) if high - low > 1e-6 * sd else sd

@@ -548,42 +548,40 @@ class Score(_message.Message):
     def __init__(self, value: _Optional[_Union[Floats, _Mapping]] = ..., jacobian: _Optional[_Union[Floats, _Mapping]] = ..., smooth_jacobian: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Calibration(_message.Message):
-    __slots__ = ("projection", "score", "rung", "tolerance", "projection_penalty", "effective_size", "notes")
+    __slots__ = ("projection", "score", "rung", "tolerance", "projection_penalty", "effective_size")
     PROJECTION_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
     RUNG_FIELD_NUMBER: _ClassVar[int]
     TOLERANCE_FIELD_NUMBER: _ClassVar[int]
     PROJECTION_PENALTY_FIELD_NUMBER: _ClassVar[int]
     EFFECTIVE_SIZE_FIELD_NUMBER: _ClassVar[int]
-    NOTES_FIELD_NUMBER: _ClassVar[int]
     projection: Projection
     score: Score
     rung: str
     tolerance: float
     projection_penalty: float
     effective_size: float
-    notes: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, projection: _Optional[_Union[Projection, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., rung: _Optional[str] = ..., tolerance: _Optional[float] = ..., projection_penalty: _Optional[float] = ..., effective_size: _Optional[float] = ..., notes: _Optional[_Iterable[str]] = ...) -> None: ...
+    def __init__(self, projection: _Optional[_Union[Projection, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., rung: _Optional[str] = ..., tolerance: _Optional[float] = ..., projection_penalty: _Optional[float] = ..., effective_size: _Optional[float] = ...) -> None: ...
 
 class Done(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 
 class InfluenceSums(_message.Message):
-    __slots__ = ("rows", "units", "adjusted", "blocks", "block_sums", "notes")
+    __slots__ = ("rows", "units", "adjusted", "blocks", "block_sums", "folded")
     ROWS_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
     ADJUSTED_FIELD_NUMBER: _ClassVar[int]
     BLOCKS_FIELD_NUMBER: _ClassVar[int]
     BLOCK_SUMS_FIELD_NUMBER: _ClassVar[int]
-    NOTES_FIELD_NUMBER: _ClassVar[int]
+    FOLDED_FIELD_NUMBER: _ClassVar[int]
     rows: Floats
     units: int
     adjusted: Floats
     blocks: Ints
     block_sums: Floats
-    notes: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, rows: _Optional[_Union[Floats, _Mapping]] = ..., units: _Optional[int] = ..., adjusted: _Optional[_Union[Floats, _Mapping]] = ..., blocks: _Optional[_Union[Ints, _Mapping]] = ..., block_sums: _Optional[_Union[Floats, _Mapping]] = ..., notes: _Optional[_Iterable[str]] = ...) -> None: ...
+    folded: bool
+    def __init__(self, rows: _Optional[_Union[Floats, _Mapping]] = ..., units: _Optional[int] = ..., adjusted: _Optional[_Union[Floats, _Mapping]] = ..., blocks: _Optional[_Union[Ints, _Mapping]] = ..., block_sums: _Optional[_Union[Floats, _Mapping]] = ..., folded: bool = ...) -> None: ...
 
 class PowerSums(_message.Message):
     __slots__ = ("linear", "quadratic")

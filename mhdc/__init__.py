@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from mhdc._fit import fit
     from mhdc._result import Result
     from mhdc._study import Study
+    from mhdc_core.equations.definition import Equation
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Equation",
     "Error",
     "EstimationError",
     "FederationError",
@@ -30,13 +32,19 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts quickly.
-_HOMES = {"Result": "_result", "Study": "_study", "calibrate": "_calibrate", "fit": "_fit"}
+_HOMES = {
+    "Equation": "mhdc_core.equations.definition",
+    "Result": "mhdc._result",
+    "Study": "mhdc._study",
+    "calibrate": "mhdc._calibrate",
+    "fit": "mhdc._fit",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'mhdc' has no attribute {name!r}")
-    return getattr(import_module(f"mhdc.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -3,8 +3,10 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
+from mhdc._objects import split_objects
 from mhdc._progress import progress_line
 from mhdc._result import Result
 from mhdc._result.document import write_document
@@ -13,6 +15,7 @@ from mhdc_core import study as core
 from mhdc_core.errors import InputError
 from mhdc_core.estimators import run_study
 from mhdc_core.findings import Findings
+from mhdc_core.local_plan import LocalPlan
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 
@@ -82,5 +85,9 @@ def _study_of(formula: object, target: object, sources: object, keys: dict[str, 
     name = _TARGET
     while name in sources:
         name = f"the {name}"
+    keys, equation, learners = split_objects(keys)
     mapping = {"formula": formula, "target": {"name": name}, **keys}
-    return core.Study.from_mapping(mapping, frames={name: target, **sources})
+    study = core.Study.from_mapping(mapping, frames={name: target, **sources})
+    if equation is None and not learners:
+        return study
+    return replace(study, plan=LocalPlan(**vars(study.plan), given_equation=equation, learners=learners))

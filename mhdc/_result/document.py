@@ -8,6 +8,7 @@ import numpy as np
 
 from mhdc import __version__
 from mhdc_core.findings import Estimate, Findings
+from mhdc_core.local_plan import LocalPlan
 from mhdc_core.study import Study
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
     test = None
     if found.test is not None:
         test = asdict(found.test) | {"drivers": [asdict(driver) for driver in found.test.drivers]}
+    learners = study.plan.learners if isinstance(study.plan, LocalPlan) else {}
     federation = None
     if traffic is not None:
         federation = {"rounds": traffic.rounds, "bytes": traffic.bytes, "sent": dict(traffic.sent)}
@@ -46,6 +48,7 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
         "warnings": list(found.warnings),
         "federation": federation,
         "covariates": list(found.plan.covariates),
+        "learners": {str(k + 1): type(learner).__name__ for k, learner in learners.items()},
         "seed": found.plan.seed,
         "tuning": {
             "solver": found.plan.tuning.solver,

@@ -20,6 +20,8 @@ class Equation(ABC):
     moves = False
     # Whether S is affine in β, so that one Newton step is exact.
     affine = False
+    # Whether the parameters and the equations are all on one scale.
+    whitened = True
     # The link of the outcome models.
     link = "identity"
 

@@ -10,7 +10,7 @@ from mhdc_core import messages as m
 from mhdc_core.equations import Equation, equation_of
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators.overlap import Gap, describe_gaps, find_gaps
-from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, ask_all, attempt, explain, together
+from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attempt, explain, together
 from mhdc_core.plan import Plan
 from mhdc_core.rows import choose_covariates, design_of
 from mhdc_core.sample import Catalog, Design
@@ -45,18 +45,10 @@ def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan,
     if not plan.all_covariates:
         return plan, ()
     request = m.ListColumns(plan)
-    target, *answers = yield from together(
-        [attempt(ask_all({TARGET: request}, Catalog))]
-        + [attempt(ask_all({name: request}, Catalog)) for name in sources]
-    )
-    if isinstance(target, EstimationError):
-        raise target
-    catalogs = {
-        name: answer[name]
-        for name, answer in zip(sources, answers, strict=True)
-        if not isinstance(answer, EstimationError)
-    }
-    return choose_covariates(plan, target[TARGET], catalogs)
+    target = yield from ask(TARGET, request, Catalog)
+    answers = yield from together([attempt(ask(name, request, Catalog)) for name in sources])
+    catalogs = {name: a for name, a in zip(sources, answers, strict=True) if isinstance(a, Catalog)}
+    return choose_covariates(plan, target, catalogs)
 
 
 def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[Opening]:
@@ -123,9 +115,12 @@ def _judge_overlap(
 def _starting_point(plan: Plan, equation: Equation, profiles: list[m.SourceProfile]) -> m.Point:
     """The sources' own fits, each weighted by its Jacobian. For least squares this is the naive fit."""
     usable = [profile for profile in profiles if not profile.failure] or profiles
-    total = np.sum([profile.own_jacobian for profile in usable], axis=0)
-    pulled = np.sum([profile.own_jacobian @ profile.own_fit for profile in usable], axis=0)
     sizes = [profile.census.size for profile in profiles]
     spread = float(np.average([profile.spread for profile in profiles], weights=sizes))
     bandwidth = plan.tuning.bandwidth or equation.bandwidth(spread, float(np.median(sizes)))
+    if not equation.whitened:
+        own = [profile.own_fit for profile in usable]
+        return m.Point(np.average(own, axis=0, weights=[p.census.size for p in usable]), bandwidth)
+    total = np.sum([profile.own_jacobian for profile in usable], axis=0)
+    pulled = np.sum([profile.own_jacobian @ profile.own_fit for profile in usable], axis=0)
     return m.Point(np.linalg.lstsq(total, pulled, rcond=1e-12)[0], bandwidth)

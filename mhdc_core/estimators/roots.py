@@ -10,7 +10,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.opening import Opening
 from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, ask_all, attempt, together
-from mhdc_core.newton import DivergenceError, newton
+from mhdc_core.newton import DivergenceError, balance, newton
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def solve(
 ) -> Steps[Root]:
     """Newton's method on the sum of the sites' parts. `known` holds the sources' parts at `start`."""
     equation = opening.equation
-    steps = newton(start.beta, equation.affine)
+    steps = newton(start.beta, equation.affine, equation.whitened)
     beta = next(steps)
     while True:
         point = replace(start, beta=beta)
@@ -126,10 +126,9 @@ def _add(parts: list[m.Score]) -> m.Score:
 
 
 def _inverse(opening: Opening, jacobian: Floats) -> Floats:
-    rows = np.abs(jacobian).max(axis=1, keepdims=True)
-    scaled = jacobian / np.where(rows > 0, rows, 1.0)
-    columns = np.abs(scaled).max(axis=0)
-    _, singular, right = np.linalg.svd(scaled / np.where(columns > 0, columns, 1.0))
-    if singular[-1] <= 1e-10 * singular[0] or ((rows < 1e-12 * rows.max()).any() and opening.equation.affine):
-        raise EstimationError(f"the rows do not determine {opening.equation.leading_term(right[-1])}")
-    return np.asarray(np.linalg.inv(jacobian))
+    equation = opening.equation
+    rows, columns = (np.ones(equation.size),) * 2 if equation.whitened else balance(jacobian)
+    left, singular, right = np.linalg.svd(jacobian / np.outer(rows, columns))
+    if singular[-1] <= 1e-10 * singular[0]:
+        raise EstimationError(f"the rows do not determine {equation.leading_term(right[-1])}")
+    return np.asarray((right.T / singular) @ left.T / np.outer(columns, rows))

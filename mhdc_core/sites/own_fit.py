@@ -44,7 +44,9 @@ def fit_own(rows: SiteRows) -> OwnFit:
     bandwidth = equation.bandwidth(spread, rows.size)
     beta, failure = equation.start(rows.y, rows.z, rows.weights), ""
     try:
-        beta, score = find_root(lambda at: own_score(rows, Point(at, bandwidth)), beta, equation.affine)
+        beta, score = find_root(
+            lambda at: own_score(rows, Point(at, bandwidth)), beta, equation.affine, equation.whitened
+        )
     except DivergenceError as error:
         score = own_score(rows, Point(beta, bandwidth))
         failure = equation.explain_divergence(error.direction)
@@ -57,7 +59,8 @@ def _spread(rows: SiteRows) -> float:
     residuals = rows.y - z @ least_squares(z, rows.y, weights)
     sd = float(np.sqrt(weights @ residuals**2))
     low, high = np.quantile(residuals, [0.25, 0.75])
-    return min(sd, float(high - low) / 1.349) if high - low > 1e-6 * sd else sd
+    spread = min(sd, float(high - low) / 1.349) if high - low > 1e-6 * sd else sd
+    return max(spread, 1e-9 * float(rows.y.std()))
 
 
 def _design_effect(rows: SiteRows, point: Point) -> float:

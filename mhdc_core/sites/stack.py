@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from mhdc_core import messages as m
+from mhdc_core.calibration.aipw import augmented_weighting
 from mhdc_core.calibration.fit import Weighting, WorkingModels, calibrate_source
 from mhdc_core.calibration.ladder import LADDER_WITHOUT_PC
 from mhdc_core.calibration.outcome_model import predict
@@ -13,7 +14,7 @@ STACK = "the sources together"
 
 
 class Stack(Source):
-    """Answers for the fits "mhdc" and "hc" with the models that its members fitted for "mhdc"."""
+    """The fits "mhdc" and "hc" take the models that the members fitted for "mhdc". "aipw" fits its own."""
 
     def __init__(self, members: Sequence[Source]) -> None:
         self.name, self.members, self._memo = STACK, members, {}
@@ -22,6 +23,8 @@ class Stack(Source):
         self._forget_fits()
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
+        if request.fit == "aipw":
+            return super()._fit_models(request, models=1)
         owned = [member.working["mhdc"] for member in self.members]
         outcome, predictions = [], []
         for working, stratum in zip(owned, self.rows.strata, strict=True):
@@ -35,6 +38,8 @@ class Stack(Source):
         return answer
 
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
+        if request.fit == "aipw":
+            return augmented_weighting(self.rows, self.working["aipw"], request.point)
         if request.fit == "hc":
             return calibrate_source(self.rows, self.working["hc"], request, self.min_count, LADDER_WITHOUT_PC)
         return super()._calibrate(request)

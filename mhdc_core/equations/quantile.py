@@ -1,0 +1,54 @@
+"""Smoothed quantile regression: S = S_a = (τ − Φ((Z'β − Y)/h)) Z."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from mhdc_core.arrays import Floats
+from mhdc_core.equations.base import Equation
+from mhdc_core.messages import Frame, Point
+from mhdc_core.sample import Design
+from mhdc_core.summaries import least_squares
+
+# The density behind the variance wants a wider kernel than the estimate, whose bias must stay small.
+_WIDER = 2.5
+
+
+class Quantile(Equation):
+    moves = True
+
+    def __init__(self, design: Design, frame: Frame, level: float) -> None:
+        super().__init__(design, frame)
+        self._level = level
+
+    def source(self, y: Floats, z: Floats, point: Point) -> Floats:
+        return self.expected(y, 0.0, z, point)
+
+    def target(self, z: Floats, point: Point) -> Floats:
+        return np.zeros_like(z)
+
+    def expected(self, mean: Floats, spread: float, z: Floats, point: Point) -> Floats:
+        """Exact if Y is normal about its mean."""
+        below = ndtr((z @ point.beta - mean) / math.hypot(point.bandwidth, spread))
+        return np.asarray((self._level - below)[:, None] * z)
+
+    def offset(self, centre: float, z: Floats, point: Point) -> Floats:
+        return np.zeros_like(z)
+
+    def source_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats:
+        distance = np.minimum(np.abs(z @ point.beta - y) / point.bandwidth, 37.0)
+        density = np.exp(-(distance**2) / 2) / (point.bandwidth * math.sqrt(2 * math.pi))
+        return np.asarray(-(z.T * (weights * density)) @ z)
+
+    def smooth_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats:
+        return self.source_jacobian(y, z, Point(point.beta, _WIDER * point.bandwidth), weights)
+
+    def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
+        """Least squares, moved to the quantile of its residuals."""
+        shift = np.quantile(y - z @ least_squares(z, y, weights), self._level)
+        return least_squares(z, y + shift, weights)
+
+    def bandwidth(self, spread: float, size: float) -> float:
+        """Of order n^(−1/3), so that the smoothing bias, of order h², is below the standard error."""
+        return float(0.8 * spread * size ** (-1 / 3))

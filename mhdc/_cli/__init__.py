@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mhdc import __version__
-from mhdc._cli import fitting
+from mhdc._cli import backtesting, fitting, simulating
 from mhdc._cli.options import new_app
 from mhdc._text import printable
 from mhdc_core.errors import Error
@@ -19,6 +19,8 @@ app = new_app(
 app.command()(fitting.demo)
 app.command()(fitting.fit)
 app.command()(fitting.rehearse)
+app.command()(simulating.simulate)
+app.command()(backtesting.backtest)
 
 
 def _show_version(asked: bool) -> None:

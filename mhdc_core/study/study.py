@@ -88,6 +88,10 @@ class Study:
             "sources": {site: entry(site) for site in self.sources},
         }
 
+    def with_target(self, site: str) -> "Study":
+        """The study of `site` from the other sources. The present target never becomes a source."""
+        return replace(self, target=site, sources=tuple(name for name in self.sources if name != site))
+
     def with_options(
         self, methods: Sequence[str] | None = None, variance: str | None = None, seed: int | None = None
     ) -> "Study":

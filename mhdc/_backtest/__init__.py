@@ -1,0 +1,40 @@
+"""A backtest: each site that has the response plays the target in turn, and is judged by its own fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mhdc import __version__
+from mhdc._backtest.schedule import draw_up
+from mhdc._backtest.scores import score_coverage, score_errors
+from mhdc._backtest.turn import play
+from mhdc._backtest.verdict import judge
+from mhdc._workers import run_each
+from mhdc_core.study import Study
+
+FORMAT = 1
+
+
+def backtest(study: Study, *, jobs: int | None, progress: Callable[[str], None]) -> dict[str, Any]:
+    """The backtest as plain data: what `--json` holds."""
+    progress("Checking the study")
+    schedule = draw_up(study)
+    study, sites = schedule.study, schedule.sites
+    progress(f"Playing {len(sites)} turns")
+    played = {}
+    for place, turn in run_each(play, [study.with_target(site) for site in sites], jobs=jobs):
+        played[sites[place]] = turn
+        progress(f"Played {sites[place]} ({len(played)} of {len(sites)})")
+    targets = {site: played[site] for site in sites}
+    scored = {site: turn for site, turn in targets.items() if turn["failure"] is None}
+    document = {
+        "format": FORMAT,
+        "kind": "backtest",
+        "version": __version__,
+        "study": study.to_dict(),
+        "targets": targets,
+        "turns": {"played": len(targets), "scored": len(scored), "failed": len(targets) - len(scored)},
+        "errors": score_errors(scored, study.methods),
+        "coverage": score_coverage(list(scored.values()), study.methods),
+        "warnings": list(schedule.warnings),
+    }
+    return document | {"verdict": judge(document)}

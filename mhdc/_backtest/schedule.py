@@ -1,0 +1,87 @@
+"""Before any turn: the study is checked as `fit` would check it, and it is settled who takes a turn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mhdc._backtest.truth import unguarded
+from mhdc_core import messages as m
+from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.estimators.opening import open_study, settle_covariates
+from mhdc_core.estimators.rounds import drive
+from mhdc_core.methods import POOLED_DEFAULT, default_variance
+from mhdc_core.plan import Plan
+from mhdc_core.rows import build_source, columns_read
+from mhdc_core.sample import Sample
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.study import Study
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`study` has its covariates, methods and variance settled, so that every turn runs the same."""
+
+    study: Study
+    sites: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def network_of(study: Study) -> LocalNetwork:
+    return LocalNetwork(
+        Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
+    )
+
+
+def draw_up(study: Study) -> Schedule:
+    """Raises `InputError` for bad input, so that whatever a turn raises later is that turn's own failure."""
+    if len(study.sources) < 2:
+        raise InputError(
+            f"A backtest needs at least two sources, one to play the target and one to fit it from, and this "
+            f"study has only {study.sources[0]}. Add sources: with four, transport intervals are checked too."
+        )
+    network = network_of(study)
+    # Settled by the real target: a turn must not gain from a covariate that only the sources have.
+    plan, notes = drive(network, settle_covariates(study.plan, network.sources), lambda _: None)
+    warnings, sites = list(notes), list(study.sources)
+    try:
+        drive(network, open_study(unguarded(plan), network.target, network.sources), lambda _: None)
+    except EstimationError as error:
+        warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
+    own = _target_with_response(study, plan, network.target_site)
+    if own is not None and (copy := _copy_of(own, network)):
+        warnings.append(
+            f"{study.target} takes no turn: the source {copy} holds the same rows, so its response "
+            "cannot be hidden."
+        )
+    elif own is not None:
+        sites.append(study.target)
+    methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), "naive"]))
+    settled = replace(study, plan=plan).with_options(methods, study.variance or default_variance(plan))
+    return Schedule(settled, tuple(sites), tuple(warnings))
+
+
+def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | None:
+    table = study.table(study.target)
+    profile = target.answer(m.DescribeTarget(unguarded(plan)))
+    if not isinstance(profile, m.TargetProfile) or not set(columns_read(plan)) <= set(table.headers()):
+        return None
+    sample = build_source(table, plan, profile.frame.layout)
+    if sample.response is None or not len(sample.response):
+        return None
+    target.rows.equation.check_response(study.target, sample.response)
+    return sample
+
+
+def _copy_of(sample: Sample, network: LocalNetwork) -> str | None:
+    assert sample.response is not None
+    for name, source in network.source_sites.items():
+        # A source that was refused for too few rows has none.
+        rows = getattr(source, "rows", None)
+        if (
+            rows is not None
+            and np.array_equal(rows.y, sample.response)
+            and np.array_equal(rows.sample.terms, sample.terms)
+        ):
+            return name
+    return None

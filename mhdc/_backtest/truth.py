@@ -1,0 +1,110 @@
+"""The truth of a turn: the site's own fit of the study's equation, with its sampling error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import EstimationError
+from mhdc_core.estimators.covariance import FEWEST_UNITS
+from mhdc_core.estimators.rounds import explain
+from mhdc_core.findings import Estimate
+from mhdc_core.plan import Plan
+from mhdc_core.site_rows import SiteRows
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.own_fit import own_score
+from mhdc_core.tables import Table
+
+_COLLINEAR = 1e-7
+
+
+@dataclass(frozen=True)
+class Truth:
+    """`fit` has the study's variance, and `by_rows` treats the rows as independent.
+
+    An error e in the coefficients has the unit-free size |`ruler` e|.
+    """
+
+    fit: Estimate
+    by_rows: Estimate
+    ruler: Floats
+    rows: int
+
+    def distance(self, coef: Floats) -> float:
+        return float(np.linalg.norm(self.ruler @ (coef - self.fit.coef)))
+
+    @property
+    def noise(self) -> float:
+        """The root mean square size of the own fit's sampling error."""
+        return float(np.sqrt(max(np.trace(self.ruler @ self.fit.vcov @ self.ruler.T), 0.0)))
+
+
+def unguarded(plan: Plan) -> Plan:
+    """No summary leaves a site here, so no minimum count applies."""
+    return replace(plan, tuning=replace(plan.tuning, min_count=1))
+
+
+def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
+    """The site is surveyed as a source of itself, which gives it the target's scale(), levels and terms."""
+    plan, source = unguarded(plan), Source(table)
+    target = Target(table).answer(m.DescribeTarget(plan))
+    profile = source.answer(m.Survey(plan, target.frame)) if isinstance(target, m.TargetProfile) else target
+    if isinstance(profile, m.Refusal):
+        raise EstimationError(explain(profile))
+    assert isinstance(profile, m.SourceProfile)
+    rows, equation = source.rows, source.rows.equation
+    _check_determined(rows)
+    if profile.failure:
+        raise EstimationError(profile.failure)
+    point = m.Point(profile.own_fit, plan.tuning.bandwidth or equation.bandwidth(profile.spread, rows.size))
+    value, derivative = equation.report(point.beta)
+    score = own_score(rows, point)
+    try:
+        inverse = np.linalg.inv(score.jacobian if score.smooth_jacobian is None else score.smooth_jacobian)
+    except np.linalg.LinAlgError:
+        raise EstimationError("its rows do not determine every coefficient") from None
+    bread = equation.to_formula_scale @ derivative @ inverse
+
+    def under(kind: str) -> Estimate:
+        middle, units = _score_variance(source, point, kind)
+        coef = equation.to_formula_scale @ value
+        return Estimate(coef, bread @ middle @ bread.T, np.full(len(coef), units - 1.0))
+
+    fit, by_rows = under(variance), under("robust")
+    if not (np.isfinite(fit.coef).all() and np.isfinite(fit.vcov).all()):
+        raise EstimationError("it is not finite")
+    return Truth(fit, by_rows, _ruler(rows, by_rows), rows.count)
+
+
+def _check_determined(rows: SiteRows) -> None:
+    """The target's rows determine every term, but those of them that have the response may not."""
+    z = rows.multipliers[:, 1 - int(rows.design.intercept) :] * np.sqrt(rows.weights)[:, None]
+    for term in np.flatnonzero(np.abs(np.diag(np.linalg.qr(z, mode="r"))) < _COLLINEAR)[:1]:
+        raise EstimationError(f"its rows that have the response do not determine {rows.design.terms[term]}")
+
+
+def _score_variance(source: Source, point: m.Point, variance: str) -> tuple[Floats, int]:
+    """The variance of the summed scores, and the number of independent units behind it."""
+    sums = source.answer(m.SumInfluence((m.Evaluate((), point),), variance))
+    assert isinstance(sums, m.InfluenceSums)
+    if sums.units < FEWEST_UNITS:
+        raise EstimationError(f"its rows that have the response fill fewer than {FEWEST_UNITS} {variance}s")
+    if sums.block_sums is not None:
+        return sums.block_sums.T @ sums.block_sums * sums.units / (sums.units - 1), sums.units
+    return sums.rows if sums.adjusted is None else sums.adjusted, sums.units
+
+
+def _ruler(rows: SiteRows, by_rows: Estimate) -> Floats:
+    """For a family, |ruler e| is the root mean square of Z'e over the target's rows.
+
+    That is in SDs of the response, unless a link has removed its unit. A custom equation has no fitted
+    values, so each of its results is measured in the standard error that one row would give it.
+    """
+    if rows.plan.equation is not None:
+        per_row = by_rows.se * np.sqrt(rows.size * len(by_rows.coef))
+        return np.diag(np.divide(1.0, per_row, out=np.zeros(len(per_row)), where=per_row > 0))
+    unit = 1.0
+    if rows.equation.link == "identity":
+        unit = float(np.sqrt(rows.weights @ (rows.y - rows.weights @ rows.y) ** 2))
+    return np.asarray(np.linalg.inv(rows.equation.to_formula_scale) / unit)

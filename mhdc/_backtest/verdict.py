@@ -1,0 +1,164 @@
+"""What the scores mean for this network, in plain words."""
+
+from typing import Any
+
+from scipy import special
+
+from mhdc._result.sentences import rejected
+from mhdc._text import count
+
+_FEWEST_TURNS = 3
+_CLEAR_RATIO = 0.8
+_HELD_RATE = 0.9
+# Stricter than usual, since the intervals of one turn tend to miss together.
+_SHORT_LEVEL = 0.01
+
+
+def judge(document: dict[str, Any]) -> dict[str, Any]:
+    """`method` is the first that calibrates, and `headline` the first of all. `text` holds paragraphs."""
+    errors, coverage = document["errors"], document["coverage"]
+    method = next((name for name in errors if name != "naive"), None)
+    headline = next(iter(coverage), None)
+    accuracy = "undecided" if method is None else grade_errors(errors[method])
+    intervals = {kind: grade_coverage(tally) for kind, tally in coverage.get(headline, {}).items()}
+    text = ["No turn had both an estimate and an own fit, so this backtest says nothing about the network."]
+    if headline is not None:
+        text = [
+            _on_accuracy(document, method, accuracy),
+            _on_coverage(headline, coverage[headline], intervals),
+            f"What to do: {_choose_method(method, accuracy)} {_choose_interval(document, intervals)}",
+            _on_limits(document),
+        ]
+    return {
+        "method": method,
+        "accuracy": accuracy,
+        "headline": headline,
+        "intervals": intervals,
+        "text": text,
+    }
+
+
+def grade_errors(score: dict[str, Any]) -> str:
+    """A clear difference is a fifth or more without any one turn, and shows in most turns and some term."""
+    turns = len(score["turns"])
+    if turns < _FEWEST_TURNS:
+        return "undecided"
+    lowest, highest = score["ratio_without_one_turn"]
+    lower = _terms_lower(score)
+    if highest <= _CLEAR_RATIO and 2 * score["closer"] > turns and lower > 0:
+        return "better"
+    if lowest >= 1 / _CLEAR_RATIO and 2 * score["further"] > turns and lower < len(score["terms"]):
+        return "worse"
+    return "no clear difference"
+
+
+def grade_coverage(tally: dict[str, Any]) -> str:
+    """Intervals are too narrow only if the own fits' sampling error cannot explain their misses."""
+    chance = special.bdtr(tally["covered_widened"], tally["intervals"], 0.95)
+    if chance < _SHORT_LEVEL and tally["turns_missed_widened"] > 1:
+        return "too narrow"
+    return "held" if tally["rate"] >= _HELD_RATE and tally["turns"] >= _FEWEST_TURNS else "undecided"
+
+
+def share(covered: int, intervals: int) -> str:
+    return f"{covered:,} of {intervals:,} ({covered / intervals:.0%})"
+
+
+def _terms_lower(score: dict[str, Any]) -> int:
+    return sum(term["error"] < term["naive_error"] for term in score["terms"].values())
+
+
+def _on_accuracy(document: dict[str, Any], method: str | None, grade: str) -> str:
+    if method is None:
+        return "No turn has both a calibrated estimate and a naive fit, so the two were not compared."
+    score = document["errors"][method]
+    turns = len(score["turns"])
+    opening = {
+        "better": "Calibration was clearly better than the naive fit on this network",
+        "worse": "Calibration was clearly worse than the naive fit on this network",
+        "no clear difference": "Calibration was neither clearly better nor clearly worse than the naive fit",
+        "undecided": "There are too few turns to say whether calibration is better than the naive fit",
+    }[grade]
+    text = (
+        f"{opening}: the overall error of {method} was {score['ratio']:.2f} times the naive fit's, and it "
+        f"came closer in {score['closer']} of {count(turns, 'turn')}."
+    )
+    if turns >= _FEWEST_TURNS:
+        lowest, highest = score["ratio_without_one_turn"]
+        text += f" With any one turn left out, that ratio is {lowest:.2f} to {highest:.2f}."
+    if len(score["terms"]) > 1:
+        text += f" Term by term, its error was the smaller in {_terms_lower(score)} of {len(score['terms'])}."
+    if lacking := document["turns"]["played"] - turns:
+        text += f" This omits {count(lacking, 'turn')} with nothing to compare, where it may have done worse."
+    for other, other_score in document["errors"].items():
+        other_grade = grade_errors(other_score)
+        if other not in ("naive", "hdc") and other_grade != grade and other_grade in ("better", "worse"):
+            text += f" {other} was clearly {other_grade} than the naive fit ({other_score['ratio']:.2f})."
+    return text
+
+
+def _on_coverage(headline: str, tallies: dict[str, Any], grades: dict[str, str]) -> str:
+    subjects = {
+        "sampling": f"The 95% sampling intervals of {headline} held the site's own fit",
+        "independent_rows": "Those that treat rows as independent held it",
+        "transport": "The transport intervals held it",
+    }
+    sentences = []
+    for kind, subject in subjects.items():
+        if kind not in tallies:
+            continue
+        tally = tallies[kind]
+        text = f"{subject} in {share(tally['covered'], tally['intervals'])}"
+        widened = share(tally["covered_widened"], tally["intervals"])
+        if grades[kind] == "too narrow":
+            text += f", and in {widened} with its own sampling error allowed for: they are too narrow"
+        elif grades[kind] == "undecided" and tally["rate"] < _HELD_RATE:
+            text += (
+                f", and in {widened} with its own sampling error allowed for, which neither shows nor rules "
+                "out that they are too narrow"
+            )
+        sentences.append(f"{text}.")
+    if "transport" not in tallies:
+        sentences.append("No transport interval was checked: a turn needs three usable sources for one.")
+    return " ".join(sentences)
+
+
+def _choose_method(method: str | None, grade: str) -> str:
+    return {
+        "better": f"Use {method} rather than the naive fit.",
+        "worse": (
+            f"Do not prefer {method} to the naive fit here. Look for a covariate that only marks a site, "
+            "as pressure marks altitude, drop it, and backtest again."
+        ),
+        "no clear difference": (
+            f"Report the naive fit beside {method}, and do not claim that calibration is more accurate."
+        ),
+        "undecided": "Choose the method on other grounds, and report the naive fit beside it.",
+    }[grade]
+
+
+def _choose_interval(document: dict[str, Any], grades: dict[str, str]) -> str:
+    results = [turn["result"] for turn in document["targets"].values() if turn["failure"] is None]
+    tested = [rejected(result) for result in results if result["test"] is not None]
+    sampling, transport = grades["sampling"], grades.get("transport")
+    disagreement = f"The sources disagreed in {sum(tested)} of {count(len(tested), 'tested turn')}"
+    if transport == "too narrow" and sampling != "held":
+        return "Even the transport interval missed too often, so take any interval as the least uncertainty."
+    if sampling == "too narrow" or 2 * sum(tested) > len(tested):
+        lead = "The sampling interval understates the error" if sampling == "too narrow" else disagreement
+        if len(document["study"]["sources"]) < 3:
+            return f"{lead}. A transport interval would allow for sites that differ, and needs three sources."
+        unproven = "" if transport == "held" else ", though these turns do not show that it is wide enough"
+        return f"{lead}, so report the transport interval{unproven}."
+    return (
+        "These turns do not show the sampling interval to be too narrow. Report it, unless the fit finds "
+        "that the sources disagree."
+    )
+
+
+def _on_limits(document: dict[str, Any]) -> str:
+    return (
+        f"All this rests on {count(document['turns']['scored'], 'site')}, in turns that share their data, so "
+        "it is a guide and no proof, and the real target may be unlike any source. An own fit has sampling "
+        "error too: it adds to every method's error, and can make a sound interval miss."
+    )

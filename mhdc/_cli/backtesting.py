@@ -1,0 +1,47 @@
+"""The command that tries a study on its own sources."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from mhdc._cli.delivery import to_json
+from mhdc._cli.fitting import load_study
+from mhdc._cli.options import Data, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._output import write_output
+from mhdc._progress import progress_line
+from mhdc_core.errors import EstimationError
+
+
+def backtest(
+    study: StudyPath,
+    data: Data = None,
+    as_json: Json = False,
+    out: Out = None,
+    methods: Methods = None,
+    variance: Variance = None,
+    seed: Seed = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. By default, one a core.")] = None,
+) -> None:
+    """Check on your own network whether calibration helps.
+
+    Each source in turn plays the target, with its response hidden, and the estimates and their intervals
+    are compared with the site's own fit.
+    """
+    loaded = load_study(study, data, methods, variance, seed, out)
+    from mhdc._backtest import backtest as run
+    from mhdc._backtest.summary import summarise
+    from mhdc._result.summary import describe_warnings
+
+    with progress_line() as progress:
+        document = run(loaded, jobs=jobs, progress=progress)
+    if document["warnings"]:
+        print(describe_warnings(document), file=sys.stderr)
+    sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
+    sys.stdout.flush()
+    if out is not None:
+        write_output(out, {"result.json": to_json(document)})
+        print(f"Wrote result.json in {out}", file=sys.stderr)
+    if not document["turns"]["scored"]:
+        site, turn = next(iter(document["targets"].items()))
+        raise EstimationError(f"No turn could be scored. At {site}, for one: {turn['failure']}")

@@ -1,0 +1,52 @@
+import json
+import sys
+
+import pytest
+
+from mhdc._cli import main
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    def call(frames, *options):
+        lines = ['formula = "y ~ x"', '[covariates]\ncolumns = ["u"]']
+        for name, frame in frames.items():
+            frame.to_csv(tmp_path / f"{name}.csv", index=False)
+            lines += ["[target]" if name == "home" else f"[sources.{name}]", f'file = "{name}.csv"']
+        (tmp_path / "study.toml").write_text("\n".join(lines))
+        monkeypatch.setattr(sys, "argv", ["mhdc", "backtest", str(tmp_path / "study.toml"), *options])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_json_is_the_same_for_any_number_of_jobs(network, command, tmp_path):
+    status, text, _ = command(network(), "--jobs", "1", "--out", str(tmp_path / "out"))
+    assert status == 0 and "Verdict" in text
+    status, printed, _ = command(network(), "--jobs", "2", "--json")
+    document = json.loads(printed)
+    assert (status, document["format"], document["kind"]) == (0, 1, "backtest")
+    assert printed == (tmp_path / "out" / "result.json").read_text()
+
+
+def test_it_says_that_the_target_took_a_turn(network, command):
+    frames = network()
+    frames["home"]["y"] = frames["home"].x + frames["home"].u
+    assert "home, has the response, so it took a turn" in " ".join(command(frames, "--jobs", "1")[1].split())
+
+
+@pytest.mark.parametrize("site", ["c", "home"])
+def test_a_bad_cell_is_bad_input(network, command, site):
+    frames = network()
+    frames[site]["y"] = ["oops", *frames["a"].y[1:]]
+    status, printed, said = command(frames, "--jobs", "1")
+    assert (status, printed) == (2, "")
+    assert site in said and "oops" in said
+
+
+def test_without_any_scored_turn_the_reasons_are_printed_and_the_status_is_3(network, command):
+    status, printed, said = command(network(shifts=(0, 40)), "--jobs", "1")
+    assert status == 3 and "No turn could be scored" in said
+    assert "a was not scored" in printed and "b was not scored" in printed

@@ -1,0 +1,115 @@
+"""Draws summed up as a JSON-ready document. Draws are the independent units of every Monte Carlo error."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+import mhdc
+from mhdc._simulate.design import Design, Truth
+from mhdc._simulate.draw import TEST, Outcome, reported
+from mhdc_core.arrays import Floats
+from mhdc_core.methods import default_variance
+from mhdc_core.study.plans import write_plan
+
+FORMAT = 1
+_LEVEL = 0.05
+_NUMBER = re.compile(r"(?<!\w)[0-9][0-9.,]*")
+
+# A value and its Monte Carlo error, which is None from one draw.
+Figure = dict[str, Any]
+
+
+def write_document(designs: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"format": FORMAT, "kind": "simulation", "version": mhdc.__version__, "designs": designs}
+
+
+def describe_design(design: Design, truth: Truth, by_number: Mapping[int, Outcome]) -> dict[str, Any]:
+    outcomes = [by_number[number] for number in sorted(by_number)]
+    study = design.study
+    return {
+        "name": design.name,
+        "description": design.description,
+        "draws": len(outcomes),
+        "seed": study.plan.seed,
+        "methods": list(study.methods),
+        "variance": study.variance or default_variance(study.plan),
+        "study": write_plan(study.plan),
+        "terms": list(truth.terms),
+        "truth": {key: value for key, value in asdict(truth).items() if key != "terms"},
+        "estimates": {name: _describe_estimator(name, truth, outcomes) for name in reported(design)},
+        "test": _describe_test(design, outcomes) if design.tested else None,
+        "excluded": _tally(f"{site}: {why}" for each in outcomes for site, why in each.excluded.items()),
+    }
+
+
+def _mean(values: Floats) -> Figure:
+    error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+    return {"value": float(values.mean()), "error": error}
+
+
+def _root_mean(squares: Floats) -> Figure:
+    """By the delta method, the error of √m is that of m over 2√m."""
+    mean = _mean(squares)
+    root = mean["value"] ** 0.5
+    return {"value": root, "error": mean["error"] and mean["error"] / (2 * root)}
+
+
+def _describe_estimator(name: str, truth: Truth, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    rows, reasons = [], []
+    for outcome in outcomes:
+        estimate = outcome.estimates.get(name)
+        if estimate is not None and set(estimate) == set(truth.terms):
+            rows.append([estimate[term] for term in truth.terms])
+        else:
+            reasons.append(outcome.failures.get(name, "The target lacked a level, so the terms differed."))
+    counts = {"draws": len(rows), "failed": len(reasons), "failures": _tally(reasons)}
+    if not rows:
+        return counts | {"overall": None, "terms": None}
+    coef, se, lower, upper = np.moveaxis(np.array(rows), 2, 0)
+    true = np.array(truth.coef)
+    error, covered = coef - true, ((lower <= true) & (true <= upper)).astype(np.float64)
+
+    def figures(terms: slice) -> dict[str, Figure]:
+        return {
+            "rmse": _root_mean((error[:, terms] ** 2).mean(axis=1)),
+            "se": _root_mean((se[:, terms] ** 2).mean(axis=1)),
+            "coverage": _mean(covered[:, terms].mean(axis=1)),
+        }
+
+    biases = [_mean(column) for column in error.T]
+    # Signed biases would cancel. The mean of the terms' errors bounds that of their mean size.
+    overall = {
+        "value": float(np.mean([abs(bias["value"]) for bias in biases])),
+        "error": float(np.mean([bias["error"] for bias in biases])) if len(rows) > 1 else None,
+    }
+    return counts | {
+        "overall": {"bias": overall, **figures(slice(None))},
+        "terms": [{"bias": bias, **figures(slice(j, j + 1))} for j, bias in enumerate(biases)],
+    }
+
+
+def _describe_test(design: Design, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    def rejections(key: str) -> Figure | None:
+        values = np.array([each.p_values[key] < _LEVEL for each in outcomes if key in each.p_values], float)
+        return _mean(values) | {"draws": len(values)} if len(values) else None
+
+    reasons = [each.failures[TEST] for each in outcomes if TEST in each.failures]
+    return {
+        "measures": "size" if design.population.sources_agree else "power",
+        "level": _LEVEL,
+        "p_value": rejections("p_value"),
+        "p_value_chi2": rejections("p_value_chi2"),
+        "failed": len(reasons),
+        "failures": _tally(reasons),
+    }
+
+
+def _tally(reasons: Iterable[str]) -> list[dict[str, Any]]:
+    """Reasons that differ only in their numbers count as one, under the first of them."""
+    alike: dict[str, list[str]] = {}
+    for reason in reasons:
+        alike.setdefault(_NUMBER.sub("", reason), []).append(reason)
+    return [{"reason": same[0], "draws": len(same)} for same in sorted(alike.values(), key=len, reverse=True)]

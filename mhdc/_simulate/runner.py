@@ -1,0 +1,62 @@
+"""Run the draws that the checkpoints lack."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mhdc._simulate.checkpoint import Checkpoint
+from mhdc._simulate.design import Design, Truth
+from mhdc._simulate.document import describe_design, write_document
+from mhdc._simulate.draw import Outcome, run_draw
+from mhdc._text import count
+from mhdc._workers import run_each
+from mhdc_core.errors import Error, InputError
+
+MOST_DRAWS = 100_000
+_SECONDS_BETWEEN_REPORTS = 10
+
+
+def simulate(
+    designs: Sequence[Design], draws: int, folder: Path, jobs: int | None, progress: Callable[[str], None]
+) -> dict[str, Any]:
+    """The document of `draws` draws of each design, in order, with checkpoints in `folder`."""
+    if not 1 <= draws <= MOST_DRAWS:
+        raise InputError(f"--draws must be from 1 to {MOST_DRAWS:,}, not {draws}.")
+    progress("Finding the true coefficients")
+    truths = [true_coefficients(design) for design in designs]
+    checkpoints = [Checkpoint(folder, design) for design in designs]
+    outcomes = [_resume(checkpoint, draws, progress) for checkpoint in checkpoints]
+    tasks = [(i, number) for i, done in enumerate(outcomes) for number in range(draws) if number not in done]
+    total = draws * len(designs)
+    progress(f"Making {count(len(tasks), 'draw')}, with {total - len(tasks):,} already kept in {folder}")
+
+    reported = time.monotonic()
+    with closing(run_each(run_draw, ((designs[i], number) for i, number in tasks), jobs=jobs)) as finished:
+        for made, (position, outcome) in enumerate(finished, total - len(tasks) + 1):
+            i, number = tasks[position]
+            checkpoints[i].add(number, outcome)
+            outcomes[i][number] = outcome
+            if len(outcomes[i]) == draws or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+                reported = time.monotonic()
+                progress(f"{made:,} of {count(total, 'draw')} done, at {designs[i].name}")
+    return write_document(list(map(describe_design, designs, truths, outcomes)))
+
+
+def true_coefficients(design: Design) -> Truth:
+    try:
+        with threadpool_limits(limits=1, user_api="blas"):
+            return design.population.truth(design.study)
+    except Error as error:
+        raise InputError(f"{design.name} has no true coefficients to compare with. {error}") from None
+
+
+def _resume(checkpoint: Checkpoint, draws: int, progress: Callable[[str], None]) -> dict[int, Outcome]:
+    stored, damaged = checkpoint.read()
+    kept = {number: outcome for number, outcome in stored.items() if number < draws}
+    if damaged and len(kept) < draws:
+        progress(f"Skipping {count(damaged, 'damaged line')} in {checkpoint.path}")
+    return kept

@@ -1,0 +1,123 @@
+"""The target's true coefficients, for a population that can only be drawn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from mhdc._simulate.design import Truth
+from mhdc._simulate.own_fit import fit_own, without_models
+from mhdc_core.arrays import Floats
+from mhdc_core.errors import InputError
+from mhdc_core.plan import Plan
+from mhdc_core.rows import build_source, build_target, columns_read, design_of
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.study import Study
+from mhdc_core.tables import ArrayTable
+
+_BATCHES = 20
+_SEED = 20_251_204
+# How many Monte Carlo errors from the large draw show that a stated truth is wrong.
+_CONTRADICTION = 6
+_LINKS = {"linear": np.positive, "logistic": special.logit, "poisson": np.log}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of the whole target population, the response last; its mean in each, and its family.
+
+    `moments` is E(1, X)(1, X)' for the normal variables X, which are the columns `normal`.
+    """
+
+    names: list[str]
+    matrix: Floats
+    mean: Floats
+    family: str
+    normal: list[int]
+    moments: Floats
+
+    def table(self, response: Floats | None = None) -> ArrayTable:
+        matrix = self.matrix if response is None else np.column_stack([self.matrix[:, :-1], response])
+        return ArrayTable("the target's population", self.names, matrix)
+
+
+def find_truth(
+    study: Study, draw: Callable[[np.random.Generator, set[str]], Batch], stated: tuple[float, ...]
+) -> Truth:
+    """By construction where there is a closed form, and else the mean of the fits to large batches.
+
+    `draw` takes the columns that are needed. The batches are independent, so
+    their spread gives the error even if their rows are not.
+    """
+    plan = replace(without_models(study.plan), cluster=None, weights=None)
+    if plan.clock is not None:
+        plan = replace(plan, clock=replace(plan.clock, first_day=None, last_day=None, block=None))
+    random, read = np.random.default_rng(_SEED), set(columns_read(plan))
+    batch = draw(random, read)
+    truth = _by_construction(batch, plan)
+    if truth is None:
+        fits = []
+        for number in range(_BATCHES):
+            batch = draw(random, read) if number else batch
+            # Where the equation is linear in y, the mean in its place gives the same root without the noise.
+            table = batch.table(batch.mean if _is_linear_in_response(plan, batch) else None)
+            fits.append(fit_own(table, plan, "paper"))
+        if len({fit.terms for fit in fits}) > 1:
+            raise InputError(
+                "The formula's terms differ from draw to draw. Use C() on binary variables only."
+            )
+        coef = np.array([fit.estimates["naive"].coef for fit in fits])
+        error = coef.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
+        mean = tuple(coef.mean(axis=0).tolist())
+        truth = Truth(
+            fits[0].terms, mean, tuple(error.tolist()), "from a large draw", _BATCHES * len(batch.mean)
+        )
+    return _confirmed(stated, truth) if stated else truth
+
+
+def _is_linear_in_response(plan: Plan, batch: Batch) -> bool:
+    plain = recipe_of(plan).response.label == batch.names[-1]
+    return plain and plan.equation is None and plan.family in ("linear", batch.family)
+
+
+def _by_construction(batch: Batch, plan: Plan) -> Truth | None:
+    """The closed form, where the terms give the mean exactly, or both are affine in normal variables."""
+    if not _is_linear_in_response(plan, batch):
+        return None
+    with np.errstate(all="ignore"):
+        index = _LINKS[plan.family](batch.mean)
+    if np.isinf(index).any():
+        return None
+    table = batch.table(index)
+    layout, _ = build_target(table, plan)
+    sample = build_source(table, plan, layout)
+    assert sample.response is not None
+    coef = _solve_exactly(sample.terms, sample.response)
+    if coef is None and plan.family == "linear" and not plan.where:
+        normal = batch.matrix[np.ix_(sample.position, batch.normal)]
+        variables = np.column_stack([np.ones(len(normal)), normal])
+        affine = _solve_exactly(variables, np.column_stack([sample.terms, sample.response]))
+        if affine is not None:
+            moments = affine.T @ batch.moments @ affine
+            coef = _solve_exactly(moments[:-1, :-1], moments[:-1, -1])
+    return None if coef is None else Truth.exact(design_of(plan, layout).terms, coef.tolist())
+
+
+def _solve_exactly(columns: Floats, values: Floats) -> Floats | None:
+    """The one solution of columns · x = values, or None."""
+    solution, _, rank, _ = np.linalg.lstsq(columns, values)
+    exact = (np.abs(columns @ solution - values).max(axis=0) <= 1e-9 * np.abs(values).max(axis=0)).all()
+    return np.asarray(solution, dtype=np.float64) if exact and rank == columns.shape[1] else None
+
+
+def _confirmed(stated: tuple[float, ...], found: Truth) -> Truth:
+    if len(stated) != len(found.terms):
+        raise InputError(f"truth needs one number for each of {', '.join(found.terms)}. Or leave it out.")
+    for term, given, coef, error in zip(found.terms, stated, found.coef, found.error, strict=True):
+        if abs(given - coef) > _CONTRADICTION * error + 1e-6 * max(map(abs, found.coef)):
+            raise InputError(
+                f"truth gives {given:g} for {term}, but the population has {coef:.5g} ± {error:.2g}. "
+                "Correct it, or leave it out."
+            )
+    return Truth.exact(found.terms, list(stated), "as the design states")

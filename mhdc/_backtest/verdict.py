@@ -9,6 +9,7 @@ from mhdc._text import count
 
 _FEWEST_TURNS = 3
 _CLEAR_RATIO = 0.8
+_ABOVE_NOISE = 1.5
 _HELD_RATE = 0.9
 # Stricter than usual, since the intervals of one turn tend to miss together.
 _SHORT_LEVEL = 0.01
@@ -46,7 +47,7 @@ def grade_errors(score: dict[str, Any]) -> str:
     lowest, highest = score["ratio_without_one_turn"]
     lower = _terms_lower(score)
     if highest <= _CLEAR_RATIO and 2 * score["closer"] > turns and lower > 0:
-        return "better"
+        return "no clear difference" if _within_noise(score) else "better"
     if lowest >= 1 / _CLEAR_RATIO and 2 * score["further"] > turns and lower < len(score["terms"]):
         return "worse"
     return "no clear difference"
@@ -62,6 +63,11 @@ def grade_coverage(tally: dict[str, Any]) -> str:
 
 def share(covered: int, intervals: int) -> str:
     return f"{covered:,} of {intervals:,} ({covered / intervals:.0%})"
+
+
+def _within_noise(score: dict[str, Any]) -> bool:
+    """Calibration sees the target's covariates, so it follows the own fit's noise even if sites are alike."""
+    return bool(score["naive_error"] <= _ABOVE_NOISE * score["own_fit_error"])
 
 
 def _terms_lower(score: dict[str, Any]) -> int:
@@ -88,6 +94,8 @@ def _on_accuracy(document: dict[str, Any], method: str | None, grade: str) -> st
         text += f" With any one turn left out, that ratio is {lowest:.2f} to {highest:.2f}."
     if len(score["terms"]) > 1:
         text += f" Term by term, its error was the smaller in {_terms_lower(score)} of {len(score['terms'])}."
+    if score["ratio"] <= _CLEAR_RATIO and _within_noise(score):
+        text += " But the naive fit's error is near the own fits' sampling error, so the gain may be noise."
     if lacking := document["turns"]["played"] - turns:
         text += f" This omits {count(lacking, 'turn')} with nothing to compare, where it may have done worse."
     for other, other_score in document["errors"].items():

@@ -137,6 +137,13 @@ def test_it_is_worse_where_a_shift_between_sites_does_not_move_the_response(netw
     assert "Do not prefer mhdc" in words(document)
 
 
+def test_following_the_own_fits_noise_is_no_gain(network, run):
+    document = run(network(shifts=(0,) * 5))
+    assert document["errors"]["mhdc"]["ratio"] < 0.8
+    assert document["verdict"]["accuracy"] == "no clear difference"
+    assert "the gain may be noise" in words(document)
+
+
 def test_two_turns_decide_nothing(network, run):
     document = run(network(shifts=(-0.4, 0.4)))
     assert document["errors"]["mhdc"]["ratio"] < 0.5

@@ -17,6 +17,7 @@ from mhdc_core.solver import DenseColumns, calibration_weights
 from mhdc_core.summaries import effective_size, root_mean_square
 
 _LEAST_PART = 0.05
+_LEAST_CAP = 4.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ def calibrate_source(
     exact = {"IBC": _centre(inverse, np.ones(inverse.shape[1]), rows.weights)}
     responses = rows.equation.source(rows.y, rows.z, request.point) - built.offset
     initial = _initial_weights(rows, exact["IBC"], min_size)
+    # The projection squares these weights, so a few large ones would leave it resting on a handful of rows.
+    initial = np.minimum(initial, max(_LEAST_CAP, (rows.size / setting.deff) ** 0.25) * rows.weights)
     projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
 
     free = projected.projection.free

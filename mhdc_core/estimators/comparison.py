@@ -15,9 +15,12 @@ from mhdc_core.findings import Agreement, Driver, Estimate
 
 @dataclass(frozen=True)
 class Comparison:
+    """`noise` is the part of the variance between the sources' coefficients that sampling explains."""
+
     single: dict[str, Estimate]
     combined: Estimate
     test: Agreement | None
+    noise: Floats
     notes: list[str]
     folded: list[str | None]
 
@@ -64,7 +67,7 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
     if sources == 1:
         dof = yield from joint.degrees_of_freedom(singles)
         only = Estimate(scale @ values[0], scale @ joint.chosen @ scale.T, dof)
-        return Comparison(dict.fromkeys(roots, only), only, None, [], joint.folded)
+        return Comparison(dict.fromkeys(roots, only), only, None, np.zeros(width), [], joint.folded)
 
     by_rows = _Contrasts.of(values, joint.rows)
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
@@ -83,7 +86,9 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
         covariance[k * width : (k + 1) * width, k * width : (k + 1) * width] for k in range(sources + 1)
     ]
     single = {name: Estimate(scale @ values[k], blocks[k], dof[k]) for k, name in enumerate(roots)}
-    allowance = (sizes[0] + by_rows.statistic) / (sizes[0] - by_rows.count) if sizes else 1.0
+    allowance = _allowance(joint, by_rows, sizes[0]) if sizes else 1.0
+    cross = covariance[:-width, :-width].reshape(sources, width, sources, width)
+    noise = np.maximum(np.einsum("ujuj->j", cross) - np.einsum("ujvj->j", cross) / sources, 0) / (sources - 1)
     combined = values[0] + weights @ (values - values[0]).ravel()
     drivers = _drivers(opening, single, covariance[:-width, :-width])
     # With independent rows, T stays the paper's, and only `p_value` has the small-sample corrections.
@@ -98,8 +103,20 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
             "was tested against the rest, term by term, with Holm's correction."
         )
     return Comparison(
-        single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, notes, joint.folded
+        single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, noise, notes, joint.folded
     )
+
+
+def _allowance(joint: Joint, by_rows: _Contrasts, size: float) -> float:
+    """(ν + T)/(ν − k), for having estimated the weights. They come from the rows, and so do ν and T.
+
+    Over dependent rows, real differences between sites make T enormous. They are the transport interval's
+    business, so T is held to twice what sampling alone would give.
+    """
+    statistic = by_rows.statistic
+    if joint.variance in ("block", "cluster"):
+        statistic = min(statistic, 2 * float((by_rows.form * joint.chosen).sum()))
+    return (size + statistic) / (size - by_rows.count)
 
 
 def _drivers(opening: Opening, single: dict[str, Estimate], covariance: Floats) -> tuple[Driver, ...]:

@@ -73,7 +73,9 @@ def gather(
         variance=variance,
         headline=headline,
         estimates=estimates,
-        transport=transport(estimates[headline], list(comparison.single.values())) if comparison else None,
+        transport=transport(estimates[headline], list(comparison.single.values()), comparison.noise)
+        if comparison
+        else None,
         test=comparison.test if comparison else None,
         sites=_sites(opening, fits),
         excluded=excluded,

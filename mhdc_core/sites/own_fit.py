@@ -41,7 +41,7 @@ def own_score(rows: SiteRows, point: Point) -> Score:
 
 def fit_own(rows: SiteRows) -> OwnFit:
     equation, spread = rows.equation, _spread(rows)
-    bandwidth = equation.bandwidth(spread, rows.size)
+    bandwidth = rows.plan.tuning.bandwidth or equation.bandwidth(spread, rows.size)
     beta, failure = equation.start(rows.y, rows.z, rows.weights), ""
     try:
         beta, score = find_root(

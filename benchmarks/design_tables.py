@@ -59,6 +59,4 @@ def _print_coverage(entries: Mapping[str, dict[str, Any]]) -> None:
         others = [_overall(entry, method, "coverage") for method in ("naive", "oracle")]
         rows.append([name, *map(shown, rates, missed), *map(shown, others), shown(entry["test"]["p_value"])])
     print_table(["Design", *_METHODS, "naive", "oracle", "Size of the test"], rows)
-    print(
-        f"{misses} of {len(rows) * len(_METHODS)}, marked *, miss .92 to .98 by over {Z} Monte Carlo errors.\n"
-    )
+    print(f"{misses} of {len(rows) * len(_METHODS)}, marked *, miss .92 to .98 by over {Z} errors.\n")

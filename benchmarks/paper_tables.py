@@ -99,30 +99,34 @@ def rejection_table(results: Results) -> None:
 
 
 def figure_tables(results: Results) -> None:
-    means = []
+    names, means = (*_FIGURE, "oracle"), []
     for case in ("right", "wrong"):
         print(f"## Bias and RMSE of the coefficient of x3, with the {case} outcome model\n")
-        rows, complete = [], []
-        for cell in cells(case):
-            found = [results.third_slope(cell, name) for name in (*_FIGURE, "oracle")]
-            if present := [each for each in found if each]:
-                figures = [show(each and each[key], 3) for each in found for key in ("bias", "rmse")]
-                rows.append([*_place(cell), *figures])
-                complete += [present] * (len(present) == len(found))
-        names = [f"{name} {what}" for name in (*_FIGURE, "oracle") for what in ("bias", "RMSE")]
-        print_table([*_PLACE, *names], rows)
-        best = [
-            min(range(len(_FIGURE)), key=[each["rmse"]["value"] for each in cell].__getitem__)
-            for cell in complete
+        found = {cell: {name: results.third_slope(cell, name) for name in names} for cell in cells(case)}
+        rows = [
+            [
+                *_place(cell),
+                *(show(each and each[key], 3) for each in row.values() for key in ("bias", "rmse")),
+            ]
+            for cell, row in found.items()
+            if any(row.values())
         ]
-        for j, name in enumerate((*_FIGURE, "oracle") if complete else ()):
-            bias, rmse = (fmean(abs(cell[j][key]["value"]) for cell in complete) for key in ("bias", "rmse"))
-            # Errors of the mean: cells are drawn independently.
-            error = math.hypot(*(cell[j]["rmse"]["error"] or 0 for cell in complete)) / len(complete)
-            wins = f"{best.count(j)} of {len(complete)}" if name in _FIGURE else ""
-            means.append([case, name, f"{bias:.3f}", f"{rmse:.3f} ± {error:.3f}", wins])
-    print("## The same, averaged over the cells\n")
+        print_table([*_PLACE, *(f"{name} {what}" for name in names for what in ("bias", "RMSE"))], rows)
+        if complete := [row for row in found.values() if all(row.values())]:
+            means += [[case, name, *_averages(complete, name)] for name in names]
+    print("## The same, averaged over the cells. Methods that tie for the least RMSE each count the cell\n")
     print_table(["Outcome model", "Method", "Absolute bias", "RMSE", "Least RMSE in"], means)
+
+
+def _averages(rows: Sequence[Mapping[str, Any]], name: str) -> list[str]:
+    bias, rmse = (fmean(abs(row[name][key]["value"]) for row in rows) for key in ("bias", "rmse"))
+    # Cells are drawn independently.
+    error = math.hypot(*(row[name]["rmse"]["error"] or 0 for row in rows)) / len(rows)
+    least = sum(
+        row[name]["rmse"]["value"] <= min(row[other]["rmse"]["value"] for other in _FIGURE) * (1 + 1e-6)
+        for row in rows
+    )
+    return [f"{bias:.3f}", f"{rmse:.3f} ± {error:.3f}", f"{least} of {len(rows)}" * (name in _FIGURE)]
 
 
 def verdict_table(results: Results) -> None:

@@ -259,12 +259,13 @@ def _read_sites(
 
 def _by_variable(
     title: str, values: object, members: Mapping[str, tuple[str, ...]], lowest: float, highest: float
-) -> dict[str, float]:
+) -> tuple[tuple[str, float], ...]:
     """A group's name stands for all its variables, and comes before them so that theirs prevail."""
     section = Section(title, values, tuple(members))
-    return {
+    found = {
         name: number
         for key, names in members.items()
         if (number := section.number(key, lowest, highest)) is not None
         for name in names
     }
+    return tuple(found.items())

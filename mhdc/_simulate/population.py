@@ -4,7 +4,6 @@ Every variable and the noise are functions of standard normals. Correlation, clu
 those normals, so none of them changes a marginal distribution or the response's mean.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -13,13 +12,14 @@ from scipy import special
 
 from mhdc._simulate import variates
 from mhdc._simulate.design import Truth
+from mhdc._simulate.own_fit import without_models
 from mhdc._simulate.truth import Batch, find_truth
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Node
 from mhdc_core.formula.parser import parse_expression
-from mhdc_core.plan import Clock
+from mhdc_core.plan import Clock, Plan
 from mhdc_core.rows.timeline import Timeline
 from mhdc_core.rows.values import Values
 from mhdc_core.study import Study
@@ -66,8 +66,8 @@ class Site:
 
     name: str
     rows: int
-    shift: Mapping[str, float]
-    scale: Mapping[str, float]
+    shift: tuple[tuple[str, float], ...]
+    scale: tuple[tuple[str, float], ...]
     correlation: tuple[float, ...]
     response: Response
     probability: Quantity | None
@@ -112,9 +112,9 @@ class Described:
         return [self._sampled(site, self._columns(site, random, weather)[0], random) for site in self.sites]
 
     def truth(self, study: Study) -> Truth:
-        return find_truth(study, self._batch, self.stated_truth)
+        return _truth(replace(self, sites=(replace(self.sites[0], rows=0),)), without_models(study.plan))
 
-    def _batch(self, random: np.random.Generator, read: set[str]) -> Batch:
+    def batch(self, random: np.random.Generator, read: set[str]) -> Batch:
         target = self.sites[0]
         needed = read | columns_in(target.response.mean) | columns_in(target.response.noise)
         # A variable depends only on those before it in its group, so the rest need not be drawn.
@@ -158,11 +158,11 @@ class Described:
         common = (None, None) if weather is None else (weather[:-1], weather[-1:])
         columns = np.empty((len(names) + 1, site.rows))
         columns[:count] = self._normals(self.variables, (count, site.rows), common[0], random)
-        first = 0
+        first, shift, scale = 0, dict(site.shift), dict(site.scale)
         for group, correlation in zip(self.groups, site.correlation, strict=True):
             block = variates.autoregress(columns[first : first + len(group.names)], correlation)
-            block *= np.array([site.scale.get(name, 1.0) for name in group.names])[:, None]
-            block += np.array([site.shift.get(name, 0.0) for name in group.names])[:, None]
+            block *= np.array([scale.get(name, 1.0) for name in group.names])[:, None]
+            block += np.array([shift.get(name, 0.0) for name in group.names])[:, None]
             block[:] = group.values(block)
             first += len(block)
         if self.cluster_size:
@@ -192,6 +192,12 @@ class Described:
         return ArrayTable(site.name, [*names, WEIGHT], np.vstack([columns[:, kept], 1 / probability[kept]]).T)
 
 
+@lru_cache(maxsize=64)
+def _truth(target: Described, plan: Plan) -> Truth:
+    """Designs that differ only in their sizes, sources or working models share one large draw."""
+    return find_truth(plan, target.batch, target.stated_truth)
+
+
 @lru_cache(maxsize=512)
 def parse(text: str) -> Node:
     return parse_expression(text, "The expression")
@@ -208,8 +214,9 @@ def _as_far_as(names: tuple[str, ...], wanted: set[str]) -> tuple[str, ...]:
 def _moments(site: Site, normal: list[tuple[str, int, int]]) -> Floats:
     """E(1, X)(1, X)' of normal variables, each given by its name, its group and its place there."""
     group, place = (np.array([each[k] for each in normal], dtype=np.int64) for k in (1, 2))
-    mean = np.array([1.0, *(site.shift.get(name, 0.0) for name, _, _ in normal)])
-    scale = np.array([site.scale.get(name, 1.0) for name, _, _ in normal])
+    shift, sd = dict(site.shift), dict(site.scale)
+    mean = np.array([1.0, *(shift.get(name, 0.0) for name, _, _ in normal)])
+    scale = np.array([sd.get(name, 1.0) for name, _, _ in normal])
     correlation = np.array(site.correlation)[group] ** np.abs(place[:, None] - place)
     moments = np.outer(mean, mean)
     moments[1:, 1:] += np.outer(scale, scale) * correlation * (group[:, None] == group)

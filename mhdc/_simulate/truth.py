@@ -7,13 +7,12 @@ import numpy as np
 from scipy import special
 
 from mhdc._simulate.design import Truth
-from mhdc._simulate.own_fit import fit_own, without_models
+from mhdc._simulate.own_fit import fit_own
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_source, build_target, columns_read, design_of
 from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.study import Study
 from mhdc_core.tables import ArrayTable
 
 _BATCHES = 20
@@ -43,14 +42,14 @@ class Batch:
 
 
 def find_truth(
-    study: Study, draw: Callable[[np.random.Generator, set[str]], Batch], stated: tuple[float, ...]
+    plan: Plan, draw: Callable[[np.random.Generator, set[str]], Batch], stated: tuple[float, ...]
 ) -> Truth:
     """By construction where there is a closed form, and else the mean of the fits to large batches.
 
     `draw` takes the columns that are needed. The batches are independent, so
     their spread gives the error even if their rows are not.
     """
-    plan = replace(without_models(study.plan), cluster=None, weights=None)
+    plan = replace(plan, cluster=None, weights=None)
     if plan.clock is not None:
         plan = replace(plan, clock=replace(plan.clock, first_day=None, last_day=None, block=None))
     random, read = np.random.default_rng(_SEED), set(columns_read(plan))
@@ -95,7 +94,7 @@ def _by_construction(batch: Batch, plan: Plan) -> Truth | None:
     assert sample.response is not None
     coef = _solve_exactly(sample.terms, sample.response)
     if coef is None and plan.family == "linear" and not plan.where:
-        normal = batch.matrix[np.ix_(sample.position, batch.normal)]
+        normal = batch.matrix[:, batch.normal][sample.position]
         variables = np.column_stack([np.ones(len(normal)), normal])
         affine = _solve_exactly(variables, np.column_stack([sample.terms, sample.response]))
         if affine is not None:

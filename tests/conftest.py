@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# The problems here are small, so BLAS threads only get in each other's way. Child processes inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def beijing():
+    """The folder of the Beijing station files."""
+    folder = Path(__file__).parents[2] / "shared" / "data" / "beijing"
+    if not folder.is_dir():
+        pytest.skip("the Beijing station files are not in ../shared/data/beijing")
+    return folder

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ def describe_design(design: Design, truth: Truth, by_number: Mapping[int, Outcom
         "variance": study.variance or default_variance(study.plan),
         "study": write_plan(study.plan),
         "terms": list(truth.terms),
-        "truth": {key: value for key, value in asdict(truth).items() if key != "terms"},
+        "truth": {"coef": list(truth.coef), "error": list(truth.error), "how": truth.how, "rows": truth.rows},
         "estimates": {name: _describe_estimator(name, truth, outcomes) for name in reported(design)},
         "test": _describe_test(design, outcomes) if design.tested else None,
         "excluded": _tally(f"{site}: {why}" for each in outcomes for site, why in each.excluded.items()),

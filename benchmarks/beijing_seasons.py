@@ -7,6 +7,7 @@ The truth is the station's own least squares. Rows after February 2016 are kept 
 
 import sys
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def measure(frames: dict[str, pl.DataFrame], covariates: list[str]) -> list[list
     errors = {method: [] for method in METHODS}
     covered = {method: [] for method in METHODS}
     widths = {method: [] for method in METHODS}
-    for first, end in zip(STARTS, STARTS[1:], strict=False):
+    for first, end in pairwise(STARTS):
         season = {
             name: frame.filter(pl.col("date").is_between(first - timedelta(1), end, closed="left"))
             for name, frame in frames.items()

@@ -23,6 +23,7 @@ class Features:
         self._stored = parts[0].shape[1]
         self.shape = (sum(len(part) for part in parts), self._stored + len(squared))
         self._dense: Floats | None = None
+        self._dense_squares: Floats | None = None
         if len(parts) == 1 and not len(squared):
             self._dense = parts[0]
         elif self.shape[0] * self.shape[1] <= _DENSE_CELLS:
@@ -31,6 +32,12 @@ class Features:
     @staticmethod
     def stack(members: Sequence["Features"]) -> "Features":
         return Features([part for member in members for part in member._parts], members[0]._squared)
+
+    def replacing(self, index: Ints, columns: Floats) -> "Features":
+        """A copy with other values in the stored columns at `index`."""
+        stored = np.asfortranarray(np.concatenate(self._parts))
+        stored[:, index] = columns
+        return Features([stored], self._squared)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Runs of rows that fit a processor's cache, each as a dense block. Do not write to them."""
@@ -69,6 +76,10 @@ class Features:
 
     def cross_squares(self, values: Floats) -> Floats:
         """(F∘F)'V, for V of n or n × r."""
+        if self._dense is not None and self._dense.size <= _BLOCK_CELLS:
+            if self._dense_squares is None:
+                self._dense_squares = self._dense * self._dense
+            return self._dense_squares.T @ values
         total = np.zeros((self.shape[1], *values.shape[1:]))
         for rows, block in self.blocks():
             total += (block * block).T @ values[rows]

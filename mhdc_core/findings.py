@@ -9,6 +9,8 @@ from mhdc_core.distributions import t_quantile
 from mhdc_core.plan import Plan
 from mhdc_core.sample import Layout
 
+TEST_LEVEL = 0.05
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -48,6 +50,10 @@ class Agreement:
     p_value_chi2: float | None
     drivers: tuple[Driver, ...]
 
+    @property
+    def rejects(self) -> bool:
+        return self.p_value < TEST_LEVEL
+
 
 @dataclass(frozen=True)
 class FitRecord:
@@ -74,7 +80,10 @@ class SiteRecord:
 
 @dataclass(frozen=True)
 class Findings:
-    """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources."""
+    """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources.
+
+    `behind` lists the sources whose rows entered each estimate.
+    """
 
     plan: Plan
     layout: Layout
@@ -84,6 +93,7 @@ class Findings:
     variance: str
     headline: str
     estimates: dict[str, Estimate]
+    behind: dict[str, tuple[str, ...]]
     transport: Estimate | None
     test: Agreement | None
     sites: dict[str, SiteRecord]

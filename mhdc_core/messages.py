@@ -90,7 +90,8 @@ class Survey:
 
 @dataclass(frozen=True)
 class SourceProfile:
-    """`empty` lists the support cells where the source has no row.
+    """`empty` lists the support cells where the source has no row, and `scarce` the levels where it
+    has some, but fewer than the minimum count.
 
     `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
     is the scale of the response about its own least squares. `failure` says why that fit does not
@@ -99,6 +100,7 @@ class SourceProfile:
 
     census: Census
     empty: Ints
+    scarce: Ints
     deff: float
     own_fit: Floats
     own_jacobian: Floats

@@ -1,11 +1,12 @@
 """Which of a site's columns would give away a sum over fewer rows than the minimum count."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
-from mhdc_core.sample import Design, Sample
+from mhdc_core.sample import Design, Layout, Sample
 
 
 def small_term(sample: Sample, design: Design, min_count: int) -> str | None:
@@ -46,6 +47,34 @@ def releasable_features(sample: Sample, design: Design, min_count: int) -> tuple
     crossable &= usable
     _hide_complements(crossable, design, totals)
     return usable, crossable
+
+
+def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count: int) -> tuple[Sample, Flags]:
+    """The target's sample with each small level spread evenly over all rows, and the features changed.
+
+    Such a level then seems to hold half the minimum count, and no sum can tell which rows or how many.
+    Unlike leaving it out, this lets a source in which the level is common still be weighted away from it.
+    """
+    features, rows = sample.features, len(sample.weights)
+    changed: dict[int, Floats] = {}
+    even = min_count / 2 / rows
+    for covariate in design.covariates if min_count > 1 else ():
+        if not layout.indicator[covariate.features].any():
+            continue
+        columns = features.take(covariate.features)
+        counts = columns.sum(axis=0)
+        if len(counts) == 1 and _is_small(np.minimum(counts, rows - counts), min_count)[0]:
+            changed[int(covariate.features[0])] = np.full(rows, even if 2 * counts[0] < rows else 1 - even)
+        small = _is_small(counts, min_count) & (np.arange(len(counts)) != np.argmax(counts))
+        if len(counts) > 1 and small.any():
+            changed |= {int(feature): np.full(rows, even) for feature in covariate.features[small]}
+            # The levels add up to one, so the largest takes in the rows of the small ones.
+            merged = columns[:, np.argmax(counts)] + columns[:, small].sum(axis=1) - even * small.sum()
+            changed[int(covariate.features[np.argmax(counts)])] = merged
+    blurred = np.isin(np.arange(features.shape[1]), list(changed))
+    if changed:
+        features = features.replacing(np.array(list(changed)), np.column_stack(list(changed.values())))
+    return replace(sample, features=features), blurred
 
 
 def _hide_complements(shown: Flags, design: Design, totals: Floats) -> None:

@@ -89,10 +89,11 @@ class Cells:
         return divmod(cell - len(self.levels), len(self.range_shares))
 
     def level_shares(self, means: Floats, usable: Flags) -> Floats:
-        """Each level's share. Of a withheld level, only whether it is large enough to matter."""
+        """Each level's share. Of a withheld level, only whether it reaches 2% or a half."""
         shares = np.array([means[v.feature] if v.value else 1 - means[v.feature] for v in self.levels])
         withheld = ~usable[[level.feature for level in self.levels]]
-        shares[withheld] = np.where(shares[withheld] >= LARGE_LEVEL, LARGE_LEVEL, 0.0)
+        coarse = np.where(shares >= 0.5, 0.5, np.where(shares >= LARGE_LEVEL, LARGE_LEVEL, 0.0))
+        shares[withheld] = coarse[withheld]
         return np.where(shares > 1e-12, shares, 0.0)
 
     def empty(self, features: Features) -> Ints:
@@ -113,13 +114,22 @@ class Cells:
                 found.append(len(self.levels) + covariate * len(self.range_shares) + place)
         return np.array(found, dtype=np.int64)
 
+    def scarce(self, features: Features, usable: Flags, min_count: int) -> Ints:
+        """The withheld levels that hold some of these rows, but fewer than `min_count`."""
+        withheld = [cell for cell, level in enumerate(self.levels) if not usable[level.feature]]
+        counts = [np.count_nonzero(self.inside(features, np.array([cell]))) for cell in withheld]
+        return np.array(
+            [cell for cell, count in zip(withheld, counts, strict=True) if 0 < count < min_count],
+            dtype=np.int64,
+        )
+
     def inside(self, features: Features, cells: Ints) -> Flags:
         """Whether each row falls in any of `cells`."""
         hit = np.zeros(features.shape[0], dtype=bool)
         for cell in cells:
             if cell < len(self.levels):
-                feature, low = self.levels[cell].feature, self.levels[cell].value
-                high = low
+                level = self.levels[cell]
+                feature, low, high = level.feature, level.value - 0.4, level.value + 0.4
             else:
                 covariate, place = self.locate(cell)
                 feature, (low, high) = self._index[covariate], self._edges[covariate, place : place + 2]

@@ -48,3 +48,12 @@ def unwhitening(frame: Frame) -> Floats:
     matrix = frame.whitening.copy()
     matrix[0] -= frame.term_centre @ frame.whitening
     return matrix
+
+
+def leading_term(terms: tuple[str, ...], frame: Frame, direction: Floats) -> str:
+    """The term that moves most, for its spread, when the coefficients of Z̃ move in `direction`."""
+    moved = np.abs(frame.whitening @ direction) * np.linalg.norm(np.linalg.inv(frame.whitening), axis=0)
+    # A slope that runs away drags the intercept with it.
+    if terms[0] == "Intercept" and moved[1:].max(initial=0.0) > 1e-3 * moved[0]:
+        moved[0] = 0.0
+    return terms[int(np.flatnonzero(moved >= 0.7 * moved.max())[-1])]

@@ -32,7 +32,10 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
         "terms": list(found.terms),
         "headline": found.headline,
         "variance": found.variance,
-        "estimates": {name: write_estimate(estimate) for name, estimate in found.estimates.items()},
+        "estimates": {
+            name: write_estimate(estimate) | {"sources": list(found.behind[name])}
+            for name, estimate in found.estimates.items()
+        },
         "transport": None if found.transport is None else write_estimate(found.transport),
         "test": test,
         "sites": {

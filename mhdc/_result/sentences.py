@@ -3,17 +3,18 @@
 from typing import Any
 
 from mhdc._text import count, number, p_value
+from mhdc_core.findings import TEST_LEVEL
 
-_LEVEL = 0.05
 _NAMED_DRIVERS = 3
 
 
 def rejected(document: dict[str, Any]) -> bool:
-    return document["test"] is not None and bool(document["test"]["p_value"] < _LEVEL)
+    return document["test"] is not None and bool(document["test"]["p_value"] < TEST_LEVEL)
 
 
-def sources_used(document: dict[str, Any]) -> list[str]:
-    return [name for name in document["sites"] if name != document["target"]]
+def sources_behind(document: dict[str, Any], method: str) -> list[str]:
+    """The sources whose rows entered a method's estimate."""
+    return list(document["estimates"][method]["sources"])
 
 
 def describe_test(document: dict[str, Any]) -> str:
@@ -76,7 +77,7 @@ def _describe_drivers(document: dict[str, Any]) -> str:
     if len(sources) == 2:
         drivers = [driver for driver in drivers if driver["source"] == sources[0]]
     rest = f"{sources[1]}'s" if len(sources) == 2 else "the others'"
-    clear = [driver for driver in drivers if driver["p_value"] < _LEVEL][:_NAMED_DRIVERS]
+    clear = [driver for driver in drivers if driver["p_value"] < TEST_LEVEL][:_NAMED_DRIVERS]
     named = [
         f"{d['source']}'s {d['term']} is {number(abs(d['difference']), d['se'])} "
         f"{'above' if d['difference'] > 0 else 'below'} {rest} (SE {number(d['se'], d['se'])})"

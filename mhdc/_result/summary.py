@@ -41,7 +41,7 @@ def coefficient_table(
 
 
 def summarise(document: dict[str, Any], with_warnings: bool) -> str:
-    sources = count(len(sentences.sources_used(document)), "source")
+    sources = count(len(sentences.sources_behind(document, document["headline"])), "source")
     headline, disagree = document["headline"], sentences.rejected(document)
     transport = document["transport"] and read_estimate(document["transport"])
     verdict = [
@@ -102,7 +102,7 @@ def _sites(document: dict[str, Any]) -> str:
         label = f"{name} (target)" if is_target and name != "target" else name
         rows.append([label, f"{site['rows']:,}", f"{site['dropped']:,}", size, fit["rung"] if fit else ""])
     if "mhdc" in fits:
-        sources = [document["sites"][name] for name in sentences.sources_used(document)]
+        sources = [document["sites"][name] for name in sentences.sources_behind(document, "mhdc")]
         totals = [f"{sum(site[key] for site in sources):,}" for key in ("rows", "dropped")]
         rows.append(
             ["All sources (mhdc)", *totals, f"{fits['mhdc']['effective_size']:,.0f}", fits["mhdc"]["rung"]]

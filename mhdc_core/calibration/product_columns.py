@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -91,7 +92,11 @@ class ProductColumns:
         return self._pick(self.features.cross_squares(weighted), weighted)
 
     def _pick(self, table: Floats, weighted: Floats) -> Floats:
-        return np.vstack([table, weighted.sum(axis=0)])[self.feature, self.multiplier]
+        return np.concatenate([table.ravel(), weighted.sum(axis=0)]).take(self._place)
+
+    @cached_property
+    def _place(self) -> Ints:
+        return self.feature * self.multipliers.shape[1] + self.multiplier
 
 
 def chance_imbalance(columns: int, size: float, goal_size: float, deff: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.messages import Frame, Point
 from mhdc_core.sample import Design
-from mhdc_core.whitening import unwhitening, whiten
+from mhdc_core.whitening import leading_term, unwhitening, whiten
 
 
 class Equation(ABC):
@@ -81,9 +81,4 @@ class Equation(ABC):
         return f"Newton's method did not converge on {self.leading_term(direction)}"
 
     def leading_term(self, direction: Floats) -> str:
-        sizes = np.linalg.norm(np.linalg.inv(self._frame.whitening), axis=0)
-        moved = np.abs(self._frame.whitening @ direction) * sizes
-        # A slope that runs away drags the intercept with it.
-        if self.names[0] == "Intercept" and moved[1:].max(initial=0.0) > 1e-3 * moved[0]:
-            moved[0] = 0.0
-        return self.names[int(np.argmax(moved))]
+        return leading_term(self.names, self._frame, direction)

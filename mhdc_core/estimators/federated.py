@@ -1,5 +1,6 @@
 """The estimators that move no rows. Each is a coroutine over sites, in pooled mode and a federation alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,12 +39,12 @@ class Yield:
 
 def single_sources(opening: Opening, variance: str, out: Yield) -> Steps[None]:
     """`hdc` for each source, `lc-hdc` and the test."""
-    for name in opening.sources:
+
+    def objection(name: str) -> str:
         large = [gap for gap in opening.gaps[name] if gap.large]
-        reason = f"it has {describe_gaps(large)}" if large else opening.sources[name].failure
-        if reason := reason or _too_few_units(opening, name, variance):
-            out.left_out[name] = reason
-    names = [name for name in opening.sources if name not in out.left_out]
+        return f"it has {describe_gaps(large)}" if large else opening.unfit(name)
+
+    names = _eligible(opening, variance, out, objection)
     results = yield from together(
         [
             attempt(calibrated_root(opening, {name: setting_for(opening, "hdc", [name], opening.goal)}))
@@ -76,6 +77,7 @@ def shared(opening: Opening, variance: str, out: Yield) -> Steps[None]:
 
     def fit_shares(names: list[str]) -> Steps[None]:
         goals = yield from _split_target(opening, names, out)
+        opening.require_overlap(list(goals))
         settings = {
             name: setting_for(
                 opening, "share", [name], replace(goal, variances=opening.goal.variances), share
@@ -86,14 +88,7 @@ def shared(opening: Opening, variance: str, out: Yield) -> Steps[None]:
         out.estimates["share-hdc"] = yield from estimate_of(opening, root, variance, out)
         out.fits.update({f"share-hdc:{fit.source}": fit for fit in root.fits})
 
-    for name in opening.sources:
-        if reason := _too_few_units(opening, name, variance):
-            out.left_out[name] = reason
-    names = [name for name in opening.sources if name not in out.left_out]
-    _require_some(names, out)
-    if all(opening.sources[name].failure for name in names):
-        raise EstimationError(opening.sources[names[0]].failure)
-    yield from without_refusers(names, fit_shares, out.left_out)
+    yield from without_refusers(_eligible(opening, variance, out, opening.unfit), fit_shares, out.left_out)
 
 
 def naive(opening: Opening, variance: str, out: Yield) -> Steps[None]:
@@ -107,12 +102,7 @@ def naive(opening: Opening, variance: str, out: Yield) -> Steps[None]:
         out.estimates["naive"] = Estimate(scale @ root.value, scale @ joint.chosen @ scale.T, dof)
         out.folded += joint.folded
 
-    for name in opening.sources:
-        if reason := _too_few_units(opening, name, variance):
-            out.left_out[name] = reason
-    names = [name for name in opening.sources if name not in out.left_out]
-    _require_some(names, out)
-    yield from without_refusers(names, fit_rows, out.left_out)
+    yield from without_refusers(_eligible(opening, variance, out, lambda _: ""), fit_rows, out.left_out)
 
 
 def estimate_of(opening: Opening, root: Root, variance: str, out: Yield) -> Steps[Estimate]:
@@ -150,10 +140,16 @@ def _split_target(opening: Opening, names: list[str], out: Yield) -> Steps[dict[
         claims = {name: claims[name] for name in kept}
 
 
-def _too_few_units(opening: Opening, name: str, variance: str) -> str:
-    if variance not in ("cluster", "block") or opening.sources[name].census.units >= FEWEST_UNITS:
-        return ""
-    return f"it has fewer than {FEWEST_UNITS} {name_units(opening, variance)}"
+def _eligible(opening: Opening, variance: str, out: Yield, objection: Callable[[str], str]) -> list[str]:
+    """The sources with no `objection` to them, and with enough clusters or blocks for the variance."""
+    for name, profile in opening.sources.items():
+        if reason := objection(name):
+            out.left_out[name] = reason
+        elif variance in ("cluster", "block") and profile.census.units < FEWEST_UNITS:
+            out.left_out[name] = f"it has fewer than {FEWEST_UNITS} {name_units(opening, variance)}"
+    names = [name for name in opening.sources if name not in out.left_out]
+    _require_some(names, out)
+    return names
 
 
 def name_units(opening: Opening, variance: str) -> str:

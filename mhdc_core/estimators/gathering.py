@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mhdc_core.errors import EstimationError
-from mhdc_core.estimators.cautions import small_gaps, strained_weights
+from mhdc_core.estimators.cautions import site_marker, small_gaps, strained_weights
 from mhdc_core.estimators.federated import Yield
 from mhdc_core.estimators.opening import Opening
 from mhdc_core.estimators.roots import Fit
@@ -54,6 +54,8 @@ def gather(
     if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
         warnings.append(f"The sources could not be compared: {failures['lc-hdc']}.")
     warnings += [note for each in openings for note in each.notes] + small_gaps(openings[-1])
+    if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
+        warnings += site_marker(openings[-1])
     for name, fit in fits.items():
         if not name.startswith("share-hdc:"):
             warnings += strained_weights(openings[-1] if name.startswith("hdc:") else opening, fit)
@@ -73,6 +75,7 @@ def gather(
         variance=variance,
         headline=headline,
         estimates=estimates,
+        behind={name: _behind(name, pooled, federated) for name in estimates},
         transport=transport(estimates[headline], list(comparison.single.values()), comparison.noise)
         if comparison
         else None,
@@ -87,6 +90,14 @@ def gather(
 
 
 _WAY_OUT = "Simplify the formula, or add sources that are more like the target."
+
+
+def _behind(name: str, pooled: Pass, federated: Pass) -> tuple[str, ...]:
+    if name.startswith("hdc:"):
+        return (name.removeprefix("hdc:"),)
+    part = pooled if name in pooled.yields else federated
+    assert part.opening is not None
+    return tuple(source for source in part.opening.sources if source not in part.yields[name].left_out)
 
 
 def _describe_failures(lacking: dict[str, str]) -> str:

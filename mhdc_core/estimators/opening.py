@@ -1,7 +1,7 @@
 """The start of every estimator: the sites describe themselves, and their overlap is judged."""
 
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from mhdc_core import messages as m
 from mhdc_core.equations import Equation, equation_of
 from mhdc_core.errors import EstimationError, InputError
-from mhdc_core.estimators.overlap import Gap, describe_gaps, find_gaps
+from mhdc_core.estimators.overlap import Gap, describe_gaps, describe_scarcity, find_gaps
 from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attempt, explain, together
 from mhdc_core.plan import Plan
 from mhdc_core.rows import choose_covariates, design_of
@@ -32,6 +32,20 @@ class Opening:
     left_out: dict[str, str]
     start: m.Point
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.design, self.target.frame)
+
+    def unfit(self, source: str) -> str:
+        """Why a source can have no calibration fit of its own, against any part of the target, or ""."""
+        profile, target, least = self.sources[source], self.target, self.plan.tuning.min_count
+        return profile.failure or describe_scarcity(
+            self.cells, target.shares, profile.scarce, target.census.size, profile.census.rows, least
+        )
+
+    def require_overlap(self, sources: list[str]) -> None:
+        _require_overlap(self.cells, self.target_name, self.target, [self.sources[name] for name in sources])
 
     def deff(self, sources: list[str]) -> float:
         if self.plan.tuning.deff is not None:
@@ -76,7 +90,12 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
 
     design = design_of(plan, target.frame.layout)
     equation = equation_of(plan, design, target.frame)
-    gaps = _judge_overlap(Cells(design, target.frame), target_name, target, profiles)
+    cells = Cells(design, target.frame)
+    _require_overlap(cells, target_name, target, list(profiles.values()))
+    gaps = {
+        name: find_gaps(cells, target.shares, profile.empty, target.census.size, profile.census.size)
+        for name, profile in profiles.items()
+    }
     notes = [*target.census.notes, *(note for profile in profiles.values() for note in profile.census.notes)]
     start = _starting_point(plan, equation, list(profiles.values()))
     return Opening(plan, design, equation, target_name, target, goal, profiles, gaps, left_out, start, notes)
@@ -94,11 +113,11 @@ def _check_distinct(profiles: dict[str, m.SourceProfile]) -> None:
             )
 
 
-def _judge_overlap(
-    cells: Cells, name: str, target: m.TargetProfile, profiles: dict[str, m.SourceProfile]
-) -> dict[str, list[Gap]]:
-    nowhere = reduce(np.intersect1d, [profile.empty for profile in profiles.values()])
-    total = sum(profile.census.size for profile in profiles.values())
+def _require_overlap(
+    cells: Cells, name: str, target: m.TargetProfile, profiles: list[m.SourceProfile]
+) -> None:
+    nowhere = reduce(np.intersect1d, [profile.empty for profile in profiles])
+    total = sum(profile.census.size for profile in profiles)
     missed = [gap for gap in find_gaps(cells, target.shares, nowhere, target.census.size, total) if gap.large]
     if missed:
         raise EstimationError(
@@ -106,10 +125,6 @@ def _judge_overlap(
             "extrapolation. Add a source that has such rows, leave them out of the target with `where`, "
             "or drop the covariate if the response does not depend on it."
         )
-    return {
-        source: find_gaps(cells, target.shares, profile.empty, target.census.size, profile.census.size)
-        for source, profile in profiles.items()
-    }
 
 
 def _starting_point(plan: Plan, equation: Equation, profiles: list[m.SourceProfile]) -> m.Point:

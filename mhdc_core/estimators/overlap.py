@@ -10,7 +10,8 @@ from mhdc_core.arrays import Floats, Ints
 from mhdc_core.support import LARGE_LEVEL, Cells
 
 _LARGE_RANGE = 0.25
-_CHANCE = 0.05
+# How often a source with the target's own distribution may be found to lack some level, and some range.
+_LEVEL_CHANCE, _RANGE_CHANCE = 0.01, 0.005
 _NAMED_GAPS = 3
 
 
@@ -26,18 +27,17 @@ class Gap:
 
 def find_gaps(cells: Cells, level_shares: Floats, empty: Ints, target_size: float, size: float) -> list[Gap]:
     """The gaps of a source of `size` rows, largest first."""
-    checks = max(len(cells.levels) + 2 * len(cells.continuous), 1)
 
-    def beyond_chance(share: float) -> bool:
+    def beyond_chance(share: float, chance: float) -> bool:
         # That the rows in a region all belong to the target, if rows fell to the two sites at random.
         held, total = share * target_size, target_size + size
         log_chance = _log_falling(target_size, held) - _log_falling(total, held)
-        return log_chance < math.log(_CHANCE / checks)
+        return log_chance < math.log(chance)
 
     gaps = []
     for cell in empty[empty < len(cells.levels)]:
         level, share = cells.levels[cell], float(level_shares[cell])
-        if beyond_chance(share):
+        if beyond_chance(share, _LEVEL_CHANCE / len(cells.levels)):
             where = f"{level.covariate.name} = {level.label}"
             gaps.append(Gap(where, share, share >= LARGE_LEVEL - 1e-9, (int(cell),)))
     ranges = [int(cell) for cell in empty[empty >= len(cells.levels)]]
@@ -48,7 +48,8 @@ def find_gaps(cells: Cells, level_shares: Floats, empty: Ints, target_size: floa
         ]
         places = [[cells.locate(cell)[1] for cell in run] for run in runs]
         shares = [float(cells.range_shares[place].sum()) for place in places]
-        real = [k for k, share in enumerate(shares) if beyond_chance(share)]
+        chance = _RANGE_CHANCE / (2 * len(cells.continuous))
+        real = [k for k, share in enumerate(shares) if beyond_chance(share, chance)]
         if real:
             share = sum(shares[k] for k in real)
             parts = " and ".join(_name_range(places[k], len(cells.range_shares)) for k in real)
@@ -57,6 +58,21 @@ def find_gaps(cells: Cells, level_shares: Floats, empty: Ints, target_size: floa
                 Gap(where, share, share >= _LARGE_RANGE - 1e-9, tuple(c for k in real for c in runs[k]))
             )
     return sorted(gaps, key=lambda gap: (not gap.large, -gap.share, gap.description))
+
+
+def describe_scarcity(
+    cells: Cells, level_shares: Floats, scarce: Ints, target_size: float, rows: int, min_count: int
+) -> str:
+    """Why a source cannot be balanced on a level that it withholds and the target clearly has more of."""
+    for cell in scarce:
+        level, share = cells.levels[cell], float(level_shares[cell])
+        noise = math.sqrt(share * (1 - share) * (1 / target_size + 1 / rows))
+        if share - (min_count - 1) / rows >= max(LARGE_LEVEL, 2 * noise):
+            return (
+                f"it has fewer than {min_count} rows with {level.covariate.name} = {level.label} "
+                f"({_percent(share)} of the target), too few to balance on (rule min_count)"
+            )
+    return ""
 
 
 def gap_cells(gaps: list[Gap]) -> Ints:

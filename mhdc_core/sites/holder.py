@@ -21,6 +21,11 @@ _T = TypeVar("_T")
 _NAMED_COLUMNS = 5
 
 
+def name_some(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED_COLUMNS} more" if len(names) > _NAMED_COLUMNS else ""
+    return ", ".join(names[:_NAMED_COLUMNS]) + more
+
+
 class Holder(ABC):
     """One site for the length of one run."""
 
@@ -88,15 +93,14 @@ class Holder(ABC):
     def _take_census(self) -> m.Census:
         rows, sample = self.rows, self.rows.sample
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
-        means = self._once("means", lambda: rows.features.cross(rows.weights))
+        means = rows.features.cross(rows.weights)
         units = rows.count if rows.groups is None else len(np.unique(rows.groups))
         notes = list(sample.notes)
         if not usable.all():
             names = [rows.design.features[j] for j in np.flatnonzero(~usable)]
-            more = f" and {len(names) - _NAMED_COLUMNS} more" if len(names) > _NAMED_COLUMNS else ""
             notes.append(
                 f"{self.name} has cells of fewer than {self.min_count} rows, so the estimators that move no "
-                f"rows leave out {', '.join(names[:_NAMED_COLUMNS])}{more} there."
+                f"rows leave out {name_some(names)} there."
             )
         return m.Census(
             rows.count, rows.size, units, sample.dropped, tuple(notes), usable, crossable, means * usable

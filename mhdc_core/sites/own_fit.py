@@ -9,6 +9,7 @@ from mhdc_core.messages import Point, Score
 from mhdc_core.newton import DivergenceError, find_root
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.summaries import least_squares
+from mhdc_core.whitening import leading_term
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,17 @@ def fit_own(rows: SiteRows) -> OwnFit:
     except DivergenceError as error:
         score = own_score(rows, Point(beta, bandwidth))
         failure = equation.explain_divergence(error.direction)
+    failure = _undetermined(rows) or failure
     return OwnFit(beta, score.jacobian, spread, _design_effect(rows, Point(beta, bandwidth)), failure)
+
+
+def _undetermined(rows: SiteRows) -> str:
+    """The target's Jacobian would not show that these rows say nothing about some coefficient."""
+    z = rows.multipliers[:, int(not rows.design.intercept) :]
+    values, vectors = np.linalg.eigh((z.T * rows.weights) @ z)
+    if values[0] > 1e-10 * values[-1]:
+        return ""
+    return f"its rows do not determine {leading_term(rows.design.terms, rows.frame, vectors[:, 0])}"
 
 
 def _spread(rows: SiteRows) -> float:

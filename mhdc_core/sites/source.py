@@ -65,7 +65,10 @@ class Source(Holder):
         self.census = self._take_census()
         own = self._once("own fit", lambda: fit_own(rows))
         empty = self._once(("empty", frame.cuts.shape), lambda: rows.cells.empty(rows.features))
-        return m.SourceProfile(self.census, empty, own.deff, own.beta, own.jacobian, own.spread, own.failure)
+        scarce = rows.cells.scarce(rows.features, self.census.usable, self.min_count)
+        return m.SourceProfile(
+            self.census, empty, scarce, own.deff, own.beta, own.jacobian, own.spread, own.failure
+        )
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
         """Of each kind, the first `models`, or all."""

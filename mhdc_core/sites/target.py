@@ -1,6 +1,6 @@
 """The target: rows without a response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from mhdc_core.errors import InputError
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_target, design_of
 from mhdc_core.site_rows import SiteRows
-from mhdc_core.sites.holder import Holder
+from mhdc_core.sites.holder import Holder, name_some
 from mhdc_core.sites.influence import RowTerms
+from mhdc_core.small_cells import blur_small_levels
 from mhdc_core.summaries import effective_size
 from mhdc_core.support import target_cuts
 from mhdc_core.whitening import find_whitening, whiten
@@ -77,11 +78,20 @@ class Target(Holder):
         outside = max(plan.tuning.min_count, 10)
         cuts = self._once(("cuts", outside), lambda: target_cuts(sample, design, layout, outside))
         frame = m.Frame(layout, centre, whitening, origin, width, *cuts)
+        true_means = self._once("means", lambda: sample.features.cross(sample.weights))
+        sample, blurred = blur_small_levels(sample, design, layout, plan.tuning.min_count)
+        if blurred.any():
+            note = (
+                f"{self.name} has levels with fewer than {plan.tuning.min_count} rows, in "
+                f"{name_some([c.name for c in design.covariates if blurred[c.features].any()])}. The "
+                "estimators that move no rows take each to hold half that many."
+            )
+            sample = replace(sample, notes=(*sample.notes, note))
         self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
         if self.rows.size < self.min_count:
             return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
         self.census = self._take_census()
-        shares = self.rows.cells.level_shares(self._memo["means"], self.census.usable)
+        shares = self.rows.cells.level_shares(true_means, self.census.usable & ~blurred)
         return m.TargetProfile(frame, self.census, shares)
 
     def _under(self, share: m.Share | None) -> tuple[Floats, Floats]:

@@ -514,9 +514,10 @@ class TargetProfile(_message.Message):
     def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "deff", "own_fit", "own_jacobian", "spread", "failure")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
+    SCARCE_FIELD_NUMBER: _ClassVar[int]
     DEFF_FIELD_NUMBER: _ClassVar[int]
     OWN_FIT_FIELD_NUMBER: _ClassVar[int]
     OWN_JACOBIAN_FIELD_NUMBER: _ClassVar[int]
@@ -524,12 +525,13 @@ class SourceProfile(_message.Message):
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
+    scarce: Ints
     deff: float
     own_fit: Floats
     own_jacobian: Floats
     spread: float
     failure: str
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ...) -> None: ...
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)

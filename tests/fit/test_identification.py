@@ -75,3 +75,20 @@ def test_the_summary_counts_only_the_sources_behind_the_headline():
     sources = {"none": soils(rng, 0, 500), "many": soils(rng, 100, 500)}
     result = fit(soils(rng, 200, 1000), sources, "y ~ 1", covariates=["soil"], methods="lc-hdc")
     assert "lc-hdc from 1 source;" in result.summary()
+
+
+def test_nearly_collinear_terms_at_the_sources_give_no_estimate_or_a_wide_interval():
+    rng = np.random.default_rng(0)
+
+    def source():
+        x1, noise, error = rng.normal(size=(3, 800))
+        x2 = x1 + 0.02 * noise
+        return pd.DataFrame({"x1": x1, "x2": x2, "y": 2 * x1 - x2 + error})
+
+    try:
+        result = fit(paired(rng, True), {"a": source(), "b": source()}, covariates=[])
+    except mhdc.EstimationError as error:
+        assert "x1" in str(error) or "x2" in str(error)
+    else:
+        for method in result:
+            assert (np.abs(result[method].coef() - [0, 2, -1]) < 4 * result[method].se()).all(), method

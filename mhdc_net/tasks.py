@@ -10,6 +10,10 @@ from mhdc_net.stubs import tasks_pb2
 
 _MESSAGE_CHARACTERS = 4000
 
+# A task's kind: part of a run, or a question that spends no budget.
+RUN, OFFER, PREVIEW = "", "offer", "preview"
+ALLOWED, HELD, REFUSED = "allowed", "held", "refused"
+
 
 @dataclass(frozen=True)
 class Task:
@@ -17,6 +21,8 @@ class Task:
 
     `earlier` holds the ids of the site's earlier tasks in the run, in order, and `pin` repeats what the
     site said of its data in the last of them. With both, an agent that remembers nothing can carry on.
+    `study` is a label for the audit log. A task of kind OFFER has no request. One of kind PREVIEW has
+    the study's first: `DescribeTarget`, `Survey`, or `ListColumns` where the target's frame is unknown.
     """
 
     run: str
@@ -24,6 +30,8 @@ class Task:
     earlier: tuple[str, ...]
     pin: str
     requests: tuple[Request, ...]
+    study: str = ""
+    kind: str = RUN
 
     def encode(self) -> bytes:
         return codec.encode(self, tasks_pb2.Task)
@@ -31,6 +39,34 @@ class Task:
     @staticmethod
     def decode(payload: bytes) -> "Task":
         return codec.decode(payload, Task, tasks_pb2.Task)
+
+
+@dataclass(frozen=True)
+class OfferedColumn:
+    name: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The columns that a site allows, and its first and last month as YYYY-MM, or "" if unknown."""
+
+    columns: tuple[OfferedColumn, ...]
+    first_month: str = ""
+    last_month: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a site's policy makes of a study: ALLOWED, or else HELD or REFUSED by `rule`.
+
+    `budget_left` counts the numbers that the study could still draw from the site.
+    """
+
+    outcome: str
+    rule: str = ""
+    reason: str = ""
+    budget_left: int | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +104,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Reply:
-    """One answer for each request of a task, or else a failure.
+    """One answer for each request of a task, an offer or a verdict, or else a failure.
 
     `pin` is a digest that stands for the version of the site's data behind the answers.
     """
@@ -76,6 +112,8 @@ class Reply:
     answers: tuple[Answer, ...] = ()
     pin: str = ""
     failure: Failure | None = None
+    offer: Offer | None = None
+    verdict: Verdict | None = None
 
     def encode(self) -> bytes:
         return codec.encode(self, tasks_pb2.Reply)

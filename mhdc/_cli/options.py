@@ -28,6 +28,12 @@ Variance = Annotated[
     ),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all that is drawn at random.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The folder for keys, settings and records. By default, the platform's usual one."
+    ),
+]
 
 
 def new_app(description: str) -> typer.Typer:

@@ -7,18 +7,52 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Task(_message.Message):
-    __slots__ = ("run", "as_target", "earlier", "pin", "requests")
+    __slots__ = ("run", "as_target", "earlier", "pin", "requests", "study", "kind")
     RUN_FIELD_NUMBER: _ClassVar[int]
     AS_TARGET_FIELD_NUMBER: _ClassVar[int]
     EARLIER_FIELD_NUMBER: _ClassVar[int]
     PIN_FIELD_NUMBER: _ClassVar[int]
     REQUESTS_FIELD_NUMBER: _ClassVar[int]
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
     run: str
     as_target: bool
     earlier: _containers.RepeatedScalarFieldContainer[str]
     pin: str
     requests: _containers.RepeatedCompositeFieldContainer[_messages_pb2.Request]
-    def __init__(self, run: _Optional[str] = ..., as_target: bool = ..., earlier: _Optional[_Iterable[str]] = ..., pin: _Optional[str] = ..., requests: _Optional[_Iterable[_Union[_messages_pb2.Request, _Mapping]]] = ...) -> None: ...
+    study: str
+    kind: str
+    def __init__(self, run: _Optional[str] = ..., as_target: bool = ..., earlier: _Optional[_Iterable[str]] = ..., pin: _Optional[str] = ..., requests: _Optional[_Iterable[_Union[_messages_pb2.Request, _Mapping]]] = ..., study: _Optional[str] = ..., kind: _Optional[str] = ...) -> None: ...
+
+class OfferedColumn(_message.Message):
+    __slots__ = ("name", "kind")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    kind: str
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[str] = ...) -> None: ...
+
+class Offer(_message.Message):
+    __slots__ = ("columns", "first_month", "last_month")
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    FIRST_MONTH_FIELD_NUMBER: _ClassVar[int]
+    LAST_MONTH_FIELD_NUMBER: _ClassVar[int]
+    columns: _containers.RepeatedCompositeFieldContainer[OfferedColumn]
+    first_month: str
+    last_month: str
+    def __init__(self, columns: _Optional[_Iterable[_Union[OfferedColumn, _Mapping]]] = ..., first_month: _Optional[str] = ..., last_month: _Optional[str] = ...) -> None: ...
+
+class Verdict(_message.Message):
+    __slots__ = ("outcome", "rule", "reason", "budget_left")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    RULE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_LEFT_FIELD_NUMBER: _ClassVar[int]
+    outcome: str
+    rule: str
+    reason: str
+    budget_left: int
+    def __init__(self, outcome: _Optional[str] = ..., rule: _Optional[str] = ..., reason: _Optional[str] = ..., budget_left: _Optional[int] = ...) -> None: ...
 
 class Failure(_message.Message):
     __slots__ = ("kind", "exit_status", "message")
@@ -31,11 +65,15 @@ class Failure(_message.Message):
     def __init__(self, kind: _Optional[str] = ..., exit_status: _Optional[int] = ..., message: _Optional[str] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("answers", "pin", "failure")
+    __slots__ = ("answers", "pin", "failure", "offer", "verdict")
     ANSWERS_FIELD_NUMBER: _ClassVar[int]
     PIN_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
+    OFFER_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
     answers: _containers.RepeatedCompositeFieldContainer[_messages_pb2.Answer]
     pin: str
     failure: Failure
-    def __init__(self, answers: _Optional[_Iterable[_Union[_messages_pb2.Answer, _Mapping]]] = ..., pin: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ...) -> None: ...
+    offer: Offer
+    verdict: Verdict
+    def __init__(self, answers: _Optional[_Iterable[_Union[_messages_pb2.Answer, _Mapping]]] = ..., pin: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., offer: _Optional[_Union[Offer, _Mapping]] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ...) -> None: ...

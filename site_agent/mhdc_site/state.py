@@ -1,0 +1,94 @@
+"""A site's state folder, and the settings file in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from mhdc_core.errors import InputError
+from mhdc_core.tables import SiteFile
+from mhdc_net.files import quoted, read_settings, state_folder, write_private
+from mhdc_site.policy import Gate, Policy, policy_text
+
+FORMAT = 1
+SETTINGS = "site.toml"
+
+
+class _Keys(msgspec.Struct, forbid_unknown_fields=True):
+    name: str
+    coordinator: str
+    data: dict[str, Any]
+    policy: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`coordinator` is the HOST:PORT that the site dials."""
+
+    folder: Path
+    name: str
+    coordinator: str
+    file: SiteFile
+    policy: Policy
+
+    def gate(self) -> Gate:
+        """It reads the policy anew each time, so that an edit needs no restart."""
+        return Gate(self.folder, self.name, self.coordinator, lambda: load_settings(self.folder).policy)
+
+
+def site_folder(given: Path | None) -> Path:
+    return state_folder(given, "site")
+
+
+def load_settings(given: Path | None) -> Settings:
+    """The settings in the folder `given`, or in the platform's usual one."""
+    folder = site_folder(given)
+    path = folder / SETTINGS
+    try:
+        path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"No site is set up in {folder}. Run `mhdc site join` first, or name its folder with --state."
+        ) from None
+    except OSError:
+        pass  # Reading it says why.
+    try:
+        keys = msgspec.convert(read_settings(path, FORMAT), _Keys)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path} cannot be used: {error}. Correct it.") from None
+    try:
+        return Settings(
+            folder, keys.name, keys.coordinator, _read_data(keys.data, folder), Policy.read(keys.policy)
+        )
+    except InputError as error:
+        shareable = f"{keys.name}'s settings have a mistake. Run `mhdc site check` at the site."
+        raise InputError(f"{path}: {error}", shareable) from None
+
+
+def write_settings(folder: Path, name: str, coordinator: str, file: SiteFile, columns: Sequence[str]) -> None:
+    text = f"""\
+# This site's settings. A change to [policy] holds from the next request; others need a restart.
+format = {FORMAT}
+
+# The name under which the analyst invited this site.
+name = {quoted(name)}
+# Where the agent dials. Nothing ever dials in.
+coordinator = {quoted(coordinator)}
+
+[data]
+# The rows stay here. The file may grow or be replaced between studies.
+file = {quoted(file.path)}
+
+{policy_text(columns)}"""
+    write_private(folder / SETTINGS, text.encode())
+
+
+def _read_data(table: dict[str, Any], folder: Path) -> SiteFile:
+    path = table.get("file")
+    if not isinstance(path, str) or not path or "\0" in path:
+        raise InputError('[data] needs the path of the data, as in file = "/data/station.csv".')
+    if unknown := sorted(table.keys() - {"file"}):
+        raise InputError(f"[data] has no key `{unknown[0]}`. Remove it.")
+    return SiteFile(str(folder / (Path(path).expanduser() if path.startswith("~/") else path)))

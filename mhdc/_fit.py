@@ -1,6 +1,7 @@
 """Pooled mode: every site's rows in this process."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -69,7 +70,7 @@ def find_pooled(study: core.Study, progress: Callable[[str], None]) -> Findings:
             network, study.plan, methods=study.methods, variance=study.variance, progress=progress
         )
     finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+        executor.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
 
 
 def _study_of(formula: object, target: object, sources: object, keys: dict[str, Any]) -> core.Study:

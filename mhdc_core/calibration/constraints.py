@@ -7,17 +7,18 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.calibration.product_columns import ProductColumns
 from mhdc_core.messages import Models, Point
+from mhdc_core.sample import Design
 from mhdc_core.site_rows import SiteRows
 
 
-def base_pairs(rows: SiteRows, usable: Flags, crossable: Flags) -> tuple[Ints, Ints]:
+def base_pairs(design: Design, usable: Flags, crossable: Flags) -> tuple[Ints, Ints]:
     """Features and multipliers of the soft columns that need no model: the basis, and features × Z̃."""
-    design, constant = rows.design, rows.features.shape[1]
+    constant = len(design.features)
     outcome = np.unique(np.concatenate([*design.outcome, np.zeros(0, dtype=np.int64)]))
     basis = np.union1d(design.basis, outcome) if design.intercept else design.basis
     basis = basis[usable[basis]]
     crossed = np.append(outcome[crossable[outcome]], constant)
-    terms = np.arange(1, rows.multipliers.shape[1])
+    terms = np.arange(1, len(design.terms) + (not design.intercept))
     return (
         np.concatenate([basis, np.tile(crossed, len(terms))]),
         np.concatenate([np.zeros_like(basis), np.repeat(terms, len(crossed))]),
@@ -52,7 +53,7 @@ def build_constraints(
     crossable: Flags,
     point: Point,
 ) -> Constraints:
-    feature, multiplier = base_pairs(rows, usable, crossable)
+    feature, multiplier = base_pairs(rows.design, usable, crossable)
     features, multipliers = [feature], [multiplier]
     for k, model in enumerate(models.ratio):
         own = rows.design.ratio[model.model]

@@ -96,7 +96,7 @@ class ProductColumns:
 
     @cached_property
     def _place(self) -> Ints:
-        return self.feature * self.multipliers.shape[1] + self.multiplier
+        return np.asarray(self.feature * self.multipliers.shape[1] + self.multiplier)
 
 
 def chance_imbalance(columns: int, size: float, goal_size: float, deff: float) -> float:

@@ -13,6 +13,7 @@ from mhdc_core.estimators.gathering import Pass, gather
 from mhdc_core.estimators.opening import Opening, open_study, settle_covariates
 from mhdc_core.estimators.pooled import run_pooled
 from mhdc_core.estimators.rounds import TARGET, Asks, Steps, attempt, drive, together
+from mhdc_core.estimators.vetting import VettedNetwork
 from mhdc_core.findings import Findings
 from mhdc_core.methods import (
     FEDERATED_DEFAULT,
@@ -49,6 +50,7 @@ def run_study(
     methods = methods or (POOLED_DEFAULT if local else FEDERATED_DEFAULT)
     if local is None:
         check_federated(methods)
+        network = VettedNetwork(network)
     variance = variance or default_variance(plan)
 
     def announce(asks: Asks) -> None:

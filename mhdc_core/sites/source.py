@@ -75,7 +75,7 @@ class Source(Holder):
         rows = self.rows
         if (request.usable & ~self.census.usable).any() or (request.crossable & ~self.census.crossable).any():
             raise InputError(f"{self.name} was asked to use a column that it withholds under min_count.")
-        columns = len(base_pairs(rows, request.usable, request.crossable)[0])
+        columns = len(base_pairs(rows.design, request.usable, request.crossable)[0])
         columns += sum(int(request.usable[features].sum()) + 1 for features in rows.design.ratio)
         ratio, failed = fit_ratio_models(rows, request, columns, models)
         outcome: list[tuple[m.OutcomeModel, Floats]] = []

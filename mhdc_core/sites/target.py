@@ -115,7 +115,7 @@ class Target(Holder):
         shape = (rows.features.shape[1] + 1, rows.multipliers.shape[1])
         needed = np.zeros(shape, dtype=bool)
         needed[:-1, 0] = census.usable
-        needed[base_pairs(rows, census.usable, census.crossable)] = True
+        needed[base_pairs(rows.design, census.usable, census.crossable)] = True
         moments = ProductColumns.of(rows.features, rows.multipliers, *np.nonzero(needed)).moments(weights)
         means, variances = np.zeros(shape), np.zeros(shape)
         means[needed], variances[needed] = moments.means, moments.variances

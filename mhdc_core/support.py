@@ -27,7 +27,7 @@ class Level:
     value: float
 
 
-def _continuous(design: Design, layout: Layout) -> list[Covariate]:
+def continuous_covariates(design: Design, layout: Layout) -> list[Covariate]:
     return [c for c in design.covariates if not c.levels and not layout.indicator[c.features[0]]]
 
 
@@ -52,7 +52,7 @@ def target_cuts(sample: Sample, design: Design, layout: Layout, min_count: int) 
     rows = len(sample.weights)
     tail = np.minimum(_PROBABILITIES, 1 - _PROBABILITIES)
     probabilities = _PROBABILITIES[(tail >= 0.25) | (tail * rows >= max(min_count, 10) - 1e-9)]
-    index = np.array([c.features[0] for c in _continuous(design, layout)], dtype=np.int64)
+    index = np.array([c.features[0] for c in continuous_covariates(design, layout)], dtype=np.int64)
     # Evenly spaced points of the weights' distribution function thin and weight the rows at once.
     kept = min(rows, _QUANTILE_ROWS)
     picked = np.searchsorted(np.cumsum(sample.weights), (np.arange(kept) + 0.5) / kept)
@@ -77,7 +77,7 @@ class Cells:
 
     def __init__(self, design: Design, frame: Frame) -> None:
         self.levels = _levels(design, frame.layout)
-        self.continuous = _continuous(design, frame.layout)
+        self.continuous = continuous_covariates(design, frame.layout)
         self.range_shares = np.diff(frame.probabilities, prepend=0.0, append=1.0)
         self._index = np.array([c.features[0] for c in self.continuous], dtype=np.int64)
         infinite = np.full((len(self._index), 1), np.inf)

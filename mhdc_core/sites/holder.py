@@ -53,11 +53,11 @@ class Holder(ABC):
             case m.ListColumns():
                 return catalog(self._table, request.plan)
             case m.SumInfluence():
-                terms = [self._row_terms(equation) for equation in request.equations]
+                terms = [self.row_terms(equation) for equation in request.equations]
                 return sum_influence(self.rows, terms, request.variance, self.min_count)
             case m.SumPowers():
                 return sum_powers(
-                    self.rows, [self._row_terms(e) for e in request.influence.equations], request
+                    self.rows, [self.row_terms(e) for e in request.influence.equations], request
                 )
         return self._answer(request)
 
@@ -65,7 +65,7 @@ class Holder(ABC):
     def _answer(self, request: m.Request) -> m.Answer: ...
 
     @abstractmethod
-    def _row_terms(self, equation: m.Evaluate) -> RowTerms: ...
+    def row_terms(self, equation: m.Evaluate) -> RowTerms: ...
 
     @abstractmethod
     def _forget_fits(self) -> None: ...

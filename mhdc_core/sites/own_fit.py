@@ -57,8 +57,7 @@ def fit_own(rows: SiteRows) -> OwnFit:
 
 def _undetermined(rows: SiteRows) -> str:
     """The target's Jacobian would not show that these rows say nothing about some coefficient."""
-    z = rows.multipliers[:, int(not rows.design.intercept) :]
-    values, vectors = np.linalg.eigh((z.T * rows.weights) @ z)
+    values, vectors = rows.term_spread(rows.weights)
     if values[0] > 1e-10 * values[-1]:
         return ""
     return f"its rows do not determine {leading_term(rows.design.terms, rows.frame, vectors[:, 0])}"

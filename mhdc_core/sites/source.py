@@ -76,7 +76,7 @@ class Source(Holder):
         if (request.usable & ~self.census.usable).any() or (request.crossable & ~self.census.crossable).any():
             raise InputError(f"{self.name} was asked to use a column that it withholds under min_count.")
         columns = len(base_pairs(rows.design, request.usable, request.crossable)[0])
-        columns += sum(int(request.usable[features].sum()) + 1 for features in rows.design.ratio)
+        columns += sum(int(request.crossable[features].sum()) + 1 for features in rows.design.ratio)
         ratio, failed = fit_ratio_models(rows, request, columns, models)
         outcome: list[tuple[m.OutcomeModel, Floats]] = []
         for model, features in enumerate(rows.design.outcome[:models]):
@@ -100,7 +100,7 @@ class Source(Holder):
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
         return calibrate_source(self.rows, self.working[request.fit], request, self.min_count)
 
-    def _row_terms(self, equation: m.Evaluate) -> RowTerms:
+    def row_terms(self, equation: m.Evaluate) -> RowTerms:
         rows = self.rows
         if not equation.fits:
             return RowTerms(rows.weights * rows.size, own_values(rows, equation.point), np.zeros(1))

@@ -47,7 +47,9 @@ class Target(Holder):
             case m.DescribeTarget():
                 return self._describe(request.plan)
             case m.SplitTarget():
-                return m.Split(tuple(stake_claim(self.rows, self.census.usable, s) for s in request.sources))
+                return m.Split(
+                    tuple(stake_claim(self.rows, self.census.crossable, s) for s in request.sources)
+                )
             case m.DescribeGoal():
                 return self._describe_goal(request.share)
             case m.DescribeModels():
@@ -90,7 +92,9 @@ class Target(Holder):
         self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
         if self.rows.size < self.min_count:
             return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
-        self.census = self._take_census()
+        census = self._take_census()
+        # A blurred column is right on average only, so it may enter nothing but linear functions.
+        self.census = replace(census, crossable=census.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.census.usable & ~blurred)
         return m.TargetProfile(frame, self.census, shares)
 
@@ -158,7 +162,7 @@ class Target(Holder):
             values = values + self._parts[fit]
         return values
 
-    def _row_terms(self, equation: m.Evaluate) -> RowTerms:
+    def row_terms(self, equation: m.Evaluate) -> RowTerms:
         rows = self.rows
         leverage = self._once(
             "leverage", lambda: rows.weights * (whiten(rows.sample.terms, rows.frame) ** 2).sum(axis=1)

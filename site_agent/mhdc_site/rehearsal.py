@@ -37,6 +37,7 @@ def main(folder: Path) -> None:
     from mhdc_site.compiling import take_turns_to_compile
     from mhdc_site.holdings import FileHoldings
     from mhdc_site.link import Link
+    from mhdc_site.policy import Gate, Policy
     from mhdc_site.worker import Worker
 
     take_turns_to_compile(folder / "compiling.lock")
@@ -44,7 +45,8 @@ def main(folder: Path) -> None:
     site = orders["site"]
     file = msgspec.convert(orders["file"], SiteFile)
     link = Link(site, orders["address"], Credentials.load(Path(orders["credentials"])), direct=True)
-    run_agent(link, Worker(site, FileHoldings(site, file)))
+    gate = Gate(Path(orders["credentials"]).with_suffix(".state"), site, orders["address"], Policy)
+    run_agent(link, Worker(site, FileHoldings(site, file), gate))
 
 
 if __name__ == "__main__":

@@ -4,44 +4,47 @@ import hashlib
 import logging
 import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from mhdc_core.errors import Error, FederationError
-from mhdc_core.network import Site
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import Failure, Reply, Task
+from mhdc_site.holdings import Holdings
+from mhdc_site.policy import Gate, Held, Policy, Unrecorded
+from mhdc_site.policy.gate import Ticket
+from mhdc_site.policy.visit import Visit
+from mhdc_site.policy.wording import without_row_facts
 
 _log = logging.getLogger(__name__)
 
 # Each holds the site's rows. One that is dropped too soon only costs a replay.
 _MOST_RUNS = 4
-
-
-class Holdings(Protocol):
-    """A site's data."""
-
-    def fingerprint(self) -> str:
-        """Text that changes whenever the data does."""
-
-    def open(self, as_target: bool) -> Site:
-        """A new `Site`, for one run."""
+_MOST_HELD = 256
+# Far above what a study of a thousand sources asks of its target.
+_MOST_REQUESTS = 10_000
 
 
 @dataclass
 class _Run:
-    site: Site
+    visit: Visit
     pin: str
     done: tuple[str, ...]
 
 
+class _LinkError(Exception):
+    """Carries an error from fetching an earlier task past the code that turns errors into replies."""
+
+
 class Worker:
-    def __init__(self, name: str, holdings: Holdings) -> None:
+    def __init__(self, name: str, holdings: Holdings, gate: Gate) -> None:
         self._name = name
         self._holdings = holdings
+        self._gate = gate
         self._runs: dict[str, _Run] = {}
+        self._held: dict[bytes, tuple[str, str, Policy]] = {}
 
     @property
     def held_runs(self) -> tuple[str, ...]:
@@ -52,49 +55,104 @@ class Worker:
             self._runs.pop(run, None)
 
     def reply(self, task_id: str, payload: bytes, recall: Callable[[str], bytes]) -> bytes:
-        """The encoded reply to a task, which holds a failure if anything went wrong.
+        """The encoded reply to a task, once it is in the audit log. It may hold refusals, or a failure.
 
         `recall` fetches an earlier task by its id, should the run's state have to be rebuilt.
+        Raises `Held` while a steward has yet to decide, and `Unrecorded` if the log cannot be written.
         """
+        ticket, asked = Ticket.of(task_id, payload), dict[str, Any]()
+        if (stored := self._gate.stored(ticket)) is not None:
+            return stored
         try:
+            policy = self._policy()
+            self._check_held(ticket, policy)
+            task = Task.decode(payload)
+            ticket = replace(ticket, run=task.run, study=task.study)
             # More threads would add in another order, and change the last bits.
             with threadpool_limits(1):
-                return self._answer(task_id, Task.decode(payload), recall).encode()
-        except WireError as cause:
-            error: Exception = FederationError(
-                f"A message to or from {self._name} cannot be used: {cause}. "
+                return self._answer(ticket, task, policy, recall, asked)
+        except Held as held:
+            self._held[ticket.request] = held.approval_id, held.reason, policy
+            if len(self._held) > _MOST_HELD:
+                del self._held[next(iter(self._held))]
+            raise
+        except Unrecorded:
+            raise
+        except _LinkError as carried:
+            raise carried.args[0] from None
+        except Exception as error:
+            failure = self._failure(f"Task {task_id}", error)
+        return self._gate.note(ticket, "failed", asked, [failure.message], Reply(failure=failure).encode())
+
+    def _policy(self) -> Policy:
+        try:
+            return self._gate.policy()
+        except Error as error:
+            _log.error("%s", error)
+            raise FederationError(
+                f"{self._name} cannot read its policy. Its log at the site says why."
+            ) from None
+
+    def _check_held(self, ticket: Ticket, policy: Policy) -> None:
+        if ticket.request in self._held:
+            approval, reason, held_under = self._held.pop(ticket.request)
+            if held_under == policy and self._gate.decision(approval) == "pending":
+                raise Held(approval, reason)
+
+    def _failure(self, what: str, error: Exception) -> Failure:
+        if isinstance(error, WireError):
+            error = FederationError(
+                f"A message to or from {self._name} cannot be used: {error}. "
                 "Check the study, and that both ends have the same version of mhdc."
             )
-        except Exception as caught:
-            error = caught
         failure = Failure.of(self._name, error)
         where = "" if isinstance(error, Error) else "\n" + "".join(traceback.format_tb(error.__traceback__))
-        _log.error("Task %s failed. %s%s", task_id, failure.message, where)
-        return Reply(failure=failure).encode()
+        _log.error("%s failed. %s%s", what, failure.message, where)
+        message = without_row_facts(failure.message)
+        if message != failure.message:
+            message += " The site's log, or `mhdc fit` on its file, says where."
+        return replace(failure, message=message)
 
-    def _answer(self, task_id: str, task: Task, recall: Callable[[str], bytes]) -> Reply:
+    def _answer(
+        self,
+        ticket: Ticket,
+        task: Task,
+        policy: Policy,
+        recall: Callable[[str], bytes],
+        asked: dict[str, Any],
+    ) -> bytes:
+        """Fills `asked` with what the run's study asks, for the audit log."""
+        if max(len(task.requests), len(task.earlier)) > _MOST_REQUESTS:
+            raise WireError(f"it has more than {_MOST_REQUESTS:,} requests or earlier tasks")
         # Taken out while in use, so that a failure leaves no half-changed state.
         run = self._runs.pop(task.run, None)
-        if run is None or run.done != task.earlier:
-            run = self._rebuild(task, recall)
+        if run is None or (run.done, run.visit.as_target) != (task.earlier, task.as_target):
+            run = self._rebuild(ticket, task, policy, recall)
         try:
-            answers = tuple(run.site.answer(request) for request in task.requests)
+            answers = tuple(run.visit.answer(ticket, request, policy) for request in task.requests)
         finally:
+            asked.update(run.visit.asked)
             # After the work, to catch a change during it. A change also explains any error that it caused.
             self._check_pin(task.run, run.pin)
-        run.done += (task_id,)
+        payload = self._gate.release(ticket, Reply(answers, run.pin), policy, run.visit.scope, asked)
+        run.done += (ticket.task,)
         self._runs[task.run] = run
         self.forget(self.held_runs[:-_MOST_RUNS])
-        return Reply(answers, run.pin)
+        return payload
 
-    def _rebuild(self, task: Task, recall: Callable[[str], bytes]) -> _Run:
+    def _rebuild(self, ticket: Ticket, task: Task, policy: Policy, recall: Callable[[str], bytes]) -> _Run:
+        """The coordinator may say anything of earlier tasks, so they meet every guard again."""
         if task.earlier:
             self._check_pin(task.run, task.pin)
         pin = task.pin if task.earlier else self._pin(task.run)
-        run = _Run(self._holdings.open(task.as_target), pin, task.earlier)
+        run = _Run(Visit(self._gate, self._holdings, task.as_target), pin, task.earlier)
         for earlier in task.earlier:
-            for request in Task.decode(recall(earlier)).requests:
-                run.site.answer(request)
+            try:
+                payload = recall(earlier)
+            except Exception as error:
+                raise _LinkError(error) from None
+            for request in Task.decode(payload).requests:
+                run.visit.answer(ticket, request, policy)
         return run
 
     def _pin(self, run: str) -> str:

@@ -1,0 +1,71 @@
+"""Requests that are well formed, but whose sums would rest on a few rows."""
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
+from mhdc_core.calibration.density_ratio import inverse_ratios
+from mhdc_core.calibration.outcome_model import predict
+from mhdc_core.calibration.shares import log_share
+from mhdc_core.sites.holder import Holder
+from mhdc_core.summaries import effective_size
+
+# With fewer, the sum of their outer products can be taken apart again.
+_FEWEST_CLUSTERS = 5
+# Residuals are no weights, and honest ones have long tails. So they get the looser test of one row's part.
+_LARGEST_PART = 0.9
+
+
+def isolating(site: Holder, request: m.Request) -> m.Refusal | None:
+    """A refusal, if a share, a model or a point that the request names would single out rows."""
+    least = site.min_count
+    if least <= 1:
+        return None
+    narrow = m.Refusal("effective_size", f"a sum that was asked of it rests on fewer than {least} rows")
+    rows = site.rows
+    with np.errstate(all="ignore"):
+        match request:
+            case m.FitModels(share=m.Share() as share):
+                if _narrow(rows.weights * np.exp(log_share(rows, share)), least):
+                    return narrow
+            case m.DescribeModels():
+                weights = rows.weights * np.exp(log_share(rows, request.share))
+                inverse = inverse_ratios(rows, request.models.ratio, request.share)
+                if any(_narrow(weights * column, least) for column in inverse.T):
+                    return narrow
+                if any(
+                    _dominated(weights, predict(rows, model)[:, None]) for model in request.models.outcome
+                ):
+                    return narrow
+            case m.Evaluate() | m.Calibrate() if _thin_kernel(site, request.point):
+                return narrow
+            case m.Evaluate():
+                terms = site.row_terms(request)
+                if _dominated(terms.weights, terms.values):
+                    return narrow
+            case m.SumPowers():
+                return isolating(site, request.influence)
+            case m.SumInfluence():
+                if request.variance == "cluster" and site.census.units < _FEWEST_CLUSTERS:
+                    return m.Refusal("min_count", f"it has fewer than {_FEWEST_CLUSTERS} clusters")
+                return next(filter(None, (isolating(site, each) for each in request.equations)), None)
+    return None
+
+
+def _narrow(weights: Floats, least: int) -> bool:
+    return not effective_size(weights / weights.max()) >= least - 1e-9
+
+
+def _dominated(weights: Floats, values: Floats) -> bool:
+    """Whether one row makes up nearly all of the sum of the rows' sizes."""
+    sizes = weights * np.abs(values).sum(axis=1)
+    return not sizes.max() <= _LARGEST_PART * sizes.sum()
+
+
+def _thin_kernel(site: Holder, point: m.Point) -> bool:
+    """A quantile's Jacobian sums over the rows near the fitted line, which a small bandwidth makes few."""
+    rows = site.rows
+    if rows.plan.quantile is None or rows.sample.response is None:
+        return False
+    distances = ((rows.y - rows.z @ point.beta) / point.bandwidth) ** 2
+    return _narrow(rows.weights * np.exp((distances.min() - distances) / 2), site.min_count)

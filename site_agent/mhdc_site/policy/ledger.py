@@ -1,0 +1,209 @@
+"""A site's own SQLite file: the audit log, the budget spent, earlier studies' rows, and approvals."""
+
+import json
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from mhdc_core.errors import FederationError, InputError
+from mhdc_core.formula.wording import excerpt
+
+FILE = "audit.sqlite"
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"mhdA")
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+BEGIN;
+CREATE TABLE releases (
+    entry INTEGER PRIMARY KEY, time TEXT NOT NULL, recipient TEXT NOT NULL, study TEXT NOT NULL,
+    run TEXT NOT NULL, task TEXT NOT NULL, request BLOB NOT NULL, outcome TEXT NOT NULL,
+    asked TEXT NOT NULL, contents TEXT NOT NULL, numbers INTEGER NOT NULL, charged INTEGER NOT NULL,
+    study_limit INTEGER, total_limit INTEGER, reply BLOB NOT NULL);
+CREATE INDEX releases_by_request ON releases (request);
+CREATE INDEX releases_by_run ON releases (run, numbers);
+CREATE INDEX releases_by_charge ON releases (charged);
+CREATE TABLE parcels (digest BLOB NOT NULL, run TEXT NOT NULL, PRIMARY KEY (digest, run)) WITHOUT ROWID;
+CREATE TABLE selections (
+    study TEXT NOT NULL, plan TEXT NOT NULL, as_target INTEGER NOT NULL, version TEXT NOT NULL,
+    rows BLOB NOT NULL, PRIMARY KEY (plan, as_target, version));
+CREATE TABLE approvals (
+    id INTEGER PRIMARY KEY, subject BLOB NOT NULL UNIQUE, time TEXT NOT NULL, recipient TEXT NOT NULL,
+    study TEXT NOT NULL, reason TEXT NOT NULL, asked TEXT NOT NULL, would_leave TEXT NOT NULL,
+    decision TEXT NOT NULL DEFAULT 'pending', decided TEXT);
+COMMIT;
+"""
+_ENTRY = (
+    "entry, time, recipient, study, run, task, outcome, asked, contents, numbers, charged, "
+    "study_limit, total_limit, length(reply) AS bytes"
+)
+_APPROVAL = "CAST(id AS TEXT) AS id, time, recipient, study, reason, asked, would_leave, decision, decided"
+_AS_JSON = ("asked", "contents", "would_leave")
+
+
+class Unrecorded(FederationError):
+    """The audit log cannot be written, so nothing may be sent."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Numbers in a reply that are new to its `run`, and new `ever`; and those that had left before it."""
+
+    run: int
+    ever: int
+    run_before: int
+    ever_before: int
+
+
+class Book:
+    """The ledger for the length of one transaction."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def rows(self, query: str, *values: object) -> list[dict[str, Any]]:
+        cursor = self._connection.execute(query, values)
+        names = [column[0] for column in cursor.description or ()]
+        return [
+            {name: json.loads(v) if name in _AS_JSON else v for name, v in zip(names, row, strict=True)}
+            for row in cursor
+        ]
+
+    def value(self, query: str, *values: object) -> Any:
+        row = self._connection.execute(query, values).fetchone()
+        return row and row[0]
+
+    def add(self, table: str, **values: object) -> None:
+        """Add a row, unless one with its key is there."""
+        self._connection.execute(
+            f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join('?' * len(values))}) "
+            "ON CONFLICT DO NOTHING",
+            [json.dumps(value) if name in _AS_JSON else value for name, value in values.items()],
+        )
+
+    def spent(self) -> int:
+        return int(self.value("SELECT total(charged) FROM releases"))
+
+    def cost(self, run: str, parcels: Mapping[bytes, int]) -> Cost:
+        new_to_run = new = 0
+        for digest, count in parcels.items():
+            here = self.value("SELECT max(run = ?) FROM parcels WHERE digest = ?", run, digest)
+            new_to_run += count * (not here)
+            new += count * (here is None)
+        before = int(self.value("SELECT total(numbers) FROM releases WHERE run = ?", run))
+        return Cost(new_to_run, new, before, self.spent())
+
+
+class Ledger:
+    """Each use opens the file anew, so the agent's threads and a steward's commands can all share it."""
+
+    def __init__(self, state: Path) -> None:
+        self.path = state / FILE
+        if not self.path.exists():
+            self._create()
+        with self.reading() as book:
+            kind, version = book.value("PRAGMA application_id"), book.value("PRAGMA user_version")
+            if kind == _APPLICATION and version > FORMAT:
+                raise InputError(
+                    f"{self.path} has format {version}, which is newer than this mhdc reads ({FORMAT}). "
+                    "Upgrade mhdc."
+                )
+            if (kind, version) != (_APPLICATION, FORMAT) or book.value("PRAGMA quick_check(1)") != "ok":
+                raise InputError(self._damaged())
+
+    def _create(self) -> None:
+        """Whole or not at all, so that an empty file is damage and never a fresh budget."""
+        try:
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            handle, name = tempfile.mkstemp(prefix=f".{FILE}-", dir=self.path.parent)
+            os.close(handle)
+            try:
+                with closing(sqlite3.connect(name, isolation_level=None)) as connection:
+                    connection.executescript(_SCHEMA)
+                with suppress(FileExistsError):
+                    os.link(name, self.path)
+            finally:
+                Path(name).unlink()
+        except (OSError, sqlite3.Error) as error:
+            raise self._unusable(error) from None
+
+    def _damaged(self) -> str:
+        return (
+            f"The audit log {self.path} is damaged, and was left as it is. Nothing is sent without it. "
+            "Restore it from a backup. Moving it away starts a new log, and forgets the budget spent."
+        )
+
+    def _unusable(self, error: Exception) -> Unrecorded:
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+            return Unrecorded(self._damaged())
+        return Unrecorded(
+            f"The audit log {self.path} cannot be written ({error}), so nothing is sent. "
+            "Free some space on its disk, and check that this user may write to it and its folder."
+        )
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[Book]:
+        try:
+            address = f"{self.path.absolute().as_uri()}?mode=rw"
+            with closing(sqlite3.connect(address, timeout=30, isolation_level=None, uri=True)) as connection:
+                connection.execute("PRAGMA synchronous = EXTRA")
+                connection.execute(begin)
+                yield Book(connection)
+                connection.execute("COMMIT")
+        except sqlite3.Error as error:
+            raise self._unusable(error) from None
+
+    @contextmanager
+    def reading(self) -> Iterator[Book]:
+        with self._transaction("BEGIN") as book:
+            yield book
+
+    @contextmanager
+    def writing(self) -> Iterator[Book]:
+        """On the disk by the end of the block, or else `Unrecorded` is raised and nothing has changed."""
+        with self._transaction("BEGIN IMMEDIATE") as book:
+            yield book
+
+    def entries(self) -> list[dict[str, Any]]:
+        """The audit log, oldest first."""
+        with self.reading() as book:
+            return book.rows(f"SELECT {_ENTRY} FROM releases ORDER BY entry")
+
+    def sent(self, entry: int) -> bytes:
+        with self.reading() as book:
+            reply: bytes | None = book.value("SELECT reply FROM releases WHERE entry = ?", str(entry))
+        if reply is None:
+            raise InputError(f"The audit log has no entry {entry}. `mhdc site audit` lists them.")
+        return reply
+
+    def approvals(self) -> list[dict[str, Any]]:
+        with self.reading() as book:
+            return book.rows(f"SELECT {_APPROVAL} FROM approvals ORDER BY approvals.id")
+
+    def pending(self) -> list[dict[str, Any]]:
+        return [each for each in self.approvals() if each["decision"] == "pending"]
+
+    def decide(self, approval: str, approved: bool) -> dict[str, Any]:
+        """An approval can be withdrawn, which stops the rest of its study. A rejection is final."""
+        decision = "approved" if approved else "rejected"
+        with self.writing() as book:
+            found = book.rows(f"SELECT {_APPROVAL} FROM approvals WHERE CAST(id AS TEXT) = ?", approval)
+            if not found:
+                raise InputError(f"No study has the ID {excerpt(approval)}. `mhdc site pending` lists them.")
+            if approved and found[0]["decision"] == "rejected":
+                raise InputError(f"{approval} was rejected. Ask the analyst to start the study afresh.")
+            if found[0]["decision"] != decision:
+                book.rows(
+                    "UPDATE approvals SET decision = ?, decided = ? WHERE id = ?", decision, now(), approval
+                )
+        return found[0]
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

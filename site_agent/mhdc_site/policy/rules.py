@@ -1,0 +1,88 @@
+"""The `[policy]` table of a site's settings, and the rules that a plan alone can break."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+from mhdc_core.errors import InputError
+from mhdc_core.formula.wording import excerpt, listing
+from mhdc_core.messages import Refusal
+from mhdc_core.plan import Plan
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.study.section import Section
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`columns` is the allow-list. None allows every column, which a settings file cannot ask for."""
+
+    columns: tuple[str, ...] | None = None
+    min_count: int = 10
+    study_budget: float = 0.2
+    total_budget: float = 0.5
+    manual_approval: bool = False
+
+    @staticmethod
+    def read(mapping: object) -> "Policy":
+        table = Section("[policy]", mapping, [field.name for field in fields(Policy)])
+        if table.get("columns") is None:
+            raise InputError('[policy] must list the columns that studies may use, as in columns = ["age"].')
+        min_count = table.integer("min_count", 1, 10**9)
+        study, total = table.number("study_budget", 0), table.number("total_budget", 0)
+        return Policy(
+            table.texts("columns"),
+            Policy.min_count if min_count is None else min_count,
+            Policy.study_budget if study is None else study,
+            Policy.total_budget if total is None else total,
+            table.flag("manual_approval"),
+        )
+
+    def allows(self, column: str) -> bool:
+        return self.columns is None or column in self.columns
+
+    def objection(self, plan: Plan, as_target: bool) -> Refusal | None:
+        """It does not depend on the data, so it does not even tell whether the site has a column."""
+        if barred := [excerpt(name) for name in columns_used(plan, as_target) if not self.allows(name)]:
+            return Refusal("columns", f"its policy does not offer {listing(barred, 5)}")
+        if max(plan.tuning.min_count, 1) < self.min_count:
+            return Refusal(
+                "min_count",
+                f"its policy needs [tuning] min_count = {self.min_count} or more in the study, "
+                f"which has {plan.tuning.min_count}",
+            )
+        return None
+
+
+def columns_used(plan: Plan, as_target: bool) -> tuple[str, ...]:
+    """Every raw column that the plan touches at this site. A target never reads the response."""
+    recipe = recipe_of(plan)
+    return recipe.columns if as_target else recipe.source_columns
+
+
+def policy_text(columns: Iterable[str]) -> str:
+    """The default policy as TOML, with `columns` as its allow-list."""
+    # JSON's strings are TOML's, but for DEL.
+    names = (
+        json.dumps(name, ensure_ascii=False).replace("\x7f", "\\u007f") for name in columns if name.strip()
+    )
+    listed = "".join(f"    {name},\n" for name in dict.fromkeys(names))
+    return f"""\
+[policy]
+# The only columns that a study may use or be told of. Delete names, addresses, record numbers
+# and whatever else this site does not mean to share.
+columns = [
+{listed}]
+
+# No sum leaves that rests on fewer rows than this. A study whose rows differ from an earlier
+# study's by fewer waits for `mhdc site approve`.
+min_count = {Policy.min_count}
+
+# How many numbers one study may take, for each cell (row by column) that it reads.
+study_budget = {Policy.study_budget}
+
+# How many numbers all studies together may ever take, for each cell of the columns above.
+total_budget = {Policy.total_budget}
+
+# With true, every study waits until a steward has seen it in `mhdc site pending` and approved it.
+manual_approval = false
+"""

@@ -1,0 +1,74 @@
+"""The rows that a study's filter and period choose, and by how many two such choices differ."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mhdc_core.arrays import Flags
+from mhdc_core.plan import Plan
+from mhdc_core.rows.recipe import design_columns, recipe_of
+from mhdc_core.rows.response import code_response
+from mhdc_core.rows.selection import Rows
+from mhdc_core.rows.timeline import Timeline
+from mhdc_core.tables import Table
+from mhdc_site.policy.rules import columns_used
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A flag for each row of the file. A row that is lost to a missing value is neither used nor barred."""
+
+    used: Flags
+    barred: Flags
+
+    def pack(self) -> bytes:
+        return zlib.compress((self.used + 2 * self.barred).astype(np.uint8).tobytes(), 1)
+
+    @staticmethod
+    def unpack(packed: bytes) -> "Selection":
+        codes = np.frombuffer(zlib.decompress(packed), np.uint8)
+        return Selection(codes == 1, codes == 2)
+
+    def distance(self, earlier: "Selection") -> int:
+        """The rows that one uses and the other bars. Rows past the end of the earlier file were not in it."""
+        shared = min(len(self.used), len(earlier.used))
+        differ = (self.used[:shared] & earlier.barred[:shared]) | (
+            self.barred[:shared] & earlier.used[:shared]
+        )
+        return int(differ.sum() + self.used[shared:].sum())
+
+
+def select(table: Table, plan: Plan, as_target: bool) -> Selection:
+    recipe = recipe_of(plan)
+    cells = table.read(columns_used(plan, as_target), () if plan.cluster is None else (plan.cluster,))
+    if not as_target:
+        cells, _ = code_response(cells, recipe.response)
+    timeline = None
+    if plan.clock is not None:
+        # Without a reach the grid is not checked: that is for the study itself, against the target's.
+        timeline = Timeline(cells, plan.clock, 0, None)
+        if recipe.reach and timeline.step:
+            timeline = Timeline(cells, plan.clock, recipe.reach, timeline.step)
+    rows = Rows(cells, timeline)
+    barred = np.zeros(cells.rows, dtype=bool) if timeline is None else ~np.isnan(timeline.seconds)
+    if timeline is not None:
+        barred[np.isin(timeline.seconds, timeline.seconds[rows.kept])] = False
+    for condition in recipe.where:
+        truth = rows.values().truth(condition)
+        barred[rows.kept[truth == 0]] = True
+        rows.kept = rows.kept[truth == 1]
+    response = () if as_target else recipe.response_leaves
+    rows.keep_complete((*response, *recipe.leaves, *((name, 0) for name in design_columns(plan))))
+    if plan.weights is not None:
+        weightless = cells.numbers(plan.weights)[rows.kept] == 0
+        barred[rows.kept[weightless]] = True
+        rows.kept = rows.kept[~weightless]
+    used = np.zeros(cells.rows, dtype=bool)
+    used[rows.kept] = True
+    return Selection(used, barred)
+
+
+def same_filter(one: Plan, other: Plan) -> bool:
+    clocks = [plan.clock and replace(plan.clock, block=None) for plan in (one, other)]
+    return (one.where, one.weights, clocks[0]) == (other.where, other.weights, clocks[1])

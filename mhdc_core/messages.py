@@ -54,8 +54,8 @@ class Frame:
 class Census:
     """A site's rows: how many, Kish's size under the design weights, and the features' means.
 
-    `usable` marks the features with no small cell, and `crossable` those whose products with Z have
-    none. Means are zero where a feature is not usable. `units` counts clusters or calendar blocks.
+    `usable` marks the features with no small cell, and `crossable` those that may also be multiplied
+    by Z or enter a density ratio. Means are zero where a feature is not usable. `units` counts clusters or calendar blocks.
     """
 
     rows: int

@@ -63,6 +63,11 @@ class SiteRows:
         """The labels of rows that depend on each other: clusters, or else calendar blocks."""
         return self.block if self.sample.cluster is None else self.sample.cluster
 
+    def term_spread(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The eigenvalues, least first, and the eigenvectors of Σ weights_i Z̃_i Z̃_i'."""
+        z = self.multipliers[:, int(not self.design.intercept) :]
+        return np.linalg.eigh((z.T * weights) @ z)
+
     def evaluate(self, score: LinearIndex) -> Floats:
         if len(score.index) * self.count <= 1 << 18:
             return score.intercept + self.features.take(score.index) @ score.values

@@ -57,7 +57,7 @@ def build_constraints(
     features, multipliers = [feature], [multiplier]
     for k, model in enumerate(models.ratio):
         own = rows.design.ratio[model.model]
-        features.append(np.append(own[usable[own]], rows.features.shape[1]))
+        features.append(np.append(own[crossable[own]], rows.features.shape[1]))
         multipliers.append(np.full(len(features[-1]), rows.multipliers.shape[1] + k))
     soft = ProductColumns.of(
         rows.features,

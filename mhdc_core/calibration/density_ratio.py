@@ -29,7 +29,7 @@ def fit_ratio_models(
         penalty = chance_imbalance(soft_columns, rows.size, goal.size, request.deff) / 2
     fitted, failed = [], []
     for model, features in enumerate(rows.design.ratio[:models]):
-        index = features[request.usable[features]]
+        index = features[request.crossable[features]]
         moments = Moments(goal.means[index, 0], goal.variances[index, 0])
         columns = ProductColumns.plain(rows.features, index).against(
             rows.weights, rows.size, moments, goal.size

@@ -15,9 +15,11 @@ from mhdc_core.messages import Calibrate, Calibration, FitModels, Models, Moment
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.solver import DenseColumns, calibration_weights
 from mhdc_core.summaries import effective_size, root_mean_square
+from mhdc_core.whitening import leading_term
 
 _LEAST_PART = 0.05
 _LEAST_CAP = 4.0
+_LEAST_SPREAD = 0.2
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def calibrate_source(
     exact["PC"] = _centre(fitted, goal_fitted, rows.weights)
     weights, rung = descend(ladder, exact, soft, tolerance, rows.weights, min_size, tuning.solver)
 
+    require_spread(rows, weights, setting)
     if "PC" not in ladder[0].exact:
         fitted = fitted - weights @ exact["PC"]
     weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage)
@@ -105,6 +108,23 @@ def calibrate_source(
         projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights)
     )
     return summary, weighting
+
+
+def require_spread(rows: SiteRows, weights: Floats, setting: FitModels) -> None:
+    """Raise if the weighted rows hardly vary in some combination of the terms in which the target does.
+
+    The coefficient of that combination would come from the outcome model alone, whose error is in no
+    term of the variance. On the target the least eigenvalue of mean Z̃Z̃' is one; under a share, less.
+    """
+    values, vectors = rows.term_spread(weights)
+    part = len(values) * setting.deff / np.array([effective_size(weights), setting.goal.size])
+    by_chance = (max(1 - np.sqrt(part[0]), 0.1) / (1 + np.sqrt(part[1]))) ** 2
+    if values[0] < _LEAST_SPREAD * by_chance / (1 if setting.share is None else 2):
+        term = leading_term(rows.design.terms, rows.frame, vectors[:, 0])
+        raise InfeasibleError(
+            f"given the other terms, {term} varies far less in its rows than in the target's, so they do "
+            "not determine its coefficient"
+        )
 
 
 def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:

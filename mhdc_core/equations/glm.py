@@ -60,6 +60,11 @@ class Logistic(_Bounded):
 class Poisson(_Bounded):
     link = "log"
 
+    def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
+        """From a constant, Newton's method would crawl after a few very large counts."""
+        lifted = y + 0.1 * np.median(y[y > 0]) if y.any() else np.ones_like(y)
+        return least_squares(z, np.log(lifted), weights * lifted)
+
     def check_response(self, site: str, y: Floats) -> None:
         self._refuse(
             site,
@@ -71,5 +76,5 @@ class Poisson(_Bounded):
     def explain_divergence(self, direction: Floats) -> str:
         return (
             f"{self.leading_term(direction)} separates the zeros of {self.response} from the rest "
-            "(separation), so its coefficient is infinite"
+            "(separation), or a few counts dwarf all others, so its coefficient cannot be found"
         )

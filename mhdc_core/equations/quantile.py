@@ -37,12 +37,18 @@ class Quantile(Equation):
         return np.zeros_like(z)
 
     def source_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats:
-        distance = np.minimum(np.abs(z @ point.beta - y) / point.bandwidth, 37.0)
-        density = np.exp(-(distance**2) / 2) / (point.bandwidth * math.sqrt(2 * math.pi))
-        return np.asarray(-(z.T * (weights * density)) @ z)
+        return -_kernel_sum(y - z @ point.beta, z, weights, point.bandwidth)
 
     def smooth_jacobian(self, y: Floats, z: Floats, point: Point, weights: Floats) -> Floats:
-        return self.source_jacobian(y, z, Point(point.beta, _WIDER * point.bandwidth), weights)
+        """At leave-one-out residuals: the fit draws each row towards itself, which inflates the density."""
+        residuals, wide = y - z @ point.beta, _WIDER * point.bandwidth
+        inverse = np.linalg.pinv(_kernel_sum(residuals, z, weights, wide), hermitian=True)
+        pull = (
+            weights
+            * np.einsum("ij,ij->i", z @ inverse, z)
+            * (self._level - ndtr(-residuals / point.bandwidth))
+        )
+        return -_kernel_sum(residuals + np.clip(pull, -2 * wide, 2 * wide), z, weights, wide)
 
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
         """Least squares, moved to the quantile of its residuals."""
@@ -52,3 +58,10 @@ class Quantile(Equation):
     def bandwidth(self, spread: float, size: float) -> float:
         """Of order n^(−1/3), so that the smoothing bias, of order h², is below the standard error."""
         return float(0.8 * spread * size ** (-1 / 3))
+
+
+def _kernel_sum(residuals: Floats, z: Floats, weights: Floats, bandwidth: float) -> Floats:
+    """Σ weights_i φ(residual_i / h) z_i z_i' / h."""
+    distance = np.minimum(np.abs(residuals) / bandwidth, 37.0)
+    density = np.exp(-(distance**2) / 2) / (bandwidth * math.sqrt(2 * math.pi))
+    return np.asarray((z.T * (weights * density)) @ z)

@@ -20,7 +20,7 @@ def small_gaps(opening: Opening) -> list[str]:
     return [
         f"{name} has {describe_gaps(gaps)}. Its estimate extrapolates there."
         for name, gaps in opening.gaps.items()
-        if gaps and not gaps[0].large
+        if gaps and not gaps[0].large and not opening.unfit(name)
     ]
 
 

@@ -64,7 +64,7 @@ class VettedNetwork:
                 yield from self._models(models)
             case m.DescribeModels() as asked, m.ModelMoments() as moments:
                 ratio = [self._design.ratio[model.model] for model in asked.models.ratio]
-                soft = (sum(int(asked.usable[index].sum()) + 1 for index in ratio),)
+                soft = (sum(int(asked.crossable[index].sum()) + 1 for index in ratio),)
                 yield "ratios", moments.ratio_means.shape == (len(ratio),)
                 yield "moments", moments.soft.means.shape == moments.soft.variances.shape == soft
                 yield "proxies", moments.proxy_means.shape == (len(asked.models.outcome), self._k)

@@ -112,8 +112,8 @@ def test_an_installed_equation_runs_in_a_federation(tmp_path):
     for name, frame in frames.items():
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
     (tmp_path / "study.toml").write_text(
-        'formula = "count ~ x"\nequation = "geometric"\n[covariates]\ncolumns = ["w"]\n[target]\nfile = "t.csv"\n'
-        '[sources.a]\nfile = "a.csv"\n[sources.b]\nfile = "b.csv"\n'
+        'formula = "count ~ x"\nequation = "geometric"\n[covariates]\ncolumns = ["w"]\n'
+        '[target]\nfile = "t.csv"\n[sources.a]\nfile = "a.csv"\n[sources.b]\nfile = "b.csv"\n'
     )
     run = subprocess.run(
         [sys.executable, "-m", "mhdc", "rehearse", "study.toml", "--json"],

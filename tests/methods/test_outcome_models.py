@@ -25,9 +25,9 @@ def fit(outcome, formula="y ~ 1", target=None, **keys):
     )
 
 
-@pytest.mark.parametrize("outcome", [["wave"], [(KNeighborsRegressor(), "x")], [".", KNeighborsRegressor()]])
+@pytest.mark.parametrize("outcome", [["wave"], [(KNeighborsRegressor(), "x")], ["w", KNeighborsRegressor(2)]])
 def test_a_good_model_narrows_the_interval(outcome):
-    target = site(0, rows=3000)
+    target = site(0, rows=8000)
     methods = ["mhdc", "lc-hdc", "share-hdc"]
     lasso, better = fit(["."], target=target, methods=methods), fit(outcome, target=target, methods=methods)
     for method in methods:
@@ -35,17 +35,21 @@ def test_a_good_model_narrows_the_interval(outcome):
         assert abs(better[method].coef() - target.wave.mean()) < 0.05
 
 
-def test_a_learner_never_predicts_the_rows_that_it_was_fitted_on():
+def test_a_learner_that_memorises_its_rows_gains_nothing_by_it():
     class Memoriser:
         def fit(self, features, response):
-            self.seen = {row.tobytes() for row in features}
+            self.seen = dict(zip((row.tobytes() for row in features), response, strict=True))
 
         def predict(self, features):
-            assert not any(row.tobytes() in self.seen for row in features)
-            return features[:, 0]
+            return np.array([self.seen.get(row.tobytes(), 0.0) for row in features]) + features[:, 0]
+
+    class Forgetful(Memoriser):
+        def fit(self, features, response):
+            self.seen = {}
 
     mine = Memoriser()
     result = fit([mine], target=site(0))
+    np.testing.assert_allclose(result.confint(), fit([Forgetful()], target=site(0)).confint(), atol=1e-10)
     assert not hasattr(mine, "seen")
     assert result.to_dict()["learners"] == {"1": "Memoriser"}
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,3 +129,12 @@ def test_an_installed_equation_runs_in_a_federation(tmp_path):
     np.testing.assert_allclose(
         json.loads(run.stdout)["estimates"]["lc-hdc"]["coef"], pooled["lc-hdc"].coef(), atol=1e-7
     )
+
+
+def test_the_manual_s_partial_correlation_is_the_built_in_one():
+    manual, names = (Path(__file__).parents[2] / "docs" / "equations.md").read_text(), {}
+    exec(manual.split("```python")[1].split("```")[0], names)
+    own, built_in = (
+        fit(equation, "amount ~ x + w") for equation in (names["PARTIAL"], "partial-correlation")
+    )
+    np.testing.assert_allclose(own.confint(), built_in.confint(), atol=1e-6)

@@ -77,6 +77,16 @@ def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count:
     return replace(sample, features=features), blurred
 
 
+def blur_dropped(dropped: dict[str, int], min_count: int) -> dict[str, int]:
+    """A few rows that were dropped for their values are named, but counted as none. Gaps are no secret."""
+    blurred = {}
+    for reason, count in dropped.items():
+        if count < min_count and not reason.startswith(("missing", "repeated")):
+            reason, count = f"{reason} (fewer than {min_count} rows, not counted)", 0
+        blurred[reason] = count
+    return blurred
+
+
 def _hide_complements(shown: Flags, design: Design, totals: Floats) -> None:
     """A category's levels add up to one, so a hidden level takes the largest level with it."""
     for covariate in design.covariates:

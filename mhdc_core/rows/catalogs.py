@@ -38,10 +38,10 @@ def catalog(table: Table, plan: Plan) -> Catalog:
     roles = _roles(plan)
     names = [name for name in dict.fromkeys(table.headers()) if name not in roles]
     cells = table.read(names)
-    return Catalog(tuple(Column(name, kind) for name in names if (kind := _kind(cells, name))))
+    return Catalog(tuple(Column(name, kind) for name in names if (kind := column_kind(cells, name))))
 
 
-def _kind(cells: Cells, name: str) -> str | None:
+def column_kind(cells: Cells, name: str) -> str | None:
     if name in cells.stamps:
         return "identifier"
     if name in cells.text:

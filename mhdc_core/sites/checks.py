@@ -9,6 +9,7 @@ from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.calibration.constraints import base_pairs
 from mhdc_core.errors import FederationError
 from mhdc_core.formula import limits
+from mhdc_core.links import LINKS
 from mhdc_core.rows import design_of
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.study.keys import top_section
@@ -121,7 +122,7 @@ class Shapes:
                 self.score(model.score, usable)
         self.require(all(0 <= model.bound <= 50 for model in models.ratio), "a model's bound")
         for outcome in models.outcome:
-            self.require(outcome.link in ("identity", "logit", "log"), "a model's link")
+            self.require(outcome.link in LINKS, "a model's link")
             self.require(outcome.lowest <= outcome.highest and outcome.spread >= 0, "a model's range")
 
     def _ratio_columns(self, models: m.Models, usable: Flags) -> int:

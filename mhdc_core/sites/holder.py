@@ -14,7 +14,7 @@ from mhdc_core.rows import catalog
 from mhdc_core.sample import Design, Sample
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.sites.influence import RowTerms, sum_influence, sum_powers
-from mhdc_core.small_cells import releasable_features, small_term
+from mhdc_core.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.tables import Table
 
 _T = TypeVar("_T")
@@ -95,7 +95,7 @@ class Holder(ABC):
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
         means = rows.features.cross(rows.weights)
         units = rows.count if rows.groups is None else len(np.unique(rows.groups))
-        notes = list(sample.notes)
+        notes, dropped = list(sample.notes), blur_dropped(sample.dropped, self.min_count)
         if not usable.all():
             names = [rows.design.features[j] for j in np.flatnonzero(~usable)]
             notes.append(
@@ -103,5 +103,5 @@ class Holder(ABC):
                 f"rows leave out {name_some(names)} there."
             )
         return m.Census(
-            rows.count, rows.size, units, sample.dropped, tuple(notes), usable, crossable, means * usable
+            rows.count, rows.size, units, dropped, tuple(notes), usable, crossable, means * usable
         )

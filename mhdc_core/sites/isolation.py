@@ -21,7 +21,7 @@ def isolating(site: Holder, request: m.Request) -> m.Refusal | None:
     least = site.min_count
     if least <= 1:
         return None
-    narrow = m.Refusal("effective_size", f"a sum that was asked of it rests on fewer than {least} rows")
+    narrow = _refusal(least)
     rows = site.rows
     with np.errstate(all="ignore"):
         match request:
@@ -50,6 +50,17 @@ def isolating(site: Holder, request: m.Request) -> m.Refusal | None:
                     return m.Refusal("min_count", f"it has fewer than {_FEWEST_CLUSTERS} clusters")
                 return next(filter(None, (isolating(site, each) for each in request.equations)), None)
     return None
+
+
+def isolating_profile(site: Holder, profile: m.SourceProfile) -> m.Refusal | None:
+    """The Jacobian of a source's own fit is a sum at the plan's bandwidth, like any other."""
+    rows = site.rows
+    bandwidth = rows.plan.tuning.bandwidth or rows.equation.bandwidth(profile.spread, rows.size)
+    return _refusal(site.min_count) if _thin_kernel(site, m.Point(profile.own_fit, bandwidth)) else None
+
+
+def _refusal(least: int) -> m.Refusal:
+    return m.Refusal("effective_size", f"a sum that was asked of it rests on fewer than {least} rows")
 
 
 def _narrow(weights: Floats, least: int) -> bool:

@@ -1,8 +1,8 @@
-"""A site that answers someone else's estimator, and so trusts neither the order nor the content of requests."""
+"""A site that answers someone else's estimator, and so trusts no request."""
 
 from mhdc_core import messages as m
 from mhdc_core.sites.checks import Shapes, check_frame, require
-from mhdc_core.sites.isolation import isolating
+from mhdc_core.sites.isolation import isolating, isolating_profile
 from mhdc_core.sites.source import Source
 from mhdc_core.sites.target import Target
 
@@ -26,7 +26,9 @@ class Wary:
             require(site.name, self._opening is None, "a second study")
             if isinstance(request, m.Survey):
                 check_frame(site.name, request)
-            self._opening = site.answer(request)
+            answer = site.answer(request)
+            thin = isolating_profile(site, answer) if isinstance(answer, m.SourceProfile) else None
+            self._opening = thin or answer
             return self._opening
         if isinstance(self._opening, m.Refusal):
             return self._opening

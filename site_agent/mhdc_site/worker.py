@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from mhdc_core.errors import Error, FederationError
 from mhdc_net.protocol import WireError
-from mhdc_net.tasks import Failure, Reply, Task
+from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
 from mhdc_site.holdings import Holdings
 from mhdc_site.policy import Gate, Held, Policy, Unrecorded
+from mhdc_site.policy.enquiries import judge, make_offer, opening_of
 from mhdc_site.policy.gate import Ticket
 from mhdc_site.policy.visit import Visit
-from mhdc_site.policy.wording import without_row_facts
+from mhdc_site.policy.wording import describe_plan, without_row_facts
 
 _log = logging.getLogger(__name__)
 
@@ -70,6 +71,12 @@ class Worker:
             ticket = replace(ticket, run=task.run, study=task.study)
             # More threads would add in another order, and change the last bits.
             with threadpool_limits(1):
+                if task.kind == OFFER:
+                    return self.offer(ticket)
+                if task.kind == PREVIEW:
+                    return self.preview(ticket, task)
+                if task.kind != RUN:
+                    raise WireError("it is a task of an unknown kind")
                 return self._answer(ticket, task, policy, recall, asked)
         except Held as held:
             self._held[ticket.request] = held.approval_id, held.reason, policy
@@ -83,6 +90,21 @@ class Worker:
         except Exception as error:
             failure = self._failure(f"Task {task_id}", error)
         return self._gate.note(ticket, "failed", asked, [failure.message], Reply(failure=failure).encode())
+
+    def offer(self, ticket: Ticket) -> bytes:
+        """The audited reply to a task of kind OFFER, which `reply` passes here."""
+        offer = make_offer(self._holdings.table(), self._policy())
+        told = [f"the names and kinds of {', '.join(column.name for column in offer.columns) or 'no column'}"]
+        told += [f"the months {offer.first_month} to {offer.last_month}"] * bool(offer.first_month)
+        return self._gate.note(ticket, "described", {}, told, Reply(offer=offer).encode())
+
+    def preview(self, ticket: Ticket, task: Task) -> bytes:
+        """The audited reply to a task of kind PREVIEW, which `reply` passes here."""
+        verdict = judge(self._gate, self._holdings, self._policy(), task)
+        told = f"that the study would be {verdict.outcome}"
+        told += f" by the rule {verdict.rule}: {verdict.reason}" if verdict.rule else ""
+        asked = describe_plan(opening_of(self._name, task).plan, task.as_target)
+        return self._gate.note(ticket, "checked", asked, [told], Reply(verdict=verdict).encode())
 
     def _policy(self) -> Policy:
         try:

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from mhdc_core.messages import Refusal
+from mhdc_core.messages import Answer, Refusal
 from mhdc_core.plan import Plan
 from mhdc_net.tasks import Reply
 from mhdc_site.policy.counting import parcels
@@ -71,10 +71,11 @@ class Gate:
         self.ledger = Ledger(state)
 
     def stored(self, ticket: Ticket) -> bytes | None:
-        """The reply that this task has had. A failure is not kept for it, since its cause may be mended."""
+        """The reply that this task has had. Not a failure or a verdict, whose cause may be mended."""
         with self.ledger.reading() as book:
             reply: bytes | None = book.value(
-                "SELECT reply FROM releases WHERE request = ? AND outcome != 'failed'", ticket.request
+                "SELECT reply FROM releases WHERE request = ? AND outcome IN ('released', 'refused')",
+                ticket.request,
             )
         return reply
 
@@ -141,6 +142,19 @@ class Gate:
     def spent(self) -> int:
         with self.ledger.reading() as book:
             return book.spent()
+
+    def unaffordable(self, answer: Answer, scope: Scope, policy: Policy) -> Refusal | None:
+        """The refusal that `answer` would meet as the first of a new run. Nothing is charged."""
+        with self.ledger.reading() as book:
+            cost = book.cost(None, parcels([answer]))
+        return _overspent(cost, *scope.limits(policy), policy)
+
+    def previews_today(self) -> int:
+        with self.ledger.reading() as book:
+            today = now().partition("T")[0]
+            return int(
+                book.value("SELECT count(*) FROM releases WHERE outcome = 'checked' AND time > ?", today)
+            )
 
     def earlier(self) -> Iterator[tuple[str, Plan, bool, str, Selection]]:
         """Each study that has had numbers: its label, plan, role, the file's version, and its rows then."""

@@ -28,6 +28,7 @@ CREATE TABLE releases (
     study_limit INTEGER, total_limit INTEGER, reply BLOB NOT NULL);
 CREATE INDEX releases_by_request ON releases (request);
 CREATE INDEX releases_by_run ON releases (run, numbers);
+CREATE INDEX releases_by_outcome ON releases (outcome, time);
 CREATE INDEX releases_by_charge ON releases (charged);
 CREATE TABLE parcels (digest BLOB NOT NULL, run TEXT NOT NULL, PRIMARY KEY (digest, run)) WITHOUT ROWID;
 CREATE TABLE selections (
@@ -90,10 +91,10 @@ class Book:
     def spent(self) -> int:
         return int(self.value("SELECT total(charged) FROM releases"))
 
-    def cost(self, run: str, parcels: Mapping[bytes, int]) -> Cost:
+    def cost(self, run: str | None, parcels: Mapping[bytes, int]) -> Cost:
         new_to_run = new = 0
         for digest, count in parcels.items():
-            here = self.value("SELECT max(run = ?) FROM parcels WHERE digest = ?", run, digest)
+            here = self.value("SELECT max(run IS ?) FROM parcels WHERE digest = ?", run, digest)
             new_to_run += count * (not here)
             new += count * (here is None)
         before = int(self.value("SELECT total(numbers) FROM releases WHERE run = ?", run))

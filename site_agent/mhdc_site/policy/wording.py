@@ -3,7 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from typing import Any
+
+import numpy as np
 
 from mhdc_core import messages as m
 from mhdc_core.plan import Plan
@@ -12,7 +15,7 @@ from mhdc_site.policy.rules import columns_used
 
 _MEANINGS: dict[type, str] = {
     Catalog: "the names and kinds of the allowed columns",
-    m.SourceProfile: "counts of rows, means of columns, which ranges are empty, and the site's own regression",
+    m.SourceProfile: "counts of rows, means of columns, which ranges are empty, and its own regression",
     m.TargetProfile: "counts of rows, names of levels, and means, spreads and quantiles of columns",
     m.Split: "coefficients that divide the rows among the sources",
     m.Goal: "weighted means and variances of columns and their products",
@@ -64,6 +67,16 @@ def foresee(plan: Plan, as_target: bool) -> list[str]:
     """What a whole study takes from a site."""
     kinds = (*([Catalog] * plan.all_covariates), *(_FROM_TARGET if as_target else _FROM_SOURCE))
     return [_MEANINGS[kind] for kind in kinds]
+
+
+def spelt_out(value: Any) -> Any:
+    """A message as plain lists and tables, with every value in it."""
+    if is_dataclass(value):
+        parts = {field.name: spelt_out(getattr(value, field.name)) for field in fields(value)}
+        return {"type": type(value).__name__} | {k: part for k, part in parts.items() if part is not None}
+    if isinstance(value, tuple):
+        return [spelt_out(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def without_row_facts(message: str) -> str:

@@ -125,11 +125,11 @@ class Shapes:
             self.require(outcome.link in LINKS, "a model's link")
             self.require(outcome.lowest <= outcome.highest and outcome.spread >= 0, "a model's range")
 
-    def _ratio_columns(self, models: m.Models, usable: Flags) -> int:
-        return sum(int(usable[self._rows.design.ratio[model.model]].sum()) + 1 for model in models.ratio)
+    def _ratio_columns(self, models: m.Models, crossable: Flags) -> int:
+        return sum(int(crossable[self._rows.design.ratio[model.model]].sum()) + 1 for model in models.ratio)
 
-    def moments(self, moments: m.ModelMoments, models: m.Models, usable: Flags) -> None:
-        soft = self._ratio_columns(models, usable)
+    def moments(self, moments: m.ModelMoments, models: m.Models, crossable: Flags) -> None:
+        soft = self._ratio_columns(models, crossable)
         self.array("the ratios' means", moments.ratio_means, len(models.ratio))
         self.array("the soft means", moments.soft.means, soft)
         self.array("the soft variances", moments.soft.variances, soft)
@@ -138,8 +138,8 @@ class Shapes:
 
     def projection(self, projection: m.Projection, described: m.DescribeModels, census: m.Census) -> None:
         usable, crossable = described.usable & census.usable, described.crossable & census.crossable
-        soft = len(base_pairs(self._rows, usable, crossable)[0]) + self._ratio_columns(
-            described.models, usable
+        soft = len(base_pairs(self._rows.design, usable, crossable)[0]) + self._ratio_columns(
+            described.models, crossable
         )
         self.index("the projection", projection.index, soft)
         self.array("the projection", projection.free, 1 + len(described.models.outcome), self._size)

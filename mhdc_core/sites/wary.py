@@ -65,7 +65,7 @@ class Wary:
             case m.Calibrate() if isinstance(site, Source):
                 shapes.require(request.fit in site.working, "a calibration before its models")
                 working = site.working[request.fit]
-                shapes.moments(request.moments, working.models, working.request.usable)
+                shapes.moments(request.moments, working.models, working.request.crossable)
                 shapes.point(request.point)
             case m.Evaluate():
                 known = self._fitted.issuperset(request.fits) and len(set(request.fits)) == len(request.fits)

@@ -8,16 +8,22 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from mhdc_core.errors import FederationError
+from mhdc_net.files import make_folder, read_file, write_private
+from mhdc_net.protocol import SKEW_SECONDS
+
+AUTHORITY, CERTIFICATE, KEY = "authority.pem", "certificate.pem", "key.pem"
+PrivateKey = ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey
 
 # So that a peer whose clock is a little slow accepts a new certificate.
-_BACKDATE = timedelta(hours=1)
+_BACKDATE = timedelta(seconds=SKEW_SECONDS)
 _COMMON_NAME_BYTES = 63
-_FILES = {"authority": "authority.pem", "certificate": "certificate.pem", "key": "key.pem"}
+_FILES = {"authority": AUTHORITY, "key": KEY, "certificate": CERTIFICATE}
 
 
 def new_key() -> ec.EllipticCurvePrivateKey:
@@ -29,9 +35,28 @@ def fingerprint(certificate: x509.Certificate) -> str:
     return certificate.fingerprint(hashes.SHA256()).hex()
 
 
+def certificates_pem(*certificates: x509.Certificate) -> bytes:
+    return b"".join(certificate.public_bytes(serialization.Encoding.PEM) for certificate in certificates)
+
+
+def key_pem(key: PrivateKey) -> bytes:
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def signing_request(key: PrivateKey) -> bytes:
+    """It names nobody: the coordinator takes the name from the invitation."""
+    request = x509.CertificateSigningRequestBuilder().subject_name(_name("site")).sign(key, hashes.SHA256())
+    return request.public_bytes(serialization.Encoding.PEM)
+
+
 @dataclass(frozen=True)
 class Credentials:
-    """One end's side of mutual TLS, as PEM: the authority that it trusts, its certificate and its key."""
+    """One end's side of mutual TLS, as PEM: the authority that it trusts, its certificate and its key.
+
+    `certificate` goes on with any that link it to the authority.
+    """
 
     authority: bytes
     certificate: bytes
@@ -39,44 +64,61 @@ class Credentials:
 
     def save(self, folder: Path) -> None:
         """Write three files that only their owner can read. None that exists is overwritten."""
-        folder.mkdir(mode=0o700, exist_ok=True)
+        make_folder(folder)
         for part, name in _FILES.items():
-            with os.fdopen(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-                file.write(getattr(self, part))
+            write_private(folder / name, getattr(self, part))
 
     @staticmethod
     def load(folder: Path) -> "Credentials":
-        try:
-            return Credentials(**{part: (folder / name).read_bytes() for part, name in _FILES.items()})
-        except OSError as error:
-            raise FederationError(
-                f"Cannot read {error.filename}: {error.strerror}. Restore it, or get a new certificate."
-            ) from None
+        return Credentials(**{part: read_file(folder / name) for part, name in _FILES.items()})
 
-    def check(self, owner: str) -> None:
+    @property
+    def expiry(self) -> datetime:
+        return x509.load_pem_x509_certificate(self.certificate).not_valid_after_utc
+
+    @property
+    def renewal_due(self) -> bool:
+        """After a third of its life, so that a computer can be off for the other two."""
+        issued = x509.load_pem_x509_certificate(self.certificate).not_valid_before_utc + _BACKDATE
+        return datetime.now(UTC) > issued + (self.expiry - issued) / 3
+
+    def check(self, owner: str, way_out: str = "get a new certificate") -> None:
         """Say what is wrong with them. A failed handshake would say no more than "Socket closed"."""
         try:
             x509.load_pem_x509_certificate(self.authority)
             certificate = x509.load_pem_x509_certificate(self.certificate)
             key = serialization.load_pem_private_key(self.key, password=None)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, UnsupportedAlgorithm):
             raise FederationError(
-                f"{owner}'s certificates or key are missing or damaged. Get a new certificate."
+                f"{owner}'s certificates or key are missing or damaged. Restore them, or {way_out}."
             ) from None
         if key.public_key() != certificate.public_key():
-            raise FederationError(f"{owner}'s key does not belong to its certificate. Get a new certificate.")
+            raise FederationError(
+                f"{owner}'s key does not belong to its certificate. Restore them, or {way_out}."
+            )
         start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
         if not start <= (now := datetime.now(UTC)) <= end:
             raise FederationError(
                 f"{owner}'s certificate is valid from {start:%F %R} to {end:%F %R} UTC, and this computer's "
-                f"clock says {now:%F %R}. Correct the clock, or get a new certificate."
+                f"clock says {now:%F %R}. Correct the clock, or {way_out}."
             )
 
 
 @dataclass(frozen=True)
 class Authority:
+    """`above` holds the certificates from this one's issuer up to the root, if it is not one itself."""
+
     certificate: x509.Certificate
-    key: ec.EllipticCurvePrivateKey = field(repr=False)
+    key: PrivateKey = field(repr=False)
+    above: tuple[x509.Certificate, ...] = ()
+
+    @property
+    def chain(self) -> tuple[x509.Certificate, ...]:
+        return (self.certificate, *self.above)
+
+    @property
+    def expiry(self) -> datetime:
+        return min(certificate.not_valid_after_utc for certificate in self.chain)
 
     @staticmethod
     def create(lifetime: timedelta) -> "Authority":
@@ -103,19 +145,24 @@ class Authority:
         return self._certify("mhdc coordinator", key, lifetime, usage, names)
 
     def credentials(self, certificate: x509.Certificate, key: ec.EllipticCurvePrivateKey) -> Credentials:
-        pem = serialization.Encoding.PEM
-        return Credentials(
-            authority=self.certificate.public_bytes(pem),
-            certificate=certificate.public_bytes(pem),
-            key=key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
-        )
+        return Credentials(certificates_pem(self.chain[-1]), self.with_links(certificate), key_pem(key))
+
+    def with_links(self, certificate: x509.Certificate) -> bytes:
+        """The certificate, and those between it and the root, as PEM."""
+        return certificates_pem(certificate, *self.chain[:-1])
 
     def _certify(
         self, name: str, key: ec.EllipticCurvePublicKey, lifetime: timedelta, *extensions: x509.ExtensionType
     ) -> x509.Certificate:
+        lifetime = min(lifetime, self.expiry - datetime.now(UTC))
         builder = _draft(_name(name), self.certificate.subject, key, lifetime, signs=False)
-        issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
-        for extension in (issuer, *extensions):
+        # An organisation's authority may have derived its key's identifier in another way.
+        issuer = [
+            x509.AuthorityKeyIdentifier.from_issuer_subject_key_identifier(extension.value)
+            for extension in self.certificate.extensions
+            if isinstance(extension.value, x509.SubjectKeyIdentifier)
+        ]
+        for extension in (*issuer, *extensions):
             builder = builder.add_extension(extension, critical=False)
         return builder.sign(self.key, hashes.SHA256())
 

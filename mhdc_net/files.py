@@ -29,7 +29,7 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"Cannot write {path}: {error.strerror}. Check its folder's permissions and the space on its disk."
+            f"Cannot write {path}: {error.strerror}. Check its folder's permissions and the disk's space."
         ) from None
 
 
@@ -54,7 +54,9 @@ def write_private(path: Path, content: bytes, *, replace: bool = False) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             if not replace and os.path.lexists(path):
-                raise InputError(f"{path} exists, and is never overwritten. Name another folder with --state.")
+                raise InputError(
+                    f"{path} exists, and is never overwritten. Name another folder with --state."
+                )
             Path(draft).replace(path)
         finally:
             Path(draft).unlink(missing_ok=True)
@@ -72,7 +74,7 @@ def read_file(path: Path) -> bytes:
             content = file.read(_LARGEST_SETTINGS + 1)
     except OSError as error:
         raise InputError(
-            f"Cannot read {path}: {error.strerror}. Check its path and its owner, or restore it from a backup."
+            f"Cannot read {path}: {error.strerror}. Check its path and its owner, or restore a backup."
         ) from None
     if len(content) > _LARGEST_SETTINGS:
         raise InputError(f"{path} is over {_LARGEST_SETTINGS // 10**6} MB, so it is not the file meant.")

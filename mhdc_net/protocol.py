@@ -1,9 +1,12 @@
 """The version, sizes and times on which both ends must agree."""
 
+from datetime import UTC, datetime
+
 from mhdc_core.errors import FederationError
 
 PROTOCOL = 1
 PROTOCOL_HEADER = "mhdc-protocol"
+AGENT_HEADER = "mhdc-agent"
 
 # gRPC receives at most 4 MiB in one message.
 CHUNK_BYTES = 1 << 20
@@ -11,13 +14,27 @@ CHUNK_BYTES = 1 << 20
 PAYLOAD_BYTES = 256 << 20
 
 POLL_SECONDS = 20.0
-HEARTBEAT_SECONDS = 5.0
-# A live agent calls at least once in every poll or heartbeat.
-SILENCE_SECONDS = 3 * POLL_SECONDS
+# How soon an agent tries a deferred task again.
+RETRY_SECONDS = 2.0
+# A live agent calls this often, whether it works or waits.
+ATTEND_SECONDS = 10.0
+SILENCE_SECONDS = 6 * ATTEND_SECONDS
+# How far the two ends' clocks may differ. Certificates are backdated by as much.
+SKEW_SECONDS = 3600
 
 
 class WireError(FederationError):
     """A message is malformed, too large or not finite. The text is a clause, for its catcher to complete."""
+
+
+def moment(seconds: float) -> str:
+    """A time since 1970, as messages give it."""
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def plain(text: str, most: int = 1000) -> str:
+    """The other end's text, on one line and unable to drive a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text[:most])
 
 
 def check_size(size: int) -> None:

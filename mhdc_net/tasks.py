@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from google.protobuf.message import DecodeError
+
 from mhdc_core import errors
 from mhdc_core.errors import Error, FederationError
 from mhdc_core.messages import Answer, Request
@@ -39,6 +41,15 @@ class Task:
     @staticmethod
     def decode(payload: bytes) -> "Task":
         return codec.decode(payload, Task, tasks_pb2.Task)
+
+
+def study_of(payload: bytes) -> str:
+    """A task's study, without the cost of decoding it. Whoever answers it reports any damage."""
+    try:
+        task = tasks_pb2.Task.FromString(payload)
+    except (DecodeError, UnicodeDecodeError):
+        return ""
+    return task.study
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """gRPC's settings for both ends, kept together so that they match. There is no plaintext mode."""
 
 import os
+from collections.abc import Callable
 
 import grpc
 
@@ -28,22 +29,44 @@ SERVER_OPTIONS: Options = [
 _CHANNEL_OPTIONS: Options = [
     *_KEEPALIVE,
     ("grpc.initial_reconnect_backoff_ms", 200),
-    ("grpc.max_reconnect_backoff_ms", 3000),
+    ("grpc.max_reconnect_backoff_ms", 1500),
+    # Otherwise a new channel could take over an old connection, or its wait to try again.
+    ("grpc.use_local_subchannel_pool", 1),
 ]
 
 
-def server_credentials(credentials: Credentials) -> grpc.ServerCredentials:
-    return grpc.ssl_server_credentials(
-        [(credentials.key, credentials.certificate)], credentials.authority, require_client_auth=True
+def server_credentials(current: Callable[[], Credentials], *, mutual: bool) -> grpc.ServerCredentials:
+    """`current` is asked at each handshake, so a renewed certificate needs no restart."""
+    served = current()
+
+    def configuration() -> grpc.ServerCertificateConfiguration:
+        return grpc.ssl_server_certificate_configuration(
+            [(served.key, served.certificate)], served.authority if mutual else None
+        )
+
+    def fetch() -> grpc.ServerCertificateConfiguration | None:
+        nonlocal served
+        before, served = served, current()
+        return None if served is before else configuration()
+
+    return grpc.dynamic_ssl_server_credentials(
+        configuration(),
+        fetch,  # type: ignore[arg-type]
+        require_client_authentication=mutual,
     )
 
 
 def open_channel(address: str, credentials: Credentials, *, direct: bool) -> grpc.Channel:
-    """A channel to HOST:PORT, through the environment's HTTP proxy unless `direct`."""
+    """A channel to HOST:PORT, through the environment's HTTP proxy unless `direct`.
+
+    A site that has yet to enrol leaves its key and its certificate empty.
+    """
     proxy = None if direct else proxy_for(address)
     route: Options = [("grpc.http_proxy", proxy)] if proxy else [("grpc.enable_http_proxy", 0)]
-    tls = grpc.ssl_channel_credentials(credentials.authority, credentials.key, credentials.certificate)
-    return grpc.secure_channel(address, tls, [*_CHANNEL_OPTIONS, *route])
+    tls = grpc.ssl_channel_credentials(
+        credentials.authority, credentials.key or None, credentials.certificate or None
+    )
+    return grpc.secure_channel(f"dns:///{address}", tls, [*_CHANNEL_OPTIONS, *route])
 
 
 def proxy_for(address: str) -> str | None:

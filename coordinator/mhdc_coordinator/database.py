@@ -4,33 +4,60 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mhdc_coordinator.refusals import OfficeError
 from mhdc_core.errors import FederationError
 
 T = TypeVar("T")
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"mhdc")
-# SQLite cannot signal another process's commit, so one thread looks for them this often.
-_GLANCE_SECONDS = 0.02
+# SQLite cannot signal another process's commit, so one thread looks for them this often:
+# keenly for a while after the last one, since rounds follow each other closely.
+_KEEN_GLANCE, _IDLE_GLANCE, _KEEN_SECONDS = 0.005, 0.05, 5.0
 
 _SCHEMA = (
-    "CREATE TABLE sites (name TEXT PRIMARY KEY, last_seen REAL)",
+    """CREATE TABLE sites (
+        name TEXT PRIMARY KEY,
+        standing TEXT NOT NULL CHECK (standing IN ('invited', 'enrolled', 'revoked', 'left')),
+        last_seen REAL,
+        present INTEGER NOT NULL DEFAULT 0,
+        trouble TEXT NOT NULL DEFAULT '',
+        troubled REAL
+    )""",
     """CREATE TABLE certificates (
         fingerprint TEXT PRIMARY KEY,
-        site TEXT NOT NULL REFERENCES sites ON DELETE CASCADE
+        site TEXT NOT NULL REFERENCES sites ON DELETE CASCADE,
+        expires REAL NOT NULL
     )""",
-    "CREATE TABLE runs (id TEXT PRIMARY KEY, opened REAL NOT NULL, closed REAL)",
+    # `digest` is that of the token's secret, and `used_by` that of the key which it enrolled.
+    """CREATE TABLE invitations (
+        site TEXT PRIMARY KEY REFERENCES sites ON DELETE CASCADE,
+        digest BLOB NOT NULL UNIQUE,
+        expires REAL NOT NULL,
+        used_by BLOB
+    )""",
+    # A run is `closed` while nobody drives it, and can be resumed until it has an `outcome`.
+    """CREATE TABLE runs (
+        id TEXT PRIMARY KEY,
+        opened REAL NOT NULL,
+        closed REAL,
+        study TEXT NOT NULL DEFAULT '',
+        digest TEXT NOT NULL DEFAULT '',
+        absent TEXT NOT NULL DEFAULT '{}',
+        outcome TEXT
+    )""",
     # Payloads have tables of their own, since SQLite rewrites a whole row to change one field.
     """CREATE TABLE tasks (
         number INTEGER PRIMARY KEY,
         id TEXT NOT NULL UNIQUE,
         run TEXT NOT NULL REFERENCES runs ON DELETE CASCADE,
         site TEXT NOT NULL,
-        state TEXT NOT NULL CHECK (state IN ('open', 'answered', 'withdrawn'))
+        state TEXT NOT NULL CHECK (state IN ('open', 'answered', 'withdrawn')),
+        waiting TEXT NOT NULL DEFAULT ''
     )""",
     "CREATE INDEX tasks_by_site ON tasks (site, state)",
     "CREATE INDEX tasks_by_run ON tasks (run, state)",
@@ -48,7 +75,10 @@ _SCHEMA = (
 class Database:
     """One connection, shared by a process's threads. Other processes may have the file open too."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, create: bool = True) -> None:
+        """Without `create`, a file that is missing or empty is damage, and not a fresh start."""
+        if not create and not (path.is_file() and path.stat().st_size):
+            raise OfficeError(f"{path} is missing or empty. Restore it from a backup.")
         self._path = path
         self._lock = threading.RLock()
         self._waiters: dict[threading.Event, Hashable] = {}
@@ -116,18 +146,20 @@ class Database:
                 connection.execute(f"PRAGMA application_id = {_APPLICATION}")
                 connection.execute(f"PRAGMA user_version = {FORMAT}")
         if self.query("PRAGMA application_id")[0][0] != _APPLICATION:
-            raise FederationError(f"{self._path} is not a coordinator's state. Name another folder.")
+            raise OfficeError(f"{self._path} is not a coordinator's state. Name another folder.")
         if (found := self.query("PRAGMA user_version")[0][0]) != FORMAT:
-            raise FederationError(
+            raise OfficeError(
                 f"{self._path} has format {found}, and this version of mhdc reads format {FORMAT}. "
                 "Upgrade mhdc."
             )
+        if self.query("PRAGMA quick_check(1)") != [("ok",)]:
+            raise OfficeError(f"{self._path} is damaged, and was left as it is. Restore it from a backup.")
         # Only now, because this writes to the file.
         self.query("PRAGMA journal_mode = WAL")
 
     def _watch(self) -> None:
-        known = None
-        while not self._closing.wait(_GLANCE_SECONDS):
+        known, keen_until = None, 0.0
+        while not self._closing.wait(_KEEN_GLANCE if time.monotonic() < keen_until else _IDLE_GLANCE):
             try:
                 version = self.query("PRAGMA data_version")
             except FederationError:
@@ -135,6 +167,10 @@ class Database:
                 version = None
             if version != known:
                 known = version
+                # Agents' signs of life are commits too, and must not keep an idle process keen.
+                with suppress(FederationError):
+                    if self.query("SELECT 1 FROM runs WHERE closed IS NULL LIMIT 1"):
+                        keen_until = time.monotonic() + _KEEN_SECONDS
                 self.announce(None)
 
     @contextmanager
@@ -143,7 +179,7 @@ class Database:
             try:
                 yield
             except sqlite3.Error as error:
-                raise FederationError(
+                raise OfficeError(
                     f"The coordinator cannot use its state in {self._path}: {error}. "
-                    "Check the file, its permissions and the space on its disk."
+                    "Check its permissions and the space on its disk, or restore it from a backup."
                 ) from error

@@ -2,33 +2,39 @@
 
 import functools
 import hashlib
+import logging
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 
 from cryptography import x509
 
 from mhdc_coordinator.database import Database
+from mhdc_coordinator.enrolment import Registrar
 from mhdc_coordinator.queue import Queue
+from mhdc_coordinator.refusals import NotAdmittedError, ProtocolError, UnknownTaskError, check_protocol
 from mhdc_coordinator.roster import Roster
+from mhdc_coordinator.seats import Seats
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import fingerprint
-from mhdc_net.protocol import CHUNK_BYTES, PAYLOAD_BYTES, POLL_SECONDS, PROTOCOL, WireError, check_size
+from mhdc_net.protocol import (
+    ATTEND_SECONDS,
+    CHUNK_BYTES,
+    PAYLOAD_BYTES,
+    POLL_SECONDS,
+    RETRY_SECONDS,
+    WireError,
+    check_size,
+    moment,
+    plain,
+)
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tasks import Failure, Reply
 
+_log = logging.getLogger(__name__)
 
-class NotAdmittedError(FederationError):
-    """The caller's certificate does not stand for a site."""
-
-
-class ProtocolError(FederationError):
-    """The two ends speak different versions."""
-
-
-class UnknownTaskError(FederationError):
-    """The caller has no task with this id."""
+_WAY_BACK = "Ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`."
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Caller:
 
     site: str
     on_end: Callable[[Callable[[], None]], object]
+    agent: str = ""
+    certificate: bytes = b""
 
 
 @dataclass
@@ -53,27 +61,35 @@ def unusable_reply(site: str, cause: WireError) -> FederationError:
 
 
 class Handlers:
-    def __init__(self, database: Database, poll_seconds: float = POLL_SECONDS) -> None:
+    def __init__(
+        self, database: Database, registrar: Registrar, attend_seconds: float = ATTEND_SECONDS
+    ) -> None:
         self._queue = Queue(database)
         self._roster = Roster(database)
-        self._poll_seconds = poll_seconds
+        self.registrar = registrar
+        self.seats = Seats(self._roster, attend_seconds)
         # One for each site, which bounds the memory. If it is lost, the agent is told to start again.
         self._uploads: dict[str, _Upload] = {}
         self._uploading = threading.Lock()
 
-    def identify(self, certificate: bytes | None, protocol: str | None) -> str:
+    def identify(self, certificate: bytes | None) -> str:
         """The site behind a call. A connection outlives its certificate, so every call comes through here."""
         if certificate is None:
             raise NotAdmittedError("The coordinator serves nobody without a certificate.")
         digest, expiry = _inspect(certificate)
-        if expiry < datetime.now(UTC):
-            raise NotAdmittedError(f"This site's certificate expired at {expiry:%F %R} UTC. Get a new one.")
+        if expiry < time.time():
+            raise NotAdmittedError(f"This site's certificate expired at {moment(expiry)}. {_WAY_BACK}")
         site = self._roster.holder(digest)
         if site is None:
-            raise NotAdmittedError("The coordinator does not admit this certificate. Get a new one.")
-        _check_protocol(site, protocol)
-        self._roster.note_call(site)
+            raise NotAdmittedError(f"This site's certificate was revoked, or never admitted. {_WAY_BACK}")
         return site
+
+    def check_protocol(self, site: str, stated: str | None) -> None:
+        try:
+            check_protocol(site, stated)
+        except ProtocolError as error:
+            self._roster.note_trouble(site, str(error))
+            raise
 
     def next_task(self, caller: Caller, request: calls.NextTaskRequest) -> calls.NextTaskResponse:
         ended = threading.Event()
@@ -83,7 +99,12 @@ class Handlers:
             self._queue.wake(caller.site)
 
         caller.on_end(end)
-        task = self._queue.await_task(caller.site, self._poll_seconds, ended)
+        seconds = RETRY_SECONDS if request.deferred else POLL_SECONDS
+
+        def stays_admitted() -> None:
+            self.identify(caller.certificate)
+
+        task = self._queue.await_task(caller.site, seconds, ended, set(request.deferred), stays_admitted)
         return calls.NextTaskResponse(
             task_id=task,
             first=self.read_task(caller, calls.ReadTaskRequest(task_id=task)) if task else None,
@@ -111,11 +132,31 @@ class Handlers:
             if isinstance(gathered, int):
                 return calls.PostReplyResponse(received=gathered)
             self._queue.store_reply(site, task, gathered)
+            _log.info("%s answered task %s with %d bytes.", site, task[:8], len(gathered))
         return calls.PostReplyResponse(received=request.chunk.total)
 
-    def heartbeat(self, caller: Caller, request: calls.HeartbeatRequest) -> calls.HeartbeatResponse:
-        """`identify` has noted the call, which is all that it is for."""
-        return calls.HeartbeatResponse()
+    def defer(self, caller: Caller, request: calls.DeferRequest) -> calls.Empty:
+        if self._queue.state(caller.site, request.task_id) is None:
+            raise _unknown_task(caller.site)
+        if self._queue.defer(caller.site, request.task_id, reason := plain(request.reason)):
+            _log.warning("%s cannot answer task %s yet: %s", caller.site, request.task_id[:8], reason)
+        return calls.Empty()
+
+    def attend(self, caller: Caller, request: calls.Empty) -> calls.Empty:
+        self.seats.attend(caller.site, caller.agent, caller.on_end)
+        return calls.Empty()
+
+    def greet(self, caller: Caller, request: calls.Empty) -> calls.Greeting:
+        return calls.Greeting(site=caller.site, time=time.time())
+
+    def renew(self, caller: Caller, request: calls.Empty) -> calls.Grant:
+        return self.registrar.renew(caller.site, caller.certificate)
+
+    def leave(self, caller: Caller, request: calls.Empty) -> calls.Empty:
+        self._roster.remove(caller.site, "left")
+        self._queue.wake(caller.site)
+        _log.warning("%s has left the network.", caller.site)
+        return calls.Empty()
 
     def _gather(self, site: str, request: calls.PostReplyRequest) -> bytes | int:
         """The whole reply if this chunk completes it, and otherwise the number of bytes so far."""
@@ -136,19 +177,9 @@ class Handlers:
 
 
 @functools.lru_cache(maxsize=1024)
-def _inspect(pem: bytes) -> tuple[str, datetime]:
+def _inspect(pem: bytes) -> tuple[str, float]:
     certificate = x509.load_pem_x509_certificate(pem)
-    return fingerprint(certificate), certificate.not_valid_after_utc
-
-
-def _check_protocol(site: str, stated: str | None) -> None:
-    theirs = int(stated) if stated and stated.isdecimal() and len(stated) < 10 else 0
-    if theirs != PROTOCOL:
-        behind = site if theirs < PROTOCOL else "the coordinator"
-        raise ProtocolError(
-            f"{site} speaks protocol {theirs} and the coordinator speaks protocol {PROTOCOL}. "
-            f"Upgrade mhdc at {behind}."
-        )
+    return fingerprint(certificate), certificate.not_valid_after_utc.timestamp()
 
 
 def _unknown_task(site: str) -> UnknownTaskError:

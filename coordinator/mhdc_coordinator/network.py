@@ -9,7 +9,7 @@ from mhdc_coordinator.handlers import unusable_reply
 from mhdc_coordinator.queue import Queue, task_id
 from mhdc_coordinator.traffic import Traffic
 from mhdc_core.errors import Error, InputError
-from mhdc_core.messages import Answer, Request
+from mhdc_core.messages import Answer, Refusal, Request
 from mhdc_core.network import Site
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import Reply, Task
@@ -24,6 +24,8 @@ class QueueNetwork:
 
     The target is `local_target`, or without one an agent like any other. While replies are awaited,
     `watch` is called often with the sites that owe one, and ends the wait by raising.
+    `on_ask` is called as each wait begins. A source in `absent` is not asked: it refuses everything, for
+    the reason given there.
     """
 
     def __init__(
@@ -35,6 +37,9 @@ class QueueNetwork:
         sources: Iterable[str],
         local_target: Site | None,
         watch: Callable[[Collection[str]], None],
+        on_ask: Callable[[], None] = lambda: None,
+        study: str = "",
+        absent: Mapping[str, str] | None = None,
     ) -> None:
         self.target = target
         self.sources = tuple(sorted(sources))
@@ -42,6 +47,9 @@ class QueueNetwork:
         self._run = run
         self._local_target = local_target
         self._watch = watch
+        self._on_ask = on_ask
+        self._study = study
+        self._absent = dict(absent or {})
         agents = sorted(self.sources if local_target is not None else (target, *self.sources))
         self._earlier: dict[str, tuple[str, ...]] = dict.fromkeys(agents, ())
         self._pins = dict.fromkeys(agents, "")
@@ -56,14 +64,18 @@ class QueueNetwork:
 
     def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
         local = self._local_target if self.target in requests else None
-        awaited = self._submit(
-            {site: batch for site, batch in requests.items() if local is None or site != self.target}
-        )
+        remote = [site for site in requests if site in self._earlier and site not in self._absent]
+        awaited = self._submit({site: requests[site] for site in remote})
         self.traffic.rounds += any(site != self.target for site in requests)
 
-        results: dict[str, _Result] = {}
+        results: dict[str, _Result] = {
+            site: (Refusal("deadline", reason),) * len(requests[site])
+            for site, reason in self._absent.items()
+            if site in requests
+        }
         if local is not None:
             results[self.target] = _answer_here(local, requests[self.target])
+        self._on_ask()
         answers = {}
         # Going by name makes the answers' order, and the error that is raised, independent of arrival.
         for name in sorted(requests):
@@ -79,7 +91,14 @@ class QueueNetwork:
         return answers
 
     def _task(self, site: str, requests: Sequence[Request]) -> bytes:
-        task = Task(self._run, site == self.target, self._earlier[site], self._pins[site], tuple(requests))
+        task = Task(
+            self._run,
+            site == self.target,
+            self._earlier[site],
+            self._pins[site],
+            tuple(requests),
+            self._study,
+        )
         try:
             return task.encode()
         except WireError as cause:
@@ -93,7 +112,7 @@ class QueueNetwork:
         sites = {task_id(site, payload): site for site, payload in payloads.items()}
         for task, stored in self._queue.await_replies(self._run, sites, 0).items():
             # What failed before the run was resumed may have been put right since.
-            if isinstance(_read(sites[task], stored, len(requests[sites[task]])), Error):
+            if isinstance(read_reply(sites[task], stored, len(requests[sites[task]])), Error):
                 self._queue.discard_reply(task)
         self._queue.submit(self._run, payloads)
         self.traffic.bytes += sum(map(len, payloads.values()))
@@ -102,7 +121,7 @@ class QueueNetwork:
     def _accept(self, site: str, task: str, payload: bytes, expected: int) -> _Result:
         self.traffic.bytes += len(payload)
         self.traffic.sent[site] += len(payload)
-        reply = _read(site, payload, expected)
+        reply = read_reply(site, payload, expected)
         if isinstance(reply, Error):
             return reply
         self._earlier[site] += (task,)
@@ -110,7 +129,7 @@ class QueueNetwork:
         return reply.answers
 
 
-def _read(site: str, payload: bytes, expected: int) -> Reply | Error:
+def read_reply(site: str, payload: bytes, expected: int) -> Reply | Error:
     try:
         reply = Reply.decode(payload)
     except WireError as cause:

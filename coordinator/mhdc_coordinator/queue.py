@@ -3,7 +3,7 @@
 import hashlib
 import threading
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from mhdc_coordinator.database import Database
 
@@ -74,17 +74,42 @@ class Queue:
             connection.execute("DELETE FROM replies WHERE task = ?", (task,))
             connection.execute("UPDATE tasks SET state = 'withdrawn' WHERE id = ?", (task,))
 
+    def awaited(self, run: str) -> dict[str, str]:
+        """The sites that owe the run an answer, each with the reason that it gave, or ""."""
+        owed = "SELECT site, waiting FROM tasks WHERE run = ? AND state = 'open' ORDER BY site"
+        return dict(self._database.query(owed, run))
+
     # The server's side. Another site's task is treated as one that does not exist.
 
-    def await_task(self, site: str, seconds: float, abandoned: threading.Event) -> str | None:
-        """The site's oldest open task, waiting up to `seconds`. To stop early, set `abandoned` and `wake`."""
-        oldest = "SELECT id FROM tasks WHERE site = ? AND state = 'open' ORDER BY number LIMIT 1"
-        rows = self._database.wait(
-            ("site", site),
-            lambda: [(None,)] if abandoned.is_set() else self._database.query(oldest, site),
-            seconds,
-        )
-        return rows[0][0] if rows else None
+    def await_task(
+        self,
+        site: str,
+        seconds: float,
+        abandoned: threading.Event,
+        skip: Collection[str],
+        check: Callable[[], None],
+    ) -> str | None:
+        """The site's oldest open task, waiting up to `seconds`. To stop early, set `abandoned` and `wake`.
+
+        `check` is called at each look, and ends the wait by raising.
+        """
+
+        def look() -> list[str | None]:
+            if abandoned.is_set():
+                return [None]
+            check()
+            rows = self._database.query(
+                "SELECT id FROM tasks WHERE site = ? AND state = 'open' ORDER BY number", site
+            )
+            return [task for (task,) in rows if task not in skip]
+
+        return next(iter(self._database.wait(("site", site), look, seconds)), None)
+
+    def defer(self, site: str, task: str, reason: str) -> bool:
+        """Note why a task is not answered yet. Returns whether that is news."""
+        with self._database.transaction() as connection:
+            change = "UPDATE tasks SET waiting = ?1 WHERE id = ?2 AND site = ?3 AND waiting != ?1"
+            return connection.execute(change, (reason, task, site)).rowcount > 0
 
     def wake(self, site: str) -> None:
         self._database.announce(("site", site))

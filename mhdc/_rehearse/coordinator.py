@@ -7,17 +7,20 @@ from pathlib import Path
 
 from mhdc._rehearse.agents import AgentProcess
 from mhdc_coordinator.database import Database
+from mhdc_coordinator.enrolment import Registrar
 from mhdc_coordinator.handlers import Handlers
 from mhdc_coordinator.liveness import Liveness
 from mhdc_coordinator.network import QueueNetwork
 from mhdc_coordinator.queue import Queue
 from mhdc_coordinator.roster import Roster
 from mhdc_coordinator.server import serve
+from mhdc_core.errors import FederationError
 from mhdc_core.network import Site
 from mhdc_core.tables import SiteFile
-from mhdc_net.certificates import Authority, fingerprint, new_key
+from mhdc_net.certificates import Authority, new_key
 from mhdc_net.protocol import SILENCE_SECONDS
 
+_RUN = "rehearsal"
 _HOST = "127.0.0.1"
 _LIFETIME = timedelta(days=30)
 # Agents share this machine's cores, so the more there are, the later each makes its first call.
@@ -35,11 +38,9 @@ def convene(
     """Start serving, admit the agents and tell them where to dial. `stack` undoes it all."""
     database = stack.enter_context(closing(Database(folder / "coordinator.sqlite")))
     roster = Roster(database)
-    authority, key = Authority.create(_LIFETIME), new_key()
-    credentials = authority.credentials(
-        authority.certify_coordinator([_HOST], key.public_key(), _LIFETIME), key
-    )
-    port = stack.enter_context(serve(Handlers(database), f"{_HOST}:0", credentials))
+    authority = Authority.create(_LIFETIME)
+    registrar = Registrar(database, authority, [_HOST], _LIFETIME)
+    port = stack.enter_context(serve(Handlers(database, registrar), f"{_HOST}:0"))
 
     for agent, file in agents.items():
         # Before the server stops, so that no agent dials a port that someone else may have by then.
@@ -47,7 +48,7 @@ def convene(
         key = new_key()
         certificate = authority.certify_site(agent.site, key.public_key(), _LIFETIME)
         authority.credentials(certificate, key).save(agent.credentials)
-        roster.admit(agent.site, fingerprint(certificate))
+        roster.admit(agent.site, certificate)
         agent.instruct(file, f"{_HOST}:{port}")
 
     liveness = Liveness(roster, SILENCE_SECONDS + _START_SECONDS * len(agents))
@@ -57,15 +58,20 @@ def convene(
         for agent in agents:
             agent.check()
         liveness(awaited)
+        for site, reason in Queue(database).awaited(_RUN).items():
+            if reason:
+                # There is no steward to wait for.
+                raise FederationError(f"{site} cannot answer: {reason}")
 
     sources = [agent.site for agent in agents]
     return stack.enter_context(
         QueueNetwork(
             Queue(database),
-            "rehearsal",
+            _RUN,
             target=target,
             sources=sources,
             local_target=local_target,
             watch=watch,
+            study=_RUN,
         )
     )

@@ -27,7 +27,7 @@ def read_sites(
     if not isinstance(listed, Mapping) or not listed:
         raise InputError("The study needs at least one source, each in a table such as [sources.NAME].")
     for name in (target, *listed):
-        _check_name(name)
+        check_name(name)
     if target in listed:
         raise InputError(f"{target} is both the target and a source. Remove the source, or rename one.")
     sources = tuple(sorted(listed))
@@ -48,7 +48,7 @@ def _at_home(path: str) -> Path:
     return Path(path).expanduser() if path.startswith("~/") else Path(path)
 
 
-def _check_name(name: object) -> None:
+def check_name(name: object) -> None:
     if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _NAME_LENGTH):
         raise InputError(
             f"{excerpt(str(name))} cannot name a site. Use text of 1 to {_NAME_LENGTH} printable characters."

@@ -5,6 +5,10 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Empty(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
 class Chunk(_message.Message):
     __slots__ = ("total", "offset", "data")
     TOTAL_FIELD_NUMBER: _ClassVar[int]
@@ -16,10 +20,12 @@ class Chunk(_message.Message):
     def __init__(self, total: _Optional[int] = ..., offset: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class NextTaskRequest(_message.Message):
-    __slots__ = ("held_runs",)
+    __slots__ = ("held_runs", "deferred")
     HELD_RUNS_FIELD_NUMBER: _ClassVar[int]
+    DEFERRED_FIELD_NUMBER: _ClassVar[int]
     held_runs: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, held_runs: _Optional[_Iterable[str]] = ...) -> None: ...
+    deferred: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, held_runs: _Optional[_Iterable[str]] = ..., deferred: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class NextTaskResponse(_message.Message):
     __slots__ = ("task_id", "first", "closed_runs")
@@ -55,10 +61,36 @@ class PostReplyResponse(_message.Message):
     received: int
     def __init__(self, received: _Optional[int] = ...) -> None: ...
 
-class HeartbeatRequest(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+class DeferRequest(_message.Message):
+    __slots__ = ("task_id", "reason")
+    TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    task_id: str
+    reason: str
+    def __init__(self, task_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
-class HeartbeatResponse(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+class Greeting(_message.Message):
+    __slots__ = ("site", "time")
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    site: str
+    time: float
+    def __init__(self, site: _Optional[str] = ..., time: _Optional[float] = ...) -> None: ...
+
+class JoinRequest(_message.Message):
+    __slots__ = ("secret", "signing_request", "time")
+    SECRET_FIELD_NUMBER: _ClassVar[int]
+    SIGNING_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    secret: bytes
+    signing_request: bytes
+    time: float
+    def __init__(self, secret: _Optional[bytes] = ..., signing_request: _Optional[bytes] = ..., time: _Optional[float] = ...) -> None: ...
+
+class Grant(_message.Message):
+    __slots__ = ("site", "certificate")
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    site: str
+    certificate: bytes
+    def __init__(self, site: _Optional[str] = ..., certificate: _Optional[bytes] = ...) -> None: ...

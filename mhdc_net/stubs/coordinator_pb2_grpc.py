@@ -49,10 +49,30 @@ class CoordinatorStub(object):
                 request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.PostReplyRequest.SerializeToString,
                 response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.PostReplyResponse.FromString,
                 _registered_method=True)
-        self.Heartbeat = channel.unary_unary(
-                '/mhdc.Coordinator/Heartbeat',
-                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatRequest.SerializeToString,
-                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatResponse.FromString,
+        self.Defer = channel.unary_unary(
+                '/mhdc.Coordinator/Defer',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.DeferRequest.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                _registered_method=True)
+        self.Attend = channel.unary_unary(
+                '/mhdc.Coordinator/Attend',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                _registered_method=True)
+        self.Greet = channel.unary_unary(
+                '/mhdc.Coordinator/Greet',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.FromString,
+                _registered_method=True)
+        self.Renew = channel.unary_unary(
+                '/mhdc.Coordinator/Renew',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.FromString,
+                _registered_method=True)
+        self.Leave = channel.unary_unary(
+                '/mhdc.Coordinator/Leave',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
                 _registered_method=True)
 
 
@@ -80,8 +100,36 @@ class CoordinatorServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def Heartbeat(self, request, context):
-        """Says that the caller is alive while it works.
+    def Defer(self, request, context):
+        """Says why one of the caller's tasks cannot be answered yet.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Attend(self, request, context):
+        """Stays open for as long as the agent lives, up to some seconds, whether it works or waits.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Greet(self, request, context):
+        """Tells the caller who it is and what time it is. It takes no agent's place.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Renew(self, request, context):
+        """Certifies the caller's key anew. The certificate that it calls with stays good until it expires.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Leave(self, request, context):
+        """Withdraws the caller from the network.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -105,10 +153,30 @@ def add_CoordinatorServicer_to_server(servicer, server):
                     request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.PostReplyRequest.FromString,
                     response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.PostReplyResponse.SerializeToString,
             ),
-            'Heartbeat': grpc.unary_unary_rpc_method_handler(
-                    servicer.Heartbeat,
-                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatRequest.FromString,
-                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatResponse.SerializeToString,
+            'Defer': grpc.unary_unary_rpc_method_handler(
+                    servicer.Defer,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.DeferRequest.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            ),
+            'Attend': grpc.unary_unary_rpc_method_handler(
+                    servicer.Attend,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            ),
+            'Greet': grpc.unary_unary_rpc_method_handler(
+                    servicer.Greet,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.SerializeToString,
+            ),
+            'Renew': grpc.unary_unary_rpc_method_handler(
+                    servicer.Renew,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.SerializeToString,
+            ),
+            'Leave': grpc.unary_unary_rpc_method_handler(
+                    servicer.Leave,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -203,7 +271,7 @@ class Coordinator(object):
             _registered_method=True)
 
     @staticmethod
-    def Heartbeat(request,
+    def Defer(request,
             target,
             options=(),
             channel_credentials=None,
@@ -216,9 +284,192 @@ class Coordinator(object):
         return grpc.experimental.unary_unary(
             request,
             target,
-            '/mhdc.Coordinator/Heartbeat',
-            mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatRequest.SerializeToString,
-            mhdc__net_dot_stubs_dot_coordinator__pb2.HeartbeatResponse.FromString,
+            '/mhdc.Coordinator/Defer',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.DeferRequest.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Attend(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mhdc.Coordinator/Attend',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Greet(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mhdc.Coordinator/Greet',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Renew(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mhdc.Coordinator/Renew',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Leave(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mhdc.Coordinator/Leave',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+
+class EnrolmentStub(object):
+    """On a port of its own, because its callers have no certificate yet.
+    """
+
+    def __init__(self, channel):
+        """Constructor.
+
+        Args:
+            channel: A grpc.Channel.
+        """
+        self.Join = channel.unary_unary(
+                '/mhdc.Enrolment/Join',
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.JoinRequest.SerializeToString,
+                response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.FromString,
+                _registered_method=True)
+
+
+class EnrolmentServicer(object):
+    """On a port of its own, because its callers have no certificate yet.
+    """
+
+    def Join(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+
+def add_EnrolmentServicer_to_server(servicer, server):
+    rpc_method_handlers = {
+            'Join': grpc.unary_unary_rpc_method_handler(
+                    servicer.Join,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.JoinRequest.FromString,
+                    response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.SerializeToString,
+            ),
+    }
+    generic_handler = grpc.method_handlers_generic_handler(
+            'mhdc.Enrolment', rpc_method_handlers)
+    server.add_generic_rpc_handlers((generic_handler,))
+    server.add_registered_method_handlers('mhdc.Enrolment', rpc_method_handlers)
+
+
+ # This class is part of an EXPERIMENTAL API.
+class Enrolment(object):
+    """On a port of its own, because its callers have no certificate yet.
+    """
+
+    @staticmethod
+    def Join(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mhdc.Enrolment/Join',
+            mhdc__net_dot_stubs_dot_coordinator__pb2.JoinRequest.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.Grant.FromString,
             options,
             channel_credentials,
             insecure,

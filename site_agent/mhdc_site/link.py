@@ -2,35 +2,31 @@
 
 import hashlib
 import logging
+import secrets
 import threading
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import grpc
 
-from mhdc_core.errors import FederationError
+from mhdc_core.errors import Error, FederationError
 from mhdc_net.certificates import Credentials
-from mhdc_net.protocol import (
-    CHUNK_BYTES,
-    HEARTBEAT_SECONDS,
-    POLL_SECONDS,
-    PROTOCOL,
-    PROTOCOL_HEADER,
-    check_size,
-)
+from mhdc_net.protocol import AGENT_HEADER, ATTEND_SECONDS, CHUNK_BYTES, POLL_SECONDS, check_size, plain
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub
 from mhdc_net.transport import open_channel
+from mhdc_site import dialling
 
 _log = logging.getLogger(__name__)
 
-_HEADERS = ((PROTOCOL_HEADER, str(PROTOCOL)),)
 # Time for a whole poll, and then for a chunk on a slow line.
 _CALL_SECONDS = POLL_SECONDS + 100
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
-_FINAL = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.FAILED_PRECONDITION, grpc.StatusCode.UNIMPLEMENTED)
+# A link that is cut in silence shows first here, so this is short.
+_ATTEND_CALL_SECONDS = ATTEND_SECONDS + 15
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
+_REMINDER_SECONDS = 3600
 
 
 class LinkClosedError(FederationError):
@@ -51,7 +47,10 @@ class Delivery:
 
 
 class Link:
-    """A connection to the coordinator at HOST:PORT. `direct` ignores any proxy in the environment."""
+    """A connection to the coordinator at HOST:PORT. `direct` ignores any proxy in the environment.
+
+    With `keep`, which stores a certificate, the link renews its own when that is due.
+    """
 
     def __init__(
         self,
@@ -60,29 +59,50 @@ class Link:
         credentials: Credentials,
         *,
         direct: bool = False,
-        heartbeat_seconds: float = HEARTBEAT_SECONDS,
+        keep: Callable[[bytes], None] | None = None,
     ) -> None:
-        credentials.check(site)
-        self._site = site
+        credentials.check(site, dialling.REJOIN)
+        self.site = site
         self._address = address
         self._credentials = credentials
-        self._heartbeat_seconds = heartbeat_seconds
+        self._direct = direct
+        self._keep = keep
+        self._headers = (*dialling.headers(), (AGENT_HEADER, secrets.token_hex(8)))
         self._closed = threading.Event()
+        self._cause: Error | None = None
+        self._complained: float | None = None
+        self._renew_from = 0.0
+        self._redialling = threading.RLock()
         self._channel = open_channel(address, credentials, direct=direct)
-        self._stub = CoordinatorStub(self._channel)  # type: ignore[no-untyped-call]
 
     def close(self) -> None:
         """End the call in progress and all later ones with `LinkClosedError`. Any thread may do so."""
-        self._closed.set()
-        self._channel.close()
+        with self._redialling:
+            self._closed.set()
+            self._channel.close()
 
-    def next_task(self, held_runs: Collection[str]) -> Delivery:
-        response = self._call(self._stub.NextTask, calls.NextTaskRequest(held_runs=held_runs))
+    def attend(self) -> None:
+        """Show that the agent lives, until the link closes. On its own thread, long work is not silence."""
+        try:
+            while True:
+                self._renew_if_due()
+                self._call("Attend", calls.Empty(), _ATTEND_CALL_SECONDS)
+        except LinkClosedError:
+            pass
+        except Error as error:
+            self._cause = error
+            self.close()
+
+    def next_task(self, held_runs: Collection[str], deferred: Collection[str] = ()) -> Delivery:
+        response = self._call("NextTask", calls.NextTaskRequest(held_runs=held_runs, deferred=deferred))
         payload = self._complete(response.task_id, response.first)
         return Delivery(response.task_id, payload, tuple(response.closed_runs))
 
     def read_task(self, task_id: str) -> bytes:
         return self._complete(task_id, self._read(task_id, 0))
+
+    def defer(self, task_id: str, reason: str) -> None:
+        self._call("Defer", calls.DeferRequest(task_id=task_id, reason=plain(reason)))
 
     def post_reply(self, task_id: str, payload: bytes) -> None:
         """Return once the coordinator has the reply on its disk."""
@@ -92,58 +112,80 @@ class Link:
                 total=len(payload), offset=offset, data=payload[offset : offset + CHUNK_BYTES]
             )
             request = calls.PostReplyRequest(task_id=task_id, chunk=chunk, digest=digest)
-            offset = self._call(self._stub.PostReply, request).received
+            offset = self._call("PostReply", request).received
             if offset >= len(payload):
                 return
 
-    @contextmanager
-    def heartbeats(self) -> Iterator[None]:
-        """Keep calling from another thread for the length of the block, so that long work is not silence."""
-        done = threading.Event()
-
-        def beat() -> None:
-            while not done.wait(self._heartbeat_seconds):
-                # Whatever is wrong will show when the reply is posted. A closed channel raises ValueError.
-                with suppress(grpc.RpcError, ValueError):
-                    self._stub.Heartbeat(calls.HeartbeatRequest(), metadata=_HEADERS, timeout=POLL_SECONDS)
-
-        threading.Thread(target=beat, name="mhdc-heartbeat", daemon=True).start()
+    def _renew_if_due(self) -> None:
+        if self._keep is None or time.monotonic() < self._renew_from or not self._credentials.renewal_due:
+            return
+        renewed = replace(self._credentials, certificate=self._call("Renew", calls.Empty()).certificate)
         try:
-            yield
-        finally:
-            done.set()
+            renewed.check(self.site)
+            self._keep(renewed.certificate)
+        except Error as error:
+            _log.error("The certificate could not be renewed, and will be tried again. %s", error)
+            self._renew_from = time.monotonic() + _REMINDER_SECONDS
+            return
+        self._credentials = renewed
+        self._redial(self._channel)
+        _log.info("Renewed the certificate, until %s.", renewed.expiry.date())
+
+    def _redial(self, stale: grpc.Channel) -> None:
+        """Calls in progress on the old channel are cancelled, and so repeated on the new one."""
+        with self._redialling:
+            if self._channel is stale and not self._closed.is_set():
+                self._channel = open_channel(self._address, self._credentials, direct=self._direct)
+                stale.close()
 
     def _read(self, task_id: str, offset: int) -> Any:
-        return self._call(self._stub.ReadTask, calls.ReadTaskRequest(task_id=task_id, offset=offset))
+        return self._call("ReadTask", calls.ReadTaskRequest(task_id=task_id, offset=offset))
 
     def _complete(self, task_id: str, first: calls.Chunk) -> bytes:
         check_size(first.total)
         payload = bytearray(first.data)
         while len(payload) < first.total:
             if not (data := self._read(task_id, len(payload)).data):
-                raise TaskGoneError(f"The coordinator sent {self._site} only part of a task.")
+                raise TaskGoneError(f"The coordinator sent {self.site} only part of a task.")
             payload += data
         return bytes(payload)
 
-    def _call(self, method: Any, request: object) -> Any:
-        pause = _FIRST_PAUSE
+    def _call(self, name: str, request: object, seconds: float = _CALL_SECONDS) -> Any:
+        pause, patient = _FIRST_PAUSE, False
         while not self._closed.is_set():
+            channel = self._channel
             try:
-                return method(request, metadata=_HEADERS, timeout=_CALL_SECONDS)
+                method = getattr(CoordinatorStub(channel), name)  # type: ignore[no-untyped-call]
+                # Once a failure has given its reason, gRPC can do the waiting, which costs less.
+                response = method(request, metadata=self._headers, timeout=seconds, wait_for_ready=patient)
             except grpc.RpcError as error:
-                if error.code() is grpc.StatusCode.NOT_FOUND:
-                    raise TaskGoneError(str(error.details())) from None
-                if error.code() in _FINAL:
-                    raise FederationError(
-                        f"The coordinator at {self._address} turned {self._site} away. {error.details()}"
-                    ) from None
-                if pause == _FIRST_PAUSE and not self._closed.is_set():
-                    _log.warning("Cannot reach %s, and will keep trying: %s", self._address, error.details())
+                if channel is self._channel and not self._closed.is_set():
+                    self._take_failure(error, channel)
+                    patient = error.code() is grpc.StatusCode.UNAVAILABLE
             except ValueError:
-                if not self._closed.is_set():
+                # As a closed channel raises.
+                if channel is self._channel and not self._closed.is_set():
                     raise
-            # To gRPC, a certificate that has just expired looks like any broken link.
-            self._credentials.check(self._site)
+            else:
+                if self._complained is not None:
+                    self._complained = None
+                    _log.info("The coordinator can be reached again.")
+                return response
             self._closed.wait(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
-        raise LinkClosedError(f"{self._site}'s agent was stopped.")
+        raise self._cause or LinkClosedError(f"{self.site}'s agent was stopped.")
+
+    def _take_failure(self, error: grpc.RpcError, channel: grpc.Channel) -> None:
+        """Raise unless the call is worth repeating."""
+        if error.code() is grpc.StatusCode.NOT_FOUND:
+            raise TaskGoneError(plain(str(error.details()))) from None
+        if error.code() in dialling.FINAL:
+            raise dialling.turned_away(self._address, self.site, error) from None
+        # To gRPC, a certificate that has just expired looks like any broken link.
+        self._credentials.check(self.site, dialling.REJOIN)
+        if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+            self._redial(channel)
+        elif self._complained is None or time.monotonic() - self._complained > _REMINDER_SECONDS:
+            self._complained = time.monotonic()
+            problem = dialling.unreachable(self._address, error, direct=self._direct)
+            _log.warning("%s The agent will keep trying.", problem)

@@ -1,5 +1,6 @@
 """A site's state folder, and the settings file in it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import msgspec
 
 from mhdc_core.errors import InputError
 from mhdc_core.tables import SiteFile
-from mhdc_net.files import quoted, read_settings, state_folder, write_private
+from mhdc_net.files import quoted, read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Gate, Policy, policy_text
 
 FORMAT = 1
@@ -83,6 +84,16 @@ file = {quoted(file.path)}
 
 {policy_text(columns)}"""
     write_private(folder / SETTINGS, text.encode())
+
+
+def readdress(folder: Path, name: str, coordinator: str) -> None:
+    """Point the settings of a site that joins again at its new network. The steward's edits stay."""
+    path = folder / SETTINGS
+    text = read_file(path).decode("utf-8-sig")
+    for key, value in (("name", name), ("coordinator", coordinator)):
+        if line := re.search(rf"(?m)^[ \t]*{key}[ \t]*=[^\r\n]*", text):
+            text = f"{text[: line.start()]}{key} = {quoted(value)}{text[line.end() :]}"
+    write_private(path, text.encode(), replace=True)
 
 
 def _read_data(table: dict[str, Any], folder: Path) -> SiteFile:

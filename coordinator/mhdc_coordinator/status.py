@@ -1,0 +1,70 @@
+"""What `status` reports, as plain data."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from mhdc_coordinator.office import Office
+from mhdc_coordinator.patience import describe_wait, out_of_network
+
+FORMAT = 1
+_AUTHORITY_WARNING = timedelta(days=365)
+
+
+def authority_warnings(office: Office) -> list[str]:
+    expiry = office.authority.expiry
+    if expiry - datetime.now(UTC) > _AUTHORITY_WARNING:
+        return []
+    return [
+        f"The certificate authority expires on {expiry:%F}, and every certificate with it. "
+        "Before then, set up a coordinator with a new one and invite the sites to it."
+    ]
+
+
+def read_status(office: Office) -> dict[str, Any]:
+    served, members = office.is_served, office.roster.members()
+    if not served:
+        members = {site: replace(member, connected=False) for site, member in members.items()}
+    warnings = authority_warnings(office)
+    # A live agent renews when two thirds of the time are left.
+    late = datetime.now(UTC).timestamp() + office.settings.certificate_days * 86400 / 6
+    for site, member in members.items():
+        if member.trouble:
+            warnings.append(member.trouble)
+        if member.standing == "expired":
+            warnings.append(f"{site}'s certificate or token has expired. Invite it again.")
+        elif member.standing == "enrolled" and not member.connected and (member.expires or late) < late:
+            warnings.append(f"{site}'s certificate expires soon. Start its agent, which will renew it.")
+    return {
+        "format": FORMAT,
+        "address": office.settings.address,
+        "serving": served,
+        "authority_expires": _stamp(office.authority.expiry.timestamp()),
+        "sites": {
+            site: {
+                "standing": member.standing,
+                "connected": member.connected,
+                "last_seen": _stamp(member.last_seen),
+                "expires": _stamp(member.expires),
+            }
+            for site, member in members.items()
+        },
+        "runs": [
+            {
+                "id": run.id,
+                "study": run.study,
+                "started": _stamp(run.opened),
+                "state": run.state,
+                "waiting_for": {
+                    site: out_of_network(members.get(site)) or describe_wait(members[site], stated)
+                    for site, stated in office.queue.awaited(run.id).items()
+                },
+            }
+            for run in office.runs.records()
+        ],
+        "warnings": warnings,
+    }
+
+
+def _stamp(seconds: float | None) -> str | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")

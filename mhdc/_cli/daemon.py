@@ -1,0 +1,71 @@
+"""What the two long-running commands share: their log, and stopping on a signal."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+
+from mhdc._text import printable
+
+# Both ends survive a kill at any moment, so work that takes longer than this is simply dropped.
+_GRACE_SECONDS = 3.0
+
+
+class _Lines(logging.Formatter):
+    converter = staticmethod(time.gmtime)  # type: ignore[assignment]
+
+    def format(self, record: logging.LogRecord) -> str:
+        # Indented, so that no name can pass for an entry of its own.
+        return printable(super().format(record)).replace("\n", "\n    ")
+
+
+def quiet_grpc() -> None:
+    """Before gRPC is imported. It would log each failed handshake, in words for its own developers."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+
+
+def start_log(level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Lines("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    for package in ("mhdc", "mhdc_coordinator", "mhdc_site"):
+        logger = logging.getLogger(package)
+        logger.setLevel(level)
+        logger.handlers = [handler]
+
+
+def until_stopped(work: Callable[[threading.Event, Callable[[Callable[[], None]], None]], None]) -> None:
+    """Run `work(stopping, on_stop)` until it ends, or SIGTERM or Ctrl-C ends it.
+
+    Then `stopping` is set, and the functions that were given to `on_stop` are called.
+    """
+    stopping, done = threading.Event(), threading.Event()
+    stoppers: list[Callable[[], None]] = []
+    failures: list[BaseException] = []
+    signalled: list[int] = []
+
+    def run() -> None:
+        try:
+            work(stopping, stoppers.append)
+        except BaseException as error:
+            failures.append(error)
+        finally:
+            done.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signalled.append(number))
+    threading.Thread(target=run, name="mhdc-service", daemon=True).start()
+    while not done.wait(0.25) and not signalled:
+        pass
+    if signalled:
+        stopping.set()
+        for stop in stoppers:
+            stop()
+        finished = done.wait(_GRACE_SECONDS)
+        logging.getLogger(__name__).info("Stopped.")
+        if not finished:
+            os._exit(0)
+    elif failures:
+        raise failures[0]

@@ -1,0 +1,42 @@
+"""A station's agent, put together from its state folder."""
+
+import logging
+from functools import partial
+
+from mhdc_core.errors import Error
+from mhdc_core.tables import FileTable
+from mhdc_site.agent import run_agent
+from mhdc_site.holdings import FileHoldings
+from mhdc_site.link import Link
+from mhdc_site.membership import keep_certificate, own_credentials, require_membership
+from mhdc_site.state import Settings
+from mhdc_site.warmup import warm_up
+from mhdc_site.worker import Worker
+
+_log = logging.getLogger(__name__)
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        credentials = own_credentials(settings)
+        self._worker = Worker(settings.name, FileHoldings(settings.name, settings.file), settings.gate())
+        keep = partial(keep_certificate, settings)
+        self._link = Link(settings.name, settings.coordinator, credentials, keep=keep)
+
+    def run(self) -> None:
+        """Serve tasks until `stop`. The agent dials only once it is ready to work."""
+        settings = self._settings
+        try:
+            FileTable(settings.name, settings.file).headers()
+        except Error as error:
+            # Its disk may be mounted later.
+            _log.warning("%s", error.shareable)
+        _log.info("Preparing the solver. The first time, that can take a minute.")
+        warm_up()
+        _log.info("%s is ready, and takes tasks from %s.", settings.name, settings.coordinator)
+        # A site that has left sends nothing more, even if the coordinator could not be told.
+        run_agent(self._link, self._worker, partial(require_membership, settings))
+
+    def stop(self) -> None:
+        self._link.close()

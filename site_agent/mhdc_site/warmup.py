@@ -1,0 +1,25 @@
+"""Loading the solver's compiled loops before the first study needs them."""
+
+import numpy as np
+import polars as pl
+
+from mhdc_core.estimators import run_study
+from mhdc_core.methods import FEDERATED_DEFAULT
+from mhdc_core.plan import Plan
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.tables import FrameTable
+
+
+def warm_up() -> None:
+    """Fit a small study on made-up rows. The site's own are not touched."""
+    random = np.random.default_rng(0)
+
+    def table(name: str, shift: float) -> FrameTable:
+        x = random.normal(shift, size=(3, 200))
+        y = x.sum(axis=0) + random.normal(size=200)
+        return FrameTable(name, pl.DataFrame({"a": x[0], "b": x[1], "c": x[2], "y": y}))
+
+    network = LocalNetwork(Target(table("T", 0)), [Source(table("A", 0.4)), Source(table("B", -0.3))])
+    plan = Plan("y ~ a", covariates=("b", "c"))
+    run_study(network, plan, methods=FEDERATED_DEFAULT, variance=None, progress=lambda _: None)

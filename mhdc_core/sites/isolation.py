@@ -3,10 +3,13 @@
 import numpy as np
 
 from mhdc_core import messages as m
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.calibration.density_ratio import inverse_ratios
 from mhdc_core.calibration.outcome_model import predict
 from mhdc_core.calibration.shares import log_share
+from mhdc_core.formula import nodes
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.sample import Layout
 from mhdc_core.sites.holder import Holder
 from mhdc_core.summaries import effective_size
 
@@ -14,6 +17,8 @@ from mhdc_core.summaries import effective_size
 _FEWEST_CLUSTERS = 5
 # Residuals are no weights, and honest ones have long tails. So they get the looser test of one row's part.
 _LARGEST_PART = 0.9
+# Sources must know a rare level's name to be weighted away from it. Many such names are a list of people.
+_RARE_NAMES = 5
 
 
 def isolating(site: Holder, request: m.Request) -> m.Refusal | None:
@@ -52,11 +57,46 @@ def isolating(site: Holder, request: m.Request) -> m.Refusal | None:
     return None
 
 
-def isolating_profile(site: Holder, profile: m.SourceProfile) -> m.Refusal | None:
-    """The Jacobian of a source's own fit is a sum at the plan's bandwidth, like any other."""
-    rows = site.rows
-    bandwidth = rows.plan.tuning.bandwidth or rows.equation.bandwidth(profile.spread, rows.size)
-    return _refusal(site.min_count) if _thin_kernel(site, m.Point(profile.own_fit, bandwidth)) else None
+def isolating_profile(site: Holder, profile: m.Answer) -> m.Refusal | None:
+    """A refusal, if a site's first answer would itself show a few rows."""
+    if isinstance(profile, m.TargetProfile) and (name := _telling_column(site, profile.frame.layout)):
+        return m.Refusal(
+            "min_count", f"describing {name} would show values of fewer than {site.min_count} rows"
+        )
+    if isinstance(profile, m.SourceProfile):
+        # The Jacobian of its own fit is a sum at the plan's bandwidth, like any other.
+        rows = site.rows
+        bandwidth = rows.plan.tuning.bandwidth or rows.equation.bandwidth(profile.spread, rows.size)
+        if _thin_kernel(site, m.Point(profile.own_fit, bandwidth)):
+            return _refusal(site.min_count)
+    return None
+
+
+def _telling_column(site: Holder, layout: Layout) -> str | None:
+    """A layout names every level and scales every column, withheld or not."""
+    rows, least = site.rows, site.min_count
+    if least <= 1:
+        return None
+    for category in layout.categories:
+        if len(category.levels) > max(_RARE_NAMES, rows.count / least):
+            return category.name
+
+    def blurred(index: Ints) -> Flags:
+        columns = rows.features.take(index)
+        return np.asarray((np.ptp(columns, axis=0) == 0) & (columns[0] > 0) & (columns[0] < 1))
+
+    for covariate in rows.design.covariates:
+        if len(covariate.levels) > _RARE_NAMES and blurred(covariate.features).sum() > _RARE_NAMES:
+            return covariate.name
+    # A column of the file may be nearly constant by nature. One that is computed may be built to be.
+    plain = {node.label for node in recipe_of(rows.plan).covariates if nodes.unlag(node)[0].kind == "column"}
+    for j in np.flatnonzero((layout.centre != 0) | (layout.scale != 1)):
+        name = rows.design.features[j]
+        if name not in plain and (
+            not site.census.usable[j] or (layout.indicator[j] and blurred(np.array([j]))[0])
+        ):
+            return name
+    return None
 
 
 def _refusal(least: int) -> m.Refusal:

@@ -27,8 +27,7 @@ class Wary:
             if isinstance(request, m.Survey):
                 check_frame(site.name, request)
             answer = site.answer(request)
-            thin = isolating_profile(site, answer) if isinstance(answer, m.SourceProfile) else None
-            self._opening = thin or answer
+            self._opening = isolating_profile(site, answer) or answer
             return self._opening
         if isinstance(self._opening, m.Refusal):
             return self._opening

@@ -2,12 +2,14 @@
 
 import hashlib
 import logging
+import sys
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mhdc_core.errors import Error, FederationError
 from mhdc_net.protocol import WireError
@@ -37,6 +39,12 @@ class _Run:
 
 class _LinkError(Exception):
     """Carries an error from fetching an earlier task past the code that turns errors into replies."""
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding the pools is slow, and only an import can bring a new one."""
+    return ThreadpoolController()
 
 
 class Worker:
@@ -70,7 +78,7 @@ class Worker:
             task = Task.decode(payload)
             ticket = replace(ticket, run=task.run, study=task.study)
             # More threads would add in another order, and change the last bits.
-            with threadpool_limits(1):
+            with _thread_pools(len(sys.modules)).limit(limits=1):
                 if task.kind == OFFER:
                     return self.offer(ticket)
                 if task.kind == PREVIEW:

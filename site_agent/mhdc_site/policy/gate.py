@@ -14,7 +14,7 @@ from mhdc_net.tasks import Reply
 from mhdc_site.policy.counting import parcels
 from mhdc_site.policy.ledger import Book, Cost, Ledger, now
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.selections import Selection
+from mhdc_site.policy.selections import Selection, untuned
 from mhdc_site.policy.wording import describe_answers, describe_plan
 
 _LABEL_CHARACTERS = 200
@@ -203,8 +203,7 @@ def _digest(ticket: Ticket, subject: object) -> bytes:
 
 
 def _remember(book: Book, study: str, scope: Scope) -> None:
-    # Seeds and tuning choose no rows, so studies that differ only there are kept once.
-    plan = msgspec.json.encode(replace(scope.plan, seed=0, tuning=Plan("").tuning)).decode()
+    plan = msgspec.json.encode(untuned(scope.plan)).decode()
     book.add(
         "selections",
         study=study[:_LABEL_CHARACTERS],

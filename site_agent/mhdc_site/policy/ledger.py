@@ -153,7 +153,10 @@ class Ledger:
         try:
             address = f"{self.path.absolute().as_uri()}?mode=rw"
             with closing(sqlite3.connect(address, timeout=30, isolation_level=None, uri=True)) as connection:
-                connection.execute("PRAGMA synchronous = EXTRA")
+                if begin != "BEGIN":
+                    # As safe as deleting the journal each time, without waiting on the folder too.
+                    connection.execute("PRAGMA journal_mode = PERSIST")
+                    connection.execute("PRAGMA synchronous = FULL")
                 connection.execute(begin)
                 yield Book(connection)
                 connection.execute("COMMIT")

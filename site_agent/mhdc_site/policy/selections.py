@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mhdc_core.arrays import Flags
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, Tuning
 from mhdc_core.rows.recipe import design_columns, recipe_of
 from mhdc_core.rows.response import code_response
 from mhdc_core.rows.selection import Rows
@@ -67,6 +67,11 @@ def select(table: Table, plan: Plan, as_target: bool) -> Selection:
     used = np.zeros(cells.rows, dtype=bool)
     used[rows.kept] = True
     return Selection(used, barred)
+
+
+def untuned(plan: Plan) -> Plan:
+    """Seeds and tuning choose neither rows nor columns."""
+    return replace(plan, seed=0, tuning=Tuning())
 
 
 def same_filter(one: Plan, other: Plan) -> bool:

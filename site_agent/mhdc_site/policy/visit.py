@@ -15,7 +15,7 @@ from mhdc_core.tables import Table
 from mhdc_site.holdings import Holdings
 from mhdc_site.policy.gate import Gate, Held, Scope, Ticket
 from mhdc_site.policy.rules import Policy, columns_used
-from mhdc_site.policy.selections import Selection, same_filter, select
+from mhdc_site.policy.selections import Selection, same_filter, select, untuned
 from mhdc_site.policy.wording import describe_plan, foresee
 
 MANUAL = "its steward approves each study by hand"
@@ -34,7 +34,10 @@ def measure(holdings: Holdings, policy: Policy, plan: Plan, as_target: bool) -> 
 def near_duplicate(gate: Gate, table: Table, scope: Scope, least: int) -> str | None:
     """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
     today: dict[tuple[Plan, bool], Selection] = {}
-    for study, plan, as_target, version, then in gate.earlier():
+    earlier = list(gate.earlier())
+    if any(each[1:4] == (untuned(scope.plan), scope.as_target, scope.version) for each in earlier):
+        return None
+    for study, plan, as_target, version, then in earlier:
         if same_filter(plan, scope.plan):
             continue
         distances = [scope.selection.distance(then)]

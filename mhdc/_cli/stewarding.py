@@ -1,6 +1,7 @@
 """A data steward's commands: decide on studies that wait, and read what has left."""
 
 import json
+import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from mhdc_site.policy import Ledger
 
 _FORMAT = 1
+_CONTENTS_WIDTH = 50
 _Id = Annotated[
     str, typer.Argument(metavar="ID", help="As `mhdc site pending` shows it.", show_default=False)
 ]
@@ -76,23 +78,32 @@ def audit(
         print(_line(f"{each['decided']}: a steward {each['decision']} {_study(each)} (ID {each['id']})."))
     limit = _last(entries, "total_limit")
     allowed = "" if limit is None else f", of the {limit:,} that the policy allowed at the last study"
-    print(f"In all, {count(spent, 'number')} left{allowed}." if entries else "Nothing has left this site.")
+    print(
+        f"In all, this site has sent {count(spent, 'number')}{allowed}."
+        if entries
+        else "Nothing has left this site."
+    )
 
 
 def _print_run(entries: list[dict[str, Any]]) -> None:
     print(_line(f"To {entries[0]['recipient']}, for {_study(entries[0])}"))
     _print_facts(_last(entries, "asked") or {})
     rows = [
-        [*(first if place == 0 else [""] * len(first)), _line(line)]
+        [*(first if place == 0 else [""] * len(first)), line]
         for each in entries
         for first in [(str(each["entry"]), each["time"], each["outcome"], f"{each['charged']:,}")]
-        for place, line in enumerate(each["contents"] or ["nothing"])
+        for place, line in enumerate(_wrapped(each["contents"]))
     ]
-    for line in table(["Entry", "Time", "Outcome", "New numbers", "What left"], rows, (1, 2, 4)).splitlines():
+    for line in table(["Entry", "Time", "Outcome", "Charged", "What was sent"], rows, (1, 2, 4)).splitlines():
         print(f"  {line}")
     if (limit := _last(entries, "study_limit")) is not None:
         print(f"  The study took {sum(each['numbers'] for each in entries):,} of its {limit:,} numbers.")
     print()
+
+
+def _wrapped(contents: list[str]) -> list[str]:
+    parts = [textwrap.wrap(_line(each), _CONTENTS_WIDTH, subsequent_indent="  ") for each in contents]
+    return [line for lines in parts for line in lines] or ["nothing"]
 
 
 def _last(entries: list[dict[str, Any]], key: str) -> Any:

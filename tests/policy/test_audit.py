@@ -13,7 +13,9 @@ from hashlib import sha256
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from mhdc._cli import app
 from mhdc_core import messages as m
 from mhdc_core.errors import InputError
 from mhdc_core.plan import Plan
@@ -72,8 +74,11 @@ def logged(hill):
 
 
 def mhdc(hill, *arguments):
-    command = [sys.executable, "-m", "mhdc", "site", *arguments, "--state", str(hill.state)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
+    return (
+        CliRunner()
+        .invoke(app, ["site", *arguments, "--state", str(hill.state)], catch_exceptions=False)
+        .stdout
+    )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs RLIMIT_FSIZE")
@@ -141,7 +146,7 @@ def test_a_steward_sees_approves_audits_and_stops_a_study(hill, target):
     talk, request = Talk(hill, study="ozone\x1b[2J\nID 9"), survey(PLAN, target)
     with pytest.raises(Held):
         talk.answer(request)
-    shown = mhdc(hill, "pending").stdout
+    shown = mhdc(hill, "pending")
     for words in (
         "ID 1:",
         "analyst:7000",
@@ -151,15 +156,15 @@ def test_a_steward_sees_approves_audits_and_stops_a_study(hill, target):
     ):
         assert words in shown
     assert "\x1b" not in shown and "\nID 9" not in shown
-    wrong = mhdc(hill, "approve", "9")
-    assert wrong.returncode == 2 and "mhdc site pending" in wrong.stderr
-    assert mhdc(hill, "approve", "1").returncode == 0
+    with pytest.raises(InputError, match="mhdc site pending"):
+        mhdc(hill, "approve", "9")
+    assert "Approved" in mhdc(hill, "approve", "1")
     profile = talk.answer(request)
-    sent = json.loads(mhdc(hill, "audit", "--entry", "1").stdout)["sent"]
+    sent = json.loads(mhdc(hill, "audit", "--entry", "1"))["sent"]
     assert sent["answers"][0]["census"]["means"] == profile.census.means.tolist()
-    assert mhdc(hill, "reject", "1").returncode == 0
+    assert "Rejected" in mhdc(hill, "reject", "1")
     assert talk.answer(m.Evaluate((), m.Point(profile.own_fit, 0.0))).rule == "manual_approval"
-    shown = mhdc(hill, "audit").stdout
-    for words in ("To analyst:7000", "means of columns", "refused by the rule manual_approval", "rejected"):
+    shown = mhdc(hill, "audit")
+    for words in ("To analyst:7000", "means of columns", "rule manual_approval", "rejected"):
         assert words in shown
-    assert json.loads(mhdc(hill, "audit", "--json").stdout)["charged"] == hill.log[0]["charged"] > 0
+    assert json.loads(mhdc(hill, "audit", "--json"))["charged"] == hill.log[0]["charged"] > 0

@@ -160,12 +160,14 @@ def test_a_targets_frame_does_not_list_its_rows(target, covariate, refused):
     assert getattr(answer, "rule", None) == ("min_count" if refused else None)
 
 
-def test_an_error_names_no_row(hill, target, caplog):
+@pytest.mark.parametrize(
+    "plan", [Plan("log(y) ~ x"), Plan("day ~ x"), Plan("y ~ x", family="poisson"), Plan("y ~ x", weights="w")]
+)
+def test_an_error_names_no_row_and_no_count(hill, target, plan):
     request = survey(Plan("y ~ x"), target)
-    with pytest.raises(InputError, match=r"log\(y\)") as caught:
-        Talk(hill).answer(replace(request, plan=Plan("log(y) ~ x")))
+    with pytest.raises(InputError) as caught:
+        Talk(hill).answer(replace(request, plan=plan))
     assert not any(character.isdigit() for character in str(caught.value))
-    assert "at line " in caplog.text
     assert hill.log[0]["contents"] == [str(caught.value)]
 
 

@@ -31,10 +31,13 @@ _SUMS = (m.Score, m.InfluenceSums, m.PowerSums)
 _FROM_SOURCE = (m.SourceProfile, m.Models, m.Calibration, *_SUMS)
 _FROM_TARGET = (m.TargetProfile, m.Goal, m.Split, m.ModelMoments, *_SUMS)
 _ROW_FACTS = (
-    (re.compile(r" at (line|row) [\d,]+"), " in some row"),
-    (re.compile(r"\b(line|row) [\d,]*\d"), "a row"),
-    (re.compile(r"in [\d,]+ of its cells, first in some row"), "in some cells"),
-    (re.compile(r" \([\d,]+\)"), ""),
+    (
+        re.compile(r" in [\d,]+ (of [\d,]+ )?(rows?|of its cells)\b(, first at line \d+)?"),
+        " in one row or more",
+    ),
+    (re.compile(r" at line \d+"), " in some row"),
+    (re.compile(r"the time of line \d+"), "the time of a row"),
+    (re.compile(r" \([\d,]+\)(?=[,.]| and )"), ""),
 )
 
 

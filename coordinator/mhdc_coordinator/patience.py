@@ -68,7 +68,7 @@ class Patience:
             away = self._away[site] = 0 if member.connected else self._away.get(site, 0) + gap
             why = describe_wait(member, stated.get(site, ""))
             if self._waited > self._deadline or away > self._absence:
-                overdue[site] = f"after {min(self._waited, self._deadline):.0f} seconds, {why}"
+                overdue[site] = f"after {min(round(self._waited, 1), self._deadline):g} seconds, {why}"
             elif stated.get(site) or away > _QUIET_SECONDS:
                 notable.append(f"{site}: {why}")
         if overdue:

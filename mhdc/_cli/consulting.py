@@ -145,8 +145,12 @@ def run(
 
     terms = Terms(_label(study), deadline, min_sources)
     with Interruptions() as interruptions, Office(state) as office, ExitStack() as running:
-        with interruptions.allowed(), progress_line() as progress:
-            found, traffic = running.enter_context(conduct(office, loaded, terms, progress))
+        try:
+            with interruptions.allowed(), progress_line() as progress:
+                found, traffic = running.enter_context(conduct(office, loaded, terms, progress))
+        except KeyboardInterrupt:
+            print("Stopped. Run the same command again to resume.", file=sys.stderr, flush=True)
+            raise
         deliver(write_document(loaded, found, traffic), as_json, out)
 
 

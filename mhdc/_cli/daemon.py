@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from mhdc._text import printable
 
@@ -14,12 +15,15 @@ from mhdc._text import printable
 _GRACE_SECONDS = 3.0
 
 
-class _Lines(logging.Formatter):
-    converter = staticmethod(time.gmtime)  # type: ignore[assignment]
+class _Lines(logging.Handler):
+    """Looks standard error up each time, since a progress line replaces it for a while."""
 
-    def format(self, record: logging.LogRecord) -> str:
-        # Indented, so that no name can pass for an entry of its own.
-        return printable(super().format(record)).replace("\n", "\n    ")
+    def emit(self, record: logging.LogRecord) -> None:
+        # A log on a full disk must not stop the work.
+        with suppress(OSError):
+            # Indented, so that no name can pass for an entry of its own.
+            sys.stderr.write(printable(self.format(record)).replace("\n", "\n    ") + "\n")
+            sys.stderr.flush()
 
 
 def quiet_grpc() -> None:
@@ -28,8 +32,10 @@ def quiet_grpc() -> None:
 
 
 def start_log(level: int = logging.INFO) -> None:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    handler = _Lines()
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
     for package in ("mhdc", "mhdc_coordinator", "mhdc_site"):
         logger = logging.getLogger(package)
         logger.setLevel(level)

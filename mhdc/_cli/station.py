@@ -53,6 +53,11 @@ def check(state: State = None) -> None:
     headers = table.headers()
     table.read(headers[:1])
     _say(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
+    if absent := [name for name in settings.policy.columns or () if name not in headers]:
+        print(
+            printable(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}."),
+            file=sys.stderr,
+        )
     _say(f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it.")
     name, ahead = membership.greet(settings)
     _say(f"Connection: the coordinator at {settings.coordinator} knows this site as {name}.")

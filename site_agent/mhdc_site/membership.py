@@ -71,8 +71,12 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
     return load_settings(folder)
 
 
+def is_member(settings: Settings) -> bool:
+    return os.path.lexists(settings.folder / pki.CERTIFICATE)
+
+
 def require_membership(settings: Settings) -> None:
-    if not os.path.lexists(settings.folder / pki.CERTIFICATE):
+    if not is_member(settings):
         raise FederationError(
             f"{settings.name} has left its network, or has no certificate in {settings.folder}. "
             "Ask the analyst for a token, and run `mhdc site join`."
@@ -93,29 +97,34 @@ def keep_certificate(settings: Settings, certificate: bytes) -> None:
 
 def greet(settings: Settings) -> tuple[str, float]:
     """The name by which the coordinator knows this site, and how many seconds this clock is ahead of its."""
-    greeting = _call(settings, "Greet")
+    greeting = _call(settings, own_credentials(settings), "Greet")
     return plain(greeting.site), time.time() - greeting.time
 
 
 def leave(settings: Settings) -> Error | None:
     """Delete the key, whatever the coordinator says. Returns why it could not be told, if so."""
     require_membership(settings)
-    problem = None
     try:
-        _call(settings, "Leave")
+        try:
+            credentials = own_credentials(settings)
+        finally:
+            # Before the call, so that a running agent knows why it is turned away.
+            for name in (pki.KEY, pki.AUTHORITY, pki.CERTIFICATE):
+                with writing(settings.folder / name):
+                    (settings.folder / name).unlink(missing_ok=True)
+        _call(settings, credentials, "Leave")
     except Error as error:
-        problem = error
-    for name in (pki.KEY, pki.AUTHORITY, pki.CERTIFICATE):
-        with writing(settings.folder / name):
-            (settings.folder / name).unlink(missing_ok=True)
-    return problem
+        if is_member(settings):
+            raise
+        return error
+    return None
 
 
-def _call(settings: Settings, name: str) -> Any:
+def _call(settings: Settings, credentials: Credentials, name: str) -> Any:
     def method(channel: object) -> Any:
         return getattr(CoordinatorStub(channel), name)  # type: ignore[no-untyped-call]
 
-    return call_once(settings.coordinator, own_credentials(settings), settings.name, method, calls.Empty())
+    return call_once(settings.coordinator, credentials, settings.name, method, calls.Empty())
 
 
 def _own_key(path: Path) -> ec.EllipticCurvePrivateKey:

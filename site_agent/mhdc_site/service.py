@@ -3,12 +3,12 @@
 import logging
 from functools import partial
 
-from mhdc_core.errors import Error
+from mhdc_core.errors import Error, FederationError
 from mhdc_core.tables import FileTable
 from mhdc_site.agent import run_agent
 from mhdc_site.holdings import FileHoldings
 from mhdc_site.link import Link
-from mhdc_site.membership import keep_certificate, own_credentials, require_membership
+from mhdc_site.membership import is_member, keep_certificate, own_credentials, require_membership
 from mhdc_site.state import Settings
 from mhdc_site.warmup import warm_up
 from mhdc_site.worker import Worker
@@ -35,8 +35,13 @@ class Service:
         _log.info("Preparing the solver. The first time, that can take a minute.")
         warm_up()
         _log.info("%s is ready, and takes tasks from %s.", settings.name, settings.coordinator)
-        # A site that has left sends nothing more, even if the coordinator could not be told.
-        run_agent(self._link, self._worker, partial(require_membership, settings))
+        try:
+            # A site that has left sends nothing more, even if the coordinator could not be told.
+            run_agent(self._link, self._worker, partial(require_membership, settings))
+        except FederationError:
+            if is_member(settings):
+                raise
+            _log.info("%s has left the network, so its agent stops.", settings.name)
 
     def stop(self) -> None:
         self._link.close()

@@ -9,6 +9,7 @@ from datetime import timedelta
 import numpy as np
 
 from mhdc_coordinator.database import Database
+from mhdc_coordinator.enrolment import Registrar
 from mhdc_coordinator.handlers import Handlers
 from mhdc_coordinator.liveness import Liveness
 from mhdc_coordinator.network import QueueNetwork
@@ -16,9 +17,10 @@ from mhdc_coordinator.queue import Queue
 from mhdc_coordinator.roster import Roster
 from mhdc_coordinator.server import serve
 from mhdc_core.messages import Evaluate, Point, Score
-from mhdc_net.certificates import Authority, fingerprint, new_key
+from mhdc_net.certificates import Authority, new_key
 from mhdc_site.agent import run_agent
 from mhdc_site.link import Link
+from mhdc_site.policy import Gate, Policy
 from mhdc_site.worker import Worker
 
 DAY = timedelta(days=1)
@@ -77,28 +79,34 @@ class Loopback(ExitStack):
         self.background = self.enter_context(ThreadPoolExecutor(4))
         self.server = self.enter_context(ExitStack())
         self.address = "127.0.0.1:0"
+        self.registrar = Registrar(self.database, self.authority, ["127.0.0.1"], DAY)
+        self.credentials = self.registrar.own_credentials()
         self.start_server()
 
-    def start_server(self):
-        key = new_key()
-        certificate = self.authority.certify_coordinator(["127.0.0.1"], key.public_key(), DAY)
-        self.credentials = self.authority.credentials(certificate, key)
-        port = self.server.enter_context(serve(Handlers(self.database), self.address, self.credentials))
+    def handlers(self, **options):
+        return Handlers(self.database, self.registrar, **options)
+
+    def start_server(self, **options):
+        self.server.close()
+        port = self.server.enter_context(serve(self.handlers(**options), self.address))
         self.address = f"127.0.0.1:{port}"
 
     def admit(self, site, authority=None, lifetime=DAY):
         key = new_key()
         certificate = (authority or self.authority).certify_site(site, key.public_key(), lifetime)
-        self.roster.admit(site, fingerprint(certificate))
+        self.roster.admit(site, certificate)
         return self.authority.credentials(certificate, key)
 
     def link(self, site, **options):
         return self.enter_context(closing(Link(site, self.address, self.admit(site), direct=True, **options)))
 
+    def worker(self, site, holdings=None):
+        return Worker(site, holdings or Tallies(), Gate(self.path.parent / site, site, self.address, Policy))
+
     def agent(self, site, holdings=None, **options):
         """Starts an agent, and returns the function that stops it."""
         link = self.link(site, **options)
-        thread = threading.Thread(target=run_agent, args=(link, Worker(site, holdings or Tallies())))
+        thread = threading.Thread(target=run_agent, args=(link, self.worker(site, holdings)))
         thread.start()
 
         def stop():

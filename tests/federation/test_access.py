@@ -7,17 +7,20 @@ from datetime import timedelta
 
 import grpc
 import pytest
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
 
-from mhdc_coordinator.handlers import Handlers
+from mhdc_coordinator import seats
 from mhdc_coordinator.server import serve
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import Authority
-from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER
+from mhdc_net.protocol import AGENT_HEADER, PROTOCOL, PROTOCOL_HEADER
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub
 from mhdc_net.transport import open_channel
-from mhdc_site import link
-from tests.federation.loopback import DAY
+from mhdc_site import dialling
+from mhdc_site.agent import run_agent
+from tests.federation.loopback import DAY, add, eventually, totals
 
 DIRECT = [("grpc.enable_http_proxy", 0)]
 REFUSED = {grpc.StatusCode.UNAVAILABLE}
@@ -40,18 +43,21 @@ def statuses(channel, task, only=None):
         "NextTask": calls.NextTaskRequest(),
         "ReadTask": calls.ReadTaskRequest(task_id=task),
         "PostReply": calls.PostReplyRequest(task_id=task, chunk=chunk, digest=hashlib.sha256(b"x").digest()),
-        "Heartbeat": calls.HeartbeatRequest(),
+        "Defer": calls.DeferRequest(task_id=task, reason="busy"),
     }
     found = set()
     for name in only or calls.DESCRIPTOR.services_by_name["Coordinator"].methods_by_name:
         method = getattr(CoordinatorStub(channel), name)
         found.add(
-            method.future(requests[name], metadata=[(PROTOCOL_HEADER, str(PROTOCOL))], timeout=10).code()
+            method.future(
+                requests.get(name, calls.Empty()), metadata=[(PROTOCOL_HEADER, str(PROTOCOL))], timeout=10
+            ).code()
         )
     return found
 
 
 def test_an_admitted_site_is_served(loopback, task):
+    loopback.start_server(attend_seconds=0.01)
     assert statuses(dial(loopback, loopback.admit("A")), task) == {grpc.StatusCode.OK}
     assert loopback.queue.state("A", task) == "answered"
 
@@ -80,23 +86,65 @@ def test_an_agent_does_not_trust_another_authoritys_coordinator(loopback, task):
     assert statuses(dial(loopback, trusting_another), task) == REFUSED
 
 
-def test_the_roster_is_checked_on_an_open_connection(loopback, task):
+def test_revocation_bites_on_an_open_connection(loopback, task):
     channel = dial(loopback, loopback.admit("A"))
     assert statuses(channel, task, ["ReadTask"]) == {grpc.StatusCode.OK}
-    loopback.database.query("DELETE FROM certificates")
+    loopback.roster.remove("A", "revoked")
     assert statuses(channel, task) == {grpc.StatusCode.UNAUTHENTICATED}
 
 
 def test_a_connection_does_not_outlive_its_certificate(loopback, task):
-    channel = dial(loopback, loopback.admit("A", lifetime=timedelta(seconds=3)))
+    channel = dial(loopback, loopback.admit("A", lifetime=timedelta(seconds=2)))
     assert statuses(channel, task, ["ReadTask"]) == {grpc.StatusCode.OK}
-    time.sleep(3)
+    time.sleep(2)
     assert statuses(channel, task) == {grpc.StatusCode.UNAUTHENTICATED}
+
+
+def test_an_expired_certificate_gets_nothing(loopback, task):
+    assert statuses(dial(loopback, loopback.admit("A", lifetime=-timedelta(minutes=1))), task) == REFUSED
+
+
+def test_a_waiting_poll_is_ended_by_revocation_and_gets_no_task(loopback):
+    link = loopback.link("A")
+    poll = loopback.background.submit(link.next_task, [])
+    eventually(lambda: loopback.database._waiters)
+    loopback.roster.remove("A", "revoked")
+    loopback.queue.open_run("run")
+    loopback.queue.submit("run", {"A": b"too late"})
+    with pytest.raises(FederationError, match="revoked"):
+        poll.result(10)
+
+
+def test_health_is_served_to_admitted_sites_alone(loopback):
+    check = HealthStub(dial(loopback, loopback.admit("A"))).Check
+    assert check(HealthCheckRequest(), timeout=10).status == HealthCheckResponse.SERVING
+    loopback.roster.remove("A", "revoked")
+    assert check.future(HealthCheckRequest(), timeout=10).code() is grpc.StatusCode.UNAUTHENTICATED
+
+
+def test_a_second_live_agent_is_turned_away_and_the_first_carries_on(loopback, caplog):
+    loopback.agent("A")
+    eventually(lambda: loopback.roster.members()["A"].connected)
+    with pytest.raises(FederationError, match="Another agent is already running as A"):
+        run_agent(loopback.link("A"), loopback.worker("A"))
+    assert "Another agent" in caplog.text
+    assert "second agent" in loopback.roster.members()["A"].trouble
+    with loopback.network("A") as network:
+        assert totals(network.ask({"A": [add(1)]})) == {"A": [1]}
+
+
+def test_an_agent_that_vanished_with_its_connection_open_loses_its_seat(loopback, task, monkeypatch):
+    monkeypatch.setattr(seats, "_CHALLENGE_SECONDS", 0.2)
+    headers = [*dialling.headers(), (AGENT_HEADER, "gone")]
+    call = CoordinatorStub(dial(loopback, loopback.admit("A"))).Attend.future(calls.Empty(), metadata=headers)
+    eventually(lambda: loopback.roster.members()["A"].connected)
+    assert loopback.link("A").next_task([]).task_id == task
+    assert call.code() is grpc.StatusCode.OK
 
 
 def test_one_site_cannot_read_or_answer_anothers_task(loopback, task):
     channel = dial(loopback, loopback.admit("B"))
-    assert statuses(channel, task, ["ReadTask", "PostReply"]) == {grpc.StatusCode.NOT_FOUND}
+    assert statuses(channel, task, ["ReadTask", "PostReply", "Defer"]) == {grpc.StatusCode.NOT_FOUND}
     assert loopback.queue.state("A", task) == "open"
     loopback.queue.submit("run", {"B": b"for B"})
     assert loopback.link("B").next_task([]).payload == b"for B"
@@ -104,17 +152,18 @@ def test_one_site_cannot_read_or_answer_anothers_task(loopback, task):
 
 @pytest.mark.parametrize(("version", "behind"), [(PROTOCOL - 1, "A"), (PROTOCOL + 1, "the coordinator")])
 def test_a_protocol_mismatch_names_both_versions_and_who_must_upgrade(loopback, monkeypatch, version, behind):
-    monkeypatch.setattr(link, "_HEADERS", ((PROTOCOL_HEADER, str(version)),))
+    monkeypatch.setattr(dialling, "PROTOCOL", version)
     with pytest.raises(
         FederationError, match=f"protocol {version} .* protocol {PROTOCOL}. Upgrade mhdc at {behind}"
     ):
         loopback.link("A").next_task([])
+    assert f"Upgrade mhdc at {behind}" in loopback.roster.members()["A"].trouble
 
 
 def test_two_coordinators_cannot_share_a_port(loopback):
     with (
         pytest.raises(FederationError, match="port is in use"),
-        serve(Handlers(loopback.database), loopback.address, loopback.credentials),
+        serve(loopback.handlers(), loopback.address),
     ):
         pass
 
@@ -127,7 +176,7 @@ def test_a_proxy_is_used_unless_the_link_is_direct(loopback, task, monkeypatch):
         monkeypatch.setenv("grpc_proxy", f"http://127.0.0.1:{proxy.getsockname()[1]}")
         assert loopback.link("A").read_task(task) == b"for A alone"
         with open_channel(loopback.address, loopback.admit("A"), direct=False) as channel:
-            call = CoordinatorStub(channel).Heartbeat.future(calls.HeartbeatRequest())
+            call = CoordinatorStub(channel).Greet.future(calls.Empty())
             with proxy.accept()[0] as connection:
                 assert connection.recv(100).startswith(f"CONNECT {loopback.address} ".encode())
             call.cancel()

@@ -13,7 +13,6 @@ from mhdc_coordinator.queue import Queue
 from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_net.protocol import POLL_SECONDS
 from mhdc_net.tasks import Reply, Task
-from mhdc_site.worker import Worker
 from tests.federation.loopback import Tallies, Tally, add, eventually, totals
 
 
@@ -106,8 +105,9 @@ def test_a_bad_answer_is_blamed_on_its_site_and_asked_for_again(loopback, payloa
 
 
 def test_a_silent_site_is_named_but_a_slow_one_is_waited_for(loopback):
-    loopback.agent("Slow", Tallies(lambda: time.sleep(3.5)), heartbeat_seconds=0.1)
-    with loopback.network(["Slow", "Silent"], silence=2.5) as network:
+    loopback.start_server(attend_seconds=0.1)
+    loopback.agent("Slow", Tallies(lambda: time.sleep(1.8)))
+    with loopback.network(["Slow", "Silent"], silence=1.2) as network:
         assert totals(network.ask({"Slow": [add(1)]})) == {"Slow": [1]}
     with (
         loopback.network(["Silent"], silence=0.2) as network,
@@ -142,7 +142,6 @@ def test_an_agent_outlasts_the_server(loopback):
     loopback.agent("A")
     with loopback.network("A") as network:
         network.ask({"A": [add(1)]})
-        loopback.server.close()
         loopback.start_server()
         assert totals(network.ask({"A": [add(2)]})) == {"A": [3]}
 
@@ -172,11 +171,13 @@ def test_runs_do_not_share_a_sites_state(loopback):
     assert found == [[1], [10], [2], [20]]
 
 
-def test_sites_answer_on_one_blas_thread():
+def test_sites_answer_on_one_blas_thread(loopback):
     if not threadpool_info():
         pytest.skip("threadpoolctl cannot control this BLAS")
     seen = []
-    worker = Worker("A", Tallies(lambda: seen.extend(pool["num_threads"] for pool in threadpool_info())))
+    worker = loopback.worker(
+        "A", Tallies(lambda: seen.extend(pool["num_threads"] for pool in threadpool_info()))
+    )
     with threadpool_limits(2):
         worker.reply("id", Task("run", False, (), "", (add(1),)).encode(), recall=None)
     assert set(seen) == {1}

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from mhdc_coordinator.database import FORMAT, Database
-from mhdc_coordinator.handlers import Caller, Handlers
+from mhdc_coordinator.handlers import Caller
 from mhdc_coordinator.queue import Queue
 from mhdc_core.errors import FederationError
 from mhdc_net.protocol import PAYLOAD_BYTES
@@ -40,9 +40,9 @@ def test_a_reply_is_stored_when_acknowledged_and_a_second_is_harmless(loopback, 
 
 
 def test_chunks_may_be_repeated_and_a_restarted_server_asks_for_them_again(loopback, task):
-    handlers = Handlers(loopback.database)
+    handlers = loopback.handlers()
     assert [post(handlers, task, b"abcdef", start, start + 2) for start in (0, 2, 2)] == [2, 4, 4]
-    handlers = Handlers(loopback.database)
+    handlers = loopback.handlers()
     assert post(handlers, task, b"abcdef", 4, 6) == 0
     assert post(handlers, task, b"uvwxyz", 0, 2) == 2
     assert post(handlers, task, b"abcdef", 2, 6) == 0
@@ -55,7 +55,7 @@ def test_chunks_may_be_repeated_and_a_restarted_server_asks_for_them_again(loopb
     ("total", "complaint"), [(PAYLOAD_BYTES + 1, "limit of 256 MiB"), (2, "size and digest")]
 )
 def test_a_reply_of_the_wrong_size_is_refused_at_its_first_chunk(loopback, task, total, complaint):
-    post(Handlers(loopback.database), task, b"abc", 0, 3, total)
+    post(loopback.handlers(), task, b"abc", 0, 3, total)
     assert complaint in Reply.decode(stored(loopback, task)).failure.message
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from cryptography import x509
 
-from mhdc_core.errors import FederationError
+from mhdc_core.errors import FederationError, InputError
 from mhdc_net.certificates import Authority, Credentials, new_key
 from mhdc_net.transport import proxy_for
 
@@ -20,7 +20,7 @@ def credentials(lifetime=DAY):
 def test_saved_keys_are_private_and_never_overwritten(tmp_path):
     first = credentials()
     first.save(tmp_path / "site")
-    with pytest.raises(FileExistsError):
+    with pytest.raises(InputError, match="never overwritten"):
         credentials().save(tmp_path / "site")
     assert Credentials.load(tmp_path / "site") == first
     assert not any(path.stat().st_mode & 0o077 for path in tmp_path.rglob("*"))

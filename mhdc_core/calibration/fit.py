@@ -36,12 +36,17 @@ class Weighting:
     """A source's part of an equation: mass · Σ weights_i (S_a − fitted)_i.
 
     `fitted` and `leverage`, each row's in the regression behind `fitted`, are n × k.
+
+    `stretch` is G^(−½) for G = Σ weights_i Z̃_i Z̃_i', which is the identity on the target. Where soft
+    constraints leave G short of that, the outcome model carries the rows' errors on to the target: by
+    G⁻¹ if it refits the terms in full, and not at all if it leaves them out. This is half-way.
     """
 
     weights: Floats
     mass: float
     fitted: Floats
     leverage: Floats
+    stretch: Floats | None
 
     def residuals(self, rows: SiteRows, point: Point) -> Floats:
         return rows.equation.source(rows.y, rows.z, point) - self.fitted
@@ -99,10 +104,10 @@ def calibrate_source(
     exact["PC"] = _centre(fitted, goal_fitted, rows.weights)
     weights, rung = descend(ladder, exact, soft, tolerance, rows.weights, min_size, tuning.solver)
 
-    require_spread(rows, weights, setting)
+    stretch = term_stretch(rows, weights, setting)
     if "PC" not in ladder[0].exact:
         fitted = fitted - weights @ exact["PC"]
-    weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage)
+    weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage, stretch)
     score = weighting.score(rows, request.point)
     summary = Calibration(
         projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights)
@@ -110,21 +115,23 @@ def calibrate_source(
     return summary, weighting
 
 
-def require_spread(rows: SiteRows, weights: Floats, setting: FitModels) -> None:
-    """Raise if the weighted rows hardly vary in some combination of the terms in which the target does.
+def term_stretch(rows: SiteRows, weights: Floats, setting: FitModels) -> Floats | None:
+    """`Weighting.stretch`, or None under a share, whose own G is unknown, and for a user's equation.
 
-    The coefficient of that combination would come from the outcome model alone, whose error is in no
-    term of the variance. On the target the least eigenvalue of mean Z̃Z̃' is one; under a share, less.
+    Raises if the weighted rows hardly vary in some combination of the terms in which the target does:
+    its coefficient would come from the outcome model alone.
     """
+    whole = setting.share is None or len(setting.share.claims) == 1
     values, vectors = rows.term_spread(weights)
     part = len(values) * setting.deff / np.array([effective_size(weights), setting.goal.size])
     by_chance = (max(1 - np.sqrt(part[0]), 0.1) / (1 + np.sqrt(part[1]))) ** 2
-    if values[0] < _LEAST_SPREAD * by_chance / (1 if setting.share is None else 2):
+    if values[0] < _LEAST_SPREAD * by_chance / (1 if whole else 2):
         term = leading_term(rows.design.terms, rows.frame, vectors[:, 0])
         raise InfeasibleError(
             f"given the other terms, {term} varies far less in its rows than in the target's, so they do "
             "not determine its coefficient"
         )
+    return (vectors / np.sqrt(values)) @ vectors.T if whole and rows.equation.whitened else None
 
 
 def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:

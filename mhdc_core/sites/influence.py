@@ -15,11 +15,15 @@ _LEAST_ROOM = 0.05
 
 @dataclass(frozen=True)
 class RowTerms:
-    """An equation's sum at one site is Σ weights_i values_i. `leverage` broadcasts against `values`."""
+    """An equation's sum at one site is Σ weights_i values_i. `leverage` broadcasts against `values`.
+
+    `stretch`, if any, is the k × k factor on the terms that `Weighting.stretch` describes.
+    """
 
     weights: Floats
     values: Floats
     leverage: Floats
+    stretch: Floats | None = None
 
 
 def sum_influence(
@@ -65,14 +69,18 @@ def _units(rows: SiteRows, equations: Sequence[RowTerms], variance: str) -> Floa
     if variance == "paper":
         return _centred(equations, rows.strata)
     if variance == "robust":
-        leverage = np.hstack([np.broadcast_to(e.leverage, e.values.shape) for e in equations])
-        return _centred(equations, rows.strata) / np.sqrt(np.maximum(1 - leverage, _LEAST_ROOM))
+        return np.hstack([_enlarged(equation, rows.strata) for equation in equations])
     cluster = rows.sample.cluster
     assert cluster is not None
     # Stacked sources are centred together: centring a source of one cluster would erase it.
     sums = _sum_by(cluster, _centred(equations, ()))
     parts = _sum_by(cluster, np.column_stack([e.weights / e.weights.sum() for e in equations]))
     return sums / np.sqrt(np.maximum(1 - np.repeat(parts, rows.equation.size, axis=1), _LEAST_ROOM))
+
+
+def _enlarged(equation: RowTerms, strata: Sequence[slice]) -> Floats:
+    terms = _centred([equation], strata) / np.sqrt(np.maximum(1 - equation.leverage, _LEAST_ROOM))
+    return terms if equation.stretch is None else terms @ equation.stretch
 
 
 def _sum_by(group: Ints, values: Floats) -> Floats:

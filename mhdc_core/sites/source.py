@@ -106,4 +106,4 @@ class Source(Holder):
             return RowTerms(rows.weights * rows.size, own_values(rows, equation.point), np.zeros(1))
         weighting = self.weightings[equation.fits[0]]
         residuals = weighting.residuals(rows, equation.point)
-        return RowTerms(weighting.mass * weighting.weights, residuals, weighting.leverage)
+        return RowTerms(weighting.mass * weighting.weights, residuals, weighting.leverage, weighting.stretch)

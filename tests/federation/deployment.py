@@ -1,4 +1,4 @@
-"""A network set up by the commands, on loopback. Its services are threads, or processes where that matters."""
+"""A network set up by the commands, on loopback. Its services are threads, or else real processes."""
 
 import json
 import socket

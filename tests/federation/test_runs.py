@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -134,6 +135,18 @@ def test_an_absent_source_is_named_or_with_min_sources_left_out(both):
     assert "no answer" in result["excluded"]["Port"] and "without Port" in result["warnings"][0]
     assert_equals_fit(both, result, STUDY.partition("[sources.Port]")[0])
     assert both.json("run", both.study, "--min-sources", 1)["excluded"] == {}
+
+
+def test_a_long_fit_is_waited_for_and_a_dead_site_is_not(both, monkeypatch):
+    monkeypatch.setattr("mhdc_coordinator.conduct._ABSENCE_SECONDS", 0.3)
+
+    class Slow(Worker):
+        def reply(self, task_id, payload, recall):
+            time.sleep(0 if Task.decode(payload).earlier else 1)
+            return super().reply(task_id, payload, recall)
+
+    both.agent("Hill", Slow)
+    assert list(both.json("run", both.study, "--min-sources", 1)["excluded"]) == ["Port"]
 
 
 def test_a_source_lost_midway_leaves_no_trace_in_the_estimates(both):

@@ -2,7 +2,19 @@
 
 from mhdc_core.tables.array import ArrayTable
 from mhdc_core.tables.cells import Cells, Table
-from mhdc_core.tables.file import FileTable, SiteFile
+from mhdc_core.tables.file import FileTable
 from mhdc_core.tables.frame import FrameTable
+from mhdc_core.tables.options import Reading, ReadOptions, RowFilter, SiteFile, TimeOptions
 
-__all__ = ["ArrayTable", "Cells", "FileTable", "FrameTable", "SiteFile", "Table"]
+__all__ = [
+    "ArrayTable",
+    "Cells",
+    "FileTable",
+    "FrameTable",
+    "ReadOptions",
+    "Reading",
+    "RowFilter",
+    "SiteFile",
+    "Table",
+    "TimeOptions",
+]

@@ -6,7 +6,9 @@ import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
-from mhdc_core.tables.cells import Cells, locate
+from mhdc_core.tables.cells import Cells
+from mhdc_core.tables.header import absent
+from mhdc_core.tables.options import SiteFile
 
 
 def place_by_position(row: int) -> str:
@@ -14,6 +16,10 @@ def place_by_position(row: int) -> str:
 
 
 class ArrayTable:
+    """Its names are the program's own, so they match exactly or not at all."""
+
+    options = SiteFile("")
+
     def __init__(self, site: str, names: Sequence[str], matrix: Floats) -> None:
         if matrix.ndim != 2 or matrix.shape[1] != len(names):
             raise InputError(f"{site} has {len(names)} names for a matrix of shape {matrix.shape}.")
@@ -25,5 +31,8 @@ class ArrayTable:
         return self._names
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        index = locate(self.site, self._names, names)
+        places = {name: place for place, name in enumerate(self._names)}
+        if lacking := [name for name in names if name not in places]:
+            raise absent(self.site, self._names, lacking)
+        index = {name: places[name] for name in names}
         return Cells(self.site, np.asarray(self._matrix, dtype=np.float64), index, place_by_position)

@@ -1,8 +1,7 @@
 """What any table gives: its headers, and the cells of the columns that are asked for."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +9,18 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import column
-from mhdc_core.formula.wording import excerpt, listing, suggestion
-from mhdc_core.tables.labels import Labels, number_in
+from mhdc_core.formula.wording import excerpt
+from mhdc_core.tables.labels import Labels, code_values, number_in
+from mhdc_core.tables.options import SiteFile
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A row whose number could be read in two ways."""
+
+    problem: str
+    row: int
+    advice: str
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,10 @@ class Cells:
     index: each numeric column's place in `matrix`.
     stamps: columns of dates and times, as seconds since 1970.
     place: where the user finds a row, such as "line 12".
+    units: of the columns that state one, in a normal spelling.
+    notes: what the reader assumed. They quote no cell.
+    zoned: the stamps that carried a zone, and are now in UTC.
+    doubts: for a column in `text`, why its numbers cannot be trusted.
     """
 
     site: str
@@ -30,6 +43,10 @@ class Cells:
     place: Callable[[int], str]
     text: Mapping[str, Labels] = field(default_factory=dict)
     stamps: Mapping[str, Floats] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    zoned: frozenset[str] = frozenset()
+    doubts: Mapping[str, "Doubt"] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
@@ -39,6 +56,10 @@ class Cells:
         if name in self.index:
             return self.matrix[:, self.index[name]]
         labels = self.labels(name)
+        if doubt := self.doubts.get(name):
+            code = labels.codes[doubt.row]
+            cell = labels.levels[code] if code >= 0 else None
+            raise self.fault(f"{name} {doubt.problem}", doubt.row, cell, doubt.advice)
         values = labels.spread([number_in(level) for level in labels.levels])
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
         if len(stray):
@@ -46,7 +67,7 @@ class Cells:
                 f"{name} should hold numbers, but has text in {len(stray):,} of its cells, first",
                 int(stray[0]),
                 labels.levels[labels.codes[stray[0]]],
-                "Correct such cells or leave them empty. "
+                "Correct such cells, or list them under [missing] codes. "
                 f"If the column is a category, write C({column(name).label}).",
             )
         return values
@@ -59,6 +80,19 @@ class Cells:
             )
         return self.text[name] if name in self.text else Labels.of_numbers(self.numbers(name))
 
+    def with_missing(self, codes: Collection[str]) -> "Cells":
+        """These cells, with `codes` missing too. A code that is a number matches by value."""
+        if not codes:
+            return self
+        matrix, values = self.matrix, code_values(codes)
+        for place in self.index.values() if values else ():
+            if (coded := np.isin(matrix[:, place], values)).any():
+                matrix = matrix.copy(order="F") if matrix is self.matrix else matrix
+                matrix[coded, place] = np.nan
+        return replace(
+            self, matrix=matrix, text={name: each.without(codes) for name, each in self.text.items()}
+        )
+
     def fault(self, problem: str, row: int, cell: str | None, advice: str) -> InputError:
         """An error about one row, whose shareable form leaves out the cell."""
         start = f"{self.site}: {problem} at {self.place(row)}"
@@ -67,42 +101,16 @@ class Cells:
 
 
 class Table(Protocol):
-    """A site's data. It keeps nothing that it has read."""
+    """A site's data."""
 
     @property
     def site(self) -> str: ...
 
-    def headers(self) -> tuple[str, ...]: ...
+    @property
+    def options(self) -> SiteFile: ...
+
+    def headers(self) -> tuple[str, ...]:
+        """The columns' names, as a study would write them."""
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         """The columns `names`. Those in `as_text` keep digits that a float would lose."""
-
-
-def locate(site: str, headers: Sequence[str], names: Sequence[str]) -> dict[str, int]:
-    """Each name's place among the headers."""
-    places = {header: place for place, header in enumerate(headers)}
-    absent = [name for name in names if name not in places]
-    if absent:
-        raise _absent(site, headers, absent)
-    if len(places) < len(headers):
-        counts = Counter(headers)
-        if repeated := [excerpt(name) for name in names if counts[name] > 1]:
-            raise InputError(
-                f"{site} has more than one column called {listing(repeated)}. Rename the others."
-            )
-    return {name: places[name] for name in names}
-
-
-def _absent(site: str, headers: Sequence[str], absent: Sequence[str]) -> InputError:
-    problem = f"{site} has no column {listing([excerpt(name) for name in absent], 5)}."
-    advice = " Correct the name in the study, or leave it out."
-    if any(operator in absent[0] for operator in "+-*/^<>"):
-        advice += " To compute a covariate, put the arithmetic inside I()."
-    if any(f"({absent[0]})" in header for header in headers):
-        advice += " A name that looks like a function call goes in `backticks`."
-    # A file that lacks its header row has cells in its place, so headers stay at the site.
-    known = listing([excerpt(header) for header in headers])
-    return InputError(
-        f"{problem}{suggestion(absent[0], headers)} Its columns are {known}.{advice}",
-        shareable=problem + advice,
-    )

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mhdc_core.errors import InputError
-from mhdc_core.tables.cells import Cells, locate
+from mhdc_core.tables.cells import Cells
+from mhdc_core.tables.header import Header
 from mhdc_core.tables.labels import Labels
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class DelimitedFile:
     def read(self, names: Sequence[str], as_text: Collection[str]) -> Cells:
         import polars as pl
 
-        places = locate(self._site, self.headers, names)
+        places = Header(self._site, self.headers, {}).locate(names)
         if not self._preview:
             raise self._unreadable("has a header but no rows")
         numeric = {p for name, p in places.items() if name not in as_text and self._looks_numeric(p)}

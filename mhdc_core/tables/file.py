@@ -5,22 +5,17 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import msgspec
-
 from mhdc_core.errors import InputError
 from mhdc_core.tables.cells import Cells
 from mhdc_core.tables.delimited import DelimitedFile
-
-
-class SiteFile(msgspec.Struct, frozen=True):
-    """Where a site's data are. It stays at the site."""
-
-    path: str
+from mhdc_core.tables.options import Reading, SiteFile
+from mhdc_core.tables.site_column import tally
 
 
 class FileTable:
     def __init__(self, site: str, file: SiteFile) -> None:
         self.site = site
+        self.options = file
         self._path = Path(file.path)
 
     def headers(self) -> tuple[str, ...]:
@@ -29,7 +24,15 @@ class FileTable:
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         with self._opening():
-            return DelimitedFile(self.site, self._path).read(names, as_text)
+            return (
+                DelimitedFile(self.site, self._path).read(names, as_text).with_missing(self.options.missing)
+            )
+
+    def describe(self) -> Reading:
+        return Reading("CSV", None, "UTF-8", ",", ".", 1)
+
+    def distinct(self, column: str) -> dict[str, int]:
+        return tally(self.read([column], [column]).labels(column))
 
     def fingerprint(self) -> str:
         """The SHA-256 of the file's content."""

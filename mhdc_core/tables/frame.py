@@ -10,16 +10,20 @@ from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import number_text
 from mhdc_core.tables.array import place_by_position
-from mhdc_core.tables.cells import Cells, locate
+from mhdc_core.tables.cells import Cells
+from mhdc_core.tables.header import Header
 from mhdc_core.tables.labels import Labels
+from mhdc_core.tables.options import SiteFile
+from mhdc_core.tables.site_column import rows_of, tally
 
 
 class FrameTable:
-    def __init__(self, site: str, frame: object) -> None:
+    def __init__(self, site: str, frame: object, options: SiteFile | None = None) -> None:
         import narwhals.stable.v2 as nw
         from narwhals.exceptions import DuplicateError
 
         self.site = site
+        self.options = options or SiteFile("")
         try:
             self._frame = nw.from_native(frame, eager_only=True)  # type: ignore[call-overload]
         except DuplicateError:
@@ -28,22 +32,37 @@ class FrameTable:
             raise InputError(
                 f"{site} must be a pandas or polars DataFrame, not {type(frame).__name__}."
             ) from None
+        self._header = Header(site, [str(name) for name in self._frame.columns], self.options.columns)
 
     def headers(self) -> tuple[str, ...]:
-        return tuple(map(str, self._frame.columns))
+        return self._header.names()
+
+    def distinct(self, column: str) -> dict[str, int]:
+        """How many rows of the whole frame hold each value of a site column."""
+        return tally(self._site_labels(column))
+
+    def _site_labels(self, column: str) -> Labels:
+        place = self._header.locate([column])[column]
+        return _labels(_objects(self._frame.get_column(self._frame.columns[place])))
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         import narwhals.stable.v2 as nw
 
         own_names = self._frame.columns
         numeric, text, stamps = {}, {}, {}
-        for name, place in locate(self.site, self.headers(), names).items():
+        places, zoned, rows = self._header.locate(names), set(), None
+        if wanted := self.options.rows:
+            rows = rows_of(self.site, self._site_labels(wanted.column), wanted)
+        for name, place in places.items():
             series = self._frame.get_column(own_names[place])
+            series = series if rows is None else series[rows]
             dtype = series.dtype
             if dtype.is_numeric() and not (name in as_text and dtype.is_integer()):
                 numeric[name] = series
             elif dtype == nw.Datetime or dtype == nw.Date:
                 stamps[name] = _seconds(series)
+                if getattr(dtype, "time_zone", None):
+                    zoned.add(name)
             elif dtype.is_nested():
                 # Lists cannot be levels, and as text they are refused like any other unusable column.
                 text[name] = _labels([str(cell) for cell in series.to_list()])
@@ -52,11 +71,17 @@ class FrameTable:
                 text[name] = _labels(_objects(series), order, declared=True)
             else:
                 text[name] = _labels(_objects(series), declared=dtype == nw.Categorical)
-        matrix = np.empty((len(self._frame), len(numeric)), order="F")
+        matrix = np.empty((len(self._frame if rows is None else rows), len(numeric)), order="F")
         for place, series in enumerate(numeric.values()):
             matrix[:, place] = series.cast(nw.Float64).to_numpy()
         index = {name: place for place, name in enumerate(numeric)}
-        return Cells(self.site, matrix, index, place_by_position, text, stamps)
+
+        def place_of(row: int) -> str:
+            return place_by_position(row if rows is None else int(rows[row]))
+
+        units = self._header.units(places)
+        cells = Cells(self.site, matrix, index, place_of, text, stamps, units, zoned=frozenset(zoned))
+        return cells.with_missing(self.options.missing)
 
 
 def _seconds(series: Any) -> Floats:

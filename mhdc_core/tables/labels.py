@@ -1,7 +1,7 @@
 """A column of text, and what its cells may stand for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,12 @@ _LOGICAL = {"true": 1.0, "false": 0.0}
 def number_in(text: str) -> float | None:
     """The number that a cell spells, where TRUE is 1 and FALSE is 0."""
     return float(text) if _NUMBER.fullmatch(text) else _LOGICAL.get(text.casefold())
+
+
+def code_values(codes: Collection[str]) -> list[float]:
+    """The numbers among some codes for missing, which may have a decimal comma."""
+    plain = (code.strip().replace("−", "-").replace(",", ".") for code in codes)
+    return [float(code) for code in plain if _NUMBER.fullmatch(code)]
 
 
 def level_order(level: str) -> tuple[bool, float, str, str]:
@@ -50,6 +56,19 @@ class Labels:
     def take(self, rows: Ints) -> "Labels":
         """The cells at `rows`, where row −1 is missing."""
         return Labels(np.where(rows < 0, -1, self.codes[rows]), self.levels, self.declared, self.ordered)
+
+    def without(self, codes: Collection[str]) -> "Labels":
+        """These cells, missing where they hold one of `codes`."""
+        words, values = {code.strip() for code in codes}, code_values(codes)
+        kept = [
+            level not in words and not (_NUMBER.fullmatch(level) and float(level) in values)
+            for level in self.levels
+        ]
+        if all(kept):
+            return self
+        renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        levels = tuple(level for level, keep in zip(self.levels, kept, strict=True) if keep)
+        return Labels(renumbered[self.codes], levels, self.declared, self.ordered)
 
     def spread(self, values: Sequence[float | None] | Floats) -> Floats:
         """Each row's entry of `values`, which has one for each level; NaN where there is none."""

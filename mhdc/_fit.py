@@ -1,9 +1,6 @@
 """Pooled mode: every site's rows in this process."""
 
-import os
-import sys
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +9,12 @@ from mhdc._progress import progress_line
 from mhdc._result import Result
 from mhdc._result.document import write_document
 from mhdc._study import Study
+from mhdc._workers import count_jobs
 from mhdc_core import study as core
 from mhdc_core.errors import InputError
 from mhdc_core.estimators import run_study
-from mhdc_core.findings import Findings
 from mhdc_core.local_plan import LocalPlan
+from mhdc_core.parallel import cores
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 
@@ -33,6 +31,7 @@ def fit(
     methods: Sequence[str] | str | None = None,
     variance: str | None = None,
     seed: int | None = None,
+    jobs: int | None = None,
     **keys: Any,
 ) -> Result:
     """Estimate the target's regression or mean from the sources, and test whether they agree.
@@ -40,7 +39,8 @@ def fit(
     `formula` is an R-style formula such as "y ~ x1 + x2", or a `Study`. With a formula, `target` is a
     pandas or polars frame, `sources` maps names to frames, and `covariates` lists what the sites are
     balanced on, or is "all". Any other key of a study file goes by its name, a table as a dict:
-    `time={"column": "date"}`. With a `Study`, only `methods`, `variance` and `seed` may be given.
+    `time={"column": "date"}`. With a `Study`, only `methods`, `variance`, `seed` and `jobs` may be given.
+    `jobs` limits the cores that are used, and changes no result.
 
     Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
     """
@@ -54,23 +54,18 @@ def fit(
         study = _study_of(formula, target, sources, keys)
     study = study.with_options([methods] if isinstance(methods, str) else methods, variance, seed)
     with progress_line(only_on_terminal=True) as progress:
-        return fit_study(study, progress)
+        return fit_study(study, progress, jobs)
 
 
-def fit_study(study: core.Study, progress: Callable[[str], None]) -> Result:
-    return Result(write_document(study, find_pooled(study, progress), None))
-
-
-def find_pooled(study: core.Study, progress: Callable[[str], None]) -> Findings:
-    sources = [Source(study.table(name)) for name in study.sources]
-    executor = ThreadPoolExecutor(min(len(sources), os.cpu_count() or 1))
-    try:
-        network = LocalNetwork(Target(study.table(study.target)), sources, executor)
-        return run_study(
+def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Result:
+    network = LocalNetwork(
+        Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
+    )
+    with cores(count_jobs(jobs)):
+        found = run_study(
             network, study.plan, methods=study.methods, variance=study.variance, progress=progress
         )
-    finally:
-        executor.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
+    return Result(write_document(study, found, None))
 
 
 def _study_of(formula: object, target: object, sources: object, keys: dict[str, Any]) -> core.Study:

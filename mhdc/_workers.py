@@ -28,6 +28,13 @@ _ONE_THREAD = dict.fromkeys(
 _MOST_JOBS = 1024
 
 
+def count_jobs(jobs: int | None) -> int:
+    """By default, the cores that this process may use, in its container too."""
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= _MOST_JOBS):
+        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS:,}, not {jobs}. Leave it out for all cores.")
+    return jobs or int(cpu_count())
+
+
 def run_each(
     function: Callable[[Item], Result], items: Iterable[Item], *, jobs: int | None
 ) -> Generator[tuple[int, Result], None, None]:
@@ -37,10 +44,8 @@ def run_each(
     here. Items start in order. An error in `function` is raised here. The workers end when the iterator
     is exhausted, fails or is closed, and when this process dies.
     """
-    if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
-        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS:,}, not {jobs}. Leave it out for all cores.")
     rest = enumerate(items)
-    first = list(islice(rest, jobs or cpu_count()))
+    first = list(islice(rest, count_jobs(jobs)))
     if len(first) > 1:
         yield from _in_workers(function, first, rest)
         return

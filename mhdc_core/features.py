@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mhdc_core.arrays import Floats, Ints
+from mhdc_core.parallel import heed_interruption
 
 _BLOCK_CELLS = 1 << 18
 # Up to this size one whole copy is quicker than passes in blocks, and too small to matter.
@@ -23,7 +24,7 @@ class Features:
         self._stored = parts[0].shape[1]
         self.shape = (sum(len(part) for part in parts), self._stored + len(squared))
         self._dense: Floats | None = None
-        self._dense_squares: Floats | None = None
+        self._dense_squares: list[Floats] | None = None
         if len(parts) == 1 and not len(squared):
             self._dense = parts[0]
         elif self.shape[0] * self.shape[1] <= _DENSE_CELLS:
@@ -41,14 +42,28 @@ class Features:
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Runs of rows that fit a processor's cache, each as a dense block. Do not write to them."""
+        for rows, sides, _ in self.pieces(False):
+            yield rows, sides[0] if len(sides) == 1 else np.concatenate(sides, axis=1)
+
+    def pieces(self, squares: bool) -> Iterator[tuple[slice, list[Floats], list[Floats]]]:
+        """The same runs, each as matrices that stand side by side, and with `squares` those squared."""
+        if self._dense is not None and self._dense.size <= _BLOCK_CELLS:
+            if squares and self._dense_squares is None:
+                self._dense_squares = [self._dense * self._dense]
+            yield slice(0, self.shape[0]), [self._dense], self._dense_squares or []
+            return
         height = max(256, _BLOCK_CELLS // max(self.shape[1], 1))
         offset = 0
         for part in self._parts if self._dense is None else (self._dense,):
             for start in range(0, len(part), height):
-                block = part[start : start + height]
+                heed_interruption()
+                sides = [part[start : start + height]]
                 if self._dense is None and len(self._squared):
-                    block = np.concatenate([block, block[:, self._squared] ** 2 - 1], axis=1)
-                yield slice(offset + start, offset + start + len(block)), block
+                    sides.append(sides[0].T[self._squared].T)
+                    sides[1] *= sides[1]
+                    sides[1] -= 1
+                rows = slice(offset + start, offset + start + len(sides[0]))
+                yield rows, sides, [side * side for side in sides] if squares else []
             offset += len(part)
 
     def take(self, index: Ints) -> Floats:
@@ -59,7 +74,8 @@ class Features:
         taken = np.empty((self.shape[0], len(index)), order="F")
         offset = 0
         for part in self._parts:
-            taken[offset : offset + len(part)] = part[:, origin]
+            for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):
+                taken[offset : offset + len(part), run] = part[:, origin[run]]
             offset += len(part)
         for position in np.flatnonzero(index >= self._stored):
             taken[:, position] = taken[:, position] ** 2 - 1
@@ -72,17 +88,6 @@ class Features:
         total = np.zeros((self.shape[1], *values.shape[1:]))
         for rows, block in self.blocks():
             total += block.T @ values[rows]
-        return total
-
-    def cross_squares(self, values: Floats) -> Floats:
-        """(F∘F)'V, for V of n or n × r."""
-        if self._dense is not None and self._dense.size <= _BLOCK_CELLS:
-            if self._dense_squares is None:
-                self._dense_squares = self._dense * self._dense
-            return self._dense_squares.T @ values
-        total = np.zeros((self.shape[1], *values.shape[1:]))
-        for rows, block in self.blocks():
-            total += (block * block).T @ values[rows]
         return total
 
     def times(self, coefficients: Floats) -> Floats:

@@ -37,10 +37,22 @@ class SiteRows:
         self.features, self.weights = sample.features, sample.weights
         self.count = len(sample.weights)
         self.size = effective_size(sample.weights)
-        self.z = equation.regressors(sample.terms)
-        self.multipliers = np.column_stack(
-            [np.ones(self.count), whiten(sample.terms, frame)[:, int(design.intercept) :]]
-        )
+
+    @cached_property
+    def multipliers(self) -> Floats:
+        whitened = whiten(self.sample.terms, self.frame)[:, int(self.design.intercept) :]
+        multipliers = np.ones((self.count, 1 + whitened.shape[1]), order="F")
+        multipliers[:, 1:] = whitened
+        return multipliers
+
+    @property
+    def whitened(self) -> Floats:
+        """Z̃."""
+        return self.multipliers[:, int(not self.design.intercept) :]
+
+    @property
+    def z(self) -> Floats:
+        return self.whitened if self.equation.whitened else self.sample.terms
 
     @property
     def y(self) -> Floats:
@@ -65,8 +77,7 @@ class SiteRows:
 
     def term_spread(self, weights: Floats) -> tuple[Floats, Floats]:
         """The eigenvalues, least first, and the eigenvectors of Σ weights_i Z̃_i Z̃_i'."""
-        z = self.multipliers[:, int(not self.design.intercept) :]
-        return np.linalg.eigh((z.T * weights) @ z)
+        return np.linalg.eigh((self.whitened.T * weights) @ self.whitened)
 
     def evaluate(self, score: LinearIndex) -> Floats:
         if len(score.index) * self.count <= 1 << 18:

@@ -1,13 +1,10 @@
 """The command that tries a study on its own sources."""
 
 import sys
-from typing import Annotated
-
-import typer
 
 from mhdc._cli.delivery import to_json
 from mhdc._cli.fitting import load_study
-from mhdc._cli.options import Data, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
 from mhdc._output import write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError
@@ -21,7 +18,7 @@ def backtest(
     methods: Methods = None,
     variance: Variance = None,
     seed: Seed = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. By default, one a core.")] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Check on your own network whether calibration helps.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mhdc._cli.delivery import deliver, prepare
-from mhdc._cli.options import Data, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
 from mhdc._progress import progress_line
 
 if TYPE_CHECKING:
@@ -21,13 +21,14 @@ def fit(
     methods: Methods = None,
     variance: Variance = None,
     seed: Seed = None,
+    jobs: Jobs = None,
 ) -> None:
     """Fit a study whose files are all here."""
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._fit import fit_study
 
     with progress_line() as progress:
-        result = fit_study(loaded, progress)
+        result = fit_study(loaded, progress, jobs)
     deliver(result.to_dict(), as_json, out)
 
 

@@ -27,6 +27,7 @@ Variance = Annotated[
         metavar="KIND", help="paper, robust, cluster or block. By default it follows the study's design."
     ),
 ]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. By default, all.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all that is drawn at random.")]
 State = Annotated[
     Path | None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mhdc._cli.delivery import to_json
-from mhdc._cli.options import Json, Seed, Variance
+from mhdc._cli.options import Jobs, Json, Seed, Variance
 from mhdc._output import check_output, write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError, InputError
@@ -27,7 +27,7 @@ def simulate(
         typer.Option("--method", metavar="NAME", help="Run these methods, not the design's. Repeatable."),
     ] = None,
     variance: Variance = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. By default, one a core.")] = None,
+    jobs: Jobs = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {_FILE} and the checkpoints into this folder.")
     ] = None,

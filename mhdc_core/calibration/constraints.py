@@ -29,15 +29,21 @@ def base_pairs(design: Design, usable: Flags, crossable: Flags) -> tuple[Ints, I
 class Constraints:
     """`soft` is d(x), not yet centred or scaled; its first `base` columns are those of `base_pairs`.
 
-    `inverse_ratios` (n × ratio models) have a goal mean of one. `offset` is n × k. `proxies` is
-    outcome models × n × k: each model's stand-in for S_a, less the offset.
+    `offset` is n × k. `exact` has room for the columns of PC and IBC, and then holds the proxies: each
+    outcome model's stand-in for S_a, less the offset. They share one array, so that no rung copies them.
     """
 
     soft: ProductColumns
     base: int
-    inverse_ratios: Floats
     offset: Floats
-    proxies: Floats
+    exact: Floats
+    spans: dict[str, slice]
+
+    @property
+    def proxies(self) -> Floats:
+        """Outcome models × n × k."""
+        rows, equations = self.offset.shape
+        return self.exact[:, self.spans["PMC"]].T.reshape(-1, equations, rows).transpose(0, 2, 1)
 
     def free_part(self, free: Floats) -> Floats:
         """The unpenalised part of θ'U, n × k."""
@@ -59,14 +65,14 @@ def build_constraints(
         own = rows.design.ratio[model.model]
         features.append(np.append(own[crossable[own]], rows.features.shape[1]))
         multipliers.append(np.full(len(features[-1]), rows.multipliers.shape[1] + k))
-    soft = ProductColumns.of(
-        rows.features,
-        np.asfortranarray(np.hstack([rows.multipliers, inverse_ratios])),
-        np.concatenate(features),
-        np.concatenate(multipliers),
-    )
+    first = rows.multipliers.shape[1]
+    factors = np.empty((rows.count, first + len(models.ratio)), order="F")
+    factors[:, :first], factors[:, first:] = rows.multipliers, inverse_ratios
+    soft = ProductColumns.of(rows.features, factors, np.concatenate(features), np.concatenate(multipliers))
     offset = rows.equation.offset(models.centre, rows.z, point)
-    proxies = np.empty((len(predictions), *offset.shape))
-    for k, (outcome, mean) in enumerate(zip(models.outcome, predictions, strict=True)):
-        proxies[k] = rows.equation.expected(mean, outcome.spread, rows.z, point) - offset
-    return Constraints(soft, len(feature), inverse_ratios, offset, proxies)
+    ends = np.cumsum([0, offset.shape[1], len(models.ratio), len(predictions) * offset.shape[1]]).tolist()
+    spans = {kind: slice(*ends[k : k + 2]) for k, kind in enumerate(("PC", "IBC", "PMC"))}
+    built = Constraints(soft, len(feature), offset, np.empty((rows.count, ends[-1]), order="F"), spans)
+    for proxy, outcome, mean in zip(built.proxies, models.outcome, predictions, strict=True):
+        np.subtract(rows.equation.expected(mean, outcome.spread, rows.z, point), offset, out=proxy)
+    return built

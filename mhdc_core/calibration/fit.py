@@ -14,7 +14,7 @@ from mhdc_core.errors import InfeasibleError
 from mhdc_core.messages import Calibrate, Calibration, FitModels, Models, Moments, Point, Score
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.solver import DenseColumns, calibration_weights
-from mhdc_core.summaries import effective_size, root_mean_square
+from mhdc_core.summaries import effective_size
 from mhdc_core.whitening import leading_term
 
 _LEAST_PART = 0.05
@@ -89,25 +89,29 @@ def calibrate_source(
         tolerance = chance_imbalance(soft.live, rows.size, goal.size, setting.deff)
     min_size = max(_LEAST_PART * rows.size, min_count)
 
-    exact = {"IBC": _centre(inverse, np.ones(inverse.shape[1]), rows.weights)}
-    responses = rows.equation.source(rows.y, rows.z, request.point) - built.offset
+    exact = {kind: built.exact[:, span] for kind, span in built.spans.items()}
+    exact["IBC"][:] = inverse
+    del inverse
+    _centre(exact["IBC"], np.ones(len(working.models.ratio)), rows.weights)
     initial = _initial_weights(rows, exact["IBC"], min_size)
     # The projection squares these weights, so a few large ones would leave it resting on a handful of rows.
     initial = np.minimum(initial, max(_LEAST_CAP, (rows.size / setting.deff) ** 0.25) * rows.weights)
+    responses = rows.equation.source(rows.y, rows.z, request.point) - built.offset
     projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
+    del responses, initial
 
-    free = projected.projection.free
-    fitted = built.free_part(free) + projected.soft_part
-    goal_fitted = free[0] + (free[1:] * moments.proxy_means).sum(axis=0)
-    proxies = built.proxies.transpose(1, 0, 2).reshape(rows.count, -1)
-    exact["PMC"] = _centre(proxies, moments.proxy_means.ravel(), rows.weights)
-    exact["PC"] = _centre(fitted, goal_fitted, rows.weights)
-    weights, rung = descend(ladder, exact, soft, tolerance, rows.weights, min_size, tuning.solver)
+    free, fitted = projected.projection.free, projected.soft_part
+    fitted += built.free_part(free)
+    exact["PC"][:] = fitted
+    _centre(exact["PC"], free[0] + (free[1:] * moments.proxy_means).sum(axis=0), rows.weights)
+    _centre(exact["PMC"], moments.proxy_means.ravel(), rows.weights)
+    weights, rung = descend(ladder, built, soft, tolerance, rows.weights, min_size, tuning.solver)
 
     stretch = term_stretch(rows, weights, setting)
     if "PC" not in ladder[0].exact:
-        fitted = fitted - weights @ exact["PC"]
-    weighting = Weighting(weights, goal.mass, built.offset + fitted, projected.leverage, stretch)
+        fitted -= weights @ exact["PC"]
+    fitted += built.offset
+    weighting = Weighting(weights, goal.mass, fitted, projected.leverage, stretch)
     score = weighting.score(rows, request.point)
     summary = Calibration(
         projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights)
@@ -147,8 +151,8 @@ def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:
         return rows.weights
 
 
-def _centre(columns: Floats, means: Floats, weights: Floats) -> Floats:
-    """The columns less their goal means, and zero where only rounding noise would be left."""
-    centred = columns - means
-    centred[:, root_mean_square(centred, weights) <= 1e-9 * np.abs(means)] = 0.0
-    return centred
+def _centre(columns: Floats, means: Floats, weights: Floats) -> None:
+    """Take the goal's means from the columns, and zero those where only rounding noise is left."""
+    columns -= means
+    sizes = np.sqrt(np.einsum("ij,ij,i->j", columns, columns, weights))
+    columns[:, sizes <= 1e-9 * np.abs(means)] = 0.0

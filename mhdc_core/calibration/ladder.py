@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mhdc_core.arrays import Floats
+from mhdc_core.calibration.constraints import Constraints
 from mhdc_core.calibration.product_columns import ProductColumns
 from mhdc_core.errors import InfeasibleError
 from mhdc_core.solver import calibration_weights
@@ -35,7 +34,7 @@ LADDER_WITHOUT_PC = tuple(
 
 def descend(
     ladder: tuple[Rung, ...],
-    exact: dict[str, Floats],
+    built: Constraints,
     soft: ProductColumns,
     tolerance: float,
     base: Floats,
@@ -44,7 +43,9 @@ def descend(
 ) -> tuple[Floats, Rung]:
     """The weights of the first rung that has a solution with an effective size of `min_size`."""
     for rung in ladder:
-        columns = np.hstack([np.zeros((len(base), 0)), *(exact[kind] for kind in rung.exact)])
+        # Every rung's kinds lie side by side.
+        spans = [built.spans[kind] for kind in rung.exact] or [slice(0, 0)]
+        columns = built.exact[:, min(span.start for span in spans) : max(span.stop for span in spans)]
         try:
             solution = calibration_weights(
                 columns, soft, tolerance * rung.multiple, base=base, min_size=min_size, backend=backend

@@ -9,6 +9,7 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.features import Features
 from mhdc_core.messages import Moments
+from mhdc_core.solver.columns import row_blocks
 from mhdc_core.summaries import varies
 
 
@@ -45,13 +46,13 @@ class ProductColumns:
 
     def cross(self, values: Floats) -> Floats:
         """A'v."""
-        return (self._sums(values) - self.centre * float(values.sum())) * self.factor
+        sums: Floats = self._sums(values)[0]
+        return (sums - self.centre * float(values.sum())) * self.factor
 
     def cross_squares(self, values: Floats) -> Floats:
         """(A∘A)'v, for v ≥ 0."""
-        total = self._square_sums(values) - self.centre * (
-            2 * self._sums(values) - self.centre * values.sum()
-        )
+        sums, squares = self._sums(values, squares=True)
+        total = squares - self.centre * (2 * sums - self.centre * values.sum())
         return np.asarray(np.maximum(total, 0.0) * self.factor**2)
 
     def take(self, index: Ints) -> Floats:
@@ -61,15 +62,17 @@ class ProductColumns:
         if taken is None:
             taken = np.empty((self.shape[0], len(index)), order="F")
         taken[:, constant] = 1.0
-        taken *= self.multipliers[:, self.multiplier[index]]
-        taken -= self.centre[index]
-        taken *= self.factor[index]
+        for run in row_blocks(*taken.shape):
+            block = taken[run]
+            block *= self.multipliers[run, self.multiplier[index]]
+            block -= self.centre[index]
+            block *= self.factor[index]
         return taken
 
     def moments(self, weights: Floats) -> Moments:
         """Of the products before centring and scaling, under weights that sum to one."""
-        means = self._sums(weights)
-        return Moments(means, np.maximum(self._square_sums(weights) - means**2, 0.0))
+        means, squares = self._sums(weights, squares=True)
+        return Moments(means, np.maximum(squares - means**2, 0.0))
 
     def against(self, weights: Floats, size: float, goal: Moments, goal_size: float) -> "ProductColumns":
         """Centred at the goal's means, and scaled by √((n₀ var_own + n₁ var_goal) / (n₀ + n₁)).
@@ -83,16 +86,19 @@ class ProductColumns:
         factor[live] = variance[live] ** -0.5
         return replace(self, centre=goal.means, factor=factor)
 
-    def _sums(self, values: Floats) -> Floats:
-        weighted = self.multipliers * values[:, None]
-        return self._pick(self.features.cross(weighted), weighted)
-
-    def _square_sums(self, values: Floats) -> Floats:
-        weighted = self.multipliers**2 * values[:, None]
-        return self._pick(self.features.cross_squares(weighted), weighted)
-
-    def _pick(self, table: Floats, weighted: Floats) -> Floats:
-        return np.concatenate([table.ravel(), weighted.sum(axis=0)]).take(self._place)
+    def _sums(self, values: Floats, squares: bool = False) -> Floats:
+        """Σ v·product, and with `squares` Σ v·product² under it, in one pass over the rows."""
+        tables = np.zeros((1 + squares, self.features.shape[1] + 1, self.multipliers.shape[1]))
+        for run, block, squared in self.features.pieces(squares):
+            weighted = self.multipliers[run] * values[run, None]
+            for table, matrices in zip(tables, (block, squared), strict=False):
+                first = 0
+                for matrix in matrices:
+                    table[first : first + matrix.shape[1]] += matrix.T @ weighted
+                    first += matrix.shape[1]
+                table[-1] += weighted.sum(axis=0)
+                weighted *= self.multipliers[run]
+        return tables.reshape(len(tables), -1).take(self._place, axis=1)
 
     @cached_property
     def _place(self) -> Ints:

@@ -9,11 +9,14 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.calibration.product_columns import ProductColumns
 from mhdc_core.messages import Projection
+from mhdc_core.parallel import each
 from mhdc_core.plan import Tuning
 from mhdc_core.solver import weighted_lasso
+from mhdc_core.solver.columns import row_blocks
 
 _PLUG_IN_STEPS = 3
 _EXACT = 1e-10
+_WORTH_THREADS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -47,18 +50,18 @@ def project(
     intercept and the equation's own proxies are not penalised.
     """
     count, equations = responses.shape
-    level = tuning.projection_penalty
-    if level is None:
-        level = plug_in_penalty(soft.live, size, deff)
+    fixed = tuning.projection_penalty
+    level = plug_in_penalty(soft.live, size, deff) if fixed is None else fixed
     weights = initial**2 / (initial @ initial)
-    root = np.sqrt(weights)
     free = np.zeros((1 + len(proxies), equations))
     coefficients = np.zeros((soft.shape[1], equations))
-    leverage = np.zeros((count, equations))
-    for j, response in enumerate(responses.T):
-        unpenalised = np.column_stack([np.ones(count), proxies[:, :, j].T])
+    soft_part, leverage = np.zeros((count, equations), order="F"), np.zeros((count, equations), order="F")
+
+    def project_one(j: int) -> None:
+        response, unpenalised = responses[:, j], np.ones((count, len(free)), order="F")
+        unpenalised[:, 1:] = proxies[:, :, j].T
         scale = math.sqrt(weights @ response**2)
-        free[:, j], leverage[:, j] = _least_squares(unpenalised, response, root)
+        free[:, j], leverage[:, j] = _least_squares([unpenalised], response, weights)
         residuals, fit = response - unpenalised @ free[:, j], None
         for _ in range(_PLUG_IN_STEPS):
             if not soft.live or math.sqrt(weights @ residuals**2) <= _EXACT * scale:
@@ -80,20 +83,33 @@ def project(
             residuals = fit.residuals * scale
         active = np.flatnonzero(coefficients[:, j])
         if len(active):
-            leverage[:, j] = _least_squares(np.hstack([unpenalised, soft.take(active)]), response, root)[1]
+            columns = soft.take(active)
+            soft_part[:, j] = columns @ coefficients[active, j]
+            leverage[:, j] = _least_squares([unpenalised, columns], response, weights)[1]
+
+    each(project_one, range(equations), worthwhile=count * soft.shape[1] >= _WORTH_THREADS)
     index = np.flatnonzero(coefficients.any(axis=1))
     projection = Projection(free, index, coefficients[index] * soft.factor[index, None])
-    return Projected(projection, soft.take(index) @ coefficients[index], leverage, level)
+    return Projected(projection, soft_part, leverage, level)
 
 
-def _least_squares(columns: Floats, response: Floats, root: Floats) -> tuple[Floats, Floats]:
-    """Minimum-norm coefficients under the weights root², and each row's leverage."""
-    weighted = columns * root[:, None]
-    gram = weighted.T @ weighted
+def _least_squares(parts: list[Floats], response: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Minimum-norm coefficients on the `parts` side by side, and each row's leverage."""
+    width, root = sum(part.shape[1] for part in parts), np.sqrt(weights)
+    runs = row_blocks(len(response), width)
+
+    def weighted(run: slice) -> Floats:
+        return np.hstack([part[run] for part in parts]) * root[run, None]
+
+    gram, pull = np.zeros((width, width)), np.zeros(width)
+    for run in runs:
+        block = weighted(run)
+        gram += block.T @ block
+        pull += (response[run] * root[run]) @ block
     norms = np.sqrt(np.diag(gram))
     norms[norms == 0] = 1.0
     values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
     kept = values > 1e-12 * values[-1]
     inverse_root = vectors[:, kept] / np.sqrt(values[kept]) / norms[:, None]
-    basis = weighted @ inverse_root
-    return inverse_root @ (basis.T @ (response * root)), np.einsum("ij,ij->i", basis, basis)
+    leverage = np.concatenate([((weighted(run) @ inverse_root) ** 2).sum(axis=1) for run in runs])
+    return inverse_root @ (pull @ inverse_root), leverage

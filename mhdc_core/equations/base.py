@@ -7,7 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.messages import Frame, Point
 from mhdc_core.sample import Design
-from mhdc_core.whitening import leading_term, unwhitening, whiten
+from mhdc_core.whitening import leading_term, unwhitening
 
 
 class Equation(ABC):
@@ -20,7 +20,7 @@ class Equation(ABC):
     moves = False
     # Whether S is affine in β, so that one Newton step is exact.
     affine = False
-    # Whether the parameters and the equations are all on one scale.
+    # Whether z is Z̃, which puts the parameters and the equations on one scale, or else Z.
     whitened = True
     # The link of the outcome models.
     link = "identity"
@@ -31,10 +31,6 @@ class Equation(ABC):
         self.names = design.terms
         self.size = len(design.terms)
         self.to_formula_scale = unwhitening(frame)
-
-    def regressors(self, terms: Floats) -> Floats:
-        """The z that the other methods take."""
-        return whiten(terms, self._frame)
 
     @abstractmethod
     def source(self, y: Floats, z: Floats, point: Point) -> Floats:

@@ -37,9 +37,6 @@ class Custom(Equation):
             raise self._fault("has nothing to report", "Add a term to the formula.")
         self.to_formula_scale = np.eye(len(self.names))
 
-    def regressors(self, terms: Floats) -> Floats:
-        return terms
-
     def source(self, y: Floats, z: Floats, point: Point) -> Floats:
         return self._finite("source", self._source(y, z, point.beta))
 

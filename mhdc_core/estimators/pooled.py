@@ -14,7 +14,17 @@ from mhdc_core.sites.own_fit import fit_own
 from mhdc_core.sites.stack import STACK, Stack
 
 
-def run_pooled(
+def fit_members(
+    network: LocalNetwork, opening: Opening, yields: dict[str, Yield], announce: Callable[[Asks], None]
+) -> None:
+    """Each source's working models, for the stack to take over."""
+    if set(yields) - {"aipw"}:
+        settings = {name: setting_for(opening, "mhdc", [name], opening.goal) for name in opening.sources}
+        models = drive(network, ask_all(settings, m.Models), announce)
+        next(iter(yields.values())).notes += [note for answer in models.values() for note in answer.notes]
+
+
+def fit_stack(
     network: LocalNetwork,
     opening: Opening,
     yields: dict[str, Yield],
@@ -29,10 +39,6 @@ def run_pooled(
         failure = f"the sources have fewer than {FEWEST_UNITS} {name_units(opening, variance)}"
     if failure:
         return dict.fromkeys(yields, EstimationError(failure))
-    if set(yields) - {"aipw"}:
-        settings = {name: setting_for(opening, "mhdc", [name], opening.goal) for name in names}
-        models = drive(network, ask_all(settings, m.Models), announce)
-        next(iter(yields.values())).notes += [note for answer in models.values() for note in answer.notes]
 
     def fit(method: str, out: Yield) -> Steps[None]:
         root = yield from calibrated_root(opening, {STACK: setting_for(opening, method, names, opening.goal)})

@@ -11,7 +11,7 @@ from mhdc_core.estimators.covariance import FEWEST_UNITS
 from mhdc_core.estimators.federated import Yield, naive, name_units, shared, single_sources
 from mhdc_core.estimators.gathering import Pass, gather
 from mhdc_core.estimators.opening import Opening, open_study, settle_covariates
-from mhdc_core.estimators.pooled import run_pooled
+from mhdc_core.estimators.pooled import fit_members, fit_stack
 from mhdc_core.estimators.rounds import TARGET, Asks, Steps, attempt, drive, together
 from mhdc_core.estimators.vetting import VettedNetwork
 from mhdc_core.findings import Findings
@@ -23,9 +23,11 @@ from mhdc_core.methods import (
     default_variance,
 )
 from mhdc_core.network import Network
+from mhdc_core.parallel import each
 from mhdc_core.plan import Plan
 from mhdc_core.sites.local import LocalNetwork
 
+_MODEST_ROWS = 500_000
 _STAGES: dict[type, str] = {
     m.ListColumns: "Listing columns",
     m.DescribeTarget: "Reading the target",
@@ -68,20 +70,32 @@ def run_study(
         plan, notes = drive(network, settle_covariates(plan, network.sources), announce)
         pooled, federated = Pass(), Pass()
         pooled.yields = {method: Yield() for method in methods if method in POOLED_ONLY}
-        if local and pooled.yields:
-            # No summary leaves a site here, so no minimum count applies.
-            unguarded, twin = replace(plan, tuning=replace(plan.tuning, min_count=1)), local.twin()
-            pooled.opening = drive(twin, _open(unguarded, network, variance), announce)
-            pooled.failures = run_pooled(twin, pooled.opening, pooled.yields, variance, announce)
         compared = (test and len(network.sources) > 1) or "hdc" in methods or "lc-hdc" in methods
         wanted = {"lc-hdc": compared, "share-hdc": "share-hdc" in methods, "naive": "naive" in methods}
         federated.yields = {method: Yield() for method, is_wanted in wanted.items() if is_wanted}
-        if federated.yields:
+
+        def move_no_rows() -> None:
             error = drive(network, attempt(_run_federated(plan, network, variance, federated)), announce)
             if error is not None and pooled.opening is None:
                 raise error
             federated.failures.update(dict.fromkeys(federated.yields, error) if error else {})
+
+        passes = [move_no_rows] if federated.yields else []
+        if local and pooled.yields:
+            # No summary leaves a site here, so no minimum count applies.
+            unguarded, twin = replace(plan, tuning=replace(plan.tuning, min_count=1)), local.twin()
+            opening = pooled.opening = drive(twin, _open(unguarded, network, variance), announce)
+            fit_members(twin, opening, pooled.yields, announce)
+            passes.insert(
+                0, lambda: pooled.failures.update(fit_stack(twin, opening, pooled.yields, variance, announce))
+            )
+        each(lambda run: run(), passes, worthwhile=pooled.opening is None or _is_modest(pooled.opening))
     return gather(plan, methods, variance, list(notes), pooled, federated)
+
+
+def _is_modest(opening: Opening) -> bool:
+    """Whether there is memory to spare for two passes at once."""
+    return sum(profile.census.rows for profile in opening.sources.values()) <= _MODEST_ROWS
 
 
 def _open(plan: Plan, network: Network, variance: str) -> Steps[Opening]:

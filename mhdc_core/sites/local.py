@@ -1,26 +1,25 @@
 """The network of pooled mode: sites that are objects in this process."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 
 from mhdc_core.messages import Answer, Request
+from mhdc_core.parallel import each
 from mhdc_core.sites.source import Source
 from mhdc_core.sites.target import Target
 
 
 class LocalNetwork:
-    """With an executor, the sites of one round work side by side."""
+    """The sites of one round work side by side."""
 
-    def __init__(self, target: Target, sources: Sequence[Source], executor: Executor | None = None) -> None:
+    def __init__(self, target: Target, sources: Sequence[Source]) -> None:
         self.target_site = target
         self.source_sites = {source.name: source for source in sorted(sources, key=lambda site: site.name)}
-        self.executor = executor
         self.target = target.name
         self.sources = tuple(self.source_sites)
 
     def twin(self) -> "LocalNetwork":
         sources = [source.twin() for source in self.source_sites.values()]
-        return LocalNetwork(self.target_site.twin(), sources, self.executor)
+        return LocalNetwork(self.target_site.twin(), sources)
 
     def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
         def answer(name: str) -> tuple[Answer, ...]:
@@ -28,5 +27,4 @@ class LocalNetwork:
             return tuple(site.answer(request) for request in requests[name])
 
         names = sorted(requests)
-        spread = map if self.executor is None or len(names) == 1 else self.executor.map
-        return dict(zip(names, spread(answer, names), strict=True))
+        return dict(zip(names, each(answer, names), strict=True))

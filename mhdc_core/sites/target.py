@@ -22,7 +22,7 @@ from mhdc_core.sites.influence import RowTerms
 from mhdc_core.small_cells import blur_small_levels
 from mhdc_core.summaries import effective_size
 from mhdc_core.support import target_cuts
-from mhdc_core.whitening import find_whitening, whiten
+from mhdc_core.whitening import find_whitening
 
 _SPARE_ROWS = 3
 
@@ -164,7 +164,5 @@ class Target(Holder):
 
     def row_terms(self, equation: m.Evaluate) -> RowTerms:
         rows = self.rows
-        leverage = self._once(
-            "leverage", lambda: rows.weights * (whiten(rows.sample.terms, rows.frame) ** 2).sum(axis=1)
-        )
+        leverage = self._once("leverage", lambda: rows.weights * (rows.whitened**2).sum(axis=1))
         return RowTerms(rows.weights, self._values(equation), leverage[:, None])

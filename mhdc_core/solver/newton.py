@@ -11,6 +11,7 @@ from numpy import uint64
 
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InfeasibleError, SolverError
+from mhdc_core.parallel import heed_interruption
 from mhdc_core.solver import losses
 from mhdc_core.solver.columns import Columns
 from mhdc_core.solver.compiled import compiled
@@ -23,6 +24,8 @@ MAX_ITERATIONS = 500
 _ROUNDING = 1e-8
 # Columns admitted in one pass: more where rows are many and passes dear, up to this many cells.
 _FEWEST_COLUMNS, _MOST_CELLS = 16, 20_000_000
+# Past this many rows, memory matters more than passes, and few are admitted at a time.
+_TALL = 250_000
 # Weights this many times under their base, and still shrinking after so many steps, are heading for zero.
 _VANISHING, _PATIENCE = 1e6, 30
 
@@ -196,6 +199,7 @@ class _Descent:
         ranks = (excess[candidates] / -excess.max()).astype(np.float32).argsort(kind="stable")
         height = len(self.z)
         count = max(_FEWEST_COLUMNS, int(np.count_nonzero(self.x)), min(height // 256, _MOST_CELLS // height))
+        count = max(_FEWEST_COLUMNS // 2, len(self.index) // 4) if height > _TALL else count
         for first in range(0, len(ranks), count):
             index = candidates[ranks[first : first + count]]
             rows = self.fetch(index)
@@ -213,6 +217,7 @@ class _Descent:
         loss, base = self.problem.loss, self.problem.base
         gram, stalls = None, 0
         while True:
+            heed_interruption()
             # Weights that are heading for zero have a small gradient long before they stop moving.
             steady = loss != losses.LOGARITHM or self.reach < 1e-3
             if steady and (self.violation <= TOLERANCE or (stalls > 2 and self.violation <= _ROUNDING)):

@@ -13,6 +13,7 @@ from mhdc_core.errors import InfeasibleError
 from mhdc_core.solver import losses, newton, reference
 from mhdc_core.solver.columns import Columns, whitening
 from mhdc_core.solver.newton import Problem, Solution
+from mhdc_core.solver.working_set import with_room
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def calibration_weights(
     rows = len(exact)
     base = np.full(rows, 1 / rows) if base is None else np.ascontiguousarray(base)
     transform = whitening(exact, base)
-    free = np.empty((1 + transform.shape[1], rows))
+    free = with_room(1 + transform.shape[1], rows)
     free[0] = 1.0
     np.matmul(transform.T, exact.T, out=free[1:])
     penalties = np.full(soft.shape[1], tolerance, dtype=np.float64)

@@ -7,6 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InputError, SolverError
 from mhdc_core.features import Features
+from mhdc_core.parallel import heed_interruption
 from mhdc_core.solver import reference
 from mhdc_core.solver.compiled import compiled
 from mhdc_core.solver.folds import FoldMoments, enlarged
@@ -183,6 +184,7 @@ def _tune(path: _Path, grid: list[float], relaxations: tuple[float, ...]) -> tup
     # Further steps are cheap once every moment is known, and runs of time give uneven curves.
     patience = 8 if path.moments.complete else 4
     for penalty in grid:
+        heed_interruption()
         path.move_to(penalty)
         errors = path.errors(relaxations)
         visited += 1

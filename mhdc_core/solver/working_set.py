@@ -7,13 +7,28 @@ from mhdc_core.solver.columns import row_blocks, weighted_gram
 
 # Under this many cells, recomputing a Gram matrix is quicker than patching it.
 _SMALL = 1 << 19
+# Spare columns cost no memory until they are written.
+_ROOM = 64
+
+
+def with_room(columns: int, rows: int) -> Floats:
+    """An empty design, which a `WorkingSet` can extend where it lies."""
+    return np.empty((columns + _ROOM * (columns * rows > _SMALL), rows))[:columns]
 
 
 class WorkingSet:
-    """`design` holds one column in each of its rows, and changes in place so that it is seldom copied."""
+    """`design` holds one column in each of its rows, and changes in place so that it is seldom copied.
+
+    If it is the start of a taller array, as from `with_room`, it grows into that.
+    """
 
     def __init__(self, design: Floats) -> None:
-        self.design = self._store = design
+        self.design = design
+        self._store = (
+            design.base
+            if isinstance(design.base, np.ndarray) and design.base.shape[1:] == design.shape[1:]
+            else design
+        )
         self._gram: Floats | None = None
         self._curvature = np.empty(0)
 
@@ -26,7 +41,7 @@ class WorkingSet:
             return
         moved = width > len(self._store)
         if moved:
-            self._store = np.empty((width + 8 + width // 4, rows.shape[1]))
+            self._store = np.empty((width + _ROOM + width // 4, rows.shape[1]))
         for position, origin in enumerate(kept):
             if moved or position != origin:
                 self._store[position] = self.design[origin]

@@ -1,0 +1,99 @@
+"""Threads for the sites and the coefficients of one fit. The heavy work releases the GIL.
+
+Work is never split differently for more threads, so their number changes no bit of a result.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+class _StoppedError(Exception):
+    """The fit that this thread works for has been interrupted."""
+
+
+@dataclass(frozen=True)
+class _Crew:
+    spare: threading.Semaphore
+    stopped: threading.Event = field(default_factory=threading.Event)
+    threads: set[threading.Thread] = field(default_factory=set)
+
+
+_crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
+
+
+@contextmanager
+def cores(jobs: int) -> Iterator[None]:
+    """Let `each` keep `jobs` threads busy, however its calls nest. None of them outlives the block."""
+    crew = _Crew(threading.Semaphore(jobs - 1))
+    token = _crew.set(crew)
+    try:
+        yield
+    finally:
+        _crew.reset(token)
+        crew.stopped.set()
+        while crew.threads:
+            with suppress(KeyError, RuntimeError):
+                crew.threads.pop().join()
+
+
+def heed_interruption() -> None:
+    """Ctrl-C reaches only the main thread, so long loops call this."""
+    crew = _crew.get()
+    if crew is not None and crew.stopped.is_set():
+        raise _StoppedError
+
+
+def each(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], worthwhile: bool = True
+) -> list[_Result]:
+    """`function` of every item, on this thread and any that are spare. The first item's error is raised."""
+    crew = _crew.get()
+    if crew is None or not worthwhile or len(items) < 2:
+        return [function(item) for item in items]
+    waiting = list(reversed(range(len(items))))
+    results: dict[int, _Result] = {}
+    errors: dict[int, Exception] = {}
+    helpers: list[threading.Thread] = []
+
+    def work() -> None:
+        while not errors and not crew.stopped.is_set():
+            try:
+                position = waiting.pop()
+            except IndexError:
+                return
+            # Looked for at each item, since a thread may have come free meanwhile.
+            if waiting and crew.spare.acquire(blocking=False):
+                helper = threading.Thread(target=copy_context().run, args=(help_out,), daemon=True)
+                crew.threads.add(helper)
+                helper.start()
+                helpers.append(helper)
+            try:
+                results[position] = function(items[position])
+            except Exception as error:
+                errors[position] = error
+
+    def help_out() -> None:
+        try:
+            work()
+        finally:
+            crew.spare.release()
+
+    work()
+    # This thread's core is free for others while it waits.
+    crew.spare.release()
+    for helper in helpers:
+        helper.join()
+        crew.threads.discard(helper)
+    while not crew.spare.acquire(timeout=0.1):
+        heed_interruption()
+    if errors:
+        raise errors[min(errors)]
+    heed_interruption()
+    return [results[position] for position in range(len(items))]

@@ -41,7 +41,9 @@ def run_with_kills(trial, moments):
             return kills
         assert status == -signal.SIGKILL, deployment.log(victim)
         if not place.over:
-            kills.append(Kill(victim, place.round, victim in place.owed and _is_ahead(deployment, victim)))
+            kills.append(
+                Kill(victim, place.round, victim in place.owed and has_undelivered(deployment, victim))
+            )
         if victim == RUN:
             trial.resume()
         else:
@@ -50,6 +52,7 @@ def run_with_kills(trial, moments):
     return kills
 
 
-def _is_ahead(deployment, site):
+def has_undelivered(deployment, site):
+    """Whether the site has audited a release that the coordinator lacks."""
     audited = query(deployment.ledger(site), "SELECT task FROM releases")
     return any(not deployment.query("SELECT 1 FROM replies WHERE task = ?", task) for (task,) in audited)

@@ -16,6 +16,8 @@ def test_a_hundred_kills_change_no_bit_and_charge_nothing_twice(tmp_path):
     with Deployment(tmp_path) as deployment:
         deployment.enrol(write_sites(tmp_path))
         trial = Trial(deployment, write_study(tmp_path, target_is_agent=True))
+        trial.time_rounds()
+        trial.verify(deployment.result())
         while len(kills) < KILLS and runs < MOST_RUNS:
             if len(kills) >= KILLS - KILLS_WITHOUT_SERVE and SERVE in deployment.processes:
                 # From here on `run` does the serving too.

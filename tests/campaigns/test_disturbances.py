@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from tests.campaigns.deployment import RUN, SERVE
-from tests.campaigns.killing import run_with_kills
+from tests.campaigns.deployment import RUN, SERVE, wait_until
+from tests.campaigns.killing import has_undelivered, run_with_kills
 from tests.campaigns.trial import SOURCES
 
 
@@ -23,19 +23,27 @@ def run_with_cuts(trial, links, rounds, seconds, *, silently=False):
     return bitten
 
 
-def test_a_run_outlives_a_kill_of_each_process(network, links):
+def test_a_run_outlives_kills_of_serve_and_of_run(network, links):
     # The delay keeps each round open for long enough that no kill comes too late.
     for link in links:
         link.delay = 0.05
-    moments = [(1, 0.5, SERVE), (2, 0.5, SOURCES[0]), (3, 0, RUN)]
-    kills = run_with_kills(network.trial, moments)
-    assert [kill.victim for kill in kills] == [SERVE, SOURCES[0], RUN]
+    kills = run_with_kills(network.trial, [(1, 0, SERVE), (3, 0, RUN)])
+    assert [kill.victim for kill in kills] == [SERVE, RUN]
 
 
-def test_a_run_outlives_a_cut_on_slow_links(network, links):
-    for link in links:
-        link.delay = 0.05
-    assert run_with_cuts(network.trial, links, [2], lambda: 0.3) == 1
+def test_a_release_lost_with_its_link_and_its_agent_is_charged_once(network, links):
+    deployment, trial, relay, site = network.deployment, network.trial, network.relay, SOURCES[0]
+    relay.delay = 0.2
+    trial.begin()
+    trial.await_round(2)
+    wait_until(lambda: has_undelivered(deployment, site), "a release")
+    assert relay.cut()
+    deployment.kill(site)
+    assert has_undelivered(deployment, site)
+    relay.delay = 0
+    relay.restore()
+    deployment.start(site)
+    trial.verify(deployment.result())
 
 
 @pytest.mark.slow

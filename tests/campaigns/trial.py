@@ -54,14 +54,19 @@ class Trial:
         self.deployment, self._study = deployment, study
         for site in deployment.sites:
             shutil.copy(deployment.ledger(site), deployment.folder / f"{site}.empty")
+        self.time_rounds()
+        self.expected, self._releases = deployment.result(), self._audit()
+        assert all(deployment.charged().values())
+
+    def time_rounds(self):
+        """Note how long each round of an undisturbed run takes. A first run is slower than the rest."""
         self.begin()
         starts = []
         while not (place := self.await_round(len(starts))).over:
             starts += [time.monotonic()] * (place.round + 1 - len(starts))
-        self.seconds = np.diff([*starts, time.monotonic()])
-        self.expected, self._releases = deployment.result(), self._audit()
         self.rounds = place.round
-        assert all(deployment.charged().values())
+        # A last round may begin and end between two looks.
+        self.seconds = np.diff(starts + [time.monotonic()] * (self.rounds + 2 - len(starts)))
 
     def begin(self):
         deployment = self.deployment

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mhdc import __version__
-from mhdc._cli import backtesting, coordinating, fitting, simulating, station
+from mhdc._cli import backtesting, coordinating, fitting, preparing, simulating, station
 from mhdc._cli.options import new_app
 from mhdc._text import printable
 from mhdc_core.errors import Error
@@ -17,6 +17,8 @@ app = new_app(
     "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
 )
 app.command()(fitting.demo)
+app.command()(preparing.init)
+app.command()(preparing.check)
 app.command()(fitting.fit)
 app.command()(fitting.rehearse)
 app.command()(simulating.simulate)

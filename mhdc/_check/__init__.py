@@ -1,0 +1,6 @@
+"""`mhdc check`: all that can be known of a study without fitting it."""
+
+from mhdc._check.examination import examine, unreadable_study
+from mhdc._check.summary import describe_problems, summarise
+
+__all__ = ["describe_problems", "examine", "summarise", "unreadable_study"]

@@ -1,0 +1,214 @@
+"""A study's sites, examined one by one so that no fault hides another."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from mhdc._check.faults import FaultFinder
+from mhdc._check.forecast import Forecast, forecast, unguarded
+from mhdc._check.overlap import Yardstick
+from mhdc_core import messages as m
+from mhdc_core.errors import Error, InputError
+from mhdc_core.plan import Plan
+from mhdc_core.rows import build_source, build_target, catalog, choose_covariates
+from mhdc_core.sample import Sample
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.study import Study
+from mhdc_core.tables import FileTable, Table
+
+_FORMAT = 1
+
+
+def examine(study: Study) -> dict[str, Any]:
+    """The check's document. `exit_status` is the one with which a fit would stop before fitting, or 0."""
+    return _Examination(study).run()
+
+
+def unreadable_study(error: Error) -> dict[str, Any]:
+    return _document([_problem(None, str(error), error.exit_status)])
+
+
+def _problem(site: str | None, message: str, status: int = InputError.exit_status) -> dict[str, Any]:
+    return {"site": site, "message": message, "exit_status": status}
+
+
+def _document(problems: list[dict[str, Any]], **found: Any) -> dict[str, Any]:
+    return {
+        "format": _FORMAT,
+        "kind": "check",
+        # Bad input comes first, since correcting it may restore the overlap.
+        "exit_status": min((problem["exit_status"] for problem in problems), default=0),
+        "problems": problems,
+        "formula": None,
+        "target": None,
+        "covariates": [],
+        "sites": {},
+        "excluded": {},
+        "warnings": [],
+        **found,
+    }
+
+
+def _blank_entry(role: str) -> dict[str, Any]:
+    unknown = dict.fromkeys(("file", "reading", "rows_read", "outside_period", "rows", "use"))
+    return {"role": role, **unknown, "dropped": {}, "differences": [], "gaps": []}
+
+
+class _Source(Source):
+    @property
+    def sample(self) -> Sample | None:
+        """Its rows, even if it then declined to take part."""
+        return self._memo.get("sample")
+
+
+class _Examination:
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._sites = {study.target: _blank_entry("target")}
+        self._sites |= {name: _blank_entry("source") for name in study.sources}
+        self._problems: list[dict[str, Any]] = []
+        self._warnings: list[str] = []
+
+    def run(self) -> dict[str, Any]:
+        study = self._study
+        tables = {name: table for name in self._sites if (table := self._open(name)) is not None}
+        plan = self._settle(tables)
+        finder = FaultFinder(plan, tables.get(study.target))
+        target, profile = self._examine_target(tables.pop(study.target, None), plan, finder)
+        expected = Forecast()
+        if target is None or profile is None:
+            for table in tables.values():
+                self._examine_alone(table, plan, finder)
+        else:
+            yardstick = Yardstick(target.rows, profile)
+            survey = m.Survey(unguarded(plan), profile.frame)
+            examined = [self._examine_source(table, survey, yardstick, finder) for table in tables.values()]
+            if sound := [source for source in examined if source is not None]:
+                expected = self._foresee(LocalNetwork(target, sound), plan)
+        order = [*self._sites, None]
+        self._problems.sort(key=lambda problem: order.index(problem["site"]))
+        for problem in self._problems:
+            if problem["site"] is not None:
+                self._sites[problem["site"]]["use"] = "has problems"
+        return _document(
+            self._problems,
+            formula=plan.formula,
+            target=study.target,
+            covariates=list(plan.covariates),
+            sites=self._sites,
+            excluded=expected.excluded,
+            warnings=list(dict.fromkeys([*self._warnings, *expected.warnings])),
+        )
+
+    def _report(self, site: str | None, error: Error) -> None:
+        self._problems.append(_problem(site, str(error), error.exit_status))
+
+    def _diagnose(self, table: Table, finder: FaultFinder, first: Error | None) -> bool:
+        faults = finder.faults(table, first)
+        for fault in faults:
+            status = first.exit_status if first and fault == str(first) else InputError.exit_status
+            self._problems.append(_problem(table.site, fault, status))
+        return bool(faults)
+
+    def _open(self, name: str) -> Table | None:
+        try:
+            self._sites[name]["file"] = self._study.file(name).path
+            table = self._study.table(name)
+            table.headers()
+            if isinstance(table, FileTable):
+                self._sites[name]["reading"] = str(table.describe())
+        except Error as error:
+            self._report(name, error)
+            return None
+        return table
+
+    def _settle(self, tables: dict[str, Table]) -> Plan:
+        """`columns = "all"` as a list, from the sites that can be read. The others leave `tables`."""
+        plan, target = self._study.plan, self._study.target
+        if not plan.all_covariates:
+            return plan
+        catalogs = {}
+        for name, table in list(tables.items()):
+            try:
+                catalogs[name] = catalog(table, plan)
+            except Error as error:
+                self._report(name, error)
+                del tables[name]
+        if target in catalogs:
+            try:
+                plan, notes = choose_covariates(plan, catalogs.pop(target), catalogs)
+                self._warnings += notes
+            except Error as error:
+                self._report(None, error)
+        return replace(plan, all_covariates=False)
+
+    def _count_rows(self, name: str, sample: Sample | None) -> None:
+        if sample is not None:
+            kept = len(sample.weights)
+            self._sites[name] |= {
+                "rows_read": sample.input_rows,
+                "outside_period": sample.input_rows - kept - sum(sample.dropped.values()),
+                "rows": kept,
+                "dropped": dict(sample.dropped),
+            }
+
+    def _examine_target(
+        self, table: Table | None, plan: Plan, finder: FaultFinder
+    ) -> tuple[Target | None, m.TargetProfile | None]:
+        if table is None:
+            return None, None
+        target = Target(table)
+        try:
+            profile = target.answer(m.DescribeTarget(unguarded(plan)))
+        except Error as error:
+            self._diagnose(table, finder, error)
+            with suppress(Error):
+                self._count_rows(table.site, build_target(table, plan)[1])
+            return None, None
+        if not isinstance(profile, m.TargetProfile):
+            assert isinstance(profile, m.Refusal)
+            self._problems.append(_problem(table.site, f"{table.site}: {profile.reason}.", 3))
+            return None, None
+        self._count_rows(table.site, target.rows.sample)
+        self._sites[table.site]["use"] = "target"
+        return target, profile
+
+    def _examine_alone(self, table: Table, plan: Plan, finder: FaultFinder) -> None:
+        """A source without a target to compare it with."""
+        if not self._diagnose(table, finder, None):
+            with suppress(Error):
+                self._count_rows(table.site, build_source(table, plan, build_target(table, plan)[0]))
+
+    def _examine_source(
+        self, table: Table, survey: m.Survey, yardstick: Yardstick, finder: FaultFinder
+    ) -> Source | None:
+        source, entry = _Source(table), self._sites[table.site]
+        try:
+            profile = source.answer(survey)
+        except Error as error:
+            self._diagnose(table, finder, error)
+            return None
+        finally:
+            self._count_rows(table.site, source.sample)
+        if source.sample is not None:
+            entry["differences"] = yardstick.differences(source.sample)
+        if isinstance(profile, m.SourceProfile):
+            entry["gaps"] = yardstick.gaps(profile)
+        return source
+
+    def _foresee(self, network: LocalNetwork, plan: Plan) -> Forecast:
+        study = self._study
+        # What the sound sources lack, a faulty one may yet supply.
+        partial = "" if len(network.sources) == len(study.sources) else "Among the sources without problems: "
+        try:
+            expected = forecast(network, plan, study.methods, study.variance)
+        except Error as error:
+            self._problems.append(_problem(None, partial + str(error), error.exit_status))
+            return Forecast()
+        if expected.obstacle:
+            self._problems.append(_problem(None, partial + expected.obstacle, 3))
+        for name in network.sources:
+            use = "by some methods" if name in expected.excluded else "used"
+            self._sites[name]["use"] = "left out" if name in expected.unused else use
+        return expected

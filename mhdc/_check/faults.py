@@ -1,0 +1,163 @@
+"""Every fault of a site's data. A fit stops at the first, so its code is run on parts of the study."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.errors import Error
+from mhdc_core.formula import nodes
+from mhdc_core.plan import Plan
+from mhdc_core.rows import build_source, build_target
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.sample import Layout
+from mhdc_core.sites import Source, Target
+from mhdc_core.tables import Cells, Table
+from mhdc_core.tables.labels import Labels
+
+_STAND_IN = "(any response)"
+_ABSENT = " has no column "
+_OF_THE_TARGET = re.compile(r"\b[Tt]he target\b|too few usable rows")
+
+
+class _WithStandIn:
+    """A table with one more column, which serves as the response where the real one is at fault."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._table, name)
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        cells = self._table.read([name for name in names if name != _STAND_IN], as_text)
+        zeros = Labels(np.zeros(cells.rows, dtype=np.int64), ("0",))
+        return replace(cells, text={**cells.text, _STAND_IN: zeros})
+
+
+class FaultFinder:
+    """`target` is None if its file cannot be read. Each source is then held to its own types."""
+
+    def __init__(self, plan: Plan, target: Table | None) -> None:
+        self._plan, self._recipe, self._target = plan, recipe_of(plan), target
+        self._layouts: dict[str, Layout | None] = {}
+
+    def faults(self, table: Table, first: Error | None) -> list[str]:
+        """`first` is the error at which a fit stops at this site, if it gets so far."""
+        found = list(self._search(table))
+        if first is not None and not (_ABSENT in str(first) and any(_ABSENT in each for each in found)):
+            found.insert(0, str(first))
+        return list(dict.fromkeys(found))
+
+    def _search(self, table: Table) -> Iterator[str]:
+        plan, recipe = self._plan, self._recipe
+        sound = replace(
+            plan,
+            formula=f"{nodes.column(_STAND_IN).label} ~ 1",
+            covariates=(),
+            lags=(),
+            squares=False,
+            where=(),
+            ratio_models=(),
+            outcome_models=(),
+            basis=None,
+            clock=None,
+            cluster=None,
+            weights=None,
+        )
+
+        def usable(node: nodes.Node) -> bool:
+            return sound.clock is not None or not any(steps for _, steps in nodes.leaves(node))
+
+        def adopt(**part: Any) -> Iterator[str]:
+            nonlocal sound
+            if fault := self._fault(table, replace(sound, **part)):
+                yield fault
+            else:
+                sound = replace(sound, **part)
+
+        if plan.clock is not None:
+            yield from adopt(clock=plan.clock)
+        for condition in filter(usable, recipe.where):
+            yield from adopt(where=(*sound.where, condition.label))
+        for key in ("weights", "cluster"):
+            if getattr(plan, key) is not None:
+                yield from adopt(**{key: getattr(plan, key)})
+        if table is not self._target and usable(recipe.response):
+            yield from adopt(formula=f"{recipe.response.label} ~ 1")
+
+        # A column that the study takes only as a category may mix numbers and words.
+        forced = {
+            node.parts[0].value for node in recipe.factors if node.calls("C") and not node.parts[0].parts
+        }
+        names = {name: nodes.quoted(name, "`") for name, _ in recipe.leaves}
+        entries = [f"C({e})" if name in forced | recipe.quoted else e for name, e in names.items()]
+        bad = dict(_bisect(entries, lambda some: self._fault(table, replace(sound, covariates=some))))
+        # A repeated time shows in every column, and is one fault.
+        timed = [entry for entry, fault in bad.items() if " comes again" in fault]
+        yield from (fault for entry, fault in bad.items() if entry not in timed[1:])
+
+        good = {name: entry for name, entry in zip(names, entries, strict=True) if entry not in bad}
+        expressions = [
+            node.label if node.kind == "call" else f"I({node.label})"
+            for node in recipe.factors
+            if node.kind != "column" and usable(node) and all(name in good for name, _ in nodes.leaves(node))
+        ]
+        # With the sound columns beside it, an expression is judged on the rows that a fit would keep.
+        faulty = _bisect(
+            expressions, lambda some: self._fault(table, replace(sound, covariates=(*good.values(), *some)))
+        )
+        yield from (fault for _, fault in faulty)
+
+    def _fault(self, table: Table, part: Plan) -> str:
+        """What the site's rows cannot give of this part of the study, or ""."""
+        layout = None
+        try:
+            if table is self._target:
+                build_target(table, part)
+                return ""
+            layout = self._layout(part)
+            padded = cast(Table, _WithStandIn(table))
+            build_source(padded, part, layout or build_target(table, part)[0])
+            if not part.covariates and recipe_of(part).response == self._recipe.response:
+                _check_response(table, part)
+        except Error as error:
+            # A source that stands in for the target need not meet the demands on one.
+            excused = table is not self._target and layout is None and _OF_THE_TARGET.search(str(error))
+            return "" if excused else str(error)
+        return ""
+
+    def _layout(self, part: Plan) -> Layout | None:
+        key = repr(part)
+        if key not in self._layouts:
+            self._layouts[key] = None
+            with suppress(Error):
+                if self._target is not None:
+                    self._layouts[key] = build_target(self._target, part)[0]
+        return self._layouts[key]
+
+
+def _check_response(table: Table, part: Plan) -> None:
+    """Raise if the family cannot take this response. An installed equation may need its terms."""
+    if part.equation is not None:
+        return
+    try:
+        profile = Target(table).answer(m.DescribeTarget(part))
+    except Error:
+        return
+    if isinstance(profile, m.TargetProfile):
+        Source(table).answer(m.Survey(part, profile.frame))
+
+
+def _bisect(entries: Sequence[str], fault_of: Callable[[tuple[str, ...]], str]) -> Iterator[tuple[str, str]]:
+    """Each entry that fails alone, with its fault. A few among thousands take few trials."""
+    if entries and (fault := fault_of(tuple(entries))):
+        if len(entries) == 1:
+            yield entries[0], fault
+        else:
+            yield from _bisect(entries[: len(entries) // 2], fault_of)
+            yield from _bisect(entries[len(entries) // 2 :], fault_of)

@@ -1,0 +1,53 @@
+"""How a source's covariates differ from the target's."""
+
+from typing import Any
+
+import numpy as np
+
+from mhdc_core import messages as m
+from mhdc_core.estimators.overlap import find_gaps
+from mhdc_core.formula import nodes
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.sample import Sample
+from mhdc_core.site_rows import SiteRows
+from mhdc_core.summaries import varies
+
+
+class Yardstick:
+    """The target's means and SDs, under its design weights."""
+
+    def __init__(self, rows: SiteRows, profile: m.TargetProfile) -> None:
+        self._rows, self._profile = rows, profile
+        self._means = rows.features.cross(rows.weights)
+        # Continuous features are stored in the target's SDs already, and indicators as 0 and 1.
+        indicator = rows.frame.layout.indicator
+        shares = self._means[: len(indicator)]
+        variances = np.where(indicator, shares * (1 - shares), 1.0)
+        self._sds = np.sqrt(np.where(varies(shares, variances), variances, np.inf))
+        self._variables = {node.label: nodes.unlag(node)[0].label for node in recipe_of(rows.plan).covariates}
+
+    def differences(self, source: Sample) -> list[dict[str, Any]]:
+        """(source's mean − target's) / target's SD, worst first, for a variable's worst lag or level."""
+        if not len(source.weights):
+            return []
+        design, stored = self._rows.design, len(self._sds)
+        distance = (source.features.cross(source.weights) - self._means)[:stored] / self._sds
+        features = [
+            (int(feature), self._variables.get(covariate.name, covariate.name))
+            for covariate in design.covariates
+            for feature in covariate.features
+            if np.isfinite(self._sds[feature]) and np.isfinite(distance[feature])
+        ]
+        worst: dict[str, dict[str, Any]] = {}
+        for feature, variable in sorted(features, key=lambda pair: -abs(distance[pair[0]])):
+            entry = {"covariate": design.features[feature], "difference": float(distance[feature])}
+            worst.setdefault(variable, entry)
+        return list(worst.values())
+
+    def gaps(self, source: m.SourceProfile) -> list[dict[str, Any]]:
+        """Where the target has rows and the source has none, largest first."""
+        target = self._profile
+        gaps = find_gaps(
+            self._rows.cells, target.shares, source.empty, target.census.size, source.census.size
+        )
+        return [{"where": gap.description, "share": gap.share, "large": bool(gap.large)} for gap in gaps]

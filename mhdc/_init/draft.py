@@ -1,0 +1,156 @@
+"""The text of a first study."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+
+from mhdc._init.clock import Timing
+from mhdc._init.covariates import Choice
+from mhdc._init.response import Model
+from mhdc._init.survey import ENOUGH_ROWS, Site
+from mhdc._init.toml import array, comment, key, string, switched_off
+from mhdc_core.formula.nodes import number_text
+from mhdc_core.formula.wording import listing
+from mhdc_core.study.keys import FORMAT
+
+_FEW_COMPLETE = 0.75
+
+
+def head(model: Model) -> Iterator[str]:
+    yield from comment("Written by `mhdc init`. Read it over, then run `mhdc check` and `mhdc fit` on it.")
+    yield f"format = {FORMAT}"
+    yield ""
+    if model.guessed:
+        yield from comment(
+            f"{model.measured[0]} is the one column that the sources have and the target lacks. ~ 1 asks for "
+            "its mean at the target. For a regression, put terms in place of the 1, as in ~ x1 + x2."
+        )
+    yield f"formula = {string(model.formula)}"
+    if model.logistic:
+        yield from comment(
+            'The response has two values. Coefficients are log odds; "linear" gives proportions.'
+        )
+        yield 'family = "logistic"'
+    else:
+        yield 'family = "linear"  # or "logistic", "poisson", or "quantile" with quantile = 0.5'
+
+
+def covariates(choice: Choice, sites: Sequence[Site], timed: bool) -> Iterator[str]:
+    yield "[covariates]"
+    yield from comment(
+        "The sites are balanced on these and on the formula's own variables. Take out any that is a later "
+        "outcome, or that the response itself affects: no program can tell, and it would bias the estimate."
+    )
+    if choice.directions:
+        yield from comment(
+            f"In degrees, 359 lies next to 1, so sin() and cos() stand for {listing(choice.directions)}. "
+            "If that is no direction, list the plain name instead."
+        )
+    yield from array("columns", choice.entries)
+    if timed:
+        yield "# lags = [1, 2, 3]  # also balance on each one's earlier values, in steps of the clock"
+    yield "# squares = true  # also balance on the squares"
+    if loss := describe_loss(choice, sites):
+        yield from comment(loss)
+    if choice.left_out:
+        yield "# Left out:"
+        for reason, names in choice.left_out.items():
+            yield from comment(f"{listing(names, 50)}: {reason}", "- ")
+
+
+def describe_loss(choice: Choice, sites: Sequence[Site]) -> str:
+    """A caution if the covariates' gaps, none of them large, together cost some site many rows."""
+
+    def complete(site: Site) -> float:
+        masks = [column.present for name in choice.columns if (column := site.find(name)) and column.kind]
+        return float(reduce(np.logical_and, masks, np.ones(site.rows, dtype=bool)).mean())
+
+    worst = min((site for site in sites if site.rows >= ENOUGH_ROWS), key=complete, default=None)
+    if worst is None or complete(worst) >= _FEW_COMPLETE:
+        return ""
+    return (
+        f"A row that lacks any covariate is dropped, and only {complete(worst):.0%} of the rows at "
+        f"{worst.name} have them all. `mhdc check` shows which columns cost the most."
+    )
+
+
+def time(timing: Timing) -> Iterator[str]:
+    if not timing.columns:
+        for note in timing.notes:
+            yield from comment(note)
+        return
+    lines = ["[time]", *_time_columns(timing.columns)]
+    yield from lines if timing.active else switched_off(*lines)
+    for note in timing.notes:
+        yield from comment(note)
+    if timing.period is not None:
+        yield from comment("Every row is used. To keep only the days that all sites share:")
+        yield from switched_off(f"from = {timing.period[0]}", f"to = {timing.period[1]}")
+
+
+def _time_columns(names: Sequence[str]) -> list[str]:
+    return [f"column = {string(names[0])}"] if len(names) == 1 else array("columns", names)
+
+
+def missing(choice: Choice, codes: dict[float, list[str]]) -> Iterator[str]:
+    if not choice.gappy and not codes:
+        return
+    yield "[missing]"
+    if codes:
+        yield from comment(describe_codes(codes))
+        yield f"# codes = [{', '.join(map(number_text, codes))}]"
+    if choice.gappy:
+        shares = listing([f"{name} (up to {share:.0%} at a site)" for name, share in choice.gappy.items()])
+        yield from comment(
+            f"These categories have empty cells: {shares}. Such rows are dropped. To keep them, with missing "
+            "as a level of its own:"
+        )
+        yield from switched_off(*array("as_level", list(choice.gappy)))
+
+
+def describe_codes(codes: dict[float, list[str]]) -> str:
+    found = listing([f"{number_text(code)} in {listing(places, 3)}" for code, places in codes.items()])
+    return (
+        f"Some values stand far from the rest of their column: {found}. A fit stops at them. If they mean "
+        "missing, remove the # before codes under [missing]."
+    )
+
+
+def design(choice: Choice) -> Iterator[str]:
+    if choice.clusters:
+        yield from comment(
+            f"{choice.clusters[0]} seems to label groups within each site. If a group's rows depend on each "
+            "other, allow for it in the standard errors:"
+        )
+        yield from switched_off("[design]", f"cluster = {string(choice.clusters[0])}")
+
+
+def site_files(paths: dict[str, str], timing: Timing) -> Iterator[str]:
+    """The target is the first."""
+    for place, (name, path) in enumerate(paths.items()):
+        title = f"sources.{key(name)}" if place else "target"
+        yield from ["", f"[{title}]"] if place else ["[target]", f"name = {string(name)}"]
+        yield f"file = {string(path)}"
+        own = _time_columns(timing.own_columns[name]) if name in timing.own_columns else []
+        lines = [f"[{title}.time]", *own]
+        if own:
+            yield from lines if timing.active else switched_off(*lines)
+        if name in timing.late:
+            yield from comment(
+                "Its times run from one step after midnight. If each marks its interval's end:"
+            )
+            yield from switched_off(*([] if own else lines), 'stamp = "end"')
+
+
+def long_table(path: str, column: str, sites: Sequence[Site]) -> Iterator[str]:
+    yield "[table]"
+    yield from comment(
+        f"Each value of {column} is a site, and all but the target are sources: "
+        f"{listing([site.name for site in sites[1:]], 50)}."
+    )
+    yield f"file = {string(path)}"
+    yield f"site = {string(column)}"
+    yield "# exclude = []  # sites to leave out"
+    yield "# min_rows = 100  # leave out every site with fewer rows"
+    yield from ["", "[target]", f"name = {string(sites[0].name)}"]

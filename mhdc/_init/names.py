@@ -1,0 +1,64 @@
+"""Sites' names, from their files' names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+_ENDINGS = re.compile(r"(?i)(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|xlsm|xls|ods|gz))+$")
+_WORD = re.compile(r"[^\s_.-]+")
+_LONGEST = 40
+
+
+def name_sites(paths: Sequence[Path]) -> list[str]:
+    """What is left of each file's name without the words that all begin and end with. No two are alike."""
+    paths = [path.absolute() for path in paths]
+    stems = [_ENDINGS.sub("", path.name) or path.name for path in paths]
+    if len(set(stems)) == 1 and len({path.parent.name for path in paths}) > 1:
+        stems = [path.parent.name for path in paths]
+    names = [_tidy(name) for name in _distinctive(stems)]
+    counts = Counter(name.casefold() for name in names)
+    if len({path.parent for path in paths}) > 1:
+        names = [
+            _tidy(f"{path.parent.name}_{name}") if counts[name.casefold()] > 1 else name
+            for path, name in zip(paths, names, strict=True)
+        ]
+    unique: dict[str, str] = {}
+    for name in names:
+        candidate, number = name, 1
+        while candidate.casefold() in unique:
+            number += 1
+            candidate = f"{name}_{number}"
+        unique[candidate.casefold()] = candidate
+    return list(unique.values())
+
+
+def _tidy(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "_" for letter in name)[:_LONGEST].strip() or "site"
+
+
+def _distinctive(stems: Sequence[str]) -> list[str]:
+    words = [list(_WORD.finditer(stem)) for stem in stems]
+    fewest = min(map(len, words))
+    if not fewest:
+        return list(stems)
+
+    def shared(place: int) -> bool:
+        return len({each[place][0] for each in words}) == 1
+
+    first, last = 0, -1
+    while first < fewest - 1 and shared(first):
+        first += 1
+    while first - last < fewest and shared(last):
+        last -= 1
+    # site_1 is a better name than 1.
+    if first and any(each[first][0].isdigit() for each in words):
+        first -= 1
+    spans = [(each[first:] if last == -1 else each[first : last + 1]) for each in words]
+
+    def text(stem: str, span: list[re.Match[str]]) -> str:
+        return stem[span[0].start() : span[-1].end()]
+
+    whole = [text(stem, span) for stem, span in zip(stems, spans, strict=True)]
+    undated = [re.sub(r"([\s_.-]+\d{4,8}([_.-]\d\d){0,2})+$", "", name) for name in whole]
+    return undated if len(set(undated)) == len(undated) else whole

@@ -1,0 +1,121 @@
+"""The formula and the family: from --formula, or from the column that only the sources have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mhdc._init.survey import ENOUGH_ROWS, Site, is_zero_or_one
+from mhdc_core.errors import InputError
+from mhdc_core.formula import nodes, parser
+from mhdc_core.formula.nodes import Node
+from mhdc_core.formula.wording import excerpt, listing, suggestion
+from mhdc_core.tables.labels import level_order
+
+_YES_NO = ({"yes", "no"}, {"y", "n"}, {"t", "f"})
+
+
+@dataclass(frozen=True)
+class Model:
+    """`measured` names the columns that only the response uses, and `terms` those of the right-hand side."""
+
+    formula: str
+    guessed: bool
+    logistic: bool
+    measured: tuple[str, ...]
+    terms: tuple[str, ...]
+    lagged: bool
+
+
+def choose_model(formula: str | None, target: Site, sources: Sequence[Site]) -> Model:
+    text = formula if formula is not None else f"{_guess_response(target, sources)} ~ 1"
+    response, right = parser.parse_formula(text)
+    left, terms = _names(response), _names(right)
+    _require(terms, left, target, sources)
+    lagged = any(steps for side in (response, right) for _, steps in nodes.leaves(side))
+    measured = tuple(name for name in left if name not in terms)
+    return Model(text, formula is None, _is_binary(response, sources), measured, terms, lagged)
+
+
+def _names(node: Node) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for name, _ in nodes.leaves(node)))
+
+
+def _values(name: str, sources: Sequence[Site]) -> frozenset[str]:
+    """All of the column's values, or none if some site has too many to list."""
+    columns = [column for site in sources if (column := site.find(name)) and column.kind]
+    if not all(column.values for column in columns):
+        return frozenset()
+    return frozenset().union(*(column.values for column in columns))
+
+
+def _reads_as_binary(values: frozenset[str]) -> bool:
+    return is_zero_or_one(values) or {value.casefold() for value in values} in _YES_NO
+
+
+def _is_binary(response: Node, sources: Sequence[Site]) -> bool:
+    node = nodes.unlag(nodes.bare(response))[0]
+    if node.kind == "column":
+        return _reads_as_binary(_values(node.value, sources))
+    if node.kind == "chain":
+        return node.operators[0] in (*parser.COMPARISONS, "and", "or")
+    return node.kind == "prefix" and node.value == "not"
+
+
+def _guess_response(target: Site, sources: Sequence[Site]) -> str:
+    sizable = [site for site in sources if site.rows >= ENOUGH_ROWS] or sources
+    lacking = [name for name in sizable[0].columns if not target.holds(name)]
+    candidates = [name for name in lacking if all(site.holds(name) for site in sizable)]
+    # A row number or a station's name is no response, and neither is a category of many levels.
+    usable = [name for name in candidates if _could_respond(name, sizable)]
+    if len(usable) != 1:
+        raise _undecided(usable, target, sizable)
+    column, values = nodes.column(usable[0]), _values(usable[0], sources)
+    worded = any((each := site.find(usable[0])) and each.kind == "category" for site in sizable)
+    if worded and not _reads_as_binary(values):
+        level = nodes.quoted(max(values, key=level_order), '"')
+        return f"I({column.label} == {level})"
+    return column.label
+
+
+def _could_respond(name: str, sources: Sequence[Site]) -> bool:
+    kinds = {column.kind for site in sources if (column := site.find(name))} - {"constant"}
+    if "category" in kinds:
+        values = _values(name, sources)
+        return len(values) == 2 or _reads_as_binary(values)
+    return "number" in kinds
+
+
+def _undecided(usable: Sequence[str], target: Site, sources: Sequence[Site]) -> InputError:
+    if usable:
+        cause = f"every source has {listing(usable)}, and the target {target.name} has none of them"
+    else:
+        cause = (
+            "no column of numbers, or of two values, is at every source and absent or empty at the target "
+            f"{target.name}"
+        )
+        usable = [
+            name
+            for name in sources[0].columns
+            if all(site.holds(name) for site in sources) and _could_respond(name, sources)
+        ]
+        cause += f". The sources share {listing(usable, 40)}" if usable else ". The target's file comes first"
+    return InputError(
+        f"Cannot tell which column is the response: {cause}. Nothing was written. Name it with --formula, "
+        'as in --formula "y ~ 1" for the mean of y, or --formula "y ~ x1 + x2".'
+    )
+
+
+def _require(terms: Sequence[str], response: Sequence[str], target: Site, sources: Sequence[Site]) -> None:
+    problems = []
+    for name in dict.fromkeys([*response, *terms]):
+        sites = [target, *sources] if name in terms else sources
+        if lacking := [site for site in sites if site.find(name) is None]:
+            where = listing([site.name for site in lacking], 5)
+            problems.append(
+                f"There is no column {excerpt(name)} at {where}.{suggestion(name, lacking[0].columns)}"
+            )
+    if problems:
+        raise InputError(
+            f"{' '.join(problems)} Nothing was written. Correct --formula, or leave out the files that lack "
+            "its columns. If a site has another name for one, start from a formula without it, and then "
+            "give that name under [columns]."
+        )

@@ -1,0 +1,179 @@
+"""From data files to a study file on disk."""
+
+import os
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from mhdc._init import draft
+from mhdc._init.clock import Timing, find_timing
+from mhdc._init.covariates import choose_covariates
+from mhdc._init.names import name_sites
+from mhdc._init.response import Model, choose_model
+from mhdc._init.survey import Site
+from mhdc._init.toml import comment
+from mhdc._text import count
+from mhdc_core.errors import InputError
+from mhdc_core.formula import parser
+from mhdc_core.formula.wording import listing
+from mhdc_core.study import Study
+from mhdc_core.tables import FileTable, SiteFile, Table
+
+
+def write_study(
+    files: Sequence[Path], out: Path, formula: str | None, site: str | None, target: str | None
+) -> tuple[list[str], list[str]]:
+    """Write the study, and return what it says in brief, and the warnings."""
+    _check_arguments(files, out, site, target)
+    if formula is not None:
+        parser.parse_formula(_utf8(formula, "The formula"))
+    sites = _survey(_files(files) if site is None else _split(files[0], site, target or ""))
+    model = choose_model(formula, sites[0], sites[1:])
+    timing = find_timing(sites, model.lagged)
+    choice = choose_covariates(sites, {each.name: _roles(each, model, timing, site) for each in sites})
+    needed = [*model.measured, *model.terms, *choice.columns]
+    codes, faults = _doubts(sites, list(dict.fromkeys(needed)), model.measured)
+
+    paths = _paths(files, out)
+    named = dict(zip((each.name for each in sites), paths, strict=False))
+    where = draft.site_files(named, timing) if site is None else draft.long_table(paths[0], site, sites)
+    if Path(paths[0]).is_absolute():
+        advice = "Full paths hold whatever --data says. To move the data, give bare names and use --data."
+        where = iter([*comment(advice), *where])
+    sections = [
+        draft.head(model),
+        draft.covariates(choice, sites, timing.active),
+        draft.time(timing),
+        draft.missing(choice, codes),
+        draft.design(choice),
+        where,
+    ]
+    text = "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
+    # What `fit` would refuse to load is never written.
+    Study.from_mapping(tomllib.loads(text), out.parent.resolve())
+    _create(out, text)
+
+    facts = [
+        f"Target: {sites[0].name}.",
+        f"{count(len(sites) - 1, 'source')}: {listing([each.name for each in sites[1:]], 12)}.",
+        f"Formula: {model.formula}{', logistic' * model.logistic}."
+        + " The response is the one column that only the sources have." * model.guessed,
+        *([f"Time: {listing(timing.columns)}."] if timing.active else []),
+        f"Covariates: {listing(choice.entries, 30)}. Take out any that is a later outcome."
+        if choice.entries
+        else "Covariates: none, as the sites share no other usable column.",
+    ]
+    doubts = [draft.describe_codes(codes) if codes else "", draft.describe_loss(choice, sites)]
+    return facts, list(dict.fromkeys([*faults, *timing.warnings, *choice.warnings, *filter(None, doubts)]))
+
+
+def _check_arguments(files: Sequence[Path], out: Path, site: str | None, target: str | None) -> None:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out a file's name, such as {out / 'study.toml'}.")
+    if os.path.lexists(out):
+        raise InputError(
+            f"{out} already exists, and init replaces nothing. Remove it, or name another with --out."
+        )
+    if site is None and target is not None:
+        raise InputError(
+            "--target goes with --site, for one long table. With several files, the first is the target."
+        )
+    if site is None and len(files) < 2:
+        raise InputError(
+            "Give the target's file and then at least one source's. For one long table, add "
+            "--site COLUMN --target NAME."
+        )
+    if site is not None and len(files) > 1:
+        raise InputError("--site splits one long table. Give one file, or leave it out.")
+    seen: dict[Path, Path] = {}
+    for path in files:
+        _utf8(os.fspath(path.absolute()), "The path")
+        if (real := Path(os.path.realpath(path))) in seen:
+            raise InputError(f"{path} is given twice. Name each file once, with the target's first.")
+        seen[real] = path
+
+
+def _utf8(text: str, what: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{what} {text!a} is not UTF-8 text, so a study cannot hold it. Change it."
+        ) from None
+    return text
+
+
+def _files(files: Sequence[Path]) -> list[Table]:
+    return [
+        FileTable(name, SiteFile(os.fspath(path)))
+        for name, path in zip(name_sites(files), files, strict=True)
+    ]
+
+
+def _split(path: Path, column: str, target: str) -> list[Table]:
+    if not target:
+        names = list(FileTable(path.name, SiteFile(os.fspath(path))).distinct(column))
+        raise InputError(f"Say with --target which site is the target. {column} holds {listing(names, 50)}.")
+    table = {"file": os.fspath(path), "site": column}
+    study = Study.from_mapping(
+        {"formula": "`(any response)` ~ 1", "table": table, "target": {"name": target}}
+    )
+    return [study.table(name) for name in (study.target, *study.sources)]
+
+
+def _survey(tables: Iterable[Table]) -> list[Site]:
+    sites, errors = [], []
+    for table in tables:
+        try:
+            sites.append(Site(table))
+        except InputError as error:
+            errors.append(str(error).replace(", or give its folder with --data", ""))
+    if errors:
+        raise InputError("\n".join([*errors, "Nothing was written."]))
+    return sites
+
+
+def _roles(site: Site, model: Model, timing: Timing, site_column: str | None) -> dict[str, str]:
+    uses = {
+        **dict.fromkeys(timing.parts.get(site.name, ()), "time"),
+        **dict.fromkeys([] if site_column is None else [site_column], "the site's name"),
+        **dict.fromkeys(model.measured, "the response"),
+    }
+    return {column.name: use for name, use in uses.items() if (column := site.find(name))}
+
+
+def _doubts(
+    sites: Sequence[Site], names: Sequence[str], measured: Sequence[str]
+) -> tuple[dict[float, list[str]], list[str]]:
+    """Of the columns that the study reads: where each likely code for missing is, and any other fault."""
+    codes: dict[float, list[str]] = defaultdict(list)
+    faults = []
+    for name in names:
+        for site in sites[1:] if name in measured else sites:
+            if column := site.find(name):
+                faults += [column.fault] if column.fault else []
+                for code in column.codes:
+                    codes[code].append(f"{name} at {site.name}")
+    return dict(sorted(codes.items())), faults
+
+
+def _paths(files: Sequence[Path], out: Path) -> list[str]:
+    """Bare names beside the study, and otherwise full paths: only those hold both with --data and without."""
+    folders = [path.parent.resolve() for path in files]
+    if set(folders) == {out.parent.resolve()}:
+        return [path.name for path in files]
+    return [(folder / path.name).as_posix() for folder, path in zip(folders, files, strict=True)]
+
+
+def _create(out: Path, text: str) -> None:
+    created = False
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as stream:
+            created = True
+            stream.write(text)
+    except OSError as error:
+        if created:
+            out.unlink(missing_ok=True)
+        raise InputError(f"Cannot write {out}: {error.strerror}. Name another file with --out.") from None

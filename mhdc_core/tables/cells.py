@@ -64,7 +64,7 @@ class Cells:
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
         if len(stray):
             raise self.fault(
-                f"{name} should hold numbers, but has text in {len(stray):,} of its cells, first",
+                f"{name} should hold numbers, but has text, first",
                 int(stray[0]),
                 labels.levels[labels.codes[stray[0]]],
                 "Correct such cells, or list them under [missing] codes. "
@@ -94,10 +94,12 @@ class Cells:
         )
 
     def fault(self, problem: str, row: int, cell: str | None, advice: str) -> InputError:
-        """An error about one row, whose shareable form leaves out the cell."""
+        """An error about one row, whose shareable form leaves out the cell and the line."""
         start = f"{self.site}: {problem} at {self.place(row)}"
         shown = "" if cell is None else f" ({excerpt(cell)})"
-        return InputError(f"{start}{shown}. {advice}", shareable=f"{start}. {advice}")
+        return InputError(
+            f"{start}{shown}. {advice}", shareable=f"{self.site}: {problem.removesuffix(', first')}. {advice}"
+        )
 
 
 class Table(Protocol):

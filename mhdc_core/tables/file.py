@@ -4,49 +4,116 @@ import hashlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from mhdc_core.errors import InputError
 from mhdc_core.tables.cells import Cells
-from mhdc_core.tables.delimited import DelimitedFile
+from mhdc_core.tables.header import Header
 from mhdc_core.tables.options import Reading, SiteFile
-from mhdc_core.tables.site_column import tally
+from mhdc_core.tables.site_column import rows_of, tally
+from mhdc_core.tables.unreadable import UnreadableError
+
+# polars is slow to import, and many commands read no file.
+if TYPE_CHECKING:
+    from mhdc_core.tables.opening import Opened
 
 
 class FileTable:
     def __init__(self, site: str, file: SiteFile) -> None:
         self.site = site
         self.options = file
-        self._path = Path(file.path)
 
     def headers(self) -> tuple[str, ...]:
-        with self._opening():
-            return DelimitedFile(self.site, self._path).headers
-
-    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        with self._opening():
-            return (
-                DelimitedFile(self.site, self._path).read(names, as_text).with_missing(self.options.missing)
-            )
+        with self._open() as (_, header):
+            return header.names()
 
     def describe(self) -> Reading:
-        return Reading("CSV", None, "UTF-8", ",", ".", 1)
+        with self._open() as (file, _):
+            return file.source.reading
 
     def distinct(self, column: str) -> dict[str, int]:
-        return tally(self.read([column], [column]).labels(column))
+        """How many rows of the whole file hold each value of a site column."""
+        with self._open() as (file, header):
+            return tally(file.site_labels(header.locate([column])[column]).without(self.options.missing))
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        from mhdc_core.tables.columns import Marks, typed
+
+        with self._open() as (file, header):
+            source, places, rows = file.source, header.locate(names), None
+            # With no names, one column still tells the number of rows.
+            needed = list(places.values()) or [0]
+            if wanted := self.options.rows:
+                rows = rows_of(
+                    self.site, file.site_labels(header.locate([wanted.column])[wanted.column]), wanted
+                )
+                columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
+            else:
+                columns = source.columns(needed, [places[name] for name in as_text if name in places])
+            height, reading = len(columns[needed[0]]), source.reading
+            marks = Marks(self.options.read.decimal, reading.decimal, reading.separator in (None, ",", " "))
+            missing = [code.strip() for code in self.options.missing]
+            found = {
+                name: typed(columns.pop(place), name in as_text, marks, missing)
+                for name, place in places.items()
+            }
+
+        def place_of(row: int) -> str:
+            return source.place(row if rows is None else int(rows[row]))
+
+        numbers = {name: each.numbers for name, each in found.items() if each.numbers is not None}
+        matrix = np.empty((height, len(numbers)), order="F")
+        for place, series in enumerate(numbers.values()):
+            np.concatenate([chunk.to_numpy() for chunk in series.get_chunks()], out=matrix[:, place])
+        notes = [f"The reader {note}." for note in source.notes]
+        notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
+        return Cells(
+            self.site,
+            matrix,
+            {name: place for place, name in enumerate(numbers)},
+            place_of,
+            {name: each.labels for name, each in found.items() if each.labels is not None},
+            {name: each.stamps for name, each in found.items() if each.stamps is not None},
+            header.units(places),
+            tuple(f"{self.site}: {note}" for note in notes),
+            frozenset(name for name, each in found.items() if each.zoned),
+            {name: each.doubt for name, each in found.items() if each.doubt},
+        ).with_missing(missing)
 
     def fingerprint(self) -> str:
-        """The SHA-256 of the file's content."""
-        with self._opening(), self._path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        """The SHA-256 of the file's content, and of which rows of it are this site's."""
+        with self._reporting(), Path(self.options.path).open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256")
+        if self.options.rows or self.options.read.sheet is not None:
+            digest.update(repr((self.options.rows, self.options.read.sheet)).encode())
+        return digest.hexdigest()
 
     @contextmanager
-    def _opening(self) -> Iterator[None]:
+    def _open(self) -> Iterator[tuple["Opened", Header]]:
+        from polars.exceptions import PanicException, PolarsError
+
+        from mhdc_core.tables.opening import opened
+
+        with self._reporting():
+            try:
+                file = opened(Path(self.options.path), self.options.read)
+                yield file, Header(self.site, file.source.headers, self.options.columns, file.source.units)
+            except (PolarsError, PanicException) as error:
+                advice = "Copy or export it again."
+                raise UnreadableError("cannot be read as a table", advice, quoted=str(error)) from None
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
         try:
             yield
+        except UnreadableError as error:
+            raise error.at(self.site, self.options.path) from None
         except OSError as error:
             reason = error.strerror or "it cannot be read"
             raise InputError(
-                f"{self.site}: cannot open {self._path}: {reason}. "
+                f"{self.site}: cannot open {self.options.path}: {reason}. "
                 "Correct the file's name, or give its folder with --data.",
                 shareable=f"{self.site} cannot open its data file: {reason}. Check the path at the site.",
             ) from None

@@ -10,8 +10,10 @@ from mhdc_core.arrays import Floats, Ints
 from mhdc_core.formula.nodes import number_text
 
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))")
-# Readings that a logger or a spreadsheet has dressed up: 1,5 and 1 200, or <2.
-_GROUPED = re.compile(r"[-+]?[0-9]+(?:[,.' ][0-9]+)+")
+# Readings that a logger or a spreadsheet has dressed up: 1,5 and 1 200 and 12%, or <2.
+_GROUPED = re.compile(
+    r"[-+]?[0-9]+(?:[,.' ][0-9]+)+|-?[€$£] ?-?[0-9][0-9.,' ]*|[-+]?[0-9][0-9.,' ]*\s?(?:[%€]|°[CF]?)"
+)
 _CENSORED = re.compile(r"[<>≤≥]=? ?[-+]?[0-9.,]+")
 _LOGICAL = {"true": 1.0, "false": 0.0}
 

@@ -13,16 +13,6 @@ from mhdc_core.tables import FileTable, FrameTable, SiteFile
 BODY = "a,b,c\n" + "1,2.5,x\n" * 300
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "site [1].csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return FileTable("North", SiteFile(str(path)))
-
-    return save
-
-
 def texts(labels):
     return [labels.levels[code] if code >= 0 else None for code in labels.codes]
 
@@ -39,7 +29,7 @@ def test_late_stray_text_names_its_line_and_stays_at_the_site(saved):
     assert not cells.labels("b").is_category()
     with pytest.raises(InputError, match=r'North: b .* line 304 \("<2"\)') as caught:
         cells.numbers("b")
-    assert "line 304" in caught.value.shareable
+    assert "304" not in caught.value.shareable
     assert "<2" not in caught.value.shareable
 
 
@@ -49,24 +39,6 @@ def test_late_stray_text_names_its_line_and_stays_at_the_site(saved):
 )
 def test_numbers_with_text_are_not_a_category(saved, cells, category):
     assert saved("a\n" + cells.replace(" ", "\n")).read(["a"]).labels("a").is_category() == category
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("", "no header"),
-        ("a,b\n", "no rows"),
-        (b"a,b\n\xff\x00,1\n", "not UTF-8 text at line 2"),
-        ("a,b,b\n1,2,3\n", 'more than one column called "b"'),
-        ("a,B\n1,2\n", 'no column "b". Did you mean "B"'),
-        pytest.param(BODY + "1,2,5,x\n", "4 fields at line 302", id="long"),
-        pytest.param(BODY + "1,2", "2 fields at line 302", id="cut"),
-        pytest.param(BODY + '1,2,"x\n1,2,x\n', "quotation mark at line 302", id="quote"),
-    ],
-)
-def test_unusable_files(saved, content, message):
-    with pytest.raises(InputError, match=message):
-        saved(content).read(["a", "b"])
 
 
 def test_a_file_is_opened_only_when_asked(tmp_path):

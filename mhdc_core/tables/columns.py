@@ -1,0 +1,144 @@
+"""Deciding what a file's column holds, from all of its cells."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhdc_core.arrays import Floats
+from mhdc_core.tables.cells import Doubt
+from mhdc_core.tables.labels import Labels
+from mhdc_core.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
+
+_CHOOSE = 'Set [read] decimal to "." or ",".'
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The decimal mark that the user gave, the one that the file shows, and whether a lone point is one."""
+
+    given: str | None
+    shown: str | None
+    point_is_plain: bool
+
+
+@dataclass(frozen=True)
+class Typed:
+    """Exactly one of `numbers`, `labels` and `stamps` is set."""
+
+    numbers: pl.Series | None = None
+    labels: Labels | None = None
+    stamps: Floats | None = None
+    zoned: bool = False
+    doubt: Doubt | None = None
+    note: str | None = None
+
+
+def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[str]) -> Typed:
+    dtype = series.dtype
+    if isinstance(dtype, pl.Datetime | pl.Date):
+        moments = series if isinstance(dtype, pl.Datetime) else series.cast(pl.Datetime("ms"))
+        seconds = np.floor(moments.dt.epoch("ms").cast(pl.Float64).to_numpy() / 1000 + 0.5)
+        return Typed(stamps=seconds, zoned=getattr(dtype, "time_zone", None) is not None)
+    if dtype.is_numeric() and not (as_text and dtype.is_integer()):
+        # The 0.1 of a 32-bit column should equal the 0.1 of another site's text.
+        return Typed((series.cast(pl.String) if dtype == pl.Float32 else series).cast(pl.Float64))
+    if isinstance(dtype, pl.Enum | pl.Categorical):
+        order = dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
+        found = labels_of(series)
+        if not order:
+            return Typed(labels=Labels(found.codes, found.levels, declared=True))
+        codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        return Typed(labels=Labels(codes, tuple(order), declared=True, ordered=True))
+    text = _text(series, missing)
+    if as_text or dtype != pl.String:
+        return Typed(labels=_coded(text))
+    return _numbers_or_labels(text, marks)
+
+
+def labels_of(series: pl.Series) -> Labels:
+    if series.dtype.is_float():
+        return Labels.of_numbers(series.cast(pl.Float64).to_numpy())
+    return _coded(_text(series, ()))
+
+
+def _text(series: pl.Series, missing: Collection[str]) -> pl.Series:
+    if series.dtype == pl.Boolean:
+        return series.cast(pl.String).str.to_uppercase()
+    if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Duration):
+        return pl.Series([None if cell is None else str(cell) for cell in series.to_list()], dtype=pl.String)
+    text = series.cast(pl.String).str.strip_chars()
+    return _without(text, text.is_in([*MISSING, *missing]))
+
+
+def _without(text: pl.Series, gaps: pl.Series) -> pl.Series:
+    return text.set(gaps.fill_null(False), None) if gaps.any() else text
+
+
+def _coded(text: pl.Series) -> Labels:
+    levels = text.drop_nulls().unique().sort()
+    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    spelt = levels.str.normalize("NFC").str.replace_all("\u00a0", " ").str.replace_all("\r\n", "\n")
+    if spelt.n_unique() < len(levels):
+        return _coded(text.replace(levels, spelt))
+    return Labels(codes, tuple(spelt.to_list()))
+
+
+def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
+    mark = marks.given or marks.shown or ("." if marks.point_is_plain else None)
+    if mark and not text.str.contains(OTHER[mark], literal=True).any():
+        numbers = (text if mark == "." else text.str.replace(",", ".", literal=True)).cast(
+            pl.Float64, strict=False
+        )
+        if numbers.null_count() == text.null_count():
+            return Typed(numbers)
+    fits = {each: text.str.contains(WITH[each]).fill_null(False) for each in WITH}
+    numerals = fits["."] | fits[","]
+    if not numerals.any():
+        return Typed(labels=_coded(text)) if text.count() else Typed(text.cast(pl.Float64))
+    note = None
+    dashes = text.is_in(MISSING_AMONG_NUMBERS).fill_null(False)
+    if dashes.any() and 2 * numerals.sum() > text.count() - dashes.sum():
+        text, note = (
+            _without(text, dashes),
+            "has dashes or other placeholders among its numbers, read as missing",
+        )
+    decided = _decide(text, fits, marks)
+    if isinstance(decided, Doubt):
+        return Typed(labels=_coded(text), doubt=decided)
+    grouped = fits[decided] & text.str.contains(OTHER[decided], literal=True)
+    if grouped.any() and not marks.given and not (fits[decided] & ~fits[OTHER[decided]]).any():
+        note = f'has "{OTHER[decided]}" read as a separator of thousands, to agree with the other columns'
+    plain = text.str.replace_all(f"[{OTHER[decided]}]|{SPACERS}", "").str.replace_many([",", "−"], [".", "-"])
+    if numerals.sum() == text.count():
+        return Typed(plain.cast(pl.Float64), note=note)
+    # The words may yet prove to be codes for missing, and the numbers must be right if they do.
+    return Typed(labels=_coded(plain.zip_with(numerals, text)), note=note)
+
+
+def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | Doubt:
+    """A column's decimal mark, from the user, or its own cells, or the rest of the file."""
+    only = {mark: fits[mark] & ~fits[OTHER[mark]] for mark in fits}
+    if marks.given:
+        if (against := only[OTHER[marks.given]]).any():
+            return Doubt("has another decimal mark than [read] decimal", _first(against), "Correct that key.")
+        return marks.given
+    if only["."].any() and only[","].any():
+        rarer = min(only.values(), key=lambda rows: rows.sum())
+        return Doubt("mixes decimal points and decimal commas", _first(rarer), "Write them all one way.")
+    if own := [mark for mark in only if only[mark].any()]:
+        return own[0]
+    unsure = fits["."] & text.str.contains("[.,]")
+    if not unsure.any() or (marks.point_is_plain and not marks.shown and not text.str.contains(",").any()):
+        return "."
+    if marks.shown:
+        grouped = unsure & text.str.contains(OTHER[marks.shown], literal=True)
+        # Whatever groups thousands groups them all.
+        if not grouped.any() or not text.str.contains("^[-+]?[0-9]{4,}$").any():
+            return marks.shown
+    return Doubt("could hold decimals or thousands", _first(unsure), _CHOOSE)
+
+
+def _first(rows: pl.Series) -> int:
+    return int(rows.arg_true()[0])

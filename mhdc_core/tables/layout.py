@@ -17,6 +17,7 @@ _SUMMARY = re.compile(
     r"|min(imum)?|max(imum)?|std|sd|stdev|count)\b[ \w]{0,12}[.:]?"
 )
 _REMARK = re.compile(r"[#*(©]|.*\w: |.*:$|(\S+ ){3}|\d+ (rows|records)|(?i:end\b)")
+_NAMES_TOO = {"y", "t", "u", "v", "a", "d", "year", "month", "day", "hour", "minute", "count", "rad", "ts"}
 _PROCESSING = {"", "avg", "smp", "tot", "min", "max", "std", "wvc", "tmx", "tmn"}
 
 
@@ -59,6 +60,8 @@ class Layout:
         if values > 1 or any(each.startswith(first) for each in others):
             return False
         if _REMARK.match(first):
+            if record.line - 1 not in rows and len(record.cells) != len(self.header.cells):
+                return True
             return place in self.valued or not (
                 values or 2 * sum(map(bool, map(_REMARK.match, others))) > len(others)
             )
@@ -127,7 +130,8 @@ def _header_place(rows: Sequence[Record], valued: frozenset[int], used: int) -> 
     def merit(index: int) -> tuple[bool, int, bool, int]:
         cells = rows[index].cells
         over = rows[index - 1].cells if index - 1 in candidates else []
-        below_names = _filled(over) >= _filled(cells) and _holds_units(cells, valued)
+        unlike_names = ["name" if cell.casefold() in _NAMES_TOO else cell for cell in cells]
+        below_names = _filled(over) >= _filled(cells) and _holds_units(unlike_names, valued)
         processing = {cell.casefold() for cell in cells} <= _PROCESSING
         names = _filled(cells) + (not cells[0]) - cells[0].startswith("#") / 2
         return not below_names, int(2 * names), not processing, index
@@ -154,6 +158,8 @@ def _spans(cells: Sequence[str], used: int) -> bool:
 
 def _holds_units(cells: Sequence[str], valued: frozenset[int]) -> bool:
     under = [cell for place, cell in enumerate(cells) if place in valued and cell]
+    if not any(map(is_value, cells)) and set(under) == {"-"}:
+        return True
     if any(is_value(cell) and cell != "1" for cell in under):
         return False
     known = sum(is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in under)

@@ -1,5 +1,6 @@
 """Pooled mode: every site's rows in this process."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -42,6 +43,9 @@ def fit(
     `time={"column": "date"}`. With a `Study`, only `methods`, `variance`, `seed` and `jobs` may be given.
     `jobs` limits the cores that are used, and changes no result.
 
+    A site with keys of its own is a dict: `{"file": frame, "time": {"stamp": "end"}}`. For one long
+    frame, pass `table={"file": frame, "site": "country"}`, and the target's name as `target`.
+
     Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
     """
     keys = {"covariates": covariates, "family": family} | keys
@@ -74,6 +78,19 @@ def _study_of(formula: object, target: object, sources: object, keys: dict[str, 
             'The first argument is a formula, such as "y ~ x", or a Study. For a study file, '
             "use mhdc.fit(mhdc.Study.load(path))."
         )
+    keys, equation, learners = split_objects(keys)
+    if isinstance(target, str | int) and "table" in keys and sources is None:
+        study = core.Study.from_mapping({"formula": formula, "target": {"name": target}, **keys})
+    else:
+        study = _study_of_frames(formula, target, sources, keys)
+    if equation is None and not learners:
+        return study
+    return replace(study, plan=LocalPlan(**vars(study.plan), given_equation=equation, learners=learners))
+
+
+def _study_of_frames(formula: str, target: object, sources: object, keys: dict[str, Any]) -> core.Study:
+    if "table" in keys:
+        raise InputError('With `table`, give the target by its name, as in target="Poland", and no sources.')
     if target is None or not isinstance(sources, Mapping) or not sources:
         raise InputError('A formula needs data: pass target=frame and sources={"name": frame, ...}.')
     if not all(isinstance(name, str) for name in sources):
@@ -81,9 +98,10 @@ def _study_of(formula: object, target: object, sources: object, keys: dict[str, 
     name = _TARGET
     while name in sources:
         name = f"the {name}"
-    keys, equation, learners = split_objects(keys)
-    mapping = {"formula": formula, "target": {"name": name}, **keys}
-    study = core.Study.from_mapping(mapping, frames={name: target, **sources})
-    if equation is None and not learners:
-        return study
-    return replace(study, plan=LocalPlan(**vars(study.plan), given_equation=equation, learners=learners))
+    frames, entries = {}, {}
+    for site, given in {name: target, **sources}.items():
+        entries[site] = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
+        if not isinstance(entries[site]["file"], str | os.PathLike) or not isinstance(given, Mapping):
+            frames[site] = entries[site].pop("file")
+    sites = {"target": {**entries.pop(name), "name": name}, "sources": entries}
+    return core.Study.from_mapping({"formula": formula, **sites, **keys}, frames=frames)

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.plan import Plan
-from mhdc_core.sample import Catalog, Layout
+from mhdc_core.sample import Catalog, Layout, Unit
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Census:
     """A site's rows: how many, Kish's size under the design weights, and the features' means.
 
     `usable` marks the features with no small cell, and `crossable` those that may also be multiplied
-    by Z or enter a density ratio. Means are zero where a feature is not usable. `units` counts clusters or calendar blocks.
+    by Z or enter a density ratio. Means are zero where a feature is not usable.
+    `units` counts clusters or calendar blocks.
     """
 
     rows: int
@@ -106,6 +107,7 @@ class SourceProfile:
     own_jacobian: Floats
     spread: float
     failure: str
+    units: tuple[Unit, ...] = ()
 
 
 # Splitting the target

@@ -23,13 +23,25 @@ class Tuning:
 class Clock:
     """The study's `[time]` table.
 
-    `first_day` and `last_day` are ISO dates, both inclusive. `block` is in seconds.
+    `first_day` and `last_day` are ISO dates, both inclusive. `block` is in seconds. `stamp` is
+    "start" or "end". A site's own columns, format, zone and stamp take the place of these.
     """
 
     columns: tuple[str, ...]
     first_day: str | None = None
     last_day: str | None = None
     block: int | None = None
+    format: str | None = None
+    zone: str | None = None
+    stamp: str | None = None
+
+
+@dataclass(frozen=True)
+class ColumnValues:
+    """Values that the study lists for one column, spelt as cells are."""
+
+    column: str
+    values: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,8 @@ class Plan:
     """Holds no path and no site's own settings, so the same plan goes to every site.
 
     Formulas stay text here: each site parses them for itself. `all_covariates` stands for
-    `columns = "all"` until the sites' catalogs have turned it into a list.
+    `columns = "all"` until the sites' catalogs have turned it into a list. A column in `column_codes`
+    has those codes for missing, and any other has `missing_codes`.
     """
 
     formula: str
@@ -57,3 +70,7 @@ class Plan:
     weights: str | None = None
     tuning: Tuning = field(default_factory=Tuning)
     seed: int = 0
+    missing_codes: tuple[str, ...] = ()
+    column_codes: tuple[ColumnValues, ...] = ()
+    as_level: tuple[str, ...] = ()
+    levels: tuple[ColumnValues, ...] = ()

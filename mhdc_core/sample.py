@@ -24,6 +24,14 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class Unit:
+    """The unit that a site's header gives for a column."""
+
+    column: str
+    unit: str
+
+
+@dataclass(frozen=True)
 class Layout:
     """All that a source must know of the target to build the same columns from the same plan.
 
@@ -39,6 +47,7 @@ class Layout:
     centre: Floats
     scale: Floats
     indicator: Flags
+    units: tuple[Unit, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,7 @@ class Sample:
     position: each row's index in the input, of `input_rows`.
     dropped: rows of the study's period that were not used, counted by reason.
     notes: warnings for the analyst. They name the site and quote no cell.
+    units: of the columns that state one.
     """
 
     response: Floats | None
@@ -98,6 +108,7 @@ class Sample:
     input_rows: int
     dropped: dict[str, int]
     notes: tuple[str, ...]
+    units: tuple[Unit, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ class _Driver:
     def __init__(self, office: Office, study: Study, terms: Terms, progress: Callable[[str], None]) -> None:
         self._office, self._study, self._terms, self._progress = office, study, terms, progress
         check_federated(study.methods)
+        self._cautions = study.check_for_agents()
         self._needed = len(study.sources) if terms.min_sources is None else terms.min_sources
         if not 1 <= self._needed <= len(study.sources):
             raise InputError(f"--min-sources must be from 1 to {len(study.sources)}, the study's sources.")
@@ -72,7 +73,8 @@ class _Driver:
         self._pin = self._table.fingerprint() if self._table else ""
         self._check_members()
         # Paths are left out: the same rows under another name are the same study.
-        keys = study.to_dict() | {"target": study.target, "sources": study.sources}
+        keys = study.to_dict()
+        keys |= {"target": keys["target"] | {"file": None}, "sources": study.sources}
         identity = json.dumps([keys, self._pin, terms.label, version("mhdc")], sort_keys=True)
         self.digest = hashlib.sha256(identity.encode()).hexdigest()
 
@@ -139,7 +141,7 @@ class _Driver:
                 f"--min-sources asks for {self._needed} sources, and {len(used)} could be used. {reasons}"
             )
         missing = [f"The result is without {site}, because {why}." for site, why in sorted(absent.items())]
-        return replace(found, warnings=(*missing, *found.warnings)), network.traffic
+        return replace(found, warnings=(*missing, *self._cautions, *found.warnings)), network.traffic
 
     def _can_spare(self, absent: dict[str, str]) -> bool:
         return self._study.target not in absent and len(self._study.sources) - len(absent) >= self._needed

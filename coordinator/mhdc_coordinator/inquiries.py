@@ -33,6 +33,8 @@ def ask_verdicts(
     office: Office, study: Study, label: str, deadline: float, progress: Progress
 ) -> dict[str, Verdict | Error]:
     check_federated(study.methods)
+    for caution in study.check_for_agents():
+        progress(caution)
     requests: dict[str, tuple[m.Request, ...]] = dict.fromkeys(study.sources, (m.ListColumns(study.plan),))
     if (table := local_target(study)) is None:
         requests[study.target] = (m.DescribeTarget(study.plan),)

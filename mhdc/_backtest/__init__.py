@@ -35,6 +35,7 @@ def backtest(study: Study, *, jobs: int | None, progress: Callable[[str], None])
         "turns": {"played": len(targets), "scored": len(scored), "failed": len(targets) - len(scored)},
         "errors": score_errors(scored, study.methods),
         "coverage": score_coverage(list(scored.values()), study.methods),
+        "excluded": study.excluded,
         "warnings": list(schedule.warnings),
     }
     return document | {"verdict": judge(document)}

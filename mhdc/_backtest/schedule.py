@@ -11,7 +11,8 @@ from mhdc_core.estimators.opening import open_study, settle_covariates
 from mhdc_core.estimators.rounds import drive
 from mhdc_core.methods import POOLED_DEFAULT, default_variance
 from mhdc_core.plan import Plan
-from mhdc_core.rows import build_source, columns_read
+from mhdc_core.rows import build_source, check_units, columns_read
+from mhdc_core.rows.reading import at_site, loose_name
 from mhdc_core.sample import Sample
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
@@ -49,6 +50,9 @@ def draw_up(study: Study) -> Schedule:
     except EstimationError as error:
         warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
     own = _target_with_response(study, plan, network.target_site)
+    if own is not None:
+        surveyed = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}
+        check_units({study.target: own.units} | {name: rows.sample.units for name, rows in surveyed.items()})
     if own is not None and (copy := _copy_of(own, network)):
         warnings.append(
             f"{study.target} takes no turn: the source {copy} holds the same rows, so its response "
@@ -64,7 +68,8 @@ def draw_up(study: Study) -> Schedule:
 def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | None:
     table = study.table(study.target)
     profile = target.answer(m.DescribeTarget(unguarded(plan)))
-    if not isinstance(profile, m.TargetProfile) or not set(columns_read(plan)) <= set(table.headers()):
+    needed = set(map(loose_name, columns_read(at_site(plan, table))))
+    if not isinstance(profile, m.TargetProfile) or not needed <= set(map(loose_name, table.headers())):
         return None
     sample = build_source(table, plan, profile.frame.layout)
     if sample.response is None or not len(sample.response):

@@ -47,7 +47,7 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
             }
             for name, site in found.sites.items()
         },
-        "excluded": dict(found.excluded),
+        "excluded": dict(sorted((study.excluded | dict(found.excluded)).items())),
         "warnings": list(found.warnings),
         "federation": federation,
         "covariates": list(found.plan.covariates),

@@ -53,7 +53,7 @@ def gather(
     warnings = [*notes, *([_describe_failures(lacking)] if lacking else [])]
     if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
         warnings.append(f"The sources could not be compared: {failures['lc-hdc']}.")
-    warnings += [note for each in openings for note in each.notes] + small_gaps(openings[-1])
+    warnings += [note for each in openings for note in _merged(each)] + small_gaps(openings[-1])
     if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
         warnings += site_marker(openings[-1])
     for name, fit in fits.items():
@@ -90,6 +90,16 @@ def gather(
 
 
 _WAY_OUT = "Simplify the formula, or add sources that are more like the target."
+
+
+def _merged(opening: Opening) -> list[str]:
+    """The sites' notes, with those that several sites share said once."""
+    names = sorted((opening.target_name, *opening.sources), key=len, reverse=True)
+    sites: dict[tuple[bool, str], list[str]] = {}
+    for note in dict.fromkeys(opening.notes):
+        site = next((name for name in names if note.startswith(f"{name}: ")), "")
+        sites.setdefault((bool(site), note[len(site) :]), []).append(site)
+    return [_listed(found) + rest for (_, rest), found in sites.items()]
 
 
 def _behind(name: str, pooled: Pass, federated: Pass) -> tuple[str, ...]:

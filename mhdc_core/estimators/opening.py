@@ -12,7 +12,7 @@ from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators.overlap import Gap, describe_gaps, describe_scarcity, find_gaps
 from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attempt, explain, together
 from mhdc_core.plan import Plan
-from mhdc_core.rows import choose_covariates, design_of
+from mhdc_core.rows import check_units, choose_covariates, design_of
 from mhdc_core.sample import Catalog, Design
 from mhdc_core.support import Cells
 
@@ -86,6 +86,7 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
         raise EstimationError(
             f"No source can be used. {reasons} Add rows or sources, or simplify the formula."
         )
+    check_units({target_name: target.frame.layout.units} | {name: p.units for name, p in profiles.items()})
     _check_distinct(profiles)
 
     design = design_of(plan, target.frame.layout)

@@ -4,13 +4,17 @@ from mhdc_core.rows.build import build_source, build_target, build_terms
 from mhdc_core.rows.catalogs import catalog, choose_covariates
 from mhdc_core.rows.design import design_of
 from mhdc_core.rows.recipe import columns_read
+from mhdc_core.rows.time_columns import guess_time_columns
+from mhdc_core.rows.units import check_units
 
 __all__ = [
     "build_source",
     "build_target",
     "build_terms",
     "catalog",
+    "check_units",
     "choose_covariates",
     "columns_read",
     "design_of",
+    "guess_time_columns",
 ]

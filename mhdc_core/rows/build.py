@@ -1,6 +1,5 @@
 """A site's sample, from its table."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,26 +9,27 @@ from mhdc_core.errors import InputError
 from mhdc_core.features import Features
 from mhdc_core.formula import nodes
 from mhdc_core.formula.coding import Levels
-from mhdc_core.formula.nodes import Leaf
 from mhdc_core.formula.wording import listing
 from mhdc_core.plan import Plan
-from mhdc_core.rows.categories import find_categories, levels_of, unknown_levels
+from mhdc_core.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.rows.columns import Columns, columns_of
 from mhdc_core.rows.design import columns_in, squared_features
-from mhdc_core.rows.recipe import Recipe, design_columns, leaves_of, recipe_of
-from mhdc_core.rows.response import code_response
+from mhdc_core.rows.reading import at_site, interpret, read_cells, units_of
+from mhdc_core.rows.recipe import design_columns, leaves_of, recipe_of
 from mhdc_core.rows.selection import Rows, first_appearance
 from mhdc_core.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
+from mhdc_core.rows.suspects import inspect_numbers, levels_lost
 from mhdc_core.rows.timeline import Timeline
+from mhdc_core.rows.units import check_units
 from mhdc_core.rows.values import Values
 from mhdc_core.sample import Layout, Sample
-from mhdc_core.tables import Cells, Table
+from mhdc_core.tables import ArrayTable, Table
 
 
 def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     """The target's sample, and the layout that every source must follow. The response is never read."""
     recipe = recipe_of(plan)
-    rows = _select(_read(table, plan, recipe.columns), plan, recipe, response=(), step=None)
+    rows = _select(table, plan, None)
     if len(rows.kept) < 2:
         worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
         reasons = listing([f"{reason} ({count:,})" for reason, count in worst], 5) or "none"
@@ -40,21 +40,23 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     weights = _weights(rows, plan)
     scaler = TargetScaler(table.site, weights)
     values = rows.values(scaler)
-    categories = find_categories(recipe, values)
+    categories = find_categories(plan, recipe, values)
     columns, levels = columns_of(recipe, categories), levels_of(categories)
+    rows.notes += references_lacking(table.site, plan, recipe, levels)
     terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
     step = 0 if rows.timeline is None else rows.timeline.step
-    layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights))
-    return layout, _sample(rows, plan, None, terms, _features(stored, columns, layout), weights)
+    units = units_of(rows.cells, at_site(plan, table))
+    layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights), units)
+    return layout, _sample(
+        rows, at_site(plan, table), None, terms, _features(stored, columns, layout), weights
+    )
 
 
 def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     """A source's sample in the target's layout. It may have few rows, or none."""
     recipe = recipe_of(plan)
     columns, levels = columns_in(recipe, layout), levels_of(layout.categories)
-    cells, notes = code_response(_read(table, plan, recipe.source_columns), recipe.response)
-    rows = _select(cells, plan, recipe, recipe.response_leaves, layout.step)
-    rows.notes += notes
+    rows = _select(table, plan, layout)
     scaler = KnownScaler(layout.scalings)
     known = np.ones(len(rows.kept), dtype=bool)
     for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
@@ -63,7 +65,7 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     values = rows.values(scaler)
     response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
     features = _features(_stored(values, columns, levels), columns, layout)
-    return _sample(rows, plan, response, terms, features, _weights(rows, plan))
+    return _sample(rows, at_site(plan, table), response, terms, features, _weights(rows, plan))
 
 
 def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
@@ -72,8 +74,11 @@ def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
     factors = list(dict.fromkeys(factor for term in recipe.formula.terms for factor in term))
     leaves = leaves_of(factors)
     reach = max((steps for _, steps in leaves), default=0)
-    clock = plan.clock if reach else None
-    cells = table.read(sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())}))
+    own = at_site(plan, table)
+    clock = own.clock if reach else None
+    names = sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())})
+    cells, _ = interpret(read_cells(table, own, names), own, layout.categories)
+    check_units({"the target": layout.units, table.site: units_of(cells, own)})
     timeline = None
     if clock is not None:
         timeline = Timeline(cells, replace(clock, first_day=None, last_day=None), reach, layout.step)
@@ -91,20 +96,34 @@ def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
     return _terms(values, columns_in(recipe, layout), levels)
 
 
-def _read(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
+def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
+    """The rows that a source uses, or without a layout the target."""
     if plan.all_covariates:
         raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
-    return table.read(names, as_text=() if plan.cluster is None else (plan.cluster,))
-
-
-def _select(cells: Cells, plan: Plan, recipe: Recipe, response: tuple[Leaf, ...], step: int | None) -> Rows:
-    timeline = None if plan.clock is None else Timeline(cells, plan.clock, recipe.reach, step)
+    own = at_site(plan, table)
+    recipe = recipe_of(own)
+    cells = read_cells(table, own, recipe.columns if layout is None else recipe.source_columns)
+    if layout is not None:
+        check_units({"the target": layout.units, table.site: units_of(cells, own)})
+    cells, notes = interpret(cells, own, None if layout is None else layout.categories)
+    timeline = None
+    if own.clock is not None and plan.clock is not None:
+        timeline = Timeline(
+            cells, own.clock, recipe.reach, None if layout is None else layout.step, plan.clock.zone
+        )
     rows = Rows(cells, timeline)
+    rows.notes += notes
     rows.keep_where(recipe.where)
-    needed = (*response, *recipe.leaves, *((name, 0) for name in design_columns(plan)))
+    measured = (*(() if layout is None else recipe.response_leaves), *recipe.leaves)
+    needed = (*measured, *((name, 0) for name in design_columns(plan)))
+    before = rows.kept
     rows.keep_complete(needed)
+    rows.notes += levels_lost(rows, before, plan, recipe, needed)
     if plan.weights is not None:
         rows.keep_weighted(plan.weights)
+    # A matrix is the program's own making, so nobody has typed a code into it.
+    if not isinstance(table, ArrayTable):
+        rows.notes += inspect_numbers(rows, plan, recipe, measured)
     rows.sort(name for name, _ in needed)
     return rows
 
@@ -165,4 +184,5 @@ def _sample(
         input_rows=rows.cells.rows,
         dropped=rows.dropped,
         notes=tuple(rows.notes),
+        units=units_of(rows.cells, plan),
     )

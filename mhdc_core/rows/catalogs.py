@@ -9,8 +9,9 @@ import numpy as np
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes, parser
-from mhdc_core.formula.wording import listing
+from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.plan import Plan
+from mhdc_core.rows.reading import at_site, loose_name, without_codes
 from mhdc_core.rows.recipe import design_columns, recipe_of
 from mhdc_core.sample import Catalog, Column
 from mhdc_core.tables import Cells, Table
@@ -35,9 +36,13 @@ def _roles(plan: Plan) -> dict[str, str]:
 
 def catalog(table: Table, plan: Plan) -> Catalog:
     """The columns that hold any value. The response, the time and the design's are not read or listed."""
+    plan = at_site(plan, table)
     roles = _roles(plan)
-    names = [name for name in dict.fromkeys(table.headers()) if name not in roles]
-    cells = table.read(names)
+    taken = {loose_name(name) for name in roles}.difference(
+        loose_name(n) for n in table.headers() if n in roles
+    )
+    names = [n for n in dict.fromkeys(table.headers()) if n not in roles and loose_name(n) not in taken]
+    cells = without_codes(table.read(names), plan)
     return Catalog(tuple(Column(name, kind) for name in names if (kind := column_kind(cells, name))))
 
 
@@ -79,6 +84,11 @@ def choose_covariates(
         return plan, ()
     own = {column.name: column.kind for column in target.columns}
     others = {site: {c.name: c.kind for c in sources[site].columns} for site in sorted(sources)}
+    spelt = {loose_name(name): name for name in own}
+    for site, kinds in others.items():
+        # Temp at a source is the target's TEMP, as it would be if the study listed it.
+        renamed = {name: name if name in own else spelt.get(loose_name(name), name) for name in kinds}
+        others[site] = {name if renamed[name] in kinds else renamed[name]: kinds[name] for name in kinds}
     roles = _roles(plan)
     if {name.casefold() for name in (*own, *roles)} >= _DATE_PARTS:
         roles = {name: "time" for name in own if name.casefold() in _TIME_PARTS} | roles
@@ -107,5 +117,10 @@ def choose_covariates(
         raise InputError(f'columns = "all" found no covariate. It left out {omitted}. List them by name.')
     entries = tuple(nodes.quoted(name, "`") if parser.is_expression(name) else name for name in used)
     chosen = replace(plan, covariates=(*plan.covariates, *entries), all_covariates=False)
-    recipe_of(chosen)
+    named = {*plan.as_level, *(entry.column for entry in (*plan.levels, *plan.column_codes))}
+    for name in sorted(named - {*recipe_of(chosen).source_columns, *own}):
+        raise InputError(
+            f"[missing] or [levels] names {excerpt(name)}, which the target does not offer."
+            f"{suggestion(name, own)} Correct it, or take it out."
+        )
     return chosen, (f'columns = "all" used {listing(used, 50)}.', f'columns = "all" left out {omitted}.')

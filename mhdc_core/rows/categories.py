@@ -10,6 +10,8 @@ from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes
 from mhdc_core.formula.coding import Levels
 from mhdc_core.formula.nodes import Node
+from mhdc_core.plan import Plan
+from mhdc_core.rows.levels import MISSING_LEVEL, column_behind, in_declared_order
 from mhdc_core.rows.recipe import Recipe
 from mhdc_core.rows.values import Values
 from mhdc_core.sample import Category
@@ -28,12 +30,15 @@ def _candidates(recipe: Recipe) -> tuple[list[Node], dict[str, list[Node]]]:
     return forced, by_column
 
 
-def find_categories(recipe: Recipe, values: Values) -> tuple[Category, ...]:
+def find_categories(plan: Plan, recipe: Recipe, values: Values) -> tuple[Category, ...]:
     """The target's categories, with the levels that its rows have."""
     forced, by_column = _candidates(recipe)
     found = list(forced)
+    declared = {entry.column: entry.values for entry in plan.levels}
+    for name in declared:
+        found += by_column.get(name, ())
     for name, labels in values.cells.text.items():
-        if name in by_column and (name in recipe.quoted or labels.is_category()):
+        if name in by_column and name not in declared and (name in recipe.quoted or labels.is_category()):
             found += by_column[name]
     categories = []
     for node in sorted(found, key=lambda node: node.label):
@@ -43,8 +48,24 @@ def find_categories(recipe: Recipe, values: Values) -> tuple[Category, ...]:
                 f"{values.cells.site}: {node.label} has {count:,} levels; the limit is {limits.LEVELS:,}. "
                 "If it identifies rows, leave it out. Otherwise merge its rare levels."
             )
-        categories.append(Category(node.label, labels.present()))
+        if (name := column_behind(node) or "") in declared:
+            levels = in_declared_order(values.cells, name, labels, declared[name])
+        else:
+            levels = tuple(sorted(labels.present(), key=lambda level: level == MISSING_LEVEL))
+        categories.append(Category(node.label, levels))
     return tuple(categories)
+
+
+def references_lacking(site: str, plan: Plan, recipe: Recipe, levels: Levels) -> list[str]:
+    """A note for each term whose coefficients are not contrasts with the level that [levels] puts first."""
+    if not plan.levels:
+        return []
+    first = {entry.column: entry.values[0] for entry in plan.levels}
+    return [
+        f"{site} has no usable row with the first of [levels] {name}, so the next level is the reference."
+        for node in dict.fromkeys(factor for term in recipe.formula.terms for factor in term)
+        if (name := column_behind(node)) in first and levels[node.label][0] != first[name]
+    ]
 
 
 def levels_of(categories: Sequence[Category]) -> Levels:

@@ -4,23 +4,30 @@ from dataclasses import replace
 
 from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Node
+from mhdc_core.plan import Plan
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import Labels
 
 _PAIRS = (("TRUE", "FALSE"), ("yes", "no"), ("T", "F"), ("Y", "N"))
 
 
-def code_response(cells: Cells, response: Node) -> tuple[Cells, list[str]]:
-    """The cells with a response of TRUE/FALSE or yes/no as 1/0, and a note that says which is 1."""
+def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list[str]]:
+    """The cells with a response of TRUE/FALSE or yes/no as 1/0, and a note that says which is 1.
+
+    Of two levels under [levels], the second is 1.
+    """
     name = nodes.bare(response).value
     if nodes.bare(response).kind != "column" or name not in cells.text:
         return cells, []
     labels = cells.text[name]
     words = [level.casefold() for level in labels.levels]
-    for one, zero in _PAIRS:
+    declared = [
+        entry.values[::-1] for entry in plan.levels if entry.column == name and len(entry.values) == 2
+    ]
+    for one, zero in declared or _PAIRS:
         digits = {one.casefold(): "1", zero.casefold(): "0"}
         # F or N alone may as well be a sex or a direction. Other words are left to be reported as stray text.
-        if digits.keys() & words and (len(one) > 1 or digits.keys() == set(words)):
+        if digits.keys() & words and (declared or len(one) > 1 or digits.keys() == set(words)):
             levels = tuple(digits.get(word, level) for word, level in zip(words, labels.levels, strict=True))
             coded = replace(cells, text={**cells.text, name: Labels(labels.codes, levels)})
             return coded, [f"{cells.site}: the response {name} was read as 1 for {one} and 0 for {zero}."]

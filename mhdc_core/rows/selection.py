@@ -23,8 +23,9 @@ class Rows:
         self.timeline = timeline
         self.kept: Ints = np.arange(cells.rows) if timeline is None else timeline.rows
         self.dropped: dict[str, int] = {}
-        self.notes: list[str] = []
+        self.notes = list(cells.notes)
         if timeline is not None:
+            self.notes += timeline.notes
             self._count("missing time", timeline.untimed)
             self._count("repeated row", timeline.repeated)
             if timeline.repeated:

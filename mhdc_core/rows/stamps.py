@@ -1,39 +1,66 @@
 """Each row's time, from the columns that the study's clock names."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import number_text
 from mhdc_core.formula.wording import listing
+from mhdc_core.rows.dates import DAY, MONTHS, Dates, from_fields, full_years, read_clocks, read_dates
 from mhdc_core.tables import Cells
+from mhdc_core.tables.labels import Labels, number_in
 
-DAY = 86_400
-_RANGES = ((1000, 9999), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59))
-_ISO = (
-    r"^([0-9]{4})-([0-9]{2})-([0-9]{2})"
-    r"(?:[T ]([0-9]{1,2})(?::([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?)?"
-    r" ?(Z|UTC|([-+])([0-9]{2}):?([0-9]{2})?)?)?$"
-)
+NUMBER_FORMATS = ("excel", "unix")
+_SPREADSHEET_EPOCH = 25_569
+# From 1982 to 2064 as a spreadsheet's days, and from 1989 to 2030 as seconds. Nothing else is a time there.
+_SERIALS = (30_000, 60_000)
+_UNIX_SECONDS = (6e8, 1.9e9)
+# Four decimals of a day leave a time this many seconds out.
+_SERIAL_ROUNDING = 5
+_FORMAT = 'State [time] format, as in format = "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M".'
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Seconds since 1970, NaN where missing: in UTC if `zoned`, and otherwise as the site's clock shows."""
+
+    seconds: Floats
+    zoned: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def check_time_columns(names: Sequence[str]) -> None:
-    if len(names) not in (1, 3, 4, 5) or len(set(names)) < len(names):
+    parts = {"year", "month"} >= {name.casefold() for name in names} and len(names) == 2
+    if parts or not 1 <= len(names) <= 6 or len(set(names)) < len(names):
         raise InputError(
-            "[time] needs one column of dates and times, or different columns for the year, month and day, "
-            "and then perhaps the hour and minute, in that order."
+            "[time] needs one column of dates and times; or a date and a time of day; or different columns "
+            "for the year, month and day, and then perhaps the hour, minute and second, in that order."
         )
 
 
-def read_stamps(cells: Cells, names: Sequence[str]) -> Floats:
-    """Seconds since 1970, NaN where missing. A time that states its zone is converted to UTC."""
+def read_stamps(cells: Cells, names: Sequence[str], format: str | None = None) -> Stamps:
     check_time_columns(names)
+    if len(names) > 2:
+        return Stamps(_from_parts(cells, names))
+    dates = _from_column(cells, names[0], format)
     if len(names) == 1:
-        return cells.stamps[names[0]] if names[0] in cells.stamps else _from_text(cells, names[0])
-    fields = [cells.numbers(name) for name in names]
-    seconds = _from_fields(fields)
+        return dates
+    if dates.zoned or (dates.seconds % DAY > 0).any():
+        raise InputError(
+            f"{cells.site}: {names[0]} already holds the time of day. Name it alone under [time] column."
+        )
+    clocks = _time_of_day(cells, names[1])
+    return Stamps(dates.seconds + clocks.seconds, clocks.zoned, dates.notes)
+
+
+def _from_parts(cells: Cells, names: Sequence[str]) -> Floats:
+    fields = [_part(cells, name, is_month=place == 1) for place, name in enumerate(names)]
+    # Two digits could as well be the day, unless the name says what they are.
+    years = full_years(fields[0]) if names[0].casefold().startswith("y") else fields[0]
+    seconds = from_fields([years, *fields[1:]])
     wrong = np.flatnonzero(np.isnan(seconds) & ~np.isnan(fields).any(axis=0))
     if len(wrong):
         row = int(wrong[0])
@@ -46,41 +73,95 @@ def read_stamps(cells: Cells, names: Sequence[str]) -> Floats:
     return seconds
 
 
-def _from_fields(fields: Sequence[Floats]) -> Floats:
-    """From year, month, day and any of hour, minute, second; NaN where they name no time."""
-    valid = np.ones(len(fields[0]), dtype=bool)
-    for field, (lowest, highest) in zip(fields, _RANGES, strict=False):
-        valid &= (field >= lowest) & (field <= highest) & (field == np.floor(field))
-    year, month, day, *clock = (np.where(valid, field, 1).astype(np.int64) for field in fields)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    within = sum(field * unit for field, unit in zip(clock, (3600, 60, 1), strict=False))
-    valid &= (days.astype("datetime64[M]") == months) & (within <= DAY)
-    return np.where(valid, days.astype(np.int64) * DAY + within, np.nan)
+def _part(cells: Cells, name: str, is_month: bool) -> Floats:
+    if is_month and name in cells.text:
+        months = [MONTHS.get(level.casefold().rstrip(".")) for level in cells.text[name].levels]
+        if all(months):
+            return cells.text[name].spread(months)
+    return cells.numbers(name)
 
 
-def _from_text(cells: Cells, name: str) -> Floats:
-    import polars as pl
+def _plain_numbers(labels: Labels) -> Floats | None:
+    """Each level as a number, if all are."""
+    values = []
+    for level in labels.levels:
+        if (value := number_in(level.replace(",", "."))) is None:
+            return None
+        values.append(value)
+    return np.array(values, dtype=np.float64)
 
+
+def _from_column(cells: Cells, name: str, format: str | None) -> Stamps:
+    if name in cells.stamps:
+        return Stamps(cells.stamps[name], name in cells.zoned)
     labels = cells.labels(name)
-    groups = pl.Series(labels.levels, dtype=pl.String).str.extract_groups(_ISO).struct.unnest().get_columns()
-    *fields, zone, sign, hours, minutes = groups
+    values = _plain_numbers(labels)
+    if values is not None and len(values) and (format is None or format in NUMBER_FORMATS):
+        counted = _from_counts(values, format)
+        if counted is not None:
+            kind, seconds = counted
+            note = (
+                f"{cells.site}: {name} was read as a spreadsheet's count of days, in which 43831 is "
+                '2020-01-01. Set [time] format = "excel" to confirm that.'
+            )
+            return Stamps(labels.spread(seconds), kind == "unix", (note,) * (kind == "excel" and not format))
+    dates = read_dates(labels.levels, None if format in NUMBER_FORMATS else format)
+    advice = f"Correct it, or write times as 2014-03-01 13:00. {_FORMAT.replace('State', 'Or state')}"
+    stamps = _spread(cells, name, labels, dates, advice)
+    if dates.doubt is not None:
+        problem = f"no row of {name} shows which part is the day, so there are two ways to read the date"
+        _refuse(cells, labels, labels.codes == dates.doubt, problem, _FORMAT)
+    return stamps
 
-    def numbers(group: pl.Series) -> Floats:
-        return group.cast(pl.Float64).fill_null(0).to_numpy()
 
-    offset = (numbers(hours) * 3600 + numbers(minutes) * 60) * np.where(sign.eq_missing("-"), -1, 1)
-    seconds = labels.spread(_from_fields([numbers(field) for field in fields]) - offset)
-    zoned = labels.spread(numbers(zone.is_not_null()))
-    faults = (
-        (np.isnan(seconds) & (labels.codes >= 0), "is not a valid time", "Write times as 2014-03-01 13:00."),
-        ((zoned == 0) & (zoned == 1).any(), "gives no zone", "Other rows do: give one in all or in none."),
-    )
-    for wrong, problem, advice in faults:
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise cells.fault(f"{name} {problem}", row, labels.levels[labels.codes[row]], advice)
-    return seconds
+def _from_counts(values: Floats, format: str | None) -> tuple[str, Floats] | None:
+    def within(bounds: tuple[float, float], unit: float = 1) -> bool:
+        return bool(bounds[0] * unit <= values.min() and values.max() < bounds[1] * unit)
+
+    if within(_SERIALS) or (format == "excel" and within((61, 1e6))):
+        seconds = (values - _SPREADSHEET_EPOCH) * DAY
+        return "excel", _rounded(seconds)
+    if within(_UNIX_SECONDS) or (format == "unix" and within((-1e10, 1e10))):
+        return "unix", np.floor(values)
+    if within(_UNIX_SECONDS, 1000):
+        return "unix", np.floor(values / 1000)
+    return None
+
+
+def _rounded(seconds: Floats) -> Floats:
+    minutes = np.round(seconds / 60) * 60
+    return minutes if (np.abs(minutes - seconds) < _SERIAL_ROUNDING).all() else np.round(seconds)
+
+
+def _time_of_day(cells: Cells, name: str) -> Stamps:
+    if name in cells.stamps:
+        return Stamps(cells.stamps[name] % DAY)
+    labels = cells.labels(name)
+    texts, values = labels.levels, _plain_numbers(labels)
+    advice = "Write it as 13:00, or as the hour."
+    if values is not None and len(values) and values.min() >= 0:
+        whole = bool((values == np.floor(values)).all())
+        if not whole and values.max() <= 1:
+            return Stamps(labels.spread(_rounded(values * DAY)))
+        if whole and 24 < values.max() <= 240_000:
+            width = 4 if values.max() <= 2400 else 6
+            digits = (f"{int(value):0{width}}" for value in values)
+            texts = tuple(f"{each[:2]}:{each[2:4]}:{each[4:] or '00'}" for each in digits)
+    return _spread(cells, name, labels, read_clocks(texts), advice)
+
+
+def _spread(cells: Cells, name: str, labels: Labels, dates: Dates, advice: str) -> Stamps:
+    seconds, zoned = labels.spread(dates.seconds), labels.spread(dates.zoned.astype(np.float64))
+    _refuse(cells, labels, np.isnan(seconds) & (labels.codes >= 0), f"{name} is not a valid time", advice)
+    if (zoned == 1).any():
+        _refuse(cells, labels, zoned == 0, f"{name} gives no zone", "Other rows do: give one in all or none.")
+    return Stamps(seconds, bool((zoned == 1).any()))
+
+
+def _refuse(cells: Cells, labels: Labels, wrong: Flags, problem: str, advice: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise cells.fault(problem, row, labels.levels[labels.codes[row]], advice)
 
 
 def stamp_text(seconds: float) -> str:

@@ -5,9 +5,12 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InputError
 from mhdc_core.plan import Clock
-from mhdc_core.rows.stamps import DAY, duration_text, read_stamps, stamp_text
+from mhdc_core.rows.dates import DAY
+from mhdc_core.rows.stamps import Stamps, duration_text, read_stamps, stamp_text
+from mhdc_core.rows.zones import day_start, to_utc
 from mhdc_core.tables import Cells
 
+_HOUR = 3600
 # The share of intervals that may miss the grid, as after a logger's restart. Lags across them are missing.
 _OFF_GRID = 0.01
 # With fewer intervals than this, a longer usual interval may be nothing but gaps.
@@ -18,31 +21,47 @@ class Timeline:
     """`rows` are the period's rows in order of time, one for each stamp.
 
     `step` is the target's grid, which is found from the rows if it is not given. `reach` is the
-    longest lag, in steps: without lags the rows need not lie on any grid.
+    longest lag, in steps: without lags the rows need not lie on any grid. `seconds` is the start of each
+    row's interval. The period's days are those of `day_zone`, or else of the clock's zone.
     """
 
-    def __init__(self, cells: Cells, clock: Clock, reach: int, step: int | None) -> None:
-        self.seconds = read_stamps(cells, clock.columns)
+    def __init__(
+        self, cells: Cells, clock: Clock, reach: int, step: int | None, day_zone: str | None = None
+    ) -> None:
+        stamps = read_stamps(cells, clock.columns, clock.format)
+        self.seconds, self.notes = _starts(cells, clock, stamps), list(stamps.notes)
+        if clock.zone and np.isnan(self.seconds).sum() > np.isnan(stamps.seconds).sum():
+            self.notes.append(
+                f"{cells.site}: some rows in the hour in which the clocks changed could not be placed, and "
+                "count as having no time. Only rows in order of time show which autumn hour is which."
+            )
+        day_zone = day_zone or clock.zone
         timed = np.flatnonzero(~np.isnan(self.seconds))
         self.untimed = cells.rows - len(timed)
         timed = timed[np.argsort(self.seconds[timed], kind="stable")]
         times = self.seconds[timed]
-        start = -np.inf if clock.first_day is None else _midnight(clock.first_day)
-        end = np.inf if clock.last_day is None else _midnight(clock.last_day) + DAY
+        start = -np.inf if clock.first_day is None else day_start(_midnight(clock.first_day), day_zone)
+        end = np.inf if clock.last_day is None else day_start(_midnight(clock.last_day) + DAY, day_zone)
         first, last = np.searchsorted(times, [start, end])
         if first >= last:
             raise _empty_period(cells.site, clock, times)
 
         intervals = np.diff(times[first:last]).astype(np.int64)
         intervals = intervals[intervals > 0]
+        # A local day has 23 or 25 hours when the clocks change, and is one step all the same.
+        daily = len(intervals) > 0 and intervals.min() >= DAY - _HOUR
+        self._slack = _HOUR if daily and (clock.zone or stamps.zoned) else 0
+        if self._slack:
+            days = np.round(intervals / DAY).astype(np.int64) * DAY
+            intervals = np.where(np.abs(intervals - days) <= _HOUR, days, intervals)
         self.step = _usual(intervals) if step is None else step
         if reach:
             _check_grid(cells.site, intervals, self.step)
 
-        reached = slice(np.searchsorted(times, start - reach * self.step), last)
+        reached = slice(np.searchsorted(times, start - reach * self.step - self._slack), last)
         timed, times = timed[reached], times[reached]
         repeats = np.flatnonzero(np.diff(times) == 0) + 1
-        _check_repeats(cells, timed[repeats - 1], timed[repeats], self.seconds, clock)
+        _check_repeats(cells, timed[repeats - 1], timed[repeats], stamps, clock)
         self.repeated = int((times[repeats] >= start).sum())
         self._rows, self._times = np.delete(timed, repeats), np.delete(times, repeats)
         self.rows: Ints = self._rows[self._times >= start]
@@ -50,8 +69,39 @@ class Timeline:
     def earlier(self, rows: Ints, steps: int) -> Ints:
         """The row that is `steps` before each of `rows`, or −1."""
         wanted = self.seconds[rows] - steps * self.step
-        found = np.minimum(np.searchsorted(self._times, wanted), len(self._times) - 1)
-        return np.where(self._times[found] == wanted, self._rows[found], -1)
+        found = np.minimum(np.searchsorted(self._times, wanted - self._slack), len(self._times) - 1)
+        return np.where(np.abs(self._times[found] - wanted) <= self._slack, self._rows[found], -1)
+
+
+def _starts(cells: Cells, clock: Clock, stamps: Stamps) -> Floats:
+    wall, length = stamps.seconds, 0
+    if clock.stamp == "end":
+        length = _usual(np.diff(np.unique(wall[~np.isnan(wall)])).astype(np.int64))
+    if clock.zone is None or stamps.zoned:
+        return wall - length if length else wall
+    # When the clocks change, an interval's end is written by the new time or by the old one.
+    seconds, skipped = to_utc(wall, clock.zone)
+    seconds = seconds - length
+    if length:
+        other, other_skipped = to_utc(wall - length, clock.zone)
+        if length >= DAY or len(np.unique(other[~np.isnan(other)])) > len(
+            np.unique(seconds[~np.isnan(seconds)])
+        ):
+            seconds, skipped = other, other_skipped
+    if skipped.any() and not (wall[~np.isnan(wall)] % DAY).any():
+        # A date means the day, even where its midnight was skipped.
+        seconds[skipped] = [day_start(day, clock.zone) for day in wall[skipped] - length]
+        return seconds
+    for name in sorted({*cells.index, *cells.text} - set(clock.columns)) if skipped.any() else ():
+        filled = cells.text[name].codes >= 0 if name in cells.text else ~np.isnan(cells.numbers(name))
+        for row in np.flatnonzero(skipped & filled)[:1].tolist():
+            raise cells.fault(
+                f"a time that the clocks of {clock.zone} skipped is",
+                row,
+                stamp_text(wall[row]),
+                'If the logger ignores summer time, give [time] zone as its offset, as in zone = "+01:00".',
+            )
+    return seconds
 
 
 def _midnight(day: str) -> float:
@@ -94,10 +144,12 @@ def _check_grid(site: str, intervals: Ints, step: int) -> None:
         )
 
 
-def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, times: Floats, clock: Clock) -> None:
+def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, stamps: Stamps, clock: Clock) -> None:
     """Rows that share a stamp must agree in every column that was read."""
     if not len(firsts):
         return
+    autumn = ' If the clocks went back, set [time] zone, as in zone = "Europe/Zurich".'
+    autumn *= not (clock.zone or stamps.zoned)
     for name in sorted({*cells.index, *cells.text} - set(clock.columns)):
         values = cells.text[name].codes if name in cells.text else cells.numbers(name)
         one, other = values[firsts], values[seconds]
@@ -107,7 +159,6 @@ def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, times: Floats, clo
             raise cells.fault(
                 f"the time of {cells.place(first)} comes again, with another value of {name},",
                 second,
-                stamp_text(times[first]),
-                "Keep one row for each time, or name finer columns under [time]. "
-                "If the clocks went back, give the times with their offset from UTC.",
+                stamp_text(stamps.seconds[first]),
+                "Keep one row for each time, or name finer columns under [time]." + autumn,
             )

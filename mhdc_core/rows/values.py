@@ -44,14 +44,15 @@ class Values:
         self._scaler = scaler
         self._shifted = {0: rows}
 
-    def _rows(self, shift: int) -> Ints:
+    def shifted(self, shift: int) -> Ints:
+        """The row that lies `shift` steps before each of `rows`, or −1."""
         if shift not in self._shifted:
             assert self._timeline is not None
             self._shifted[shift] = self._timeline.earlier(self.rows, shift)
         return self._shifted[shift]
 
     def _take(self, whole: Floats, shift: int) -> Floats:
-        rows = self._rows(shift)
+        rows = self.shifted(shift)
         taken = whole[rows]
         if shift:
             taken[rows < 0] = np.nan
@@ -61,12 +62,12 @@ class Values:
         """A column's numbers, or the codes of its labels."""
         if name not in self.cells.text:
             return self._take(self.cells.numbers(name), shift)
-        codes = self.cells.text[name].take(self._rows(shift)).codes
+        codes = self.cells.text[name].take(self.shifted(shift)).codes
         return np.where(codes < 0, np.nan, codes)
 
     def refuse(self, wrong: Flags, problem: str, shift: int = 0, advice: str = _KEEP_OUT) -> None:
         if wrong.any():
-            rows = self._rows(shift)[wrong]
+            rows = self.shifted(shift)[wrong]
             count = f"{len(rows):,} row{'s' * (len(rows) > 1)}"
             raise self.cells.fault(f"{problem} in {count}, first", int(rows.min()), None, advice)
 
@@ -157,7 +158,7 @@ class Values:
         if node.kind == "text":
             return Labels(np.zeros(len(self.rows), dtype=np.int64), (node.value,))
         if self._is_text(node):
-            return self.cells.text[node.value].take(self._rows(shift))
+            return self.cells.text[node.value].take(self.shifted(shift))
         return Labels.of_numbers(self.numbers(node, shift))
 
     def fill(self, matrix: Floats, products: Sequence[tuple[int, Product]], levels: Levels) -> None:

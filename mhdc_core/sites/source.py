@@ -67,7 +67,15 @@ class Source(Holder):
         empty = self._once(("empty", frame.cuts.shape), lambda: rows.cells.empty(rows.features))
         scarce = rows.cells.scarce(rows.features, self.census.usable, self.min_count)
         return m.SourceProfile(
-            self.census, empty, scarce, own.deff, own.beta, own.jacobian, own.spread, own.failure
+            self.census,
+            empty,
+            scarce,
+            own.deff,
+            own.beta,
+            own.jacobian,
+            own.spread,
+            own.failure,
+            sample.units,
         )
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:

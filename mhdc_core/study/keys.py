@@ -12,16 +12,22 @@ METHODS = ("mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "naive")
 VARIANCES = ("paper", "robust", "cluster", "block")
 SOLVERS = ("native", "cvxpy")
 
+READ_KEYS = ("skip", "separator", "decimal", "encoding", "sheet")
+SITE_TIME_KEYS = ("column", "columns", "format", "zone", "stamp")
+SITE_KEYS = ("file", "columns", "read", "missing", "time")
+
 _VALUES = ("format", "formula", "family", "quantile", "equation", "where", "seed", "methods", "variance")
 _TABLES = {
     "covariates": ("columns", "lags", "squares"),
     "models": ("ratio", "outcome", "basis"),
-    "time": ("column", "columns", "from", "to", "block"),
+    "time": (*SITE_TIME_KEYS, "from", "to", "block"),
     "design": ("cluster", "weights"),
     "tuning": tuple(field.name for field in fields(Tuning)),
-    "target": ("name", "file"),
+    "target": ("name", *SITE_KEYS),
+    "table": ("file", "site", "exclude", "min_rows"),
+    "missing": ("codes", "as_level"),
+    "read": READ_KEYS,
 }
-_SOURCE = ("file",)
 # In TOML a key that is added at the end of a file falls into the last table.
 _HOMES = {
     **{key: f"under [{table}]" for table, keys in reversed(_TABLES.items()) for key in keys},
@@ -36,7 +42,9 @@ def top_section(values: object) -> Section:
         raise InputError(
             f"The study has format {version}, which is newer than this mhdc reads ({FORMAT}). Upgrade mhdc."
         )
-    top = Section("", values, (*_VALUES, *_TABLES, "sources"), _HOMES)
+    if isinstance(values, dict) and isinstance(values.get("format"), str) and "%" in values["format"]:
+        raise InputError("A format for dates belongs under [time]. At the top of a study, write format = 1.")
+    top = Section("", values, (*_VALUES, *_TABLES, "sources", "levels", "columns"), _HOMES)
     top.integer("format", 1, FORMAT)
     return top
 
@@ -46,4 +54,4 @@ def table_section(name: str, values: object) -> Section:
 
 
 def source_section(name: str, values: object) -> Section:
-    return Section(f"[sources.{name}]", values, _SOURCE, _HOMES)
+    return Section(f"[sources.{name}]", values, SITE_KEYS, _HOMES)

@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits
-from mhdc_core.plan import Clock, Plan, Tuning
+from mhdc_core.formula.wording import excerpt, suggestion
+from mhdc_core.plan import Clock, ColumnValues, Plan, Tuning
+from mhdc_core.rows.dates import DAY
 from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.rows.stamps import DAY, check_time_columns
+from mhdc_core.rows.stamps import check_time_columns
 from mhdc_core.study.keys import FAMILIES, SOLVERS, table_section
-from mhdc_core.study.section import Section
+from mhdc_core.study.section import Section, stated
+from mhdc_core.study.site_keys import read_time
 
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600, "min": 60, "s": 1}
+_OTHERS = "*"
 _DURATION = re.compile(rf"([1-9][0-9]{{0,8}}) ?({'|'.join(_UNITS)})")
 
 
@@ -32,6 +36,8 @@ def read_plan(top: Section) -> Plan:
     everything = isinstance(columns, str) and columns == "all"
     models = table_section("models", top.get("models"))
     design = table_section("design", top.get("design"))
+    missing = table_section("missing", top.get("missing"))
+    by_column = isinstance(missing.get("codes"), Mapping)
     basis = models.texts("basis")
     if len(basis) > 1:
         models.refuse("basis", "one right-hand side")
@@ -53,10 +59,49 @@ def read_plan(top: Section) -> Plan:
         weights=design.text("weights"),
         tuning=_read_tuning(table_section("tuning", top.get("tuning"))),
         seed=read_seed(top) or 0,
+        missing_codes=() if by_column else missing.cells("codes"),
+        as_level=missing.texts("as_level"),
+        levels=_read_levels(top),
     )
+    if by_column:
+        codes = _by_column(Section.free("[missing.codes]", missing.get("codes"), "age = [99]"))
+        others = next((entry.values for entry in codes if entry.column == _OTHERS), ())
+        own = tuple(entry for entry in codes if entry.column != _OTHERS)
+        plan = replace(plan, missing_codes=others, column_codes=own)
     # Parsing now reports a mistake in a formula before any site is asked.
     recipe_of(plan)
     return plan
+
+
+def _by_column(section: Section) -> tuple[ColumnValues, ...]:
+    return tuple(ColumnValues(name, section.cells(name)) for name in section.names())
+
+
+def _read_levels(top: Section) -> tuple[ColumnValues, ...]:
+    section = Section.free("[levels]", top.get("levels"), 'sex = ["F", "M"]')
+    levels = _by_column(section)
+    for entry in levels:
+        if len(set(entry.values)) < max(len(entry.values), 2) or not all(entry.values):
+            section.refuse(entry.column, "a list of all its levels, each once, with the reference first")
+    return levels
+
+
+def check_named_columns(plan: Plan) -> None:
+    """A misspelt column in these tables would leave the right one as it was, without a word."""
+    recipe = recipe_of(plan)
+    if response := [name for name in plan.as_level if (name, 0) in recipe.response_leaves]:
+        raise InputError(f"{response[0]} is the response, so it cannot be under [missing] as_level.")
+    named = {
+        "[missing] as_level": plan.as_level,
+        "[missing] codes": [entry.column for entry in plan.column_codes],
+        "[levels]": [entry.column for entry in plan.levels],
+    }
+    for key, names in () if plan.all_covariates else named.items():
+        for name in set(names).difference(recipe.source_columns):
+            raise InputError(
+                f"{key} names {excerpt(name)}, which the study does not use."
+                f"{suggestion(name, recipe.source_columns)} Correct it, or take it out."
+            )
 
 
 def _read_family(top: Section) -> tuple[str, float | None, str | None]:
@@ -72,10 +117,8 @@ def _read_family(top: Section) -> tuple[str, float | None, str | None]:
 
 
 def _read_clock(time: Section) -> Clock:
-    if time.get("column") is not None and time.get("columns") is not None:
-        raise InputError("[time] has both column and columns. Keep one of them.")
-    columns = time.texts("column") or time.texts("columns")
-    check_time_columns(columns)
+    own = read_time(time)
+    check_time_columns(own.columns)
     first, last = time.day("from"), time.day("to")
     if first is not None and last is not None and first > last:
         raise InputError(f"[time] from = {first} is after to = {last}, so the period is empty. Swap them.")
@@ -85,7 +128,7 @@ def _read_clock(time: Section) -> Clock:
         if match is None:
             time.refuse("block", f'a length of time such as "3d" or "12h", in {", ".join(_UNITS)}')
         block = int(match[1]) * _UNITS[match[2]]
-    return Clock(columns, first, last, block)
+    return Clock(own.columns, first, last, block, own.format, own.zone, own.stamp)
 
 
 def _read_tuning(tuning: Section) -> Tuning:
@@ -125,9 +168,16 @@ def write_plan(plan: Plan) -> dict[str, Any]:
             ),
             "time": None if plan.clock is None else _write_clock(plan.clock),
             "design": stated({"cluster": plan.cluster, "weights": plan.weights}),
+            "missing": stated({"codes": _write_codes(plan), "as_level": list(plan.as_level)}),
+            "levels": {entry.column: list(entry.values) for entry in plan.levels},
             "tuning": stated(asdict(plan.tuning)),
         }
     )
+
+
+def _write_codes(plan: Plan) -> list[str] | dict[str, list[str]]:
+    own = {entry.column: list(entry.values) for entry in plan.column_codes}
+    return own | stated({_OTHERS: list(plan.missing_codes)}) if own else list(plan.missing_codes)
 
 
 def _write_clock(clock: Clock) -> dict[str, Any]:
@@ -138,9 +188,5 @@ def _write_clock(clock: Clock) -> dict[str, Any]:
         )
     return stated(
         {"columns": list(clock.columns), "from": clock.first_day, "to": clock.last_day, "block": block}
+        | {"format": clock.format, "zone": clock.zone, "stamp": clock.stamp}
     )
-
-
-def stated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that say something."""
-    return {key: value for key, value in values.items() if value not in (None, [], {})}

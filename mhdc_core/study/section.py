@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from numbers import Integral, Real
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mhdc_core.errors import InputError
+from mhdc_core.formula import limits
+from mhdc_core.formula.nodes import number_text
 from mhdc_core.formula.wording import excerpt, listing, suggestion
 
 
@@ -23,11 +25,12 @@ class Section:
     def __init__(
         self, title: str, values: object, keys: Sequence[str], elsewhere: Mapping[str, str] | None = None
     ) -> None:
-        self._title = title
+        self.title = title
         if values is not None and not isinstance(values, Mapping):
             raise InputError(f"{title or 'A study'} must be a table, with keys from {listing(keys)}.")
+        known = set(keys)
         for key in map(str, values or ()):
-            if key not in keys:
+            if key not in known:
                 hint = f" It belongs {elsewhere[key]}." if elsewhere and key in elsewhere else ""
                 raise InputError(
                     f"{title or 'The study'} has an unknown key {excerpt(key)}."
@@ -35,11 +38,27 @@ class Section:
                 )
         self._values = {key: value for key, value in (values or {}).items() if value is not None}
 
+    @staticmethod
+    def free(title: str, values: object, example: str) -> "Section":
+        """A table whose keys are the names of columns."""
+        if values is not None and not (
+            isinstance(values, Mapping) and all(isinstance(k, str) for k in values)
+        ):
+            raise InputError(f"{title} must be a table with a line for each column, such as {example}.")
+        for key, value in (values or {}).items():
+            if isinstance(value, Mapping) and value:
+                whole = excerpt(f"{key}.{next(iter(value))}")
+                raise InputError(f"{title} takes a name with a dot in quotes, as in {whole}.")
+        return Section(title, values, list(values or ()))
+
+    def names(self) -> list[str]:
+        return sorted(self._values)
+
     def get(self, key: str) -> object:
         return self._values.get(key)
 
     def _name(self, key: str) -> str:
-        return f"{self._title} {key}".strip()
+        return f"{self.title} {key}".strip()
 
     def refuse(self, key: str, expected: str) -> NoReturn:
         value = self.get(key)
@@ -66,6 +85,17 @@ class Section:
         if not all(isinstance(item, str) and item.strip() for item in items):
             self.refuse(key, "a list of texts in quotes")
         return tuple(map(str, items))
+
+    def cell(self, key: str) -> str | None:
+        """A value of a column: text, or a number as a cell would spell it."""
+        value = self.get(key)
+        return _spelling(value) if isinstance(value, Real) else self.text(key)
+
+    def cells(self, key: str) -> tuple[str, ...]:
+        items = self._items(key)
+        if len(items) > limits.VALUES or not all(isinstance(item, str | Real | np.bool_) for item in items):
+            self.refuse(key, f"a list of at most {limits.VALUES:,} numbers or texts in quotes")
+        return tuple(map(_spelling, items))
 
     def _among(self, key: str, value: str, options: Sequence[str]) -> str:
         if value not in options:
@@ -132,6 +162,19 @@ class Section:
         if moment is None or moment.time() != time():
             self.refuse(key, "a whole day, such as 2014-03-01")
         return moment.date().isoformat()
+
+
+def stated(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that say something."""
+    return {key: value for key, value in values.items() if value not in (None, [], {})}
+
+
+def _spelling(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating) and math.isfinite(value):
+        return number_text(float(value))
+    return str(value).strip()
 
 
 def _whole(value: object) -> int | None:

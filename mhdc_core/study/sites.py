@@ -1,50 +1,132 @@
 """The target and the sources of a study, and where their data are."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
+
+from msgspec import structs
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.study.keys import source_section, table_section
+from mhdc_core.study.long_table import LongTable, read_long_table
 from mhdc_core.study.section import Section
-from mhdc_core.tables import SiteFile
+from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys, write_site_keys
+from mhdc_core.tables import FileTable, FrameTable, RowFilter, SiteFile, Table
 
 _NAME_LENGTH = 200
+_NOTHING = SiteFile("")
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each site's data are. `shared` has the study's `columns` and `read`; `own` has a site's keys."""
+
+    shared: SiteFile = _NOTHING
+    own: Mapping[str, SiteFile] = field(default_factory=dict)
+    frames: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
+    long_table: LongTable | None = None
+
+    def _in_long_table(self, site: str) -> bool:
+        apart = site in self.frames or self.own.get(site, _NOTHING).path
+        return self.long_table is not None and site in self.long_table.rows and not apart
+
+    def options(self, site: str) -> SiteFile:
+        """Its path is empty for a frame, and for a site that holds its own file."""
+        file = overlaid(self.shared, self.own.get(site, _NOTHING))
+        if self.long_table is not None and self._in_long_table(site):
+            return structs.replace(
+                file, path=self.long_table.path, rows=RowFilter(self.long_table.column, site)
+            )
+        return file
+
+    def table(self, site: str) -> Table | None:
+        options, frame = self.options(site), self.frames.get(site)
+        if self.long_table is not None and options.rows is not None:
+            frame = self.long_table.frame
+        if frame is not None or site in self.frames:
+            return FrameTable(site, frame, options)
+        return FileTable(site, options) if options.path else None
+
+    def excluded(self, target: str) -> dict[str, str]:
+        table = self.long_table
+        if table is None:
+            return {}
+        sites = (site for site in sorted(table.rows) if site != target and self._in_long_table(site))
+        return {site: reason for site in sites if (reason := table.objection(site))}
+
+    def paths(self) -> tuple[Path, ...]:
+        paths = [self.long_table.path if self.long_table else "", *(file.path for file in self.own.values())]
+        return tuple(Path(path) for path in paths if path)
+
+    def without(self, site: str) -> "Places":
+        """So that the keys that `to_dict` writes do not bring the site back."""
+        table = self.long_table
+        if table is None or site not in table.rows or site in table.exclude:
+            return self
+        return replace(self, long_table=replace(table, exclude=(*table.exclude, site)))
+
+    def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
+        entries = {site: write_site_keys(self.own.get(site, _NOTHING)) for site in (target, *sources)}
+        keys = {**write_site_keys(self.shared), "target": {"name": target, **entries.pop(target)}}
+        if self.long_table is None:
+            return keys | {"sources": entries}
+        entries = {site: entry for site, entry in entries.items() if entry or not self._in_long_table(site)}
+        return keys | {"table": self.long_table.to_dict()} | ({"sources": entries} if entries else {})
 
 
 def read_sites(
     top: Section, folder: Path, frames: Mapping[str, object]
-) -> tuple[str, tuple[str, ...], dict[str, SiteFile]]:
-    """The target's name, the sources' names in order, and the file of each site that has one."""
-    section = table_section("target", top.get("target"))
+) -> tuple[str, tuple[str, ...], Places]:
+    """The target's name, the sources' names in order, and where their data are."""
+
+    def locate(path: str) -> str:
+        return str((folder / at_home(path)).absolute())
+
+    shared, section = read_file_keys(top, ""), table_section("target", top.get("target"))
+    table = None if top.get("table") is None else read_long_table(top.get("table"), shared, locate)
     file = section.text("file")
-    target = section.text("name") or (Path(file).stem if file else "target" if "target" in frames else None)
+    target = section.cell("name") or (Path(file).stem if file else "target" if "target" in frames else None)
     if target is None:
-        raise InputError("The study has no target. Add a [target] table with its name and file.")
+        needs = "its name and file" if table is None else f"its name, which is a value of {table.column}"
+        raise InputError(f"The study has no target. Add a [target] table with {needs}.")
     listed = top.get("sources")
     if listed is None:
         listed = {name: {} for name in frames if name != target}
-    if not isinstance(listed, Mapping) or not listed:
+    if not isinstance(listed, Mapping) or (not listed and table is None):
         raise InputError("The study needs at least one source, each in a table such as [sources.NAME].")
-    for name in (target, *listed):
+    for name in (target, *listed, *(table.rows if table else ())):
         check_name(name)
     if target in listed:
         raise InputError(f"{target} is both the target and a source. Remove the source, or rename one.")
-    sources = tuple(sorted(listed))
     if strangers := [excerpt(str(name)) for name in frames if name != target and name not in listed]:
         raise InputError(f"There is a frame for {listing(strangers)}, but the study has no such site.")
 
-    sections = {target: section} | {name: source_section(name, listed[name]) for name in sources}
-    files = {
-        name: SiteFile(str((folder / _at_home(path)).absolute()))
-        for name, section in sections.items()
-        if (path := section.text("file")) is not None and name not in frames
-    }
-    _check_distinct(sources, files, frames)
-    return target, sources, files
+    sections = {target: section} | {name: source_section(name, listed[name]) for name in sorted(listed)}
+    own = {}
+    for name, each in sections.items():
+        path = None if name in frames else each.text("file")
+        own[name] = read_site_keys(each, f"{each.title[1:-1]}.", locate(path) if path else "")
+        if table is not None and not path and name not in frames:
+            table.require(name, each.title)
+    places = Places(
+        shared, {name: file for name, file in own.items() if file != _NOTHING}, dict(frames), table
+    )
+    excluded = places.excluded(target)
+    sources = tuple(sorted({*listed, *(table.rows if table else ())} - {target, *excluded}))
+    if table is not None and target in table.exclude and places.options(target).rows:
+        raise InputError(f"{target} is the target, so it cannot be under [table] exclude. Take it out there.")
+    if not sources:
+        reasons = " ".join(f"{site}: {reason}" for site, reason in list(excluded.items())[:5])
+        raise InputError(f"The table leaves no source. {reasons} Check [table] site, exclude and min_rows.")
+    for name in frames:
+        places.table(name)
+    _check_distinct(sources, places)
+    return target, sources, places
 
 
-def _at_home(path: str) -> Path:
+def at_home(path: str) -> Path:
     return Path(path).expanduser() if path.startswith("~/") else Path(path)
 
 
@@ -64,15 +146,17 @@ def _identity(file: SiteFile) -> Hashable:
     return (status.st_dev, status.st_ino) if status.st_ino else Path(file.path).resolve()
 
 
-def _check_distinct(
-    sources: tuple[str, ...], files: Mapping[str, SiteFile], frames: Mapping[str, object]
-) -> None:
+def _check_distinct(sources: tuple[str, ...], places: Places) -> None:
     seen: dict[Hashable, str] = {}
+    frames = places.frames
     for name in sources:
-        if name in frames or name in files:
-            first = seen.setdefault(id(frames[name]) if name in frames else _identity(files[name]), name)
+        file = places.options(name)
+        if name in frames or file.path:
+            key = id(frames[name]) if name in frames else (_identity(file), file.read.sheet, file.rows)
+            # One wide file may hold each site in columns of its own.
+            first = seen.setdefault((key, frozenset(file.columns.items())), name)
             if first != name:
-                what = "the same frame" if name in frames else f"the same file, {files[name].path}"
+                what = "the same frame" if name in frames else f"the same file, {file.path}"
                 raise InputError(
                     f"The sources {first} and {name} are {what}, so its rows would count twice. Remove one."
                 )

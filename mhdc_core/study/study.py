@@ -10,10 +10,13 @@ from typing import Any
 from mhdc_core.errors import InputError
 from mhdc_core.plan import Plan
 from mhdc_core.study.keys import FORMAT, METHODS, VARIANCES, top_section
-from mhdc_core.study.plans import read_plan, read_seed, stated, write_plan
-from mhdc_core.study.sites import read_sites
-from mhdc_core.tables import FileTable, FrameTable, SiteFile, Table
+from mhdc_core.study.plans import check_named_columns, read_plan, read_seed, write_plan
+from mhdc_core.study.section import stated
+from mhdc_core.study.site_keys import write_site_keys
+from mhdc_core.study.sites import Places, read_sites
+from mhdc_core.tables import FileTable, SiteFile, Table, TimeOptions
 
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _LARGEST_FILE = 10_000_000
 
 
@@ -26,8 +29,7 @@ class Study:
     sources: tuple[str, ...]
     methods: tuple[str, ...] = ()
     variance: str | None = None
-    _files: Mapping[str, SiteFile] = field(default_factory=dict, hash=False)
-    _frames: Mapping[str, FrameTable] = field(default_factory=dict, hash=False, repr=False)
+    _places: Places = field(default_factory=Places, hash=False)
     _path: Path | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -38,7 +40,7 @@ class Study:
 
     @staticmethod
     def load(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> "Study":
-        """Read a study file, whose data files are in `data` or beside it. None of those is opened."""
+        """Read a study file, whose data files are in `data` or beside it. Only a `[table]` is opened."""
         path = Path(path)
         study = Study.from_mapping(_read_toml(path), path.parent if data is None else data)
         return replace(study, _path=path.absolute())
@@ -55,42 +57,77 @@ class Study:
         """
         top = top_section(dict(mapping))
         plan = read_plan(top)
-        target, sources, files = read_sites(top, Path(folder or ""), frames or {})
-        tables = {site: FrameTable(site, frame) for site, frame in (frames or {}).items()}
+        check_named_columns(plan)
+        target, sources, places = read_sites(top, Path(folder or ""), frames or {})
+        timed = [site for site, file in places.own.items() if file.time != TimeOptions()]
+        if timed and plan.clock is None:
+            raise InputError(
+                f"{timed[0]} has a time table of its own, but the study has no [time]. Add one that names "
+                "the columns of the other sites, or take the site's out."
+            )
         methods, variance = top.choices("methods", METHODS), top.choice("variance", VARIANCES)
-        return Study(plan, target, sources, methods, variance, files, tables)
+        return Study(plan, target, sources, methods, variance, places)
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        """The sites of `[table]` that are no sources, each with the reason."""
+        return self._places.excluded(self.target)
 
     def table(self, site: str) -> Table:
-        return self._frames[site] if site in self._frames else FileTable(site, self.file(site))
+        return self._places.table(site) or FileTable(site, self.file(site))
 
     def file(self, site: str) -> SiteFile:
-        if site not in self._files:
-            table = "target" if site == self.target else f"sources.{site}"
-            raise InputError(f'The study gives no file for {site}. Add file = "..." under [{table}].')
-        return self._files[site]
+        file = self._places.options(site)
+        if not file.path:
+            raise InputError(
+                f'The study gives no file for {site}. Add file = "..." under [{self._title(site)}].'
+            )
+        return file
+
+    def _title(self, site: str) -> str:
+        return "target" if site == self.target else f"sources.{site}"
 
     def input_paths(self) -> tuple[Path, ...]:
         """The study file, if there is one, and the data files."""
-        files = (Path(file.path) for file in self._files.values())
-        return tuple(files) if self._path is None else (self._path, *files)
+        return self._places.paths() if self._path is None else (self._path, *self._places.paths())
+
+    def check_for_agents(self) -> tuple[str, ...]:
+        """Refuse keys that cannot reach a site that holds its own file. Returns warnings."""
+        places = self._places
+        if places.long_table is not None:
+            raise InputError(
+                "[table] splits a file that is here, but in a federation each site holds its own. "
+                "Use `mhdc rehearse`, or list the sites as [sources.NAME]."
+            )
+        is_local = bool(places.options(self.target).path)
+        way_out = "Have the site put those keys in its own settings, under [data], and take them out here."
+        for site in self.sources if is_local else (self.target, *self.sources):
+            for key in write_site_keys(places.own.get(site, SiteFile(""))).keys() - {"file"}:
+                raise InputError(
+                    f"[{self._title(site)}.{key}] cannot take effect, since {site} reads its own file. "
+                    + way_out
+                )
+        shared = " and ".join(f"[{key}]" for key in write_site_keys(places.shared))
+        if shared and not is_local:
+            raise InputError(f"{shared} cannot take effect, since every site reads its own file. {way_out}")
+        return (
+            f"{shared} can serve only {self.target}'s file. Each source goes by its own settings.",
+        ) * bool(shared)
 
     def to_dict(self) -> dict[str, Any]:
         """The study as JSON-ready keys that `from_mapping` accepts. Files are given by their full paths."""
-
-        def entry(site: str) -> dict[str, str]:
-            return {"file": self._files[site].path} if site in self._files else {}
-
         return {
             "format": FORMAT,
             **write_plan(self.plan),
             **stated({"methods": list(self.methods), "variance": self.variance}),
-            "target": {"name": self.target, **entry(self.target)},
-            "sources": {site: entry(site) for site in self.sources},
+            **self._places.to_dict(self.target, self.sources),
         }
 
     def with_target(self, site: str) -> "Study":
         """The study of `site` from the other sources. The present target never becomes a source."""
-        return replace(self, target=site, sources=tuple(name for name in self.sources if name != site))
+        places = self._places if site == self.target else self._places.without(self.target)
+        sources = tuple(name for name in self.sources if name != site)
+        return replace(self, target=site, sources=sources, _places=places)
 
     def with_options(
         self, methods: Sequence[str] | None = None, variance: str | None = None, seed: int | None = None
@@ -114,7 +151,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"{path} is over {_LARGEST_FILE // 10**6} MB. Give the study file, not the data."
             )
-        return tomllib.loads(content.decode("utf-8-sig"))
+        return tomllib.loads(content.decode("utf-16" if content[:2] in _UTF16_MARKS else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot open the study {path}: {error.strerror}. Check its path.") from None
     except UnicodeDecodeError:

@@ -96,16 +96,22 @@ class Answer(_message.Message):
     def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ...) -> None: ...
 
 class Clock(_message.Message):
-    __slots__ = ("columns", "first_day", "last_day", "block")
+    __slots__ = ("columns", "first_day", "last_day", "block", "format", "zone", "stamp")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     FIRST_DAY_FIELD_NUMBER: _ClassVar[int]
     LAST_DAY_FIELD_NUMBER: _ClassVar[int]
     BLOCK_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
+    ZONE_FIELD_NUMBER: _ClassVar[int]
+    STAMP_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedScalarFieldContainer[str]
     first_day: str
     last_day: str
     block: int
-    def __init__(self, columns: _Optional[_Iterable[str]] = ..., first_day: _Optional[str] = ..., last_day: _Optional[str] = ..., block: _Optional[int] = ...) -> None: ...
+    format: str
+    zone: str
+    stamp: str
+    def __init__(self, columns: _Optional[_Iterable[str]] = ..., first_day: _Optional[str] = ..., last_day: _Optional[str] = ..., block: _Optional[int] = ..., format: _Optional[str] = ..., zone: _Optional[str] = ..., stamp: _Optional[str] = ...) -> None: ...
 
 class Tuning(_message.Message):
     __slots__ = ("solver", "min_count", "folds", "deff", "tolerance", "ratio_penalty", "outcome_penalty", "relax", "projection_penalty", "bandwidth")
@@ -131,8 +137,16 @@ class Tuning(_message.Message):
     bandwidth: float
     def __init__(self, solver: _Optional[str] = ..., min_count: _Optional[int] = ..., folds: _Optional[int] = ..., deff: _Optional[float] = ..., tolerance: _Optional[float] = ..., ratio_penalty: _Optional[float] = ..., outcome_penalty: _Optional[float] = ..., relax: _Optional[float] = ..., projection_penalty: _Optional[float] = ..., bandwidth: _Optional[float] = ...) -> None: ...
 
+class ColumnValues(_message.Message):
+    __slots__ = ("column", "values")
+    COLUMN_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    column: str
+    values: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -150,6 +164,10 @@ class Plan(_message.Message):
     WEIGHTS_FIELD_NUMBER: _ClassVar[int]
     TUNING_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
+    MISSING_CODES_FIELD_NUMBER: _ClassVar[int]
+    COLUMN_CODES_FIELD_NUMBER: _ClassVar[int]
+    AS_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    LEVELS_FIELD_NUMBER: _ClassVar[int]
     formula: str
     family: str
     quantile: float
@@ -167,7 +185,11 @@ class Plan(_message.Message):
     weights: str
     tuning: Tuning
     seed: int
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ...) -> None: ...
+    missing_codes: _containers.RepeatedScalarFieldContainer[str]
+    column_codes: _containers.RepeatedCompositeFieldContainer[ColumnValues]
+    as_level: _containers.RepeatedScalarFieldContainer[str]
+    levels: _containers.RepeatedCompositeFieldContainer[ColumnValues]
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)
@@ -199,21 +221,31 @@ class Scaling(_message.Message):
     sd: float
     def __init__(self, name: _Optional[str] = ..., mean: _Optional[float] = ..., sd: _Optional[float] = ...) -> None: ...
 
+class Unit(_message.Message):
+    __slots__ = ("column", "unit")
+    COLUMN_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    column: str
+    unit: str
+    def __init__(self, column: _Optional[str] = ..., unit: _Optional[str] = ...) -> None: ...
+
 class Layout(_message.Message):
-    __slots__ = ("step", "categories", "scalings", "centre", "scale", "indicator")
+    __slots__ = ("step", "categories", "scalings", "centre", "scale", "indicator", "units")
     STEP_FIELD_NUMBER: _ClassVar[int]
     CATEGORIES_FIELD_NUMBER: _ClassVar[int]
     SCALINGS_FIELD_NUMBER: _ClassVar[int]
     CENTRE_FIELD_NUMBER: _ClassVar[int]
     SCALE_FIELD_NUMBER: _ClassVar[int]
     INDICATOR_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     step: int
     categories: _containers.RepeatedCompositeFieldContainer[Category]
     scalings: _containers.RepeatedCompositeFieldContainer[Scaling]
     centre: Floats
     scale: Floats
     indicator: Flags
-    def __init__(self, step: _Optional[int] = ..., categories: _Optional[_Iterable[_Union[Category, _Mapping]]] = ..., scalings: _Optional[_Iterable[_Union[Scaling, _Mapping]]] = ..., centre: _Optional[_Union[Floats, _Mapping]] = ..., scale: _Optional[_Union[Floats, _Mapping]] = ..., indicator: _Optional[_Union[Flags, _Mapping]] = ...) -> None: ...
+    units: _containers.RepeatedCompositeFieldContainer[Unit]
+    def __init__(self, step: _Optional[int] = ..., categories: _Optional[_Iterable[_Union[Category, _Mapping]]] = ..., scalings: _Optional[_Iterable[_Union[Scaling, _Mapping]]] = ..., centre: _Optional[_Union[Floats, _Mapping]] = ..., scale: _Optional[_Union[Floats, _Mapping]] = ..., indicator: _Optional[_Union[Flags, _Mapping]] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ...) -> None: ...
 
 class Frame(_message.Message):
     __slots__ = ("layout", "term_centre", "whitening", "block_origin", "block_width", "probabilities", "cuts")
@@ -514,7 +546,7 @@ class TargetProfile(_message.Message):
     def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
     SCARCE_FIELD_NUMBER: _ClassVar[int]
@@ -523,6 +555,7 @@ class SourceProfile(_message.Message):
     OWN_JACOBIAN_FIELD_NUMBER: _ClassVar[int]
     SPREAD_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
     scarce: Ints
@@ -531,7 +564,8 @@ class SourceProfile(_message.Message):
     own_jacobian: Floats
     spread: float
     failure: str
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ...) -> None: ...
+    units: _containers.RepeatedCompositeFieldContainer[Unit]
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)

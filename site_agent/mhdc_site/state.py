@@ -9,6 +9,10 @@ from typing import Any
 import msgspec
 
 from mhdc_core.errors import InputError
+from mhdc_core.study.keys import SITE_KEYS
+from mhdc_core.study.section import Section
+from mhdc_core.study.site_keys import read_site_keys
+from mhdc_core.study.sites import at_home
 from mhdc_core.tables import SiteFile
 from mhdc_net.files import quoted, read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Gate, Policy, policy_text
@@ -82,6 +86,18 @@ coordinator = {quoted(coordinator)}
 # The rows stay here. The file may grow or be replaced between studies.
 file = {quoted(file.path)}
 
+# A name that studies use, and this file's header for it. [policy] must list the name on the left.
+# columns = {{ O3 = "Ozone", TEMP = "Air temperature" }}
+
+# Only if `mhdc site check` shows that the file is misread. A workbook takes sheet = "2019".
+# read = {{ skip = 5, separator = ";", decimal = ",", encoding = "latin-1" }}
+
+# What this file writes for a missing value, besides empty cells, NA and a study's own codes.
+# missing = {{ codes = [-999, "fault"] }}
+
+# How this file gives the time. Each key takes the place of a study's. [policy] must list the columns.
+# time = {{ columns = ["Date", "Time"], format = "%d/%m/%Y", zone = "Europe/Zurich", stamp = "end" }}
+
 {policy_text(columns)}"""
     write_private(folder / SETTINGS, text.encode())
 
@@ -100,6 +116,4 @@ def _read_data(table: dict[str, Any], folder: Path) -> SiteFile:
     path = table.get("file")
     if not isinstance(path, str) or not path or "\0" in path:
         raise InputError('[data] needs the path of the data, as in file = "/data/station.csv".')
-    if unknown := sorted(table.keys() - {"file"}):
-        raise InputError(f"[data] has no key `{unknown[0]}`. Remove it.")
-    return SiteFile(str(folder / (Path(path).expanduser() if path.startswith("~/") else path)))
+    return read_site_keys(Section("[data]", table, SITE_KEYS), "data.", str(folder / at_home(path)))

@@ -45,7 +45,9 @@ def test_where_treats_missing_as_r_does(condition, kept):
 
 
 def test_a_misspelt_level_in_where_is_noted():
-    assert '"m", which no row has' in build(plan_of("y ~ 1", where="sex != 'm'"), patients())[1].notes[0]
+    assert (
+        '"male", which no row has' in build(plan_of("y ~ 1", where="sex != 'male'"), patients())[1].notes[0]
+    )
 
 
 @pytest.mark.parametrize("change", [{"y": np.nan}, {"y": None}, {"g": "new"}])

@@ -73,7 +73,7 @@ def test_identical_repeats_count_once():
         (series(), series("30min"), "S has a row every 30 minutes, but the target has one every 1 hour"),
         (series(), series("D"), "S has a row every 1 day"),
         (series("MS"), None, "months and years differ"),
-        (series().assign(t="03/01/2014"), None, "t is not a valid time at row 0"),
+        (series().assign(t="noon"), None, "t is not a valid time at row 0"),
     ],
 )
 def test_bad_clocks(target, source, message):

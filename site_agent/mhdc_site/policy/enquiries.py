@@ -35,7 +35,7 @@ def _months(cells: Cells, names: list[str], least: int) -> tuple[str, str]:
     clocks = [parts] * (len(parts) == 3) + [(name,) for name in names if name not in cells.index]
     for clock in clocks:
         with suppress(InputError):
-            seconds = read_stamps(cells, clock)
+            seconds = read_stamps(cells, clock).seconds
             seconds = np.sort(seconds[~np.isnan(seconds)])
             if len(seconds) >= 2 * least:
                 return stamp_text(seconds[least - 1])[:7], stamp_text(seconds[-least])[:7]
@@ -56,7 +56,7 @@ def judge(gate: Gate, holdings: Holdings, policy: Policy, task: Task) -> Verdict
     request = opening_of(gate.site, task)
     check_plan(gate.site, request)
     plan = replace(request.plan, all_covariates=False)
-    if refusal := policy.objection(plan, task.as_target):
+    if refusal := policy.objection(plan, task.as_target, holdings.table()):
         return Verdict(REFUSED, refusal.rule, refusal.reason)
     if policy.manual_approval:
         return Verdict(HELD, "manual_approval", MANUAL)

@@ -8,8 +8,10 @@ from mhdc_core.errors import InputError
 from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.messages import Refusal
 from mhdc_core.plan import Plan
+from mhdc_core.rows.reading import at_site, loose_name
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.study.section import Section
+from mhdc_core.tables import Table
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,18 @@ class Policy:
     def allows(self, column: str) -> bool:
         return self.columns is None or column in self.columns
 
-    def objection(self, plan: Plan, as_target: bool) -> Refusal | None:
-        """It does not depend on the data, so it does not even tell whether the site has a column."""
-        if barred := [excerpt(name) for name in columns_used(plan, as_target) if not self.allows(name)]:
+    def _means_allowed(self, name: str, table: Table) -> bool:
+        """Whether the name is another spelling of an allowed column, and of nothing else in the file."""
+        key, renames = loose_name(name), table.options.columns
+        if all(loose_name(column) != key for column in self.columns or ()):
+            return False
+        fits = [each for each in (*table.headers(), *renames, *renames.values()) if loose_name(each) == key]
+        return len(fits) == 1 and self.allows(fits[0])
+
+    def objection(self, plan: Plan, as_target: bool, table: Table) -> Refusal | None:
+        """It does not depend on the rows, and does not even tell whether the site has a barred column."""
+        names = columns_used(at_site(plan, table), as_target)
+        if barred := [excerpt(n) for n in names if not self.allows(n) and not self._means_allowed(n, table)]:
             return Refusal("columns", f"its policy does not offer {listing(barred, 5)}")
         if max(plan.tuning.min_count, 1) < self.min_count:
             return Refusal(

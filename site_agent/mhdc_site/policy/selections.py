@@ -7,11 +7,12 @@ import numpy as np
 
 from mhdc_core.arrays import Flags
 from mhdc_core.plan import Plan, Tuning
+from mhdc_core.rows.reading import at_site, interpret, read_cells, without_codes
 from mhdc_core.rows.recipe import design_columns, recipe_of
-from mhdc_core.rows.response import code_response
 from mhdc_core.rows.selection import Rows
 from mhdc_core.rows.timeline import Timeline
-from mhdc_core.tables import Table
+from mhdc_core.rows.values import Values
+from mhdc_core.tables import Cells, Table
 from mhdc_site.policy.rules import columns_used
 
 
@@ -40,16 +41,29 @@ class Selection:
 
 
 def select(table: Table, plan: Plan, as_target: bool) -> Selection:
+    day_zone, plan = plan.clock.zone if plan.clock else None, at_site(plan, table)
+    written = read_cells(table, plan, columns_used(plan, as_target))
+    selection = _select(written, plan, as_target, day_zone)
+    if not plan.missing_codes and not plan.column_codes:
+        return selection
+    # A code for missing picks rows by their value, as a filter does.
+    coded = np.zeros(written.rows, dtype=bool)
+    cleaned, places = without_codes(written, plan), np.arange(written.rows)
+    for name in (*written.index, *written.text):
+        before, after = (np.isnan(Values(each, None, places).raw(name, 0)) for each in (written, cleaned))
+        coded |= after & ~before
+    return Selection(selection.used, selection.barred | (coded & ~selection.used))
+
+
+def _select(written: Cells, plan: Plan, as_target: bool, day_zone: str | None) -> Selection:
     recipe = recipe_of(plan)
-    cells = table.read(columns_used(plan, as_target), () if plan.cluster is None else (plan.cluster,))
-    if not as_target:
-        cells, _ = code_response(cells, recipe.response)
+    cells, _ = interpret(written, plan, None)
     timeline = None
     if plan.clock is not None:
         # Without a reach the grid is not checked: that is for the study itself, against the target's.
-        timeline = Timeline(cells, plan.clock, 0, None)
+        timeline = Timeline(cells, plan.clock, 0, None, day_zone)
         if recipe.reach and timeline.step:
-            timeline = Timeline(cells, plan.clock, recipe.reach, timeline.step)
+            timeline = Timeline(cells, plan.clock, recipe.reach, timeline.step, day_zone)
     rows = Rows(cells, timeline)
     barred = np.zeros(cells.rows, dtype=bool) if timeline is None else ~np.isnan(timeline.seconds)
     if timeline is not None:
@@ -75,5 +89,16 @@ def untuned(plan: Plan) -> Plan:
 
 
 def same_filter(one: Plan, other: Plan) -> bool:
-    clocks = [plan.clock and replace(plan.clock, block=None) for plan in (one, other)]
-    return (one.where, one.weights, clocks[0]) == (other.where, other.weights, clocks[1])
+    def choosing(plan: Plan) -> tuple[object, ...]:
+        clock = plan.clock and replace(plan.clock, block=None)
+        return (
+            plan.where,
+            plan.weights,
+            clock,
+            plan.missing_codes,
+            plan.column_codes,
+            plan.as_level,
+            plan.levels,
+        )
+
+    return choosing(one) == choosing(other)

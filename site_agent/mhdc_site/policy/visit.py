@@ -83,7 +83,7 @@ class Visit:
             # At every request, so that a stricter policy or a withdrawn approval stops a study under way.
             self._refusal = (
                 self._refusal
-                or policy.objection(self._plan, self.as_target)
+                or policy.objection(self._plan, self.as_target, self._holdings.table())
                 or self._consent(ticket, self._plan, policy, isinstance(request, m.DescribeTarget | m.Survey))
             )
         if self._refusal:

@@ -52,6 +52,11 @@ def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
         "working models": [*plan.ratio_models, *plan.outcome_models, *filter(None, [plan.basis])],
         "where": list(plan.where),
         "period": clock and f"{clock.first_day or 'the start'} to {clock.last_day or 'the end'}",
+        "missing": [
+            *plan.missing_codes,
+            *(f"{code} in {entry.column}" for entry in plan.column_codes for code in entry.values),
+        ],
+        "missing as a level": list(plan.as_level),
         "weights": plan.weights,
         "clusters": plan.cluster,
     }

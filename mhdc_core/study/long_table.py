@@ -1,0 +1,75 @@
+"""`[table]`: one long table, split into sites by a column."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec.structs import replace
+
+from mhdc_core.errors import InputError
+from mhdc_core.formula import limits
+from mhdc_core.formula.wording import excerpt, listing, suggestion
+from mhdc_core.study.keys import table_section
+from mhdc_core.study.section import stated
+from mhdc_core.tables import FileTable, FrameTable, SiteFile
+
+FEWEST_ROWS = 20
+
+
+@dataclass(frozen=True)
+class LongTable:
+    """`rows` counts each site's rows. `path` is empty if the table is a `frame`."""
+
+    path: str
+    column: str
+    exclude: tuple[str, ...]
+    min_rows: int | None
+    rows: Mapping[str, int] = field(hash=False)
+    frame: object = field(default=None, compare=False, repr=False)
+
+    def objection(self, site: str) -> str | None:
+        """Why the site is no source."""
+        count, least = self.rows[site], max(self.min_rows or 0, FEWEST_ROWS)
+        if site in self.exclude:
+            return "Left out: it is listed under [table] exclude."
+        if count < least:
+            rule = "[table] min_rows asks for" if least == self.min_rows else "any source needs"
+            return f"Left out: it has fewer than the {least:,} rows that {rule}."
+        return None
+
+    def require(self, site: str, key: str) -> None:
+        if site not in self.rows:
+            raise InputError(
+                f"{key} names {excerpt(site)}, but no row of the table has that {self.column}."
+                f"{suggestion(site, self.rows)} Its sites are {listing(sorted(self.rows), 40)}."
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = {"file": self.path or None, "site": self.column, "exclude": list(self.exclude)}
+        return stated(keys | {"min_rows": self.min_rows})
+
+
+def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], str]) -> LongTable:
+    section = table_section("table", values)
+    file, column = section.get("file"), section.text("site")
+    if file is None or column is None:
+        raise InputError(
+            "[table] needs the file, and the column that names each row's site, "
+            'as in file = "trial.csv" and site = "country".'
+        )
+    is_frame = not isinstance(file, str | os.PathLike) and hasattr(file, "columns")
+    path = "" if is_frame else locate(str(section.text("file")))
+    options = replace(shared, path=path)
+    whole = FrameTable("The table", file, options) if is_frame else FileTable("The table", options)
+    rows = whole.distinct(column)
+    if len(rows) > limits.SITES:
+        raise InputError(
+            f"[table] site = {excerpt(column)} makes {len(rows):,} sites, and the limit is {limits.SITES:,}. "
+            "Name the column that says where each row comes from."
+        )
+    min_rows = section.integer("min_rows", 0, 10**9)
+    table = LongTable(path, column, section.cells("exclude"), min_rows, rows, file if is_frame else None)
+    for site in table.exclude:
+        table.require(site, "[table] exclude")
+    return table

@@ -97,7 +97,7 @@ class _Examination:
             target=study.target,
             covariates=list(plan.covariates),
             sites=self._sites,
-            excluded=expected.excluded,
+            excluded=dict(sorted((study.excluded | expected.excluded).items())),
             warnings=list(dict.fromkeys([*self._warnings, *expected.warnings])),
         )
 

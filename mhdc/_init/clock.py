@@ -11,7 +11,7 @@ from mhdc_core.errors import InputError
 from mhdc_core.formula.wording import listing
 from mhdc_core.plan import Clock, Plan
 from mhdc_core.rows import build_target, guess_time_columns
-from mhdc_core.rows.stamps import DAY
+from mhdc_core.rows.dates import DAY
 
 # More rows than this share a stamp only where rows are patients or events, and not a series.
 _REPEATED = 0.05
@@ -114,7 +114,7 @@ def _compare(timing: Timing, times: dict[str, Ints]) -> None:
         timing.late = late
     first = max(int(stamps[0]) for stamps in times.values())
     # A last stamp at midnight closes the day before, unless the rows are days.
-    last = min(int(stamps[-1]) - (name in late) for name, stamps in times.items())
+    last = min(int(stamps[-1]) - (_step(stamps) < DAY) for stamps in times.values())
     if first <= last:
         timing.period = _day(first), _day(last)
     else:
@@ -122,7 +122,11 @@ def _compare(timing: Timing, times: dict[str, Ints]) -> None:
         timing.warn(f"The sites share no period: {listing(spans, 12)}.")
 
 
+def _step(stamps: Ints) -> int:
+    return int(np.median(np.diff(stamps)))
+
+
 def _ends_intervals(stamps: Ints) -> bool:
     """Whether the series runs from one step after a midnight to a midnight."""
-    step = int(np.median(np.diff(stamps)))
+    step = _step(stamps)
     return bool(0 < step < DAY and stamps[0] % DAY == step and stamps[-1] % DAY == 0)

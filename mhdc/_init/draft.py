@@ -93,13 +93,15 @@ def _time_columns(names: Sequence[str]) -> list[str]:
     return [f"column = {string(names[0])}"] if len(names) == 1 else array("columns", names)
 
 
-def missing(choice: Choice, codes: dict[float, list[str]]) -> Iterator[str]:
+def missing(choice: Choice, codes: dict[str, list[float]]) -> Iterator[str]:
     if not choice.gappy and not codes:
         return
     yield "[missing]"
     if codes:
         yield from comment(describe_codes(codes))
-        yield f"# codes = [{', '.join(map(number_text, codes))}]"
+        # Column by column, since one column's code may be another's reading.
+        entries = [f"{key(name)} = [{_numbers(found)}]" for name, found in codes.items()]
+        yield f"# codes = {{ {', '.join(entries)} }}"
     if choice.gappy:
         shares = listing([f"{name} (up to {share:.0%} at a site)" for name, share in choice.gappy.items()])
         yield from comment(
@@ -109,8 +111,12 @@ def missing(choice: Choice, codes: dict[float, list[str]]) -> Iterator[str]:
         yield from switched_off(*array("as_level", list(choice.gappy)))
 
 
-def describe_codes(codes: dict[float, list[str]]) -> str:
-    found = listing([f"{number_text(code)} in {listing(places, 3)}" for code, places in codes.items()])
+def _numbers(values: Sequence[float]) -> str:
+    return ", ".join(map(number_text, values))
+
+
+def describe_codes(codes: dict[str, list[float]]) -> str:
+    found = "; ".join(f"{_numbers(found)} in {name}" for name, found in codes.items())
     return (
         f"Some values stand far from the rest of their column: {found}. A fit stops at them. If they mean "
         "missing, remove the # before codes under [missing]."
@@ -146,7 +152,7 @@ def site_files(paths: dict[str, str], timing: Timing) -> Iterator[str]:
 def long_table(path: str, column: str, sites: Sequence[Site]) -> Iterator[str]:
     yield "[table]"
     yield from comment(
-        f"Each value of {column} is a site, and all but the target are sources: "
+        f"Each value of {column} is a site. Besides the target, these have rows enough to be sources: "
         f"{listing([site.name for site in sites[1:]], 50)}."
     )
     yield f"file = {string(path)}"

@@ -20,6 +20,8 @@ from mhdc_core.formula.wording import listing
 from mhdc_core.study import Study
 from mhdc_core.tables import FileTable, SiteFile, Table
 
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+
 
 def write_study(
     files: Sequence[Path], out: Path, formula: str | None, site: str | None, target: str | None
@@ -136,6 +138,7 @@ def _survey(tables: Iterable[Table]) -> list[Site]:
 
 def _roles(site: Site, model: Model, timing: Timing, site_column: str | None) -> dict[str, str]:
     uses = {
+        **{name: "time" for name in site.columns if name.casefold() in _CALENDAR},
         **dict.fromkeys(timing.parts.get(site.name, ()), "time"),
         **dict.fromkeys([] if site_column is None else [site_column], "the site's name"),
         **dict.fromkeys(model.measured, "the response"),
@@ -145,17 +148,16 @@ def _roles(site: Site, model: Model, timing: Timing, site_column: str | None) ->
 
 def _doubts(
     sites: Sequence[Site], names: Sequence[str], measured: Sequence[str]
-) -> tuple[dict[float, list[str]], list[str]]:
-    """Of the columns that the study reads: where each likely code for missing is, and any other fault."""
-    codes: dict[float, list[str]] = defaultdict(list)
+) -> tuple[dict[str, list[float]], list[str]]:
+    """Of the columns that the study reads: the likely codes for missing in each, and any other fault."""
+    codes: dict[str, set[float]] = defaultdict(set)
     faults = []
     for name in names:
         for site in sites[1:] if name in measured else sites:
             if column := site.find(name):
                 faults += [column.fault] if column.fault else []
-                for code in column.codes:
-                    codes[code].append(f"{name} at {site.name}")
-    return dict(sorted(codes.items())), faults
+                codes[name].update(column.codes)
+    return {name: sorted(found) for name, found in codes.items() if found}, faults
 
 
 def _paths(files: Sequence[Path], out: Path) -> list[str]:

@@ -158,7 +158,30 @@ def test_a_bad_study_is_a_problem_too(check):
 def test_a_trial_of_many_countries_is_readable(run, real_data):
     ist = real_data / "ist" / "ist.csv"
     run("init", ist, "--site", "COUNTRY", "--target", "POLA", "--formula", "ID14 ~ AGE + SEX")
+    assert "# - HOSPNUM, OCCODE: " in Path("study.toml").read_text()
     outcome = run("check", "study.toml")
     assert outcome.status == 0
     assert outcome.out.count("Read as") == 1
     assert max(map(len, outcome.out.splitlines())) <= 110
+
+
+def test_every_code_and_every_clash_of_units_is_reported(check, frames):
+    frames["town"].columns = ["x1 [ppb]", "x2 [Pa]", "x3", "soil"]
+    frames["hill"].columns = ["x1 [ug/m3]", "x2 [hPa]", "x3", "soil", "y"]
+    frames["port"].loc[4, ["x3", "y"]] = -999
+    document = check()
+    for site, names in {"hill": ["x1", "x2"], "port": ["x3", "y"]}.items():
+        found = problems(document, site)
+        assert len(found) == 2
+        assert all(any(f"{name} " in message for message in found) for name in names)
+
+
+def test_the_sites_that_a_table_leaves_out_are_listed(run, frames):
+    frames["port"] = frames["port"].head(50)
+    pd.concat(frames, names=["place", "row"]).to_csv("all.csv")
+    Path("study.toml").write_text(
+        'formula = "y ~ x1"\ntarget.name = "town"\n[table]\nfile = "all.csv"\nsite = "place"\nmin_rows = 100'
+    )
+    document = json.loads(run("check", "study.toml", "--json").out)
+    assert list(document["excluded"]) == ["port"]
+    assert (document["sites"]["hill"]["rows_read"], document["sites"]["hill"]["outside_period"]) == (300, 0)

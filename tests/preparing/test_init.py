@@ -130,6 +130,15 @@ def test_time_columns_and_the_shared_period(init, run, frames):
     assert run("check", "study.toml").status == 0
 
 
+def test_dates_that_could_be_read_two_ways_are_pointed_out(run, frames, save):
+    for frame in frames.values():
+        frame["time"] = pd.date_range("2020-01-01", periods=300, freq="30min").strftime("%d/%m/%Y %H:%M")
+    outcome = run("init", *save())
+    assert outcome.status == 0
+    assert "format" in outcome.err
+    assert "from =" not in comments()
+
+
 def test_dates_that_many_rows_share_are_no_clock(init, run, frames):
     for frame in frames.values():
         frame["date"] = pd.date_range("2020-01-01", periods=300, freq="h").date
@@ -154,7 +163,7 @@ def test_the_suggestions_for_missing_values_work(init, run, frames):
     init()
     assert run("check", "study.toml").status == 2
     switch_on("codes =", "as_level =")
-    assert written()["missing"] == {"codes": [-999], "as_level": ["soil"]}
+    assert written()["missing"] == {"codes": {"x2": [-999]}, "as_level": ["soil"]}
     assert json.loads(run("check", "study.toml", "--json").out)["sites"]["hill"]["rows"] == 297
 
 
@@ -240,6 +249,8 @@ def test_the_swiss_files_fit_with_no_edit(run, real_data):
     assert run("init", *files, "--formula", OZONE).status == 0
     assert written()["covariates"]["columns"] == ["NO2", "PM10", "PM2.5", "NOX", "TEMP", "PREC", "RAD"]
     assert written()["time"] == {"column": "Date/time"}
+    assert "to = 2019-12-31" in comments()
+    assert comments().count('stamp = "end"') == 2
     result = fit(run)
     assert len(result["estimates"]["mhdc"]["coef"]) == 4
     assert result["sites"]["ZUE"]["rows"] > 8000

@@ -56,9 +56,8 @@ def compare(path: str, case: str, repeats: int) -> bool:
     ]
     ratios = {key: statistics.median(run["mhdc"][key] / run["polars"][key] for run in runs) for key in LIMITS}
     met = all(ratios[key] <= limit for key, limit in LIMITS.items())
-    print(
-        f"{case:20} time ×{ratios['seconds']:.2f}  memory ×{ratios['memory']:.2f}  {'met' if met else 'MISSED'}"
-    )
+    verdict = "met" if met else "MISSED"
+    print(f"{case:20} time ×{ratios['seconds']:.2f}  memory ×{ratios['memory']:.2f}  {verdict}")
     return met
 
 

@@ -11,6 +11,7 @@ from mhdc_core.tables.cells import Doubt
 from mhdc_core.tables.labels import Labels
 from mhdc_core.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
 
+_LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,]|{SPACERS})+(?:[eE].*)?$|(?i:inf|nan))"
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
@@ -77,15 +78,27 @@ def _without(text: pl.Series, gaps: pl.Series) -> pl.Series:
 
 
 def _coded(text: pl.Series) -> Labels:
-    levels = text.drop_nulls().unique().sort()
-    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-    spelt = levels.str.normalize("NFC").str.replace_all("\u00a0", " ").str.replace_all("\r\n", "\n")
-    if spelt.n_unique() < len(levels):
-        return _coded(text.replace(levels, spelt))
-    return Labels(codes, tuple(spelt.to_list()))
+    if text.head(1000).n_unique() < 200:
+        levels = text.drop_nulls().unique().sort()
+        codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    elif not text.null_count() and (text[1:] > text[:-1]).all():
+        # Times in order need neither hashing nor sorting.
+        levels, codes = text, np.arange(len(text))
+    else:
+        codes = text.rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
+        rows = np.empty(codes.max() + 2, dtype=np.int64)
+        rows[codes] = np.arange(len(codes))
+        levels = text[rows[:-1]]
+    if levels.str.contains("[^ -~]").any():
+        spelt = levels.str.normalize("NFC").str.replace_many(["\u00a0", "\r\n"], [" ", "\n"])
+        if (spelt != levels).any():
+            return _coded(text.replace(levels, spelt))
+    return Labels(codes, tuple(levels.to_list()))
 
 
 def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
+    if text.count() and not text.str.contains(_LIKE_A_NUMBER).any():
+        return Typed(labels=_coded(text))
     mark = marks.given or marks.shown or ("." if marks.point_is_plain else None)
     if mark and not text.str.contains(OTHER[mark], literal=True).any():
         numbers = (text if mark == "." else text.str.replace(",", ".", literal=True)).cast(

@@ -54,6 +54,8 @@ class DelimitedFile:
             records = records[:-1]
         self._layout = layout = find_layout(records, options.skip)
         self._header_text = lines[layout.header.line - skip - 1].rstrip("\r\n").encode()
+        self.headers: Sequence[str | None]
+        self.units: Sequence[str]
         self.headers, self.units = self._align()
         marks = marks_shown(cell for record in layout.body[:100] for cell in record.cells)
         self._plain = self._plain_columns() if (options.decimal or max(marks, default=".")) == "." else set()

@@ -99,6 +99,14 @@ def find_layout(records: Sequence[Record], skip: int | None, noun: str = "line")
 def _kinds_of_columns(rows: Sequence[Record]) -> tuple[frozenset[int], int]:
     """The columns of values, and how many columns are in use."""
     rows = rows[:: max(1, len(rows) // 40)]
+    # In a very short table, the rows of units and remarks would outvote the data.
+    least = min(2, max(_filled(cells) for _, cells in rows))
+    if len(rows) < 8:
+        rows = [
+            row
+            for row in rows
+            if _filled(row.cells) >= least and not all(map(is_unit, filter(None, row.cells)))
+        ] or rows
     values, words = Counter[int](), Counter[int]()
     for _, cells in rows:
         values.update(place for place, cell in enumerate(cells) if is_value(cell))

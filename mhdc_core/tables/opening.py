@@ -25,7 +25,7 @@ _KEPT_FILES, _KEPT_BYTES = 128, 64 << 20
 _SETTLED_SECONDS = 3
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b": "packed in a way that cannot be read",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b": "packed in an unsupported way",
     rb"%PDF-": "a PDF document",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb'\s*(\[\s*)?\{\s*"': "JSON",

@@ -38,7 +38,7 @@ def records_of(lines: Iterable[str], separator: str, first_line: int, strict: bo
                 cells = next(csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True))
             except csv.Error:
                 if strict:
-                    advice = "Close the quotation, and double any mark inside it. If it is cut off, export it again."
+                    advice = "Close the quotation and double any mark in it, or export the file again."
                     raise UnreadableError("has a misplaced quotation mark", advice, f"line {line}") from None
                 for offset, each in enumerate(taken):
                     yield Record(line + offset, [cell.strip().strip('"') for cell in each.split(separator)])

@@ -4,6 +4,9 @@ polars pads a short line, and overlooks a long one unless it reads every column,
 are counted here. Each kind of byte becomes a set of bits, which is far quicker than a loop over lines.
 """
 
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,15 +16,33 @@ from mhdc_core.tables.content import CHUNK, Content, stream_of
 def count_regular(
     content: Content, start: int, end: int, separator: str, width: int, header: bytes
 ) -> int | None:
-    """The number of lines from byte `start` to `end`, or None unless each is a plain row of `width` fields."""
-    rows = 0
+    """The number of lines from byte `start` to `end`, if each is a plain row of `width` fields."""
+    cuts = [start, end]
+    if end - start > 16 * CHUNK:
+        with stream_of(content) as stream:
+            middle = stream.seek((start + end) // 2)
+            cuts.insert(1, min(end, middle + len(stream.readline())))
+    with ThreadPoolExecutor(2) as pool:
+        counts = list(
+            pool.map(
+                lambda span: _count_span(content, span, separator, width, header), itertools.pairwise(cuts)
+            )
+        )
+    return None if None in counts else sum(filter(None, counts))
+
+
+def _count_span(
+    content: Content, span: tuple[int, int], separator: str, width: int, header: bytes
+) -> int | None:
+    (start, end), rows = span, 0
     with stream_of(content) as stream:
         stream.seek(start)
         while (left := end - stream.tell()) > 0:
             chunk = stream.read(min(CHUNK, left))
             if not chunk:
                 return None
-            chunk += stream.readline()
+            if not chunk.endswith(b"\n"):
+                chunk += stream.readline()
             count = _count(chunk if chunk.endswith(b"\n") else chunk + b"\n", separator, width, header)
             if count is None:
                 return None

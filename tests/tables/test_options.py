@@ -68,3 +68,13 @@ def test_the_sites_of_a_long_table_share_one_parse(saved, monkeypatch):
 
 def test_a_changed_file_is_read_again(saved):
     assert [saved(f"{name}\n1\n").headers() for name in "abc"] == [("a",), ("b",), ("c",)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_file_long_enough_to_be_checked_in_halves(saved, order):
+    names = [f"row {row:06} of a long file" for row in range(160_000)][::order]
+    text = "name,x\n" + "".join(f"{name},1.5\n" for name in names)
+    labels = saved(text).read(["name"]).labels("name")
+    assert [labels.levels[code] for code in labels.codes] == names
+    with pytest.raises(InputError, match="too many fields at line 160002"):
+        saved(text + "a,1,5\nb\nc,1\n").read(["x"])

@@ -101,7 +101,7 @@ def _kinds_of_columns(rows: Sequence[Record]) -> tuple[frozenset[int], int]:
     rows = rows[:: max(1, len(rows) // 40)]
     # In a very short table, the rows of units and remarks would outvote the data.
     least = min(2, max(_filled(cells) for _, cells in rows))
-    if len(rows) < 8:
+    if len(rows) < 8 and least > 1:
         rows = [
             row
             for row in rows

@@ -200,7 +200,7 @@ class _Fields:
         return np.where(valid, from_fields([full_years(year), month, day]) + (ordinal - 1) * DAY, np.nan)
 
     def zoned(self) -> Flags:
-        return ~np.isnan(self.values["offset"])
+        return np.asarray(~np.isnan(self.values["offset"]))
 
 
 def _offset(zone: str) -> float:

@@ -1,5 +1,6 @@
 """A category's levels as the study declares them: their spellings, and missing as one of them."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -28,7 +29,7 @@ def column_behind(node: nodes.Node) -> str | None:
 
 
 def _folded(level: str) -> str:
-    return " ".join(level.split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", level).split()).casefold()
 
 
 @lru_cache(maxsize=16)

@@ -169,10 +169,12 @@ def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: It
             continue
         values = Values(cells, rows.timeline, before[np.isin(labels.codes[before], lost)])
         gaps = {leaf: int(np.isnan(values.raw(*leaf)).sum()) for leaf in leaves}
-        culprit, _ = leaf = max(gaps, key=gaps.__getitem__)
-        advice = f"If {culprit} is a category, list it under [missing] as_level. Otherwise leave it out."
-        if leaf in recipe.response_leaves:
-            advice = "The site says nothing about such rows."
+        worst = [leaf for leaf, count in gaps.items() if count == max(gaps.values())]
+        culprit = listing(list(dict.fromkeys(column for column, _ in worst)), 5)
+        advice = "To keep those rows, list such a column under [missing] as_level if it is a category, "
+        advice += "or else leave it out."
+        if set(worst) & set(recipe.response_leaves):
+            advice = "Without the response, the site says nothing about such rows."
         shown = listing(sorted(excerpt(labels.levels[code]) for code in lost), 5)
         notes.append(
             f"{cells.site}: dropping the rows that lack {culprit} removes the "

@@ -2,6 +2,7 @@
 
 import math
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
@@ -98,12 +99,12 @@ class Section:
         return tuple(map(_spelling, items))
 
     def _among(self, key: str, value: str, options: Sequence[str]) -> str:
-        if value not in options:
+        if (plain := unicodedata.normalize("NFKC", value).strip().casefold()) not in options:
             raise InputError(
                 f"{self._name(key)} cannot be {excerpt(value)}.{suggestion(value, options)} "
                 f"Choose from {listing(options)}."
             )
-        return value
+        return plain
 
     def choice(self, key: str, options: Sequence[str]) -> str | None:
         value = self.text(key)
@@ -178,4 +179,6 @@ def _spelling(value: object) -> str:
 
 
 def _whole(value: object) -> int | None:
+    if isinstance(value, str) and value.isdecimal() and len(value) < 20:
+        return int(value)
     return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None

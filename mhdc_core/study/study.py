@@ -1,6 +1,7 @@
 """A study, checked and frozen."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,9 @@ from mhdc_core.study.sites import Places, read_sites
 from mhdc_core.tables import FileTable, SiteFile, Table, TimeOptions
 
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+# The first group is a string or a comment, which stays as it is.
+_PASTED = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#.*)|[\u00a0\u202f\u3000“”„]""")
+_PLAIN = dict.fromkeys("“”„", '"')
 _LARGEST_FILE = 10_000_000
 
 
@@ -143,6 +147,15 @@ class Study:
         )
 
 
+def _parse_toml(text: str) -> dict[str, Any]:
+    """Text that is not TOML gets a second reading, without what pasting it from a page adds."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text))
+        return tomllib.loads(_PASTED.sub(lambda found: found[1] or _PLAIN.get(found[0], " "), text))
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
@@ -151,7 +164,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"{path} is over {_LARGEST_FILE // 10**6} MB. Give the study file, not the data."
             )
-        return tomllib.loads(content.decode("utf-16" if content[:2] in _UTF16_MARKS else "utf-8-sig"))
+        return _parse_toml(content.decode("utf-16" if content[:2] in _UTF16_MARKS else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot open the study {path}: {error.strerror}. Check its path.") from None
     except UnicodeDecodeError:

@@ -9,6 +9,7 @@ from mhdc_core import messages as m
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators.opening import open_study, settle_covariates
 from mhdc_core.estimators.rounds import drive
+from mhdc_core.formula.wording import listing
 from mhdc_core.methods import POOLED_DEFAULT, default_variance
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_source, check_units, columns_read
@@ -45,6 +46,8 @@ def draw_up(study: Study) -> Schedule:
     # Settled by the real target: a turn must not gain from a covariate that only the sources have.
     plan, notes = drive(network, settle_covariates(study.plan, network.sources), lambda _: None)
     warnings, sites = list(notes), list(study.sources)
+    if study.excluded:
+        warnings.append(f"[table] leaves out {listing(list(study.excluded))}, as excluded or too small.")
     try:
         drive(network, open_study(unguarded(plan), network.target, network.sources), lambda _: None)
     except EstimationError as error:

@@ -70,10 +70,8 @@ class Places:
     def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
         entries = {site: write_site_keys(self.own.get(site, _NOTHING)) for site in (target, *sources)}
         keys = {**write_site_keys(self.shared), "target": {"name": target, **entries.pop(target)}}
-        if self.long_table is None:
-            return keys | {"sources": entries}
-        entries = {site: entry for site, entry in entries.items() if entry or not self._in_long_table(site)}
-        return keys | {"table": self.long_table.to_dict()} | ({"sources": entries} if entries else {})
+        table = {} if self.long_table is None else {"table": self.long_table.to_dict()}
+        return keys | table | {"sources": entries}
 
 
 def read_sites(

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mhdc
+from mhdc._backtest import backtest
 from mhdc_core.plan import Clock, Plan
 from mhdc_core.rows import build_target
 from mhdc_core.study import Study
@@ -41,7 +42,10 @@ def test_a_long_table_gives_what_its_parts_do(tmp_path):
         assert_allclose(result.coef(), expected.coef(), rtol=1e-8)
         excluded = result.to_dict()["excluded"]
         assert ("exclude" in excluded["c"], "min_rows" in excluded["tiny"]) == (True, True)
-    turn = Study.from_mapping(result.to_dict()["study"]).with_target("a")
+    study = Study.from_mapping(result.to_dict()["study"])
+    tested = backtest(study, jobs=1, progress=lambda _: None)
+    assert (tested["turns"]["scored"], tested["excluded"]) == (2, excluded)
+    turn = study.with_target("a")
     assert Study.from_mapping(turn.to_dict()).sources == turn.sources == ("b",)
 
 

@@ -69,7 +69,7 @@ def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | No
         found = run_study(
             network, study.plan, methods=study.methods, variance=study.variance, progress=progress
         )
-    return Result(write_document(study, found, None))
+    return Result(write_document(study, found, None), found.weights)
 
 
 def _study_of(formula: object, target: object, sources: object, keys: dict[str, Any]) -> core.Study:

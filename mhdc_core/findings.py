@@ -56,6 +56,28 @@ class Agreement:
 
 
 @dataclass(frozen=True)
+class ModelRecord:
+    """Ratio or outcome model `number`, from 1. A user's learner has no coefficients."""
+
+    source: str
+    kind: str
+    number: int
+    link: str
+    coefficients: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The covariates' means in their own units, before and after each weighting. NaN is withheld."""
+
+    covariates: tuple[str, ...]
+    target_mean: Floats
+    target_sd: Floats
+    before: dict[str, Floats]
+    after: dict[str, Floats]
+
+
+@dataclass(frozen=True)
 class FitRecord:
     """The tuning that one calibration fit used, and where it ended."""
 
@@ -67,6 +89,8 @@ class FitRecord:
     ratio_penalty: tuple[float, ...]
     outcome_penalty: tuple[float, ...]
     relax: tuple[float, ...]
+    weight_shares: tuple[float, ...]
+    models: tuple[ModelRecord, ...]
 
 
 @dataclass(frozen=True)
@@ -82,7 +106,8 @@ class SiteRecord:
 class Findings:
     """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources.
 
-    `behind` lists the sources whose rows entered each estimate.
+    `behind` lists the sources whose rows entered each estimate. `weights` holds, in pooled mode only, each
+    method's weight for every input row of each source.
     """
 
     plan: Plan
@@ -100,5 +125,7 @@ class Findings:
     excluded: dict[str, str]
     warnings: tuple[str, ...]
     fits: dict[str, FitRecord]
+    balance: Balance
+    weights: dict[str, dict[str, Floats]]
     block_width: int
     bandwidth: float

@@ -306,7 +306,11 @@ class Score:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`score` is Σ p_i (S_a − θ'U)_i at the request's point, times the goal's mass."""
+    """`score` is Σ p_i (S_a − θ'U)_i at the request's point, times the goal's mass.
+
+    `means` are the stored features' under the weights p. `weight_shares` is the weight in each of up to
+    ten equal groups of rows, lightest first.
+    """
 
     projection: Projection
     score: Score
@@ -314,6 +318,8 @@ class Calibration:
     tolerance: float
     projection_penalty: float
     effective_size: float
+    means: Floats
+    weight_shares: Floats
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,12 @@ class SiteRows:
         """The eigenvalues, least first, and the eigenvectors of Σ weights_i Z̃_i Z̃_i'."""
         return np.linalg.eigh((self.whitened.T * weights) @ self.whitened)
 
+    def by_input_row(self, values: Floats) -> Floats:
+        """`values` in the order of the site's input, with zero for the rows that were not used."""
+        spread = np.zeros(self.sample.input_rows)
+        spread[self.sample.position] = values
+        return spread
+
     def evaluate(self, score: LinearIndex) -> Floats:
         if len(score.index) * self.count <= 1 << 18:
             return score.intercept + self.features.take(score.index) @ score.values

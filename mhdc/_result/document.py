@@ -1,7 +1,7 @@
 """The result as plain data: what `--json`, `result.json` and `to_dict()` hold."""
 
 import math
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,15 +18,13 @@ FORMAT = 1
 
 
 def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> dict[str, Any]:
-    test = None
-    if found.test is not None:
-        test = asdict(found.test) | {"drivers": [asdict(driver) for driver in found.test.drivers]}
     learners = study.plan.learners if isinstance(study.plan, LocalPlan) else {}
     federation = None
     if traffic is not None:
         federation = {"rounds": traffic.rounds, "bytes": traffic.bytes, "sent": dict(traffic.sent)}
     return {
         "format": FORMAT,
+        "kind": "fit",
         "version": __version__,
         "target": found.target,
         "terms": list(found.terms),
@@ -37,7 +35,7 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
             for name, estimate in found.estimates.items()
         },
         "transport": None if found.transport is None else write_estimate(found.transport),
-        "test": test,
+        "test": _plain(found.test),
         "sites": {
             name: {
                 "rows": site.rows,
@@ -60,12 +58,24 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
             "bandwidth": found.bandwidth or None,
             "block_seconds": found.block_width or None,
         },
-        "fits": {
-            name: {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(fit).items()}
-            for name, fit in found.fits.items()
-        },
+        "fits": _plain(found.fits),
+        "balance": _plain(found.balance),
+        "layout": _plain(found.layout),
         "study": study.with_options(found.methods, found.variance).to_dict(),
     }
+
+
+def _plain(value: Any) -> Any:
+    """Lists, dicts and numbers, with null for NaN."""
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return [item if item == item else None for item in value.tolist()]
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def write_estimate(estimate: Estimate) -> dict[str, Any]:

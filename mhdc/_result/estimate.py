@@ -1,11 +1,15 @@
 """One method's coefficients."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mhdc._result.contrast import Contrast, wald_test
+from mhdc._result.document import read_estimate
+from mhdc._result.prediction import predict
 from mhdc._result.summary import Summary, coefficient_table
-from mhdc_core import findings
 from mhdc_core.arrays import Floats
 from mhdc_core.distributions import t_two_sided
 from mhdc_core.errors import InputError
@@ -17,8 +21,9 @@ if TYPE_CHECKING:
 class Estimate:
     """Arrays follow the order of `terms`, and are on the formula's own scale."""
 
-    def __init__(self, _method: str, _terms: tuple[str, ...], _numbers: findings.Estimate) -> None:
-        self._method, self._terms, self._numbers = _method, _terms, _numbers
+    def __init__(self, _document: dict[str, Any], _method: str) -> None:
+        self._document, self._method, self._terms = _document, _method, tuple(_document["terms"])
+        self._numbers = read_estimate(_document["estimates"].get(_method) or _document[_method])
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -47,6 +52,26 @@ class Estimate:
             p_values = t_two_sided(numbers.dof, numbers.coef / numbers.se)
         columns = {"estimate": numbers.coef, "se": numbers.se, "lower": lower, "upper": upper}
         return polars.DataFrame({"term": self._terms, **columns, "p_value": p_values})
+
+    def contrast(
+        self,
+        weights: Mapping[str, float] | Sequence[Mapping[str, float]] | ArrayLike,
+        value: ArrayLike = 0.0,
+        level: float = 0.95,
+    ) -> Contrast:
+        """Test that linear combinations of the coefficients equal `value`.
+
+        `weights` is one combination or a list of them, each a dict by term or a number for every term.
+        """
+        return wald_test(self._terms, self._numbers, weights, value, checked_level(level))
+
+    def predict(self, frame: object, level: float = 0.95) -> "polars.DataFrame":
+        """The fitted mean or quantile for each row of a pandas or polars frame, with its confidence interval.
+
+        The columns are `prediction`, `lower` and `upper`; a row with a missing value gets nulls. The
+        interval is for the regression's value there, and not for a new response.
+        """
+        return predict(self._document, self._numbers, frame, checked_level(level))
 
     def summary(self) -> str:
         return Summary(f"{self._method}\n{coefficient_table(self._terms, self._numbers)}")

@@ -1,14 +1,21 @@
 """The object that `fit` returns."""
 
+import os
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from mhdc._result.document import read_estimate
 from mhdc._result.estimate import Estimate
+from mhdc._result.loading import read_result
 from mhdc._result.summary import Summary, summarise
+from mhdc._result.tables import balance_table, models_table
+from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.findings import Agreement, Driver
+
+if TYPE_CHECKING:
+    import polars
 
 
 class _UnknownMethodError(InputError, KeyError):
@@ -18,10 +25,16 @@ class _UnknownMethodError(InputError, KeyError):
 class Result(Estimate):
     """Every method's estimate. `coef()` and the like give the headline's; `result["lc-hdc"]` another's."""
 
-    def __init__(self, _document: dict[str, Any]) -> None:
-        self._document = _document
-        headline = _document["headline"]
-        super().__init__(headline, tuple(_document["terms"]), read_estimate(_document["estimates"][headline]))
+    def __init__(
+        self, _document: dict[str, Any], _weights: dict[str, dict[str, Floats]] | None = None
+    ) -> None:
+        super().__init__(_document, _document["headline"])
+        self._weights = _weights
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Result":
+        """Read a `result.json`, or the folder that holds one. All but `weights()` works as it did."""
+        return Result(read_result(Path(path)))
 
     @property
     def headline(self) -> str:
@@ -38,8 +51,7 @@ class Result(Estimate):
     @property
     def transport(self) -> Estimate | None:
         """The headline with intervals that allow for sites differing. It needs three sources."""
-        entry = self._document["transport"]
-        return None if entry is None else Estimate("transport", self._terms, read_estimate(entry))
+        return None if self._document["transport"] is None else Estimate(self._document, "transport")
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -60,7 +72,41 @@ class Result(Estimate):
             raise _UnknownMethodError(
                 f"This result has no {method!r}. {reason} It has {', '.join(estimates)}.".replace("  ", " ")
             )
-        return Estimate(method, self._terms, read_estimate(estimates[method]))
+        return Estimate(self._document, method)
+
+    def weights(self, method: str | None = None) -> dict[str, Floats]:
+        """For each source, a weight for every row of its input, and zero for those that were not used.
+
+        `method` is the headline by default. The weights of `hdc` sum to one within each source, and the
+        others' over all sources. `lc-hdc` combines coefficients, so its weights are those of `hdc`.
+        """
+        if self._weights is None:
+            raise InputError(
+                "Rows' weights are not stored, and in a federation they never leave their site. "
+                "Run the study with mhdc.fit to get them."
+            )
+        method = self._method if method is None else method
+        kind, _, source = method.partition(":")
+        weights = self._weights.get("lc-hdc" if kind == "hdc" else kind, {})
+        if not weights or (source and source not in weights):
+            names = ", ".join([*self._weights, *["hdc"] * ("lc-hdc" in self._weights)]) or "none"
+            raise InputError(f"This result has no weights for {method!r}. It has them for: {names}.")
+        return {name: values.copy() for name, values in weights.items() if source in ("", name)}
+
+    def balance(self) -> "polars.DataFrame":
+        """For each weighting and covariate, the means and their differences from the target's in its SDs.
+
+        The columns are `method`, `covariate`, `target_mean`, `target_sd`, `mean_before`, `mean_after`,
+        `difference_before` and `difference_after`. What a site withholds is null.
+        """
+        return balance_table(self._document)
+
+    def models(self) -> "polars.DataFrame":
+        """The fitted working models' non-zero coefficients, in the covariates' own units.
+
+        The columns are `source`, `kind` (ratio or outcome), `number`, `link`, `feature` and `coefficient`.
+        """
+        return models_table(self._document)
 
     def summary(self) -> str:
         """The coefficients, the sites, the test and the warnings, as text."""

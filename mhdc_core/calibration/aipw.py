@@ -3,10 +3,9 @@
 import numpy as np
 
 from mhdc_core.calibration.density_ratio import log_ratio
-from mhdc_core.calibration.fit import Weighting, WorkingModels, term_stretch
+from mhdc_core.calibration.fit import Weighting, WorkingModels, summarise, term_stretch
 from mhdc_core.messages import Calibration, Point, Projection
 from mhdc_core.site_rows import SiteRows
-from mhdc_core.summaries import effective_size
 
 
 def augmented_weighting(
@@ -23,6 +22,4 @@ def augmented_weighting(
     free = np.vstack([np.zeros(equation.size), np.ones((len(models.outcome), equation.size))])
     projection = Projection(free, np.zeros(0, dtype=np.int64), np.zeros((0, equation.size)))
     weighting = Weighting(weights / weights.sum(), 1.0, fitted, np.zeros(1), stretch)
-    return Calibration(
-        projection, weighting.score(rows, point), "", 0.0, 0.0, effective_size(weights)
-    ), weighting
+    return summarise(rows, weighting, working.request, point, projection), weighting

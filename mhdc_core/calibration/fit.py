@@ -7,11 +7,12 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.calibration.constraints import build_constraints
 from mhdc_core.calibration.density_ratio import inverse_ratios
+from mhdc_core.calibration.diagnostics import weight_shares, weighted_means
 from mhdc_core.calibration.ladder import LADDER, Rung, descend
 from mhdc_core.calibration.product_columns import chance_imbalance
 from mhdc_core.calibration.projection import project
 from mhdc_core.errors import InfeasibleError
-from mhdc_core.messages import Calibrate, Calibration, FitModels, Models, Moments, Point, Score
+from mhdc_core.messages import Calibrate, Calibration, FitModels, Models, Moments, Point, Projection, Score
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.solver import DenseColumns, calibration_weights
 from mhdc_core.summaries import effective_size
@@ -112,11 +113,31 @@ def calibrate_source(
         fitted -= weights @ exact["PC"]
     fitted += built.offset
     weighting = Weighting(weights, goal.mass, fitted, projected.leverage, stretch)
-    score = weighting.score(rows, request.point)
-    summary = Calibration(
-        projected.projection, score, rung.name, tolerance, projected.penalty, effective_size(weights)
+    told = projected.projection, rung.name, tolerance, projected.penalty
+    return summarise(rows, weighting, setting, request.point, *told), weighting
+
+
+def summarise(
+    rows: SiteRows,
+    weighting: Weighting,
+    setting: FitModels,
+    point: Point,
+    projection: Projection,
+    rung: str = "",
+    tolerance: float = 0.0,
+    penalty: float = 0.0,
+) -> Calibration:
+    weights = weighting.weights
+    return Calibration(
+        projection,
+        weighting.score(rows, point),
+        rung,
+        tolerance,
+        penalty,
+        effective_size(weights),
+        weighted_means(rows, weights, setting.usable),
+        weight_shares(weights, rows.plan.tuning.min_count),
     )
-    return summary, weighting
 
 
 def term_stretch(rows: SiteRows, weights: Floats, setting: FitModels) -> Floats | None:

@@ -109,12 +109,21 @@ def joint_covariance(roots: list[Root], variance: str) -> Steps[Joint]:
         for place, k in enumerate(members):
             mapping[k, :, place] = roots[k].bread
         parts[site] = _SitePart(requests[site], answers[site], mapping.reshape(len(roots) * width, -1))
-    rows = np.sum([part.mapping @ part.sums.rows @ part.mapping.T for part in parts.values()], axis=0)
+    rows = _mapped_sum([(part.mapping, part.sums.rows) for part in parts.values()])
     if variance != "block":
-        chosen = np.sum([part.mapping @ part.chosen @ part.mapping.T for part in parts.values()], axis=0)
+        chosen = _mapped_sum([(part.mapping, part.chosen) for part in parts.values()])
         return Joint(variance, rows, chosen, None, parts)
     terms = _block_terms(list(parts.values()))
     return Joint(variance, rows, terms.T @ terms, terms, parts)
+
+
+def _mapped_sum(pairs: list[tuple[Floats, Floats]]) -> Floats:
+    """Σ M S M'. A source enters few of the estimates, so only those rows of its M are used."""
+    total = np.zeros((len(pairs[0][0]),) * 2)
+    for mapping, sums in pairs:
+        used = np.flatnonzero(mapping.any(axis=1))
+        total[np.ix_(used, used)] += mapping[used] @ sums @ mapping[used].T
+    return total
 
 
 def _block_terms(parts: list[_SitePart]) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
 from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.comparison import Comparison, compare
 from mhdc_core.estimators.covariance import FEWEST_UNITS, joint_covariance
@@ -35,6 +36,7 @@ class Yield:
     notes: list[str] = field(default_factory=list)
     folded: list[str | None] = field(default_factory=list)
     comparison: Comparison | None = None
+    weights: dict[str, Floats] = field(default_factory=dict)
 
 
 def single_sources(opening: Opening, variance: str, out: Yield) -> Steps[None]:

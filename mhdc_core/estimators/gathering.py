@@ -1,5 +1,6 @@
 """The estimators' yields, put together as a study's findings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +9,10 @@ from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.cautions import site_marker, small_gaps, strained_weights
 from mhdc_core.estimators.federated import Yield
 from mhdc_core.estimators.opening import Opening
+from mhdc_core.estimators.records import record_balance, record_fit
 from mhdc_core.estimators.roots import Fit
 from mhdc_core.estimators.transport import transport
-from mhdc_core.findings import Estimate, Findings, FitRecord, SiteRecord
+from mhdc_core.findings import Estimate, Findings, SiteRecord
 from mhdc_core.plan import Plan
 
 
@@ -49,6 +51,10 @@ def gather(
 
     comparison = yields["lc-hdc"].comparison if "lc-hdc" in yields else None
     fits = {name: fit for made in yields.values() for name, fit in made.fits.items()}
+
+    def owner(fit: str) -> Opening:
+        return opening if fit in pooled.yields else openings[-1]
+
     excluded = _excluded(pooled, federated)
     warnings = [*notes, *([_describe_failures(lacking)] if lacking else [])]
     if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
@@ -58,7 +64,7 @@ def gather(
         warnings += site_marker(openings[-1])
     for name, fit in fits.items():
         if not name.startswith("share-hdc:"):
-            warnings += strained_weights(openings[-1] if name.startswith("hdc:") else opening, fit)
+            warnings += strained_weights(owner(name), fit)
         warnings += [*fit.models.notes]
     warnings += [note for made in yields.values() for note in made.notes]
     if folded := sorted({site or opening.target_name for made in yields.values() for site in made.folded}):
@@ -83,7 +89,9 @@ def gather(
         sites=_sites(opening, fits),
         excluded=excluded,
         warnings=tuple(dict.fromkeys(warnings)),
-        fits={name: _record(fit) for name, fit in fits.items()},
+        fits={name: record_fit(owner(name), fit) for name, fit in fits.items()},
+        balance=record_balance(opening, _weightings(fits, owner)),
+        weights={name: made.weights for name, made in yields.items() if made.weights},
         block_width=opening.target.frame.block_width,
         bandwidth=opening.start.bandwidth,
     )
@@ -153,15 +161,11 @@ def _sites(opening: Opening, fits: dict[str, Fit]) -> dict[str, SiteRecord]:
     return sites
 
 
-def _record(fit: Fit) -> FitRecord:
-    calibration, models = fit.calibration, fit.models
-    return FitRecord(
-        rung=calibration.rung,
-        effective_size=calibration.effective_size,
-        deff=fit.setting.deff,
-        tolerance=calibration.tolerance,
-        projection_penalty=calibration.projection_penalty,
-        ratio_penalty=tuple(model.penalty for model in models.ratio),
-        outcome_penalty=tuple(model.penalty for model in models.outcome),
-        relax=tuple(model.relax for model in models.outcome),
-    )
+def _weightings(
+    fits: dict[str, Fit], owner: Callable[[str], Opening]
+) -> dict[str, tuple[Opening, list[Fit]]]:
+    grouped: dict[str, tuple[Opening, list[Fit]]] = {}
+    for name, fit in fits.items():
+        method = "share-hdc" if name.startswith("share-hdc:") else name
+        grouped.setdefault(method, (owner(name), []))[1].append(fit)
+    return grouped

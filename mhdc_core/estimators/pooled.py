@@ -1,6 +1,7 @@
 """The estimators that need all sources' rows in one place."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from mhdc_core import messages as m
 from mhdc_core.errors import EstimationError
@@ -43,7 +44,11 @@ def fit_stack(
     def fit(method: str, out: Yield) -> Steps[None]:
         root = yield from calibrated_root(opening, {STACK: setting_for(opening, method, names, opening.goal)})
         out.estimates[method] = yield from estimate_of(opening, root, variance, out)
-        out.fits[method] = root.fits[0]
+        borrowed = (
+            None if method == "aipw" else {site.name: site.working["mhdc"].models for site in stack.members}
+        )
+        out.fits[method] = replace(root.fits[0], borrowed=borrowed)
+        out.weights = stack.member_weights(method)
 
     stacked = LocalNetwork(network.target_site, [stack])
     results = {method: drive(stacked, attempt(fit(method, out)), announce) for method, out in yields.items()}

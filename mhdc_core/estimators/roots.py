@@ -15,12 +15,16 @@ from mhdc_core.newton import DivergenceError, balance, newton
 
 @dataclass(frozen=True)
 class Fit:
-    """One source's calibration fit, as far as it has left the source."""
+    """One source's calibration fit, as far as it has left the source.
+
+    A fit on stacked rows has `borrowed` its models from the sources.
+    """
 
     source: str
     setting: m.FitModels
     models: m.Models
     calibration: m.Calibration
+    borrowed: dict[str, m.Models] | None = None
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,18 @@ def run_study(
                 0, lambda: pooled.failures.update(fit_stack(twin, opening, pooled.yields, variance, announce))
             )
         each(lambda run: run(), passes, worthwhile=pooled.opening is None or _is_modest(pooled.opening))
+    if local:
+        _collect_weights(local, federated)
     return gather(plan, methods, variance, list(notes), pooled, federated)
+
+
+def _collect_weights(network: LocalNetwork, federated: Pass) -> None:
+    """No request gives a row's weight, so this reaches into the sites, which only pooled mode can."""
+    for made in federated.yields.values():
+        for fit in made.fits.values():
+            site = network.source_sites[fit.source]
+            weighting = site.weightings[fit.setting.fit]
+            made.weights[fit.source] = site.rows.by_input_row(weighting.mass * weighting.weights)
 
 
 def _is_modest(opening: Opening) -> bool:

@@ -76,6 +76,11 @@ class VettedNetwork:
                     "columns",
                     _within(index, self._base[site, calibrate.fit] + calibrate.moments.soft.means.size),
                 )
+                yield "means", calibration.means.shape == (self._stored,)
+                yield (
+                    "shares",
+                    calibration.weight_shares.ndim == 1 and 1 <= calibration.weight_shares.size <= 10,
+                )
                 yield from self._score(calibration.score)
             case m.Evaluate(), m.Score() as score:
                 yield from self._score(score)
@@ -88,6 +93,7 @@ class VettedNetwork:
     def _learn(self, plan: Plan, profile: m.TargetProfile) -> _Checks:
         frame, layout = profile.frame, profile.frame.layout
         yield "layout", layout.centre.shape == layout.scale.shape == layout.indicator.shape
+        self._stored = layout.centre.size
         try:
             self._design = design_of(plan, layout)
             q = len(self._design.terms)

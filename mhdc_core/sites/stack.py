@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from mhdc_core import messages as m
+from mhdc_core.arrays import Floats
 from mhdc_core.calibration.aipw import augmented_weighting
 from mhdc_core.calibration.fit import Weighting, WorkingModels, calibrate_source
 from mhdc_core.calibration.ladder import LADDER_WITHOUT_PC
@@ -21,6 +22,10 @@ class Stack(Source):
         self.rows = stack_rows([member.rows for member in members])
         self.census = self._take_census()
         self._forget_fits()
+
+    def member_weights(self, fit: str) -> dict[str, Floats]:
+        weights, pairs = self.weightings[fit].weights, zip(self.members, self.rows.strata, strict=True)
+        return {member.name: member.rows.by_input_row(weights[stratum]) for member, stratum in pairs}
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
         if request.fit == "aipw":

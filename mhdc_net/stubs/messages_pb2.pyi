@@ -584,20 +584,24 @@ class Score(_message.Message):
     def __init__(self, value: _Optional[_Union[Floats, _Mapping]] = ..., jacobian: _Optional[_Union[Floats, _Mapping]] = ..., smooth_jacobian: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Calibration(_message.Message):
-    __slots__ = ("projection", "score", "rung", "tolerance", "projection_penalty", "effective_size")
+    __slots__ = ("projection", "score", "rung", "tolerance", "projection_penalty", "effective_size", "means", "weight_shares")
     PROJECTION_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
     RUNG_FIELD_NUMBER: _ClassVar[int]
     TOLERANCE_FIELD_NUMBER: _ClassVar[int]
     PROJECTION_PENALTY_FIELD_NUMBER: _ClassVar[int]
     EFFECTIVE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    MEANS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_SHARES_FIELD_NUMBER: _ClassVar[int]
     projection: Projection
     score: Score
     rung: str
     tolerance: float
     projection_penalty: float
     effective_size: float
-    def __init__(self, projection: _Optional[_Union[Projection, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., rung: _Optional[str] = ..., tolerance: _Optional[float] = ..., projection_penalty: _Optional[float] = ..., effective_size: _Optional[float] = ...) -> None: ...
+    means: Floats
+    weight_shares: Floats
+    def __init__(self, projection: _Optional[_Union[Projection, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., rung: _Optional[str] = ..., tolerance: _Optional[float] = ..., projection_penalty: _Optional[float] = ..., effective_size: _Optional[float] = ..., means: _Optional[_Union[Floats, _Mapping]] = ..., weight_shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Done(_message.Message):
     __slots__ = ()

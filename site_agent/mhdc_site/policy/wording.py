@@ -21,7 +21,7 @@ _MEANINGS: dict[type, str] = {
     m.Goal: "weighted means and variances of columns and their products",
     m.Models: "coefficients of models for the response and for the weights",
     m.ModelMoments: "means and variances of columns under a source's models",
-    m.Calibration: "a weighted sum of residuals, and the coefficients behind it",
+    m.Calibration: "weighted sums of residuals and columns, their coefficients, and the weights by tenths",
     m.Done: "an acknowledgement",
     m.Score: "sums for one step of the regression",
     m.InfluenceSums: "sums of products of residuals, and sums by time block if the study has a clock",

@@ -1,0 +1,66 @@
+"""Each fit's tuning, working models and balance, in the user's own names and units."""
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Floats
+from mhdc_core.estimators.opening import Opening
+from mhdc_core.estimators.roots import Fit
+from mhdc_core.findings import Balance, FitRecord, ModelRecord
+from mhdc_core.messages import OutcomeModel, RatioModel
+
+
+def record_fit(opening: Opening, fit: Fit) -> FitRecord:
+    calibration, models = fit.calibration, fit.models
+    return FitRecord(
+        rung=calibration.rung,
+        effective_size=calibration.effective_size,
+        deff=fit.setting.deff,
+        tolerance=calibration.tolerance,
+        projection_penalty=calibration.projection_penalty,
+        ratio_penalty=tuple(model.penalty for model in models.ratio),
+        outcome_penalty=tuple(model.penalty for model in models.outcome),
+        relax=tuple(model.relax for model in models.outcome),
+        weight_shares=tuple(calibration.weight_shares.tolist()),
+        models=tuple(
+            _record_model(opening, source, model)
+            for source, own in (fit.borrowed or {fit.source: models}).items()
+            for model in own.ratio + own.outcome
+        ),
+    )
+
+
+def record_balance(first: Opening, fits: dict[str, tuple[Opening, list[Fit]]]) -> Balance:
+    """Each entry of `fits` is one weighting: a single fit, or the shares that add up to one."""
+    layout = first.target.frame.layout
+    stored = len(layout.centre)
+
+    def in_units(means: Floats, shown: Flags) -> Floats:
+        return np.where(shown[:stored], layout.centre + layout.scale * means[:stored], np.nan)
+
+    before, after = {}, {}
+    for name, (opening, parts) in fits.items():
+        sources = [part.source for part in parts if part.source in opening.sources] or list(opening.sources)
+        censuses = [opening.sources[source].census for source in sources]
+        shown = np.logical_and.reduce([part.setting.usable for part in parts])
+        plain = np.average([c.means for c in censuses], axis=0, weights=[c.size for c in censuses])
+        weighted = np.sum([part.setting.goal.mass * part.calibration.means for part in parts], axis=0)
+        before[name], after[name] = in_units(plain, shown), in_units(weighted, shown)
+    assert first.goal.variances is not None
+    sd = layout.scale * np.sqrt(first.goal.variances[:stored, 0])
+    mean = in_units(first.goal.means[:, 0], first.target.census.usable)
+    return Balance(
+        first.design.features[:stored], mean, np.where(sd > 1e-6 * layout.scale, sd, np.nan), before, after
+    )
+
+
+def _record_model(opening: Opening, source: str, model: RatioModel | OutcomeModel) -> ModelRecord:
+    """A stored feature goes back to its own units. A square stays that of the standardised variable."""
+    kind, link = ("outcome", model.link) if isinstance(model, OutcomeModel) else ("ratio", "log")
+    score, layout, names = model.score, opening.target.frame.layout, opening.design.features
+    squares = np.ones(len(names) - len(layout.centre))
+    values = score.values / np.append(layout.scale, squares)[score.index]
+    intercept = score.intercept - float(values @ np.append(layout.centre, squares)[score.index])
+    coefficients = {names[j]: value for j, value in zip(score.index, values.tolist(), strict=True) if value}
+    return ModelRecord(
+        source, kind, model.model + 1, link, {"Intercept": intercept} | coefficients if coefficients else {}
+    )

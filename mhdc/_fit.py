@@ -9,12 +9,14 @@ from mhdc._objects import split_objects
 from mhdc._progress import progress_line
 from mhdc._result import Result
 from mhdc._result.document import write_document
+from mhdc._sizing import judge_files
 from mhdc._study import Study
 from mhdc._workers import count_jobs
 from mhdc_core import study as core
 from mhdc_core.errors import InputError
 from mhdc_core.estimators import run_study
 from mhdc_core.local_plan import LocalPlan
+from mhdc_core.memory import exhaustion_reported
 from mhdc_core.parallel import cores
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
@@ -62,10 +64,11 @@ def fit(
 
 
 def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Result:
+    judge_files(study)
     network = LocalNetwork(
         Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
     )
-    with cores(count_jobs(jobs)):
+    with exhaustion_reported("The fit"), cores(count_jobs(jobs)):
         found = run_study(
             network, study.plan, methods=study.methods, variance=study.variance, progress=progress
         )

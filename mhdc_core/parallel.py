@@ -29,9 +29,12 @@ _crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
 
 
 @contextmanager
-def cores(jobs: int) -> Iterator[None]:
-    """Let `each` keep `jobs` threads busy, however its calls nest. None of them outlives the block."""
-    crew = _Crew(threading.Semaphore(jobs - 1))
+def cores(jobs: int, stopped: threading.Event | None = None) -> Iterator[None]:
+    """Let `each` keep `jobs` threads busy, however its calls nest. None of them outlives the block.
+
+    Setting `stopped` interrupts the work. It is set when the block ends.
+    """
+    crew = _Crew(threading.Semaphore(jobs - 1), stopped or threading.Event())
     token = _crew.set(crew)
     try:
         yield

@@ -6,6 +6,7 @@ from google.protobuf.message import DecodeError
 
 from mhdc_core import errors
 from mhdc_core.errors import Error, FederationError
+from mhdc_core.memory import out_of_memory
 from mhdc_core.messages import Answer, Request
 from mhdc_net import codec
 from mhdc_net.stubs import tasks_pb2
@@ -90,6 +91,8 @@ class Failure:
 
     @staticmethod
     def of(site: str, error: Exception) -> "Failure":
+        if isinstance(error, MemoryError):
+            error = out_of_memory(f"{site}'s agent")
         if not isinstance(error, Error):
             # The text of any other exception may quote the data.
             error = FederationError(

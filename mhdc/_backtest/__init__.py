@@ -1,29 +1,43 @@
 """A backtest: each site that has the response plays the target in turn, and is judged by its own fit."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from mhdc import __version__
+from mhdc._backtest.luggage import packed
 from mhdc._backtest.schedule import draw_up
 from mhdc._backtest.scores import score_coverage, score_errors
 from mhdc._backtest.turn import play
 from mhdc._backtest.verdict import judge
-from mhdc._workers import run_each
+from mhdc._sizing import jobs_that_fit, judge_files
+from mhdc._workers import count_jobs, run_each
+from mhdc._workers.cluster import Cluster
 from mhdc_core.study import Study
 
 FORMAT = 1
 
 
-def backtest(study: Study, *, jobs: int | None, progress: Callable[[str], None]) -> dict[str, Any]:
+def backtest(
+    study: Study, *, jobs: int | None, progress: Callable[[str], None], cluster: Cluster | None = None
+) -> dict[str, Any]:
     """The backtest as plain data: what `--json` holds."""
     progress("Checking the study")
+    judge_files(study)
     schedule = draw_up(study)
     study, sites = schedule.study, schedule.sites
+    if cluster is None:
+        run, carried = run_each, study
+        jobs = jobs_that_fit(min(count_jobs(jobs), len(sites)), schedule.turn_bytes, "A turn", progress)
+    else:
+        cluster.check_equation(study.plan.equation)
+        run, carried = cluster.run_each, packed(study, sites)
     progress(f"Playing {len(sites)} turns")
     played = {}
-    for place, turn in run_each(play, [study.with_target(site) for site in sites], jobs=jobs):
-        played[sites[place]] = turn
-        progress(f"Played {sites[place]} ({len(played)} of {len(sites)})")
+    with closing(run(play, map(carried.with_target, sites), jobs=jobs)) as finished:
+        for place, turn in finished:
+            played[sites[place]] = turn
+            progress(f"Played {sites[place]} ({len(played)} of {len(sites)})")
     targets = {site: played[site] for site in sites}
     scored = {site: turn for site, turn in targets.items() if turn["failure"] is None}
     document = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mhdc._backtest.truth import unguarded
+from mhdc_core import footprint
 from mhdc_core import messages as m
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators.opening import open_study, settle_covariates
@@ -27,6 +28,7 @@ class Schedule:
     study: Study
     sites: tuple[str, ...]
     warnings: tuple[str, ...]
+    turn_bytes: float
 
 
 def network_of(study: Study) -> LocalNetwork:
@@ -65,7 +67,18 @@ def draw_up(study: Study) -> Schedule:
         sites.append(study.target)
     methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), "naive"]))
     settled = replace(study, plan=plan).with_options(methods, study.variance or default_variance(plan))
-    return Schedule(settled, tuple(sites), tuple(warnings))
+    return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(network, methods))
+
+
+def _turn_bytes(network: LocalNetwork, methods: tuple[str, ...]) -> float:
+    """The memory for the largest turn, in which the smallest source plays the target."""
+    held = [site.rows for site in network.source_sites.values() if hasattr(site, "rows")]
+    if not held:
+        return 0.0
+    target, *sources = sorted(rows.count for rows in held)
+    return footprint.in_all(
+        target, sources, len(held[0].frame.layout.centre), len(held[0].design.terms), methods
+    )
 
 
 def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | None:

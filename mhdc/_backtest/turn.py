@@ -10,6 +10,7 @@ from mhdc._result.document import write_document, write_estimate
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators import run_study
 from mhdc_core.findings import Findings
+from mhdc_core.memory import TooLargeError
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study import Study
 
@@ -29,6 +30,8 @@ def play(study: Study) -> dict[str, Any]:
     try:
         found = _run(network, study, study.variance)
         turn["result"] = write_document(study, found, None)
+    except TooLargeError:
+        raise
     except (EstimationError, InputError) as error:
         failures.append(f"No valid estimate: {str(error).removeprefix('No valid estimate. ')}")
     try:
@@ -36,6 +39,8 @@ def play(study: Study) -> dict[str, Any]:
             truth = find_truth(study.table(study.target), study.plan, study.variance)
         turn["truth"] = truth.fit.coef.tolist()
         turn["own_fit"] = write_estimate(truth.fit) | {"rows": truth.rows, "error": truth.noise}
+    except TooLargeError:
+        raise
     except (EstimationError, InputError) as error:
         if not any(str(error) in failure for failure in failures):
             failures.append(f"No own fit: {str(error).rstrip('.')}.")

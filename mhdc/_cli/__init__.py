@@ -49,6 +49,13 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="mhdc")
+    except MemoryError:
+        from mhdc_core.memory import out_of_memory
+
+        print(f"Error: {out_of_memory('mhdc')}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Error as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -4,7 +4,7 @@ import sys
 
 from mhdc._cli.delivery import to_json
 from mhdc._cli.fitting import load_study
-from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Scheduler, Seed, StudyPath, Variance
 from mhdc._output import write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError
@@ -19,19 +19,21 @@ def backtest(
     variance: Variance = None,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Check on your own network whether calibration helps.
 
     Each source in turn plays the target, with its response hidden, and the estimates and their intervals
-    are compared with the site's own fit.
+    are compared with the site's own fit. With --scheduler, the sites' rows are sent to the workers.
     """
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._backtest import backtest as run
     from mhdc._backtest.summary import summarise
     from mhdc._result.summary import describe_warnings
+    from mhdc._workers.cluster import cluster_at
 
-    with progress_line() as progress:
-        document = run(loaded, jobs=jobs, progress=progress)
+    with cluster_at(scheduler) as cluster, progress_line() as progress:
+        document = run(loaded, jobs=jobs, progress=progress, cluster=cluster)
     if document["warnings"]:
         print(describe_warnings(document), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")

@@ -87,9 +87,11 @@ def load_study(
 
 def _rehearse(study: "Study") -> dict[str, Any]:
     from mhdc._rehearse import rehearse as run
+    from mhdc._sizing import judge_files
     from mhdc_core.methods import check_federated
 
     check_federated(study.methods)
+    judge_files(study, federated=True)
     with progress_line() as progress:
         found, traffic = run(study, progress=progress)
     from mhdc._result.document import write_document

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mhdc._cli.delivery import to_json
-from mhdc._cli.options import Jobs, Json, Seed, Variance
+from mhdc._cli.options import Jobs, Json, Scheduler, Seed, Variance
 from mhdc._output import check_output, write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError, InputError
@@ -28,6 +28,7 @@ def simulate(
     ] = None,
     variance: Variance = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {_FILE} and the checkpoints into this folder.")
     ] = None,
@@ -39,6 +40,7 @@ def simulate(
     Finished draws are kept, so the same command resumes a run, and more --draws extend it.
     """
     from mhdc._simulate import catalog, checkpoint, runner
+    from mhdc._workers.cluster import cluster_at
 
     if listing:
         sys.stdout.write(
@@ -52,8 +54,8 @@ def simulate(
         check_output(out, [_FILE], [Path(name) for name in names])
     folder = checkpoint.cache_folder() if out is None else out / "checkpoints"
     try:
-        with progress_line() as progress:
-            document = runner.simulate(designs, draws, folder, jobs, progress)
+        with cluster_at(scheduler) as cluster, progress_line() as progress:
+            document = runner.simulate(designs, draws, folder, jobs, progress, cluster)
     except KeyboardInterrupt:
         print("\nStopped. Run the same command to resume.", file=sys.stderr)
         raise

@@ -31,6 +31,10 @@ class Population(Protocol):
     def sources_agree(self) -> bool:
         """Whether the response follows one law at every source, which is the test's null hypothesis."""
 
+    @property
+    def extent(self) -> tuple[list[int], int]:
+        """Each site's rows before any sampling, the target's first, and the number of variables."""
+
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         """The target, with its response, and then the sources."""
 

@@ -9,6 +9,7 @@ from mhdc._simulate.own_fit import fit_own
 from mhdc_core.errors import Error
 from mhdc_core.estimators import run_study
 from mhdc_core.findings import Estimate, Findings
+from mhdc_core.memory import TooLargeError
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 
@@ -69,9 +70,9 @@ def run_draw(task: tuple[Design, int]) -> Outcome:
 
 
 def _reason(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError | TooLargeError):
         # That is the machine's failure, so it must not be stored as the method's.
-        raise Error("A draw ran out of memory. Use fewer --jobs, or a smaller design.") from None
+        raise error
     return str(error) if isinstance(error, Error) else f"A fault in mhdc: {type(error).__name__}: {error}"
 
 

@@ -56,6 +56,10 @@ class Cell:
     def _wrong(self) -> bool:
         return self.case.startswith("wrong")
 
+    @property
+    def extent(self) -> tuple[list[int], int]:
+        return [self.n0, 2 * self.n0, 2 * self.n0], self.p
+
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         names = [*_named("x", 1, self.p), "y", *(_named("b", 1, 10) if self._wrong else [])]
         tables = []

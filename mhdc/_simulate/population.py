@@ -104,6 +104,10 @@ class Described:
         names = [name for group in self.groups for name in group.names]
         return names + [CLUSTER] * bool(self.cluster_size) + list(CLOCK) * self.hourly
 
+    @property
+    def extent(self) -> tuple[list[int], int]:
+        return [site.rows for site in self.sites], len(self.names)
+
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         weather = None
         if self.hourly:

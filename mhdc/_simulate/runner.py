@@ -12,8 +12,11 @@ from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.design import Design, Truth
 from mhdc._simulate.document import describe_design, write_document
 from mhdc._simulate.draw import Outcome, run_draw
+from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
 from mhdc._text import count
-from mhdc._workers import run_each
+from mhdc._workers import count_jobs, run_each
+from mhdc._workers.cluster import Cluster
+from mhdc_core import footprint
 from mhdc_core.errors import Error, InputError
 
 MOST_DRAWS = 100_000
@@ -21,21 +24,34 @@ _SECONDS_BETWEEN_REPORTS = 10
 
 
 def simulate(
-    designs: Sequence[Design], draws: int, folder: Path, jobs: int | None, progress: Callable[[str], None]
+    designs: Sequence[Design],
+    draws: int,
+    folder: Path,
+    jobs: int | None,
+    progress: Callable[[str], None],
+    cluster: Cluster | None = None,
 ) -> dict[str, Any]:
     """The document of `draws` draws of each design, in order, with checkpoints in `folder`."""
     if not 1 <= draws <= MOST_DRAWS:
         raise InputError(f"--draws must be from 1 to {MOST_DRAWS:,}, not {draws}.")
-    progress("Finding the true coefficients")
-    truths = [true_coefficients(design) for design in designs]
     checkpoints = [Checkpoint(folder, design) for design in designs]
     outcomes = [_resume(checkpoint, draws, progress) for checkpoint in checkpoints]
     tasks = [(i, number) for i, done in enumerate(outcomes) for number in range(draws) if number not in done]
+    if cluster is not None:
+        for equation in {design.study.plan.equation for design in designs}:
+            cluster.check_equation(equation)
+    elif tasks:
+        largest = max((designs[i] for i in {i for i, _ in tasks}), key=_bytes_to_draw)
+        jobs = min(count_jobs(jobs), len(tasks))
+        jobs = jobs_that_fit(jobs, _bytes_to_draw(largest), f"A draw of {largest.name}", progress)
+    progress("Finding the true coefficients")
+    truths = [true_coefficients(design) for design in designs]
     total = draws * len(designs)
     progress(f"Making {count(len(tasks), 'draw')}, with {total - len(tasks):,} already kept in {folder}")
 
     reported = time.monotonic()
-    with closing(run_each(run_draw, ((designs[i], number) for i, number in tasks), jobs=jobs)) as finished:
+    run = run_each if cluster is None else cluster.run_each
+    with closing(run(run_draw, ((designs[i], number) for i, number in tasks), jobs=jobs)) as finished:
         for made, (position, outcome) in enumerate(finished, total - len(tasks) + 1):
             i, number = tasks[position]
             checkpoints[i].add(number, outcome)
@@ -44,6 +60,15 @@ def simulate(
                 reported = time.monotonic()
                 progress(f"{made:,} of {count(total, 'draw')} done, at {designs[i].name}")
     return write_document(list(map(describe_design, designs, truths, outcomes)))
+
+
+def _bytes_to_draw(design: Design) -> float:
+    """Where `where`, a period or sampling may leave few rows, only the drawing itself is certain."""
+    (target, *sources), variables = design.population.extent
+    study, drawn = design.study, footprint.to_read(target + sum(sources), variables) / 2
+    if may_keep_few(study.plan) or study.plan.weights:
+        return drawn
+    return drawn + footprint.in_all(target, sources, *least_columns(study.plan, variables), study.methods)
 
 
 def true_coefficients(design: Design) -> Truth:

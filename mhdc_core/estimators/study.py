@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from mhdc_core import footprint, memory
 from mhdc_core import messages as m
 from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.covariance import FEWEST_UNITS
@@ -75,7 +76,10 @@ def run_study(
         federated.yields = {method: Yield() for method, is_wanted in wanted.items() if is_wanted}
 
         def move_no_rows() -> None:
-            error = drive(network, attempt(_run_federated(plan, network, variance, federated)), announce)
+            alone = local is not None and not pooled.yields
+            error = drive(
+                network, attempt(_run_federated(plan, network, variance, federated, alone)), announce
+            )
             if error is not None and pooled.opening is None:
                 raise error
             federated.failures.update(dict.fromkeys(federated.yields, error) if error else {})
@@ -84,7 +88,8 @@ def run_study(
         if local and pooled.yields:
             # No summary leaves a site here, so no minimum count applies.
             unguarded, twin = replace(plan, tuning=replace(plan.tuning, min_count=1)), local.twin()
-            opening = pooled.opening = drive(twin, _open(unguarded, network, variance), announce)
+            opening = pooled.opening = drive(twin, open_for(unguarded, network, variance), announce)
+            _require_room(opening, [*pooled.yields, *federated.yields])
             fit_members(twin, opening, pooled.yields, announce)
             passes.insert(
                 0, lambda: pooled.failures.update(fit_stack(twin, opening, pooled.yields, variance, announce))
@@ -104,12 +109,24 @@ def _collect_weights(network: LocalNetwork, federated: Pass) -> None:
             made.weights[fit.source] = site.rows.by_input_row(weighting.mass * weighting.weights)
 
 
+def _require_room(opening: Opening, methods: list[str]) -> None:
+    rows = sum(profile.census.rows for profile in opening.sources.values())
+    sources, terms = len(opening.sources), len(opening.design.terms)
+    memory.require(
+        footprint.to_fit(rows, sources, terms, methods),
+        "Besides its data, the fit",
+        f"{rows:,} source rows and {terms} term{'s' * (terms != 1)}",
+        "Use fewer terms, sources or rows, or give it more memory. With many sources, lc-hdc needs far "
+        "less than mhdc.",
+    )
+
+
 def _is_modest(opening: Opening) -> bool:
     """Whether there is memory to spare for two passes at once."""
     return sum(profile.census.rows for profile in opening.sources.values()) <= _MODEST_ROWS
 
 
-def _open(plan: Plan, network: Network, variance: str) -> Steps[Opening]:
+def open_for(plan: Plan, network: Network, variance: str) -> Steps[Opening]:
     opening = yield from open_study(plan, network.target, network.sources)
     if variance in ("cluster", "block") and opening.target.census.units < FEWEST_UNITS:
         way_out = (
@@ -123,8 +140,11 @@ def _open(plan: Plan, network: Network, variance: str) -> Steps[Opening]:
     return opening
 
 
-def _run_federated(plan: Plan, network: Network, variance: str, out: Pass) -> Steps[None]:
-    opening = out.opening = yield from _open(plan, network, variance)
+def _run_federated(plan: Plan, network: Network, variance: str, out: Pass, alone: bool) -> Steps[None]:
+    """`alone`: the sites are in this process, and no pooled pass has judged its memory."""
+    opening = out.opening = yield from open_for(plan, network, variance)
+    if alone:
+        _require_room(opening, list(out.yields))
     estimators = {"lc-hdc": single_sources, "share-hdc": shared, "naive": naive}
     results = yield from together(
         [attempt(estimators[method](opening, variance, made)) for method, made in out.yields.items()]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mhdc_core import footprint, memory
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.features import Features
@@ -43,6 +44,7 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     categories = find_categories(plan, recipe, values)
     columns, levels = columns_of(recipe, categories), levels_of(categories)
     rows.notes += references_lacking(table.site, plan, recipe, levels)
+    _require_room(rows, columns)
     terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
     step = 0 if rows.timeline is None else rows.timeline.step
     units = units_of(rows.cells, at_site(plan, table))
@@ -62,6 +64,7 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
         rows.drop(unknown[known], f"a level of {node.label} that the target lacks")
         known &= ~unknown
+    _require_room(rows, columns)
     values = rows.values(scaler)
     response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
     features = _features(_stored(values, columns, levels), columns, layout)
@@ -126,6 +129,12 @@ def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
         rows.notes += inspect_numbers(rows, plan, recipe, measured)
     rows.sort(name for name, _ in needed)
     return rows
+
+
+def _require_room(rows: Rows, columns: Columns) -> None:
+    count, width = len(rows.kept), len(columns.stored)
+    need = footprint.to_hold(count, width, len(columns.terms))
+    memory.require(need, rows.cells.site, f"{count:,} rows of {width:,} columns")
 
 
 def _weights(rows: Rows, plan: Plan) -> Floats:

@@ -1,5 +1,6 @@
 """A site that answers someone else's estimator, and so trusts no request."""
 
+from mhdc_core import footprint, memory
 from mhdc_core import messages as m
 from mhdc_core.sites.checks import Shapes, check_frame, require
 from mhdc_core.sites.isolation import isolating, isolating_profile
@@ -27,6 +28,9 @@ class Wary:
             if isinstance(request, m.Survey):
                 check_frame(site.name, request)
             answer = site.answer(request)
+            if isinstance(answer, m.SourceProfile):
+                need = footprint.to_fit(site.rows.count, 1, len(site.rows.design.terms), ["hdc"])
+                memory.require(need, f"Besides its data, {site.name}")
             self._opening = isolating_profile(site, answer) or answer
             return self._opening
         if isinstance(self._opening, m.Refusal):

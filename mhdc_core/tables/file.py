@@ -10,6 +10,7 @@ import numpy as np
 
 from mhdc_core.errors import InputError
 from mhdc_core.tables.cells import Cells
+from mhdc_core.tables.extent import require_room_to_read
 from mhdc_core.tables.header import Header
 from mhdc_core.tables.options import Reading, SiteFile
 from mhdc_core.tables.site_column import rows_of, tally
@@ -51,6 +52,7 @@ class FileTable:
                 )
                 columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
             else:
+                require_room_to_read(self.site, Path(self.options.path), len(needed))
                 columns = source.columns(needed, [places[name] for name in as_text if name in places])
             height, reading = len(columns[needed[0]]), source.reading
             marks = Marks(self.options.read.decimal, reading.decimal, reading.separator in (None, ",", " "))

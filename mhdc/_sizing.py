@@ -1,0 +1,113 @@
+"""Whether a study fits in memory, judged before its rows are read, and how many workers do."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from mhdc._text import count
+from mhdc_core import footprint, memory
+from mhdc_core.errors import InputError
+from mhdc_core.methods import FEDERATED_DEFAULT, POOLED_DEFAULT
+from mhdc_core.plan import Plan
+from mhdc_core.rows.reading import at_site, read_cells, without_codes
+from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.study import Study
+from mhdc_core.tables import FileTable
+from mhdc_core.tables.extent import require_room_to_read, rows_about
+
+# Rows may yet be dropped for gaps, so a study is refused unread only if this share of it is too much.
+_CERTAIN = 0.6
+_COLUMNS_PROBED = 8
+
+
+def least_columns(plan: Plan, available: int = 0) -> tuple[int, int]:
+    """The stored features and the terms, but for levels. `available` stands in for `columns = "all"`."""
+    recipe = recipe_of(plan)
+    columns = max(len(recipe.covariates), available * max(1, len(plan.lags)) * plan.all_covariates)
+    return columns, len(recipe.formula.terms) + recipe.formula.intercept
+
+
+def may_keep_few(plan: Plan) -> bool:
+    return bool(plan.where or (plan.clock and (plan.clock.first_day or plan.clock.last_day)))
+
+
+def judge_files(study: Study, federated: bool = False) -> None:
+    """Refuse a study whose files' sizes show that it cannot fit. Any other fault is left for the fit."""
+    try:
+        _judge_files(study, federated)
+    except memory.TooLargeError:
+        raise
+    except (InputError, OSError):
+        return
+
+
+def _judge_files(study: Study, federated: bool) -> None:
+    plan, tables = study.plan, [study.table(site) for site in (study.target, *study.sources)]
+    files = [table for table in tables if isinstance(table, FileTable)]
+    if len(files) < len(tables):
+        return
+    recipe, methods = recipe_of(plan), study.methods or (FEDERATED_DEFAULT if federated else POOLED_DEFAULT)
+    for path, site in {file.options.path: file.site for file in files}.items():
+        require_room_to_read(site, Path(path), len(recipe.columns))
+    agents = len(study.sources) * federated
+    room = memory.room(one_process=not federated)
+    advice = memory.REDUCE + " `mhdc fit` needs no process for each source." * federated
+
+    def refuse_unless(rows: Sequence[float], available: int) -> None:
+        columns, terms = least_columns(plan, available)
+        need = footprint.in_all(rows[0], rows[1:], columns, terms, methods) + agents * footprint.PROCESS
+        if _CERTAIN * need > max(room.size, memory.TRIFLE):
+            parts = [f"about {sum(rows):,.0f} rows", count(columns, "column"), count(terms, "term")]
+            detail = f"{', '.join(parts)} and {count(len(study.sources), 'source')}"
+            raise memory.refusal(need, room, "The study", detail if any(rows) else "its agents", advice)
+
+    refuse_unless([0] * len(files), 0)
+    if may_keep_few(plan):
+        return
+    rows = list(map(_rows, files))
+    available = len(set.intersection(*(set(file.headers()) for file in files))) if plan.all_covariates else 0
+    with suppress(memory.TooLargeError):
+        refuse_unless(rows, available)
+        return
+    # A response or a covariate that was seldom measured keeps few rows too.
+    refuse_unless([_complete_rows(file, plan, file.site != study.target) for file in files], available)
+
+
+def _rows(file: FileTable) -> int:
+    if wanted := file.options.rows:
+        return file.distinct(wanted.column).get(wanted.value, 0)
+    return rows_about(Path(file.options.path))
+
+
+def _complete_rows(file: FileTable, plan: Plan, is_source: bool) -> int:
+    """Of the response and a few of the covariates."""
+    plan = at_site(plan, file)
+    recipe = recipe_of(plan)
+    leaves = [
+        *recipe.leaves[:: 1 + len(recipe.leaves) // _COLUMNS_PROBED],
+        *recipe.response_leaves * is_source,
+    ]
+    names = sorted({name for name, _ in leaves}.difference(plan.as_level))
+    cells = without_codes(read_cells(file, plan, names), plan)
+    complete = ~np.isnan(cells.matrix).any(axis=1)
+    for labels in cells.text.values():
+        complete &= labels.codes >= 0
+    return int(complete.sum())
+
+
+def jobs_that_fit(jobs: int, each: float, work: str, progress: Callable[[str], None]) -> int:
+    """As many of `jobs` as there is memory for, if one takes `each` bytes. One job needs no new process."""
+    memory.require(each, work)
+    if jobs == 1:
+        return 1
+    room = memory.room(one_process=False)
+    fitting = max(1, min(jobs, int(room.size // (each + footprint.PROCESS))))
+    if fitting < jobs:
+        need, left = memory.in_words(each + footprint.PROCESS), memory.in_words(room.size)
+        progress(
+            f"Running {fitting} at a time, not {jobs}: each needs about "
+            f"{need}, and {room.limit} leaves {left}"
+        )
+    return fitting

@@ -1,0 +1,3 @@
+from tests.cli.conftest import run, study
+
+__all__ = ["run", "study"]

@@ -15,6 +15,8 @@ _QUANTILE_ROWS = 20_000
 _FIRST_LOOK = 512
 # A hole inside a source's range counts only if it is this many SDs wide; a narrower one is rounding.
 _WIDE_HOLE = 0.5
+# Rows this many SDs from a cell support it: one logger writes 0 at night, and another −0.4.
+_NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ class Cells:
 
 
 def _lacks(column: Floats, low: float, high: float, sd: float) -> bool:
-    slack = 1e-9
+    slack = _NEAR * sd + 1e-9
     below = column[column <= high + slack].max(initial=-np.inf)
     if below >= low - slack and np.isfinite(below):
         return False

@@ -3,10 +3,13 @@
 import hashlib
 import json
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+
+import numpy as np
 
 from mhdc_coordinator.network import QueueNetwork
 from mhdc_coordinator.office import Office
@@ -19,6 +22,7 @@ from mhdc_core.estimators import run_study
 from mhdc_core.findings import Findings
 from mhdc_core.methods import check_federated
 from mhdc_core.sites import Target
+from mhdc_core.solver import DenseColumns, exponential_tilt
 from mhdc_core.study import Study
 from mhdc_core.tables import FileTable
 
@@ -49,6 +53,8 @@ def conduct(
 ) -> Iterator[tuple[Findings, Traffic]]:
     """Run a study, or resume it. It can be resumed until the block, which delivers the result, has ended."""
     driver = _Driver(office, study, terms, progress)
+    if local_target(study) is not None:
+        threading.Thread(target=_load_solver).start()
     run = office.runs.take_up(terms.label, driver.digest)
     try:
         while (outcome := driver.attempt(run)) is None:
@@ -59,6 +65,11 @@ def conduct(
         office.runs.end(run, "finished")
     finally:
         run.lock.release()
+
+
+def _load_solver() -> None:
+    """While the first round is awaited, rather than when the target's first tilt holds up the second."""
+    exponential_tilt(DenseColumns(np.array([[-1.0], [0.0], [2.0]])), 0.01)
 
 
 class _Driver:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.cautions import small_gaps
 from mhdc_core.estimators.federated import Yield, naive, shared, single_sources
-from mhdc_core.estimators.gathering import Pass, _describe_failures, _excluded
+from mhdc_core.estimators.gathering import Pass, describe_failures, describe_exclusions
 from mhdc_core.estimators.pooled import fit_stack
 from mhdc_core.estimators.rounds import Asks, attempt, drive
-from mhdc_core.estimators.study import _open
+from mhdc_core.estimators.study import open_for
 from mhdc_core.methods import POOLED_DEFAULT, POOLED_ONLY, default_variance
 from mhdc_core.plan import Plan
 from mhdc_core.sites.local import LocalNetwork
@@ -49,11 +49,11 @@ def forecast(network: LocalNetwork, plan: Plan, methods: tuple[str, ...], varian
     federated = Pass(yields={method: Yield() for method in _ESTIMATORS if method in run})
     if pooled.yields:
         twin = network.twin()
-        pooled.opening = drive(twin, _open(unguarded(plan), network, variance), lambda _: None)
+        pooled.opening = drive(twin, open_for(unguarded(plan), network, variance), lambda _: None)
         with suppress(_FitBeginsError):
             pooled.failures = fit_stack(twin, pooled.opening, pooled.yields, variance, _stop)
     if federated.yields:
-        opened = drive(network, attempt(_open(plan, network, variance)), lambda _: None)
+        opened = drive(network, attempt(open_for(plan, network, variance)), lambda _: None)
         if not isinstance(opened, EstimationError):
             federated.opening = opened
             for method, made in federated.yields.items():
@@ -67,7 +67,7 @@ def forecast(network: LocalNetwork, plan: Plan, methods: tuple[str, ...], varian
 
     failures = pooled.failures | federated.failures
     lacking = {method: str(error) for method, error in failures.items() if method in wanted}
-    failed = _describe_failures(lacking)
+    failed = describe_failures(lacking)
     hopeless = bool(lacking) and wanted - set(lacking) <= {"naive"}
     openings = [part.opening for part in (pooled, federated) if part.opening is not None]
     used = {
@@ -79,7 +79,7 @@ def forecast(network: LocalNetwork, plan: Plan, methods: tuple[str, ...], varian
     }
     notes = [note for opening in openings for note in opening.notes] + small_gaps(openings[-1])
     return Forecast(
-        excluded=_excluded(pooled, federated),
+        excluded=describe_exclusions(pooled, federated),
         unused=frozenset(network.sources) - used,
         warnings=(*([failed] if failed and not hopeless else []), *notes),
         obstacle=f"No valid estimate. {failed}" if hopeless else "",

@@ -9,7 +9,7 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
 from mhdc_core.rows.catalogs import column_kind
-from mhdc_core.rows.suspects import _is_code, _refuse_codes
+from mhdc_core.rows.suspects import is_code, refuse_codes
 from mhdc_core.tables import Cells, Table
 from mhdc_core.tables.header import Header
 from mhdc_core.tables.labels import Labels, number_in
@@ -111,7 +111,7 @@ def _describe(cells: Cells, name: str) -> Column:
     if np.isinf(distinct).any():
         fault = cells.fault(f"{name} is infinite", int(np.isinf(numbers).argmax()), None, "Correct it.")
         return Column(name, kind, present, unit=unit, fault=str(fault))
-    codes = _codes(cells, name, numbers) if _is_code(distinct[[0, -1]]).any() else ()
+    codes = _codes(cells, name, numbers) if is_code(distinct[[0, -1]]).any() else ()
     # A code must not hide that the other values are 0 and 1, or degrees.
     real = distinct if len(codes) == len(distinct) else np.setdiff1d(distinct, codes)
     return Column(
@@ -128,11 +128,11 @@ def _describe(cells: Cells, name: str) -> Column:
 
 def _codes(cells: Cells, name: str, numbers: Floats) -> tuple[float, ...]:
     """The values that a fit would refuse as codes for missing."""
-    coded, refused = _is_code(numbers), []
+    coded, refused = is_code(numbers), []
     for code in np.unique(numbers[coded]).tolist():
         rows = np.flatnonzero((numbers == code) | ~(coded | np.isnan(numbers)))
         try:
-            _refuse_codes(cells, name, numbers[rows], rows)
+            refuse_codes(cells, name, numbers[rows], rows)
         except InputError:
             refused.append(code)
     return tuple(refused)

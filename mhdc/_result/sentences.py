@@ -36,6 +36,14 @@ def describe_test(document: dict[str, Any]) -> str:
     return f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(document)}"
 
 
+def describe_excluded(excluded: dict[str, str]) -> list[str]:
+    """One sentence for each reason."""
+    names: dict[str, list[str]] = {}
+    for name, reason in excluded.items():
+        names.setdefault(reason, []).append(name)
+    return [f"{', '.join(sites)}{' (each)' * (len(sites) > 1)}: {reason}" for reason, sites in names.items()]
+
+
 def describe_trust(document: dict[str, Any]) -> str:
     """Which interval to report when the test rejects."""
     if document["transport"] is not None:

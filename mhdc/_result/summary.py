@@ -62,7 +62,7 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
         _methods(document),
         _sites(document),
         _covariates(document),
-        "\n".join(paragraph(f"{name}: {reason}") for name, reason in document["excluded"].items()),
+        "\n".join(paragraph(sentence) for sentence in sentences.describe_excluded(document["excluded"])),
         _traffic(document["federation"]),
         describe_warnings(document) if with_warnings else "",
     ]

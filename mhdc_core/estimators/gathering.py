@@ -46,7 +46,7 @@ def gather(
         if (key := "lc-hdc" if method == "hdc" else method) in failures
     }
     if not estimates or (set(estimates) == {"naive"} and lacking):
-        raise EstimationError(f"No valid estimate. {_describe_failures(lacking)} {_WAY_OUT}")
+        raise EstimationError(f"No valid estimate. {describe_failures(lacking)} {_WAY_OUT}")
     headline = next(name for name in estimates if name != "naive" or methods[0] == "naive")
 
     comparison = yields["lc-hdc"].comparison if "lc-hdc" in yields else None
@@ -55,17 +55,17 @@ def gather(
     def owner(fit: str) -> Opening:
         return opening if fit in pooled.yields else openings[-1]
 
-    excluded = _excluded(pooled, federated)
-    warnings = [*notes, *([_describe_failures(lacking)] if lacking else [])]
+    excluded = describe_exclusions(pooled, federated)
+    warnings = [*notes, *([describe_failures(lacking)] if lacking else [])]
     if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
         warnings.append(f"The sources could not be compared: {failures['lc-hdc']}.")
-    warnings += [note for each in openings for note in _merged(each)] + small_gaps(openings[-1])
+    warnings += [note for each in openings for note in each.notes] + small_gaps(openings[-1])
     if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
         warnings += site_marker(openings[-1])
     for name, fit in fits.items():
         if not name.startswith("share-hdc:"):
             warnings += strained_weights(owner(name), fit)
-        warnings += [*fit.models.notes]
+    warnings += [note for fit in fits.values() for note in fit.models.notes]
     warnings += [note for made in yields.values() for note in made.notes]
     if folded := sorted({site or opening.target_name for made in yields.values() for site in made.folded}):
         warnings.append(
@@ -88,7 +88,7 @@ def gather(
         test=comparison.test if comparison else None,
         sites=_sites(opening, fits),
         excluded=excluded,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(_merged(opening, warnings)),
         fits={name: record_fit(owner(name), fit) for name, fit in fits.items()},
         balance=record_balance(opening, _weightings(fits, owner)),
         weights={name: made.weights for name, made in yields.items() if made.weights},
@@ -100,11 +100,11 @@ def gather(
 _WAY_OUT = "Simplify the formula, or add sources that are more like the target."
 
 
-def _merged(opening: Opening) -> list[str]:
+def _merged(opening: Opening, notes: list[str]) -> list[str]:
     """The sites' notes, with those that several sites share said once."""
     names = sorted((opening.target_name, *opening.sources), key=len, reverse=True)
     sites: dict[tuple[bool, str], list[str]] = {}
-    for note in dict.fromkeys(opening.notes):
+    for note in dict.fromkeys(notes):
         site = next((name for name in names if note.startswith(f"{name}: ")), "")
         sites.setdefault((bool(site), note[len(site) :]), []).append(site)
     return [_listed(found) + rest for (_, rest), found in sites.items()]
@@ -118,14 +118,14 @@ def _behind(name: str, pooled: Pass, federated: Pass) -> tuple[str, ...]:
     return tuple(source for source in part.opening.sources if source not in part.yields[name].left_out)
 
 
-def _describe_failures(lacking: dict[str, str]) -> str:
+def describe_failures(lacking: dict[str, str]) -> str:
     by_reason: dict[str, list[str]] = {}
     for method, reason in lacking.items():
         by_reason.setdefault(reason.rstrip("."), []).append(method)
     return " ".join(f"{_listed(names)} could not be fitted: {reason}." for reason, names in by_reason.items())
 
 
-def _excluded(pooled: Pass, federated: Pass) -> dict[str, str]:
+def describe_exclusions(pooled: Pass, federated: Pass) -> dict[str, str]:
     """For each source that some method lacks: why, and which methods lack it unless all do."""
     reasons: dict[str, dict[str, list[str]]] = {}
     every = 0

@@ -14,6 +14,7 @@ from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attemp
 from mhdc_core.plan import Plan
 from mhdc_core.rows import check_units, choose_covariates, design_of
 from mhdc_core.sample import Catalog, Design
+from mhdc_core.sites.holder import name_some
 from mhdc_core.support import Cells
 
 
@@ -98,8 +99,21 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
         for name, profile in profiles.items()
     }
     notes = [*target.census.notes, *(note for profile in profiles.values() for note in profile.census.notes)]
+    notes += _withheld_columns(plan, design, {target_name: target.census} | {n: p.census for n, p in profiles.items()})
     start = _starting_point(plan, equation, list(profiles.values()))
     return Opening(plan, design, equation, target_name, target, goal, profiles, gaps, left_out, start, notes)
+
+
+def _withheld_columns(plan: Plan, design: Design, censuses: dict[str, m.Census]) -> list[str]:
+    sites = [name for name, census in censuses.items() if not census.usable.all()]
+    if not sites:
+        return []
+    counts = np.sum([~census.usable for census in censuses.values()], axis=0)
+    columns = [design.features[j] for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
+    return [
+        f"{name_some(sites)} {'has' if len(sites) == 1 else 'have'} cells of fewer than {plan.tuning.min_count} "
+        f"rows, so the estimators that move no rows leave out {name_some(columns)} where they are that small."
+    ]
 
 
 def _check_distinct(profiles: dict[str, m.SourceProfile]) -> None:

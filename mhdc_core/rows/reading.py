@@ -11,7 +11,7 @@ from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.rows.response import code_response
 from mhdc_core.sample import Category, Unit
 from mhdc_core.tables import Cells, Table
-from mhdc_core.tables.header import _folded as folded
+from mhdc_core.tables.header import folded
 from mhdc_core.tables.labels import code_values
 from mhdc_core.tables.units import split_unit
 

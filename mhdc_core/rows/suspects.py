@@ -25,6 +25,7 @@ _REPEATED = [
 ]
 _LOGGERS = (6999, 7999, 32767, 32768, 65535, 2147483647, 2147483648)
 _CODES = np.array([sign * code for code in (*_REPEATED, *_LOGGERS) for sign in (1, -1)])
+_SINGLE_CODES = frozenset(_CODES.astype(np.float32).tolist())
 # A reading may well be 99 or 99.9, so those are codes only where they recur.
 _SHORT_CODE, _RECURRENCES = 100, 3
 # An isolated value lies this many ranges beyond the rest, and multiplies their SD by this much.
@@ -58,8 +59,8 @@ def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Lea
         lowest, highest = column.min(), column.max()
         if np.isnan(lowest) or name in cleared:
             continue
-        if _is_code(np.array([lowest, highest])).any():
-            _refuse_codes(cells, name, column, used[key])
+        if any(abs(end) < 1e10 and float(np.float32(end)) in _SINGLE_CODES for end in (lowest, highest)):
+            refuse_codes(cells, name, column, used[key])
         if _swamped(column, lowest, highest):
             notes.append(
                 f"{cells.site}: a few values of {name} lie so far from the rest that they swamp its SD, and "
@@ -73,14 +74,14 @@ def _numbers_in(cells: Cells, name: str) -> Floats:
     return cells.text[name].spread([number_in(level) for level in cells.text[name].levels])
 
 
-def _is_code(values: Floats) -> Flags:
+def is_code(values: Floats) -> Flags:
     # In single precision, since -999.9 may have been stored so.
     with np.errstate(over="ignore"):
         return np.isin(values.astype(np.float32), _CODES.astype(np.float32))
 
 
-def _refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
-    coded = _is_code(column)
+def refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
+    coded = is_code(column)
     rest = column[~coded]
     candidates, counts = np.unique(column[coded], return_counts=True)
     far = []
@@ -107,14 +108,14 @@ def _refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
 def _swamped(column: Floats, lowest: float, highest: float) -> bool:
     if len(column) <= _DISTINCT or not 0 < highest - lowest < 1e150:
         return False
+    # The rest span at least what any sample of them does, which spares most columns all that follows.
+    sample = np.sort(column[:: max(1, len(column) // 1000)])
+    if highest - lowest < _RANGES_BEYOND * (sample[-1 - len(sample) // 4] - sample[len(sample) // 4]):
+        return False
     few = max(1, int(_ISOLATED_SHARE * len(column)))
     sd = column.std()
     # Up to `few` values that carry most of the variance are at least this many SDs out.
     if highest - lowest < 0.4 * sd * np.sqrt(len(column) / few) or highest - lowest < 4 * sd:
-        return False
-    # The rest span at least what any sample of them does, which spares most columns the sort.
-    lower, upper = np.quantile(column[:: max(1, len(column) // 1000)], [0.25, 0.75])
-    if highest - lowest < _RANGES_BEYOND * (upper - lower):
         return False
     ordered = np.sort(column)
     middle = ordered[len(ordered) // 2]

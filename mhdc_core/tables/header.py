@@ -4,13 +4,16 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.tables.units import normalised, split_unit
 
 
-def _folded(name: str) -> str:
+# Every site of a study has much the same headers.
+@lru_cache(maxsize=1 << 15)
+def folded(name: str) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
@@ -29,11 +32,11 @@ class Header:
             bare[place], unit = split_unit(text)
             self._units[place] = unit or (normalised(units[place]) if place < len(units) else "")
             self._exact[text].append(place)
-            for key in {_folded(text), _folded(bare[place])}:
+            for key in {folded(text), folded(bare[place])}:
                 self._loose[key].append(place)
-        counts = Counter(map(_folded, bare.values()))
+        counts = Counter(map(folded, bare.values()))
         self._shown = {
-            p: name if counts[_folded(name)] == 1 else self._written[p] for p, name in bare.items()
+            p: name if counts[folded(name)] == 1 else self._written[p] for p, name in bare.items()
         }
         self._renamed = {
             name: fits[0] for name, header in renames.items() if len(fits := self._fits(header)) == 1
@@ -53,10 +56,10 @@ class Header:
         return {name: self._units[place] for name, place in places.items() if self._units[place]}
 
     def _fits(self, name: str) -> list[int]:
-        if fits := self._exact.get(name) or self._loose.get(_folded(name)):
+        if fits := self._exact.get(name) or self._loose.get(folded(name)):
             return fits
         bare, unit = split_unit(name)
-        return [place for place in self._loose.get(_folded(bare), ()) if self._units[place] in (unit, "")]
+        return [place for place in self._loose.get(folded(bare), ()) if self._units[place] in (unit, "")]
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
         """Each name's column: the one so called, or else the only one but for case, spaces and units."""

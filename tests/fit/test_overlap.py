@@ -102,3 +102,14 @@ def test_a_source_with_too_few_rows_is_left_out():
     assert "rows" in result.excluded["c"]
     without = fit(target, {name: sources[name] for name in "ab"})
     assert result.to_dict()["estimates"] == without.to_dict()["estimates"]
+
+
+def test_a_logger_s_offset_at_the_end_of_a_range_is_no_gap():
+    rng = np.random.default_rng(0)
+
+    def draw(at_night):
+        sun = np.where(rng.random(600) < 0.4, at_night, rng.uniform(1, 900, 600))
+        return pd.DataFrame({"sun": sun, "y": sun / 100 + rng.normal(size=600)})
+
+    result = fit(draw(-0.4), {"a": draw(0), "b": draw(0)}, "y ~ sun", covariates=[])
+    assert not result.excluded

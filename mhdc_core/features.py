@@ -1,6 +1,7 @@
 """A site's feature matrix, whose squares are computed as they are needed."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,12 +20,11 @@ class Features:
     """
 
     def __init__(self, parts: Sequence[Floats], squared: Ints) -> None:
-        self._parts = tuple(parts)
-        self._squared = squared
+        self.parts = tuple(parts)
+        self.squared = squared
         self._stored = parts[0].shape[1]
         self.shape = (sum(len(part) for part in parts), self._stored + len(squared))
         self._dense: Floats | None = None
-        self._dense_squares: list[Floats] | None = None
         if len(parts) == 1 and not len(squared):
             self._dense = parts[0]
         elif self.shape[0] * self.shape[1] <= _DENSE_CELLS:
@@ -32,48 +32,45 @@ class Features:
 
     @staticmethod
     def stack(members: Sequence["Features"]) -> "Features":
-        return Features([part for member in members for part in member._parts], members[0]._squared)
+        return Features([part for member in members for part in member.parts], members[0].squared)
 
     def replacing(self, index: Ints, columns: Floats) -> "Features":
         """A copy with other values in the stored columns at `index`."""
-        stored = np.asfortranarray(np.concatenate(self._parts))
+        stored = np.asfortranarray(np.concatenate(self.parts))
         stored[:, index] = columns
-        return Features([stored], self._squared)
+        return Features([stored], self.squared)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Runs of rows that fit a processor's cache, each as a dense block. Do not write to them."""
-        for rows, sides, _ in self.pieces(False):
-            yield rows, sides[0] if len(sides) == 1 else np.concatenate(sides, axis=1)
-
-    def pieces(self, squares: bool) -> Iterator[tuple[slice, list[Floats], list[Floats]]]:
-        """The same runs, each as matrices that stand side by side, and with `squares` those squared."""
         if self._dense is not None and self._dense.size <= _BLOCK_CELLS:
-            if squares and self._dense_squares is None:
-                self._dense_squares = [self._dense * self._dense]
-            yield slice(0, self.shape[0]), [self._dense], self._dense_squares or []
+            yield slice(0, self.shape[0]), self._dense
             return
         height = max(256, _BLOCK_CELLS // max(self.shape[1], 1))
         offset = 0
-        for part in self._parts if self._dense is None else (self._dense,):
+        for part in self.parts if self._dense is None else (self._dense,):
             for start in range(0, len(part), height):
                 heed_interruption()
-                sides = [part[start : start + height]]
-                if self._dense is None and len(self._squared):
-                    sides.append(sides[0].T[self._squared].T)
-                    sides[1] *= sides[1]
-                    sides[1] -= 1
-                rows = slice(offset + start, offset + start + len(sides[0]))
-                yield rows, sides, [side * side for side in sides] if squares else []
+                block = part[start : start + height]
+                if self._dense is None and len(self.squared):
+                    block = np.concatenate([block, block.T[self.squared].T ** 2 - 1], axis=1)
+                yield slice(offset + start, offset + start + len(block)), block
             offset += len(part)
+
+    @cached_property
+    def powers(self) -> tuple[Floats, Floats] | None:
+        """F and F∘F, if they are small enough to stay in a processor's cache."""
+        if self._dense is None or self._dense.size > _BLOCK_CELLS:
+            return None
+        return self._dense, self._dense * self._dense
 
     def take(self, index: Ints) -> Floats:
         """A column-major copy of the columns at `index`."""
         if self._dense is not None:
             return np.asfortranarray(self._dense[:, index])
-        origin = np.concatenate([np.arange(self._stored), self._squared])[index]
+        origin = np.concatenate([np.arange(self._stored), self.squared])[index]
         taken = np.empty((self.shape[0], len(index)), order="F")
         offset = 0
-        for part in self._parts:
+        for part in self.parts:
             for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):
                 taken[offset : offset + len(part), run] = part[:, origin[run]]
             offset += len(part)

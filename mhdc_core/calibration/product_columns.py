@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mhdc_core.arrays import Floats, Ints
+from mhdc_core.calibration.product_sums import product_sums
 from mhdc_core.features import Features
 from mhdc_core.messages import Moments
 from mhdc_core.solver.columns import row_blocks
@@ -88,16 +89,7 @@ class ProductColumns:
 
     def _sums(self, values: Floats, squares: bool = False) -> Floats:
         """Σ v·product, and with `squares` Σ v·product² under it, in one pass over the rows."""
-        tables = np.zeros((1 + squares, self.features.shape[1] + 1, self.multipliers.shape[1]))
-        for run, block, squared in self.features.pieces(squares):
-            weighted = self.multipliers[run] * values[run, None]
-            for table, matrices in zip(tables, (block, squared), strict=False):
-                first = 0
-                for matrix in matrices:
-                    table[first : first + matrix.shape[1]] += matrix.T @ weighted
-                    first += matrix.shape[1]
-                table[-1] += weighted.sum(axis=0)
-                weighted *= self.multipliers[run]
+        tables = product_sums(self.features, self.multipliers, values, squares)
         return tables.reshape(len(tables), -1).take(self._place, axis=1)
 
     @cached_property

@@ -81,6 +81,7 @@ def project(
                 break
             free[:, j], coefficients[:, j] = fit.free * scale, fit.coefficients * scale
             residuals = fit.residuals * scale
+        del residuals, fit
         active = np.flatnonzero(coefficients[:, j])
         if len(active):
             columns = soft.take(active)

@@ -1,6 +1,7 @@
 """The split of the target among the sources: π_u(x) = n_u r_u(x) / Σ_v n_v r_v(x)."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from mhdc_core.site_rows import SiteRows
 
 # Added to a claim inside its gaps. Finite, so that the shares of a row in everyone's gaps sum to one.
 _VOID = -200.0
+# The claims that some rows last saw, and the log of their sum.
+_TOTALS: WeakKeyDictionary[SiteRows, tuple[object, Floats]] = WeakKeyDictionary()
 
 
 def stake_claim(target: SiteRows, usable: Flags, source: SourceMeans) -> Claim:
@@ -41,11 +44,26 @@ def log_share(rows: SiteRows, share: Share | None) -> Floats:
     """log π_u at each row."""
     if share is None:
         return np.zeros(rows.count)
-    own, total = np.zeros(rows.count), np.full(rows.count, -np.inf)
-    for position, claim in enumerate(share.claims):
-        score = np.clip(rows.evaluate(claim.score), -60, 60)
-        score[rows.cells.inside(rows.features, claim.gaps)] += _VOID
-        total = np.logaddexp(total, score)
-        if position == share.own:
-            own = score
-    return np.asarray(own - total)
+    return _log_claim(rows, share.claims[share.own]) - _log_total(rows, share.claims)
+
+
+def _log_claim(rows: SiteRows, claim: Claim) -> Floats:
+    score = np.clip(rows.evaluate(claim.score), -60, 60)
+    score[rows.cells.inside(rows.features, claim.gaps)] += _VOID
+    return score
+
+
+def _log_total(rows: SiteRows, claims: tuple[Claim, ...]) -> Floats:
+    """Every share of one split has the same total, and the target is asked about each several times."""
+    key = [
+        (c.score.intercept, c.score.index.tobytes(), c.score.values.tobytes(), c.gaps.tobytes())
+        for c in claims
+    ]
+    known = _TOTALS.get(rows)
+    if known is None or known[0] != key:
+        total = np.zeros(rows.count)
+        # A claim lies between e^−260 and e^60, so the plain sum neither overflows nor vanishes.
+        for claim in claims:
+            total += np.exp(_log_claim(rows, claim))
+        known = _TOTALS[rows] = key, np.log(total)
+    return known[1]

@@ -119,12 +119,13 @@ def weighted_lasso(
     total = weights.sum()
     base = weights / total
     transform = whitening(free, base)
-    basis = transform.T @ free.T
+    basis = np.matmul(transform.T, free.T, out=with_room(transform.shape[1], len(free)))
     projection = basis @ (base * response)
     remainder = response - projection @ basis
     # The floor keeps the solver from fitting rounding noise when the free columns explain everything.
     unit = float(np.sqrt(max(base @ remainder**2, 1e-8 * (projection @ projection)))) or 1.0
-    problem = Problem(losses.SQUARE, base, basis, columns, penalties / (total * unit), remainder / -unit)
+    remainder /= -unit
+    problem = Problem(losses.SQUARE, base, basis, columns, penalties / (total * unit), remainder)
     solution = _solve(problem, backend, None if start is None else start.coefficients / unit)
     return Lasso(
         transform @ (projection + unit * solution.free),

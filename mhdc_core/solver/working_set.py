@@ -11,24 +11,26 @@ _SMALL = 1 << 19
 _ROOM = 64
 
 
+class _Room(np.ndarray[tuple[int, int], np.dtype[np.float64]]):
+    """Marks an array whose spare rows belong to nobody else."""
+
+
 def with_room(columns: int, rows: int) -> Floats:
     """An empty design, which a `WorkingSet` can extend where it lies."""
-    return np.empty((columns + _ROOM * (columns * rows > _SMALL), rows))[:columns]
+    if columns * rows <= _SMALL:
+        return np.empty((columns, rows))
+    return np.ndarray((columns, rows), buffer=_Room((columns + _ROOM, rows)))
 
 
 class WorkingSet:
     """`design` holds one column in each of its rows, and changes in place so that it is seldom copied.
 
-    If it is the start of a taller array, as from `with_room`, it grows into that.
+    If it comes from `with_room`, it grows into that room.
     """
 
     def __init__(self, design: Floats) -> None:
         self.design = design
-        self._store = (
-            design.base
-            if isinstance(design.base, np.ndarray) and design.base.shape[1:] == design.shape[1:]
-            else design
-        )
+        self._store = np.asarray(design.base) if isinstance(design.base, _Room) else design
         self._gram: Floats | None = None
         self._curvature = np.empty(0)
 

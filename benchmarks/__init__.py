@@ -1,1 +1,1 @@
-"""Speed, memory and statistical benchmarks. Run one as `python -m benchmarks.NAME`."""
+"""Speed and memory, as `python -m benchmarks`, and statistical tables, as `python -m benchmarks.NAME`."""

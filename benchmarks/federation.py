@@ -1,14 +1,9 @@
 """A deployed federation on the Beijing example: its time against `mhdc fit`, its idle cost and its memory.
 
-    python -m benchmarks.federation [FOLDER] [--pairs N] [--idle SECONDS] [--studies N]
-
-FOLDER holds the station files. `serve` and six agents run on loopback, and the target is a local file.
+`serve` and six agents run on loopback, and the target is a local file.
 Every study covers another period, and is checked to be charged at every site, so none is a replay.
 """
 
-import argparse
-import json
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,15 +15,15 @@ from statistics import median
 
 import psutil
 
-from benchmarks.beijing_memory import ROOT, STUDY
-from benchmarks.measure import duration, megabytes, print_table
+from benchmarks.beijing_memory import STUDY, station_files
+from benchmarks.measure import Figure, duration, megabytes
 from mhdc_core.methods import FEDERATED_DEFAULT
 from mhdc_core.study import Study
 from tests.campaigns.deployment import SERVE, Deployment, mhdc
 
-MOST_RATIO, MOST_IDLE_SHARE = 1.5, 0.01
+_PAIRS, _IDLE_SECONDS, _STUDIES = 5, 20, 100
 # Allocators move a process's size by a few percent either way, so sizes are medians over this many studies.
-WINDOW, MOST_GROWTH = 10, 0.05
+_WINDOW = 10
 _PERIOD = (date(2014, 3, 1), date(2014, 5, 31))
 
 
@@ -47,97 +42,72 @@ def fresh_work(deployment: Deployment) -> Iterator[None]:
     before = deployment.charged()
     yield
     if stale := [site for site, now in deployment.charged().items() if now == before[site]]:
-        sys.exit(f"{', '.join(stale)} sent nothing new, so the study is no measure of work.")
+        raise RuntimeError(f"{', '.join(stale)} sent nothing new, so the study is no measure of work.")
 
 
-def timed(*arguments: object) -> tuple[float, dict[str, object]]:
+def timed(*arguments: object) -> float:
     start = time.perf_counter()
-    printed = mhdc(*arguments)
-    return time.perf_counter() - start, json.loads(printed)
+    mhdc(*arguments)
+    return time.perf_counter() - start
 
 
-def compare_times(deployment: Deployment, studies: Iterator[Path], data: Path, pairs: int) -> bool:
+def compare_times(deployment: Deployment, studies: Iterator[Path], data: Path) -> Figure:
     methods = [word for method in FEDERATED_DEFAULT for word in ("--method", method)]
-    rows = []
-    for _ in range(pairs + 1):
+    turns = []
+    for _ in range(_PAIRS + 1):
         options = [next(studies), "--data", data, "--json", *methods]
-        local, _ = timed("fit", *options)
+        local = timed("fit", *options)
         with fresh_work(deployment):
-            federated, _ = timed("coordinator", "run", *options, "--state", deployment.state)
-        rows.append((local, federated, federated / local))
-    first, middle = rows[0], [median(column) for column in zip(*rows[1:], strict=True)]
-    ratios = [ratio for *_, ratio in rows[1:]]
-    print_table(
-        ["Whole command", "mhdc fit", "mhdc coordinator run", "Ratio"],
-        [
-            [label, duration(local), duration(federated), f"{ratio:.2f}"]
-            for label, (local, federated, ratio) in (
-                ("The agents' first study", first),
-                (f"Median of {pairs} more (ratios {min(ratios):.2f} to {max(ratios):.2f})", middle),
-            )
-        ],
-    )
-    return middle[2] <= MOST_RATIO
+            federated = timed("coordinator", "run", *options, "--state", deployment.state)
+        turns.append((local, federated, federated / local))
+    # The agents load their code in the first study.
+    local, federated, ratio = (median(column) for column in zip(*turns[1:], strict=True))
+    work = f"`mhdc coordinator run` on Beijing: {duration(federated)}"
+    return Figure(work, f"`mhdc fit`: {duration(local)}", ratio, most=1.5)
 
 
-def measure_idle(deployment: Deployment, seconds: float) -> bool:
-    def spent() -> dict[str, float]:
-        return {name: sum(psutil.Process(p.pid).cpu_times()[:2]) for name, p in deployment.processes.items()}
+def measure_idle(deployment: Deployment) -> Figure:
+    def spent() -> list[float]:
+        return [
+            sum(psutil.Process(deployment.processes[site].pid).cpu_times()[:2]) for site in deployment.sites
+        ]
 
     before, start = spent(), time.perf_counter()
-    time.sleep(seconds)
-    shares = {name: (now - before[name]) / (time.perf_counter() - start) for name, now in spent().items()}
+    time.sleep(_IDLE_SECONDS)
+    busiest = max(now - then for now, then in zip(spent(), before, strict=True))
     deployment.check_alive()
-    serve, agent = shares.pop(SERVE), max(shares.values())
-    print_table(
-        [f"Idle for {seconds:g} s", "Share of a core"],
-        [["The busiest agent", f"{agent:.2%}"], ["serve", f"{serve:.2%}"]],
-    )
-    return agent < MOST_IDLE_SHARE
+    return Figure("The busiest idle agent", "One core", busiest / (time.perf_counter() - start), most=0.01)
 
 
-def measure_growth(deployment: Deployment, studies: Iterator[Path], data: Path, number: int) -> bool:
+def measure_growth(deployment: Deployment, studies: Iterator[Path], data: Path) -> Iterator[Figure]:
     sizes = []
-    for _ in range(number):
+    for _ in range(_STUDIES):
         with fresh_work(deployment):
             deployment.drive(Study.load(next(studies), data))
         sizes.append(deployment.resident())
-    starts = (0, (number - WINDOW) // 2, number - WINDOW)
-    levels = {name: [median(s[name] for s in sizes[i : i + WINDOW]) for i in starts] for name in sizes[0]}
-    growth = {name: last / first - 1 for name, (first, _, last) in levels.items()}
-    print_table(
-        ["Resident memory", *(f"Studies {i + 1} to {i + WINDOW}" for i in starts), "Growth"],
-        [[name, *map(megabytes, levels[name]), f"{growth[name]:+.1%}"] for name in levels],
+    first, last = (
+        {name: median(size[name] for size in window) for name in sizes[0]}
+        for window in (sizes[:_WINDOW], sizes[-_WINDOW:])
     )
-    return max(growth.values()) <= MOST_GROWTH
+    agent = max(deployment.sites, key=lambda site: last[site] / first[site])
+    for name, label in ((SERVE, "`serve`"), (agent, "the agent that grew most")):
+        yield Figure(
+            f"Memory of {label}, in the last {_WINDOW} of {_STUDIES} studies",
+            f"The first {_WINDOW}: {megabytes(first[name])}",
+            last[name] / first[name],
+            most=1.05,
+            memory=last[name],
+        )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", nargs="?", type=Path, default=ROOT.parent / "shared" / "data" / "beijing")
-    parser.add_argument("--pairs", type=int, default=5, help="timed runs of each command")
-    parser.add_argument("--idle", type=float, default=60, help="seconds for which to watch idle processes")
-    parser.add_argument("--studies", type=int, default=100, help="studies over which to watch memory")
-    options = parser.parse_args()
-    data = options.folder.absolute()
-    if not data.is_dir():
-        sys.exit(f"There is no folder {data}. Name the one that holds the station files: see {STUDY}.")
-    if options.pairs < 1 or options.idle <= 0 or options.studies < 2 * WINDOW:
-        parser.error(f"--pairs and --idle must be above 0, and --studies at least {2 * WINDOW}.")
+def figures() -> Iterator[Figure]:
+    data = station_files()
     example = Study.load(STUDY, data)
     with tempfile.TemporaryDirectory() as name, Deployment(Path(name)) as deployment:
         deployment.enrol({source: example.file(source).path for source in example.sources})
         for source in example.sources:
             deployment.configure(source, "total_budget", 1000)
         studies = shifted_studies(deployment.folder)
-        met = {
-            "time": compare_times(deployment, studies, data, options.pairs),
-            "idle cost": measure_idle(deployment, options.idle),
-            "memory": measure_growth(deployment, studies, data, options.studies),
-        }
-    if missed := [target for target, passed in met.items() if not passed]:
-        sys.exit(f"Past its limit: {', '.join(missed)}.")
-
-
-if __name__ == "__main__":
-    main()
+        yield compare_times(deployment, studies, data)
+        yield measure_idle(deployment)
+        yield from measure_growth(deployment, studies, data)

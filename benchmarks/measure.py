@@ -1,8 +1,86 @@
 """Timing, peak memory and tables, for every benchmark."""
 
+import os
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One row of the table. The ratio should be at most `most`, or at least `least`, if either is given."""
+
+    work: str
+    beside: str
+    ratio: float
+    most: float | None = None
+    least: float | None = None
+    memory: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        too_high = self.most is not None and not self.ratio <= self.most
+        return too_high or (self.least is not None and not self.ratio >= self.least)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Wall time, and the process's resident bytes before the work and at their highest during it."""
+
+    seconds: float
+    before: int
+    peak: int
+
+    @property
+    def added(self) -> int:
+        return self.peak - self.before
+
+
+class UnavailableError(Exception):
+    """This machine lacks something that a benchmark needs."""
+
+
+def figures_of(benchmark: str) -> list[Figure]:
+    return list(import_module(f"benchmarks.{benchmark}").figures())
+
+
+def isolated(function: Callable[..., _Result], *arguments: object) -> _Result:
+    """`function(*arguments)` in a fresh process, whose memory owes nothing to earlier work."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_resident(process: int | str = "self") -> int:
+    """Linux's high-water mark. Unlike getrusage's, it does not start from the parent's."""
+    return 1024 * int(Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
+def cost_of(work: Callable[[], object]) -> Cost:
+    # This lowers the high-water mark to the present size.
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = peak_resident(), time.perf_counter()
+    work()
+    return Cost(time.perf_counter() - start, before, peak_resident())
+
+
+def command_cost(*arguments: object, **environment: str) -> Cost:
+    """Of a whole Python command, which must succeed. Call it from a process that is smaller."""
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(command)} failed.")
+    return Cost(time.perf_counter() - start, 0, 1024 * usage.ru_maxrss)
 
 
 def best_time(work: Callable[[], object], *, repeats: int = 3, at_least: float = 0.3) -> float:
@@ -36,7 +114,7 @@ def duration(seconds: float) -> str:
 
 
 def megabytes(size: float) -> str:
-    return f"{size / 1e6:,.1f} MB"
+    return f"{size / 1e6:,.{int(size < 1e7)}f} MB"
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -58,7 +58,7 @@ class FrameTable:
             series = series if rows is None else series[rows]
             dtype = series.dtype
             if dtype.is_numeric() and not (name in as_text and dtype.is_integer()):
-                numeric[name] = series
+                numeric[name] = series if dtype == nw.Float64 else series.cast(nw.Float64)
             elif dtype == nw.Datetime or dtype == nw.Date:
                 stamps[name] = _seconds(series)
                 if getattr(dtype, "time_zone", None):
@@ -73,7 +73,7 @@ class FrameTable:
                 text[name] = _labels(_objects(series), declared=dtype == nw.Categorical)
         matrix = np.empty((len(self._frame if rows is None else rows), len(numeric)), order="F")
         for place, series in enumerate(numeric.values()):
-            matrix[:, place] = series.cast(nw.Float64).to_numpy()
+            matrix[:, place] = series.to_numpy()
         index = {name: place for place, name in enumerate(numeric)}
 
         def place_of(row: int) -> str:

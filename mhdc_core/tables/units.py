@@ -50,7 +50,7 @@ def is_unit(text: str) -> bool:
 
 def split_unit(header: str) -> tuple[str, str]:
     """A header's name and its unit, which is empty if it has none."""
-    if len(header) > _LONGEST:
+    if len(header) > _LONGEST or header.isidentifier():
         return header, ""
     if match := _BRACKETED.fullmatch(header):
         name, gap, square, round_ = match.groups()

@@ -4,6 +4,7 @@ Work is never split differently for more threads, so their number changes no bit
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
@@ -12,6 +13,9 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+_NAME = "mhdc-crew"
+_PATIENCE_SECONDS = 2
 
 
 class _StoppedError(Exception):
@@ -30,20 +34,29 @@ _crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
 
 @contextmanager
 def cores(jobs: int, stopped: threading.Event | None = None) -> Iterator[None]:
-    """Let `each` keep `jobs` threads busy, however its calls nest. None of them outlives the block.
+    """Let `each` keep `jobs` threads busy, however its calls nest.
 
-    Setting `stopped` interrupts the work. It is set when the block ends.
+    Setting `stopped` interrupts the work, and it is set when the block ends. No thread outlives the
+    block, except after Ctrl-C one that is in a long step, such as compiling, and only for that step.
     """
     crew = _Crew(threading.Semaphore(jobs - 1), stopped or threading.Event())
     token = _crew.set(crew)
+    deadline = None
     try:
         yield
+    except KeyboardInterrupt:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        raise
     finally:
         _crew.reset(token)
         crew.stopped.set()
         while crew.threads:
             with suppress(KeyError, RuntimeError):
-                crew.threads.pop().join()
+                crew.threads.pop().join(deadline and max(0, deadline - time.monotonic()))
+
+
+def still_working() -> bool:
+    return any(thread.name == _NAME for thread in threading.enumerate())
 
 
 def heed_interruption() -> None:
@@ -62,7 +75,7 @@ def each(
         return [function(item) for item in items]
     waiting = list(reversed(range(len(items))))
     results: dict[int, _Result] = {}
-    errors: dict[int, Exception] = {}
+    errors: dict[int, BaseException] = {}
     helpers: list[threading.Thread] = []
 
     def work() -> None:
@@ -73,7 +86,9 @@ def each(
                 return
             # Looked for at each item, since a thread may have come free meanwhile.
             if waiting and crew.spare.acquire(blocking=False):
-                helper = threading.Thread(target=copy_context().run, args=(help_out,), daemon=True)
+                helper = threading.Thread(
+                    target=copy_context().run, args=(help_out,), name=_NAME, daemon=True
+                )
                 crew.threads.add(helper)
                 helper.start()
                 helpers.append(helper)
@@ -85,6 +100,9 @@ def each(
     def help_out() -> None:
         try:
             work()
+        except KeyboardInterrupt as interruption:
+            # polars raises one in whichever thread is reading.
+            errors[-1] = interruption
         finally:
             crew.spare.release()
 

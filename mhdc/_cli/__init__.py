@@ -12,6 +12,8 @@ from mhdc._cli.options import new_app
 from mhdc._text import printable
 from mhdc_core.errors import Error
 
+_INTERRUPTED = 130
+
 app = new_app(
     "Estimate a regression or a mean for a site that never measured the response, from sites that did.\n\n"
     "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
@@ -54,8 +56,16 @@ def main() -> None:
 
         print(f"Error: {out_of_memory('mhdc')}", file=sys.stderr)
         sys.exit(2)
-    except KeyboardInterrupt:
-        sys.exit(130)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        # Typer has turned most interruptions into an exit already.
+        if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
+            raise
+        from mhdc_core.parallel import still_working
+
+        if still_working():
+            # Python may crash if it shuts down around a thread that is in native code.
+            os._exit(_INTERRUPTED)
+        sys.exit(_INTERRUPTED)
     except Error as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)

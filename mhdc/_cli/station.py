@@ -79,6 +79,10 @@ def run(state: State = None) -> None:
     start_log()
 
     def work(stopping: threading.Event, on_stop: Callable[[Callable[[], None]], None]) -> None:
+        from mhdc_site.compiling import start_numba
+
+        start_numba()
+
         from mhdc_site.service import Service
         from mhdc_site.state import load_settings
 

@@ -33,7 +33,7 @@ class Population(Protocol):
 
     @property
     def extent(self) -> tuple[list[int], int]:
-        """Each site's rows before any sampling, the target's first, and the number of variables."""
+        """The rows that each site is sure to have, the target's first, and the number of variables."""
 
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         """The target, with its response, and then the sources."""

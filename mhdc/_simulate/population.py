@@ -106,7 +106,7 @@ class Described:
 
     @property
     def extent(self) -> tuple[list[int], int]:
-        return [site.rows for site in self.sites], len(self.names)
+        return [site.rows * (site.probability is None) for site in self.sites], len(self.names)
 
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         weather = None

@@ -63,10 +63,10 @@ def simulate(
 
 
 def _bytes_to_draw(design: Design) -> float:
-    """Where `where`, a period or sampling may leave few rows, only the drawing itself is certain."""
+    """If `where` or a period may leave few rows, only the drawing itself is certain."""
     (target, *sources), variables = design.population.extent
     study, drawn = design.study, footprint.to_read(target + sum(sources), variables) / 2
-    if may_keep_few(study.plan) or study.plan.weights:
+    if may_keep_few(study.plan):
         return drawn
     return drawn + footprint.in_all(target, sources, *least_columns(study.plan, variables), study.methods)
 

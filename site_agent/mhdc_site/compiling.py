@@ -1,9 +1,23 @@
-"""Agents on one machine share numba's cache, so only the first of them need compile each loop."""
+"""Starting numba at an agent, at the least cost."""
 
 import sys
 import threading
 from pathlib import Path
 from typing import Any
+
+
+def start_numba() -> None:
+    """numba loads SciPy's linear algebra if it can, in case compiled code should need it. None here does."""
+    hidden = "scipy" not in sys.modules
+    if hidden:
+        sys.modules["scipy"] = None  # type: ignore[assignment]
+    try:
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()
+    finally:
+        if hidden:
+            del sys.modules["scipy"]
 
 
 def take_turns_to_compile(lock: Path) -> None:
@@ -16,10 +30,9 @@ def take_turns_to_compile(lock: Path) -> None:
     import fcntl
 
     from numba.core import event
-    from numba.core.registry import cpu_target
 
     # numba would spend a second on this inside its first turn, even with a warm cache, while others wait.
-    cpu_target.target_context.refresh()
+    start_numba()
 
     class Turn(event.Listener, threading.local):  # type: ignore[misc]
         depth = 0

@@ -29,12 +29,15 @@ def main(folder: Path) -> None:
     threading.Thread(target=_follow_parent, args=(folder, inbox), daemon=True).start()
 
     # These take a while, during which the parent is watched already and gets the orders ready.
+    from mhdc_site.compiling import start_numba, take_turns_to_compile
+
+    start_numba()
+
     import msgspec
 
     from mhdc_core.tables import SiteFile
     from mhdc_net.certificates import Credentials
     from mhdc_site.agent import run_agent
-    from mhdc_site.compiling import take_turns_to_compile
     from mhdc_site.holdings import FileHoldings
     from mhdc_site.link import Link
     from mhdc_site.policy import Gate, Policy

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from mhdc_core.estimators import run_study
-from mhdc_core.methods import FEDERATED_DEFAULT
 from mhdc_core.plan import Plan
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
@@ -20,6 +19,8 @@ def warm_up() -> None:
         y = x.sum(axis=0) + random.normal(size=200)
         return FrameTable(name, pl.DataFrame({"a": x[0], "b": x[1], "c": x[2], "y": y}))
 
-    network = LocalNetwork(Target(table("T", 0)), [Source(table("A", 0.4)), Source(table("B", -0.3))])
     plan = Plan("y ~ a", covariates=("b", "c"))
-    run_study(network, plan, methods=FEDERATED_DEFAULT, variance=None, progress=lambda _: None)
+    # No sources are compared, which is the coordinator's work and would load SciPy.
+    for method, shifts in (("hdc", {"A": 0.4}), ("share-hdc", {"A": 0.4, "B": -0.3})):
+        network = LocalNetwork(Target(table("T", 0)), [Source(table(*each)) for each in shifts.items()])
+        run_study(network, plan, methods=(method,), variance=None, progress=lambda _: None, test=False)

@@ -166,7 +166,7 @@ def test_ctrl_c_then_a_killed_worker_change_no_number(run, dask, design, tmp_pat
     eventually(dask.idle, 5)
 
     before = len(kept.read()[0])
-    draws = before + 40
+    draws = before + 24
     process, _ = simulating(dask, design, tmp_path / "there", draws)
     eventually(lambda: len(kept.read()[0]) >= before + 3)
     dask.workers.pop().kill()

@@ -172,10 +172,9 @@ def cluster_at(address: str | None) -> Iterator[Cluster | None]:
         raise InputError(
             "--scheduler needs Dask. Install it with `pip install 'mhdc[cluster]'`, here and on the workers."
         ) from None
-    log = logging.getLogger("distributed")
-    usual = log.level
-    # It logs a traceback for each failure that is reported here in words.
-    log.setLevel(logging.CRITICAL + 1)
+    usual = logging.root.manager.disable
+    # Dask logs a traceback for each failure that is reported here in words.
+    logging.disable()
     try:
         try:
             # Given no address, Dask would start a cluster of its own.
@@ -198,4 +197,4 @@ def cluster_at(address: str | None) -> Iterator[Cluster | None]:
             with suppress(OSError, CancelledError):
                 client.close(timeout=2)
     finally:
-        log.setLevel(usual)
+        logging.disable(usual)

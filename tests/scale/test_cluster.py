@@ -174,3 +174,13 @@ def test_ctrl_c_then_a_killed_worker_change_no_number(run, dask, design, tmp_pat
     out, err = process.communicate(timeout=60)
     assert process.returncode == 0 and f"with {before} already kept" in err, err
     assert out == run("simulate", design, "--json", "--draws", draws, "--jobs", 1, "--out", tmp_path).out
+
+
+def test_a_lost_scheduler_is_an_error(dask, design, tmp_path):
+    """This ends the module's scheduler, so it comes last."""
+    dask.staff(1)
+    process, _ = simulating(dask, design, tmp_path, 10_000)
+    dask.client.close()
+    dask.processes[0].kill()
+    _, err = process.communicate(timeout=30)
+    assert process.returncode == 3 and "stopped answering" in err and "Traceback" not in err, err

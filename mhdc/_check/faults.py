@@ -1,6 +1,5 @@
 """Every fault of a site's data. A fit stops at the first, so its code is run on parts of the study."""
 
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,15 +12,15 @@ from mhdc_core.errors import Error
 from mhdc_core.formula import nodes
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_source, build_target
+from mhdc_core.rows.errors import RepeatedTimeError, TargetRowsError
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.sample import Layout
 from mhdc_core.sites import Source, Target
 from mhdc_core.tables import Cells, Table
+from mhdc_core.tables.header import AbsentColumnError
 from mhdc_core.tables.labels import Labels
 
 _STAND_IN = "(any response)"
-_ABSENT = " has no column "
-_OF_THE_TARGET = re.compile(r"\b[Tt]he target\b|too few usable rows")
 
 
 class _WithStandIn:
@@ -49,11 +48,13 @@ class FaultFinder:
     def faults(self, table: Table, first: Error | None) -> list[str]:
         """`first` is the error at which a fit stops at this site, if it gets so far."""
         found = list(self._search(table))
-        if first is not None and not (_ABSENT in str(first) and any(_ABSENT in each for each in found)):
-            found.insert(0, str(first))
-        return list(dict.fromkeys(found))
+        # The search names each absent column on its own.
+        told = isinstance(first, AbsentColumnError) and any(isinstance(e, AbsentColumnError) for e in found)
+        if first is not None and not told:
+            found.insert(0, first)
+        return list(dict.fromkeys(map(str, found)))
 
-    def _search(self, table: Table) -> Iterator[str]:
+    def _search(self, table: Table) -> Iterator[Error]:
         plan, recipe = self._plan, self._recipe
         sound = replace(
             plan,
@@ -73,7 +74,7 @@ class FaultFinder:
         def usable(node: nodes.Node) -> bool:
             return sound.clock is not None or not any(steps for _, steps in nodes.leaves(node))
 
-        def adopt(**part: Any) -> Iterator[str]:
+        def adopt(**part: Any) -> Iterator[Error]:
             nonlocal sound
             if fault := self._fault(table, replace(sound, **part)):
                 yield fault
@@ -98,7 +99,7 @@ class FaultFinder:
         entries = [f"C({e})" if name in forced | recipe.quoted else e for name, e in names.items()]
         bad = dict(_bisect(entries, lambda some: self._fault(table, replace(sound, covariates=some))))
         # A repeated time shows in every column, and is one fault.
-        timed = [entry for entry, fault in bad.items() if " comes again" in fault]
+        timed = [entry for entry, fault in bad.items() if isinstance(fault, RepeatedTimeError)]
         yield from (fault for entry, fault in bad.items() if entry not in timed[1:])
 
         good = {name: entry for name, entry in zip(names, entries, strict=True) if entry not in bad}
@@ -113,13 +114,13 @@ class FaultFinder:
         )
         yield from (fault for _, fault in faulty)
 
-    def _fault(self, table: Table, part: Plan) -> str:
-        """What the site's rows cannot give of this part of the study, or ""."""
+    def _fault(self, table: Table, part: Plan) -> Error | None:
+        """What the site's rows cannot give of this part of the study."""
         layout = None
         try:
             if table is self._target:
                 build_target(table, part)
-                return ""
+                return None
             layout = self._layout(part)
             padded = cast(Table, _WithStandIn(table))
             build_source(padded, part, layout or build_target(table, part)[0])
@@ -127,9 +128,9 @@ class FaultFinder:
                 _check_response(table, part)
         except Error as error:
             # A source that stands in for the target need not meet the demands on one.
-            excused = table is not self._target and layout is None and _OF_THE_TARGET.search(str(error))
-            return "" if excused else str(error)
-        return ""
+            excused = table is not self._target and layout is None and isinstance(error, TargetRowsError)
+            return None if excused else error
+        return None
 
     def _layout(self, part: Plan) -> Layout | None:
         key = repr(part)
@@ -153,7 +154,9 @@ def _check_response(table: Table, part: Plan) -> None:
         Source(table).answer(m.Survey(part, profile.frame))
 
 
-def _bisect(entries: Sequence[str], fault_of: Callable[[tuple[str, ...]], str]) -> Iterator[tuple[str, str]]:
+def _bisect(
+    entries: Sequence[str], fault_of: Callable[[tuple[str, ...]], Error | None]
+) -> Iterator[tuple[str, Error]]:
     """Each entry that fails alone, with its fault. A few among thousands take few trials."""
     if entries and (fault := fault_of(tuple(entries))):
         if len(entries) == 1:

@@ -6,7 +6,6 @@ import numpy as np
 
 from mhdc_core import footprint, memory
 from mhdc_core.arrays import Floats
-from mhdc_core.errors import InputError
 from mhdc_core.features import Features
 from mhdc_core.formula import nodes
 from mhdc_core.formula.coding import Levels
@@ -15,6 +14,7 @@ from mhdc_core.plan import Plan
 from mhdc_core.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.rows.columns import Columns, columns_of
 from mhdc_core.rows.design import columns_in, squared_features
+from mhdc_core.rows.errors import TargetRowsError
 from mhdc_core.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.rows.recipe import design_columns, leaves_of, recipe_of
 from mhdc_core.rows.selection import Rows, first_appearance
@@ -34,7 +34,7 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     if len(rows.kept) < 2:
         worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
         reasons = listing([f"{reason} ({count:,})" for reason, count in worst], 5) or "none"
-        raise InputError(
+        raise TargetRowsError(
             f"The target {table.site} has fewer than two usable rows. Rows dropped: {reasons}. "
             "Leave out the columns that it lacks, or widen where and the period."
         )

@@ -12,6 +12,7 @@ from mhdc_core.formula import limits, nodes
 from mhdc_core.formula.coding import Levels, Product, code
 from mhdc_core.formula.nodes import Node
 from mhdc_core.formula.terms import RightSide
+from mhdc_core.rows.errors import TargetRowsError
 from mhdc_core.rows.recipe import Recipe, check_features
 from mhdc_core.sample import Category, Covariate
 
@@ -95,7 +96,7 @@ def _terms(formula: RightSide, levels: Levels) -> tuple[Product, ...]:
     for term, coded in code(formula, levels, "The formula", limits.TERMS):
         if not coded:
             single = next(factor.label for factor in term if len(levels.get(factor.label, ())) == 1)
-            raise InputError(
+            raise TargetRowsError(
                 f"{single} has only one level among the target's rows, so it has no effect to estimate. "
                 "Take it out of the formula."
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
+from mhdc_core.rows.errors import TargetRowsError
 from mhdc_core.sample import Layout, Scaling
 
 # Values that differ by less than this share of a column's size differ only by rounding.
@@ -76,7 +77,7 @@ class TargetScaler:
     def __call__(self, name: str, values: Floats) -> tuple[float, float]:
         if name not in self.found:
             if np.ptp(values) <= _ROUNDING * np.abs(values).max():
-                raise InputError(
+                raise TargetRowsError(
                     f"{self._site}: {name} has no value, as the target's rows are all the same in it."
                 )
             mean = self._weights @ values

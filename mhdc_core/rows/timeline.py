@@ -6,6 +6,7 @@ from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InputError
 from mhdc_core.plan import Clock
 from mhdc_core.rows.dates import DAY
+from mhdc_core.rows.errors import RepeatedTimeError
 from mhdc_core.rows.stamps import Stamps, duration_text, read_stamps, stamp_text
 from mhdc_core.rows.zones import day_start, to_utc
 from mhdc_core.tables import Cells
@@ -156,9 +157,10 @@ def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, stamps: Stamps, cl
         differ = np.flatnonzero((one != other) & ~(np.isnan(one) & np.isnan(other)))
         if len(differ):
             first, second = int(firsts[differ[0]]), int(seconds[differ[0]])
-            raise cells.fault(
+            fault = cells.fault(
                 f"the time of {cells.place(first)} comes again, with another value of {name},",
                 second,
                 stamp_text(stamps.seconds[first]),
                 "Keep one row for each time, or name finer columns under [time]." + autumn,
             )
+            raise RepeatedTimeError(str(fault), fault.shareable)

@@ -11,6 +11,10 @@ from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.tables.units import normalised, split_unit
 
 
+class AbsentColumnError(InputError):
+    """A table lacks a column that the study names."""
+
+
 # Every site of a study has much the same headers.
 @lru_cache(maxsize=1 << 15)
 def folded(name: str) -> str:
@@ -35,9 +39,7 @@ class Header:
             for key in {folded(text), folded(bare[place])}:
                 self._loose[key].append(place)
         counts = Counter(map(folded, bare.values()))
-        self._shown = {
-            p: name if counts[folded(name)] == 1 else self._written[p] for p, name in bare.items()
-        }
+        self._shown = {p: name if counts[folded(name)] == 1 else self._written[p] for p, name in bare.items()}
         self._renamed = {
             name: fits[0] for name, header in renames.items() if len(fits := self._fits(header)) == 1
         }
@@ -109,7 +111,7 @@ def absent(site: str, headers: Sequence[str], names: Sequence[str]) -> InputErro
         advice += " A name that looks like a function call goes in `backticks`."
     # A file that lacks its header row has cells in its place, so headers stay at the site.
     known = listing([excerpt(header) for header in headers])
-    return InputError(
+    return AbsentColumnError(
         f"{problem}{suggestion(names[0], headers)} Its columns are {known}.{advice}",
         shareable=problem + advice,
     )

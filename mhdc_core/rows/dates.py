@@ -137,12 +137,12 @@ class _Fields:
     """What the first pattern that fits finds in each text. `a`, `b` and `c` are a date in unknown order."""
 
     def __init__(self, texts: Sequence[str], patterns: Sequence[str], stated: int = 0) -> None:
-        import polars as pl
+        from mhdc_core.tables.texts import series_of
 
         self.values = {name: np.full(len(texts), np.nan) for name in (*_FIELDS, "offset", "half")}
         self.words = {name: np.zeros(len(texts), dtype=bool) for name in "ab"}
         self.matched, self.stated = np.zeros((2, len(texts)), dtype=bool)
-        left = pl.Series(texts, dtype=pl.String).str.to_lowercase()
+        left = series_of(texts).str.to_lowercase()
         for number, pattern in enumerate(patterns):
             places = np.flatnonzero(~self.matched)
             if not len(places):
@@ -219,6 +219,31 @@ def read_clocks(texts: Sequence[str]) -> Dates:
 
 def read_dates(texts: Sequence[str], format: str | None) -> Dates:
     """A text that `format` does not fit is read as if there were none, since sites may share one format."""
+    return _in_two_parts(texts, format) or _whole(texts, format)
+
+
+def _in_two_parts(texts: Sequence[str], format: str | None) -> Dates | None:
+    """Many times hold few days and few times of day. None unless all are sound and laid out alike."""
+    from mhdc_core.tables.texts import LONG, Texts, differ_only_in_digits, factorised, series_of
+
+    if len(texts) <= LONG or not (format is None or re.search("[ T]%H:%M(:%S)?(%z)?$", format)):
+        return None
+    split, series = re.match(r"(.{8,}?)[ T][0-9]{2}:[0-9]{2}", texts[0]), series_of(texts)
+    if split is None or not differ_only_in_digits(series):
+        return None
+    day, days = factorised(series.str.slice(0, split.end(1)))
+    time, times = factorised(series.str.slice(split.end(1) + 1))
+    dates, clocks = _whole(Texts(days), format), read_clocks(Texts(times))
+    seconds = dates.seconds[day] + clocks.seconds[time]
+    # The first text shows that the parts mean together what they mean apart.
+    if np.isnan(seconds).any() or _whole(texts[:1], format).seconds[0] % DAY != seconds[0] % DAY:
+        return None
+    return Dates(
+        seconds, clocks.zoned[time], None if dates.doubt is None else int((day == dates.doubt).argmax())
+    )
+
+
+def _whole(texts: Sequence[str], format: str | None) -> Dates:
     stated = () if format is None else format_patterns(format)
     fields = _Fields(texts, (*stated, *_PATTERNS), len(stated))
     if np.isnan(fields.values["a"]).all():

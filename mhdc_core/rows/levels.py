@@ -86,7 +86,7 @@ def _respelt(labels: Labels, known: Iterable[str]) -> Labels:
         next(iter(fits)) if len(fits := spellings.get(_folded(level), ())) == 1 else level
         for level in (labels.levels if spellings else ())
     ]
-    if not spellings or tuple(new) == labels.levels:
+    if not spellings or new == list(labels.levels):
         return labels
     places = {level: place for place, level in enumerate(dict.fromkeys(new))}
     codes = np.array([*(places[level] for level in new), -1])[labels.codes]

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Floats, Ints
 from mhdc_core.tables.cells import Doubt
 from mhdc_core.tables.labels import Labels
 from mhdc_core.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
+from mhdc_core.tables.texts import LONG, Texts, differ_only_in_digits, factorised
 
-_LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,]|{SPACERS})+(?:[eE].*)?$|(?i:inf|nan))"
+_LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,０-９．，－＋]|{SPACERS})+(?:[eE].*)?$|(?i:inf|nan))"
+# Numbers as East Asian keyboards type them.
+_FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
@@ -52,10 +55,35 @@ def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[st
             return Typed(labels=Labels(found.codes, found.levels, declared=True))
         codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         return Typed(labels=Labels(codes, tuple(order), declared=True, ordered=True))
+    if dtype == pl.String and len(series) > LONG and (labels := _plain_labels(series, as_text, missing)):
+        return Typed(labels=labels)
     text = _text(series, missing)
     if as_text or dtype != pl.String:
         return Typed(labels=_coded(text))
     return _numbers_or_labels(text, marks)
+
+
+def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) -> Labels | None:
+    """A short cut for columns in which a few cells speak for all: those of words, and of a logger's times."""
+
+    def wordy(cells: pl.Series) -> bool:
+        return as_text or (cells.count() > 0 and not cells.str.contains(_LIKE_A_NUMBER).any())
+
+    head = series.head(1000)
+    if not wordy(_text(head, missing)):
+        return None
+    if head.n_unique() < 200:
+        codes, levels = factorised(series)
+        if not wordy(levels := _text(levels, missing)):
+            return None
+        tidy = _coded(levels)
+        same = np.array_equal(tidy.codes, np.arange(len(levels)))
+        return Labels(codes if same else np.append(tidy.codes, -1)[codes], tidy.levels)
+    first = head[0] or ""
+    bare = first.isascii() and first.isprintable() and first == first.strip()
+    if bare and all(len(code) != len(first) for code in (*MISSING, *missing)):
+        return _labels(*_ranked(series)) if differ_only_in_digits(series) else None
+    return None
 
 
 def labels_of(series: pl.Series) -> Labels:
@@ -77,26 +105,32 @@ def _without(text: pl.Series, gaps: pl.Series) -> pl.Series:
     return text.set(gaps.fill_null(False), None) if gaps.any() else text
 
 
-def _coded(text: pl.Series) -> Labels:
-    if text.head(1000).n_unique() < 200:
-        levels = text.drop_nulls().unique().sort()
-        codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-    elif not text.null_count() and (text[1:] > text[:-1]).all():
+def _ranked(text: pl.Series) -> tuple[Ints, pl.Series]:
+    if not text.null_count() and (text[1:] > text[:-1]).all():
         # Times in order need neither hashing nor sorting.
-        levels, codes = text, np.arange(len(text))
-    else:
-        codes = text.rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
-        rows = np.empty(codes.max() + 2, dtype=np.int64)
-        rows[codes] = np.arange(len(codes))
-        levels = text[rows[:-1]]
+        return np.arange(len(text)), text
+    codes = text.rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
+    rows = np.empty(codes.max() + 2, dtype=np.int64)
+    rows[codes] = np.arange(len(codes))
+    return codes, text[rows[:-1]]
+
+
+def _labels(codes: Ints, levels: pl.Series) -> Labels:
+    return Labels(codes, Texts(levels) if len(levels) > LONG else tuple(levels.to_list()))
+
+
+def _coded(text: pl.Series) -> Labels:
+    codes, levels = factorised(text) if text.head(1000).n_unique() < 200 else _ranked(text)
     if levels.str.contains("[^ -~]").any():
         spelt = levels.str.normalize("NFC").str.replace_many(["\u00a0", "\r\n"], [" ", "\n"])
         if (spelt != levels).any():
             return _coded(text.replace(levels, spelt))
-    return Labels(codes, tuple(levels.to_list()))
+    return _labels(codes, levels)
 
 
 def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
+    if (wide := text.str.contains(_FULL_WIDTH)).any():
+        text = text.str.normalize("NFKC").zip_with(wide.fill_null(False), text)
     if text.count() and not text.str.contains(_LIKE_A_NUMBER).any():
         return Typed(labels=_coded(text))
     mark = marks.given or marks.shown or ("." if marks.point_is_plain else None)

@@ -35,6 +35,7 @@ class _Body:
     separator: str
     skip: int
     lines: Sequence[int]
+    quoted: bool = True
 
 
 class DelimitedFile:
@@ -149,10 +150,14 @@ class DelimitedFile:
         if self._layout.footer(last) or b"\x1a" in tail:
             return None
         width = len(self.headers)
-        rows = count_regular(
+        found = count_regular(
             self._content, start, offset + len(tail), self._separator, width, self._header_text
         )
-        return _Body(self._content, self._separator, first - 1, range(first, first + rows)) if rows else None
+        if found is None or not found.rows:
+            return None
+        return _Body(
+            self._content, self._separator, first - 1, range(first, first + found.rows), found.quoted
+        )
 
     def _tidied_body(self) -> _Body:
         """The rows written again as plain CSV. It is several times slower, and finds the line at fault."""
@@ -228,6 +233,7 @@ class DelimitedFile:
             has_header=False,
             separator=body.separator,
             skip_lines=body.skip,
+            quote_char='"' if body.quoted else None,
             schema={str(p): pl.Float64 if p in numeric else pl.String for p in range(len(self.headers))},
             null_values=[code for code in MISSING[1:] if code in self._codes],
             glob=False,

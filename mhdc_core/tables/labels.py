@@ -44,7 +44,7 @@ class Labels:
     """
 
     codes: Ints
-    levels: tuple[str, ...]
+    levels: Sequence[str]
     declared: bool = False
     ordered: bool = False
 
@@ -61,6 +61,8 @@ class Labels:
 
     def without(self, codes: Collection[str]) -> "Labels":
         """These cells, missing where they hold one of `codes`."""
+        if not codes:
+            return self
         words, values = {code.strip() for code in codes}, code_values(codes)
         kept = [
             level not in words and not (_NUMBER.fullmatch(level) and float(level) in values)

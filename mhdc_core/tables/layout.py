@@ -48,6 +48,9 @@ class Layout:
         place, first = next((place, cell) for place, cell in enumerate(record.cells) if cell)
         if not is_word(first):
             return False
+        # The end of a table that was pasted from a page of Markdown.
+        if record.cells == ["```"]:
+            return True
         rows = {each.line: each.cells for each in (*self.body, *last) if each.line != record.line}
         others = [cells[place] for cells in rows.values() if place < len(cells)]
         if _SUMMARY.fullmatch(first):

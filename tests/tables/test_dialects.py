@@ -34,6 +34,8 @@ SPELLINGS = {
     "comments": "# made by a logger\n# " + CLEAN.replace("v,", "# restarted\nv,"),
     "totals": CLEAN + "Total,2.25,1207\nMean,0.75,603.5\n",
     "remarks": CLEAN + "\nSource: the office, 2019\n",
+    "markdown": f"```csv\n{CLEAN}```\n",
+    "full width": CLEAN.replace("-2.25", "－２．２５").replace("1200", "１２００"),
     "joined": CLEAN.replace("u,3", "g,x,y\nu,3"),
     "case": CLEAN.replace("g,x,y", " G ,X [m/s],y (hPa)"),
 }

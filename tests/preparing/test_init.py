@@ -254,6 +254,8 @@ def test_the_swiss_files_fit_with_no_edit(run, real_data):
     result = fit(run)
     assert len(result["estimates"]["mhdc"]["coef"]) == 4
     assert result["sites"]["ZUE"]["rows"] > 8000
+    assert sorted(result["estimates"]["lc-hdc"]["sources"]) == ["PAY", "RIG", "SIO"]
+    assert not result["excluded"]
 
 
 def test_the_beijing_files(run, real_data):

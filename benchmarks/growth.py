@@ -10,7 +10,7 @@ _TALL, _WIDE = Size(1_000_000, 50), Size(2_000, 5_000)
 
 def figures() -> Iterator[Figure]:
     for smaller, larger in ((Size(100_000, 50), _TALL), (Size(2_000, 500), _WIDE)):
-        small, large = (isolated(fit_cost, size, None, 2) for size in (smaller, larger))
+        small, large = isolated(fit_cost, smaller, None, 3), isolated(fit_cost, larger, None, 2)
         yield Figure(
             f"A whole fit, {larger}: {duration(large.seconds)}",
             f"{smaller}: {duration(small.seconds)}",

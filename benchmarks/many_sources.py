@@ -19,6 +19,7 @@ from mhdc_coordinator.network import QueueNetwork
 from mhdc_coordinator.queue import Queue
 from mhdc_coordinator.traffic import Traffic
 from mhdc_core.estimators import run_study
+from mhdc_core.messages import Answer, Request
 from mhdc_core.sites import Target
 from mhdc_core.study import Study
 
@@ -29,12 +30,24 @@ _PATIENCE = 900
 
 @dataclass(frozen=True)
 class _Run:
-    """`coordinator` and `agents` are processor seconds."""
+    """`coordinator` and `sites` are processor seconds."""
 
     cost: Cost
     traffic: Traffic
     coordinator: float
-    agents: float
+    sites: float
+
+
+class _TimedTarget(Target):
+    """The target works in the coordinator's process, but its work is a site's."""
+
+    seconds = 0.0
+
+    def answer(self, request: Request) -> Answer:
+        start = time.thread_time()
+        answer = super().answer(request)
+        self.seconds += time.thread_time() - start
+        return answer
 
 
 def _write_study(folder: Path) -> Study:
@@ -66,14 +79,15 @@ def _run(queue: Queue, study: Study, agents: list[AgentProcess], seed: int) -> _
         if left := run_study(network, plan, methods=(), variance=None, progress=lambda _: None).excluded:
             raise RuntimeError(f"The study did less than the whole work: {left}")
 
-    name, target = f"seed-{seed}", Target(study.table(study.target))
+    name, target = f"seed-{seed}", _TimedTarget(study.table(study.target))
     sources = [agent.site for agent in agents]
     with QueueNetwork(
         queue, name, target=study.target, sources=sources, local_target=target, watch=watch
     ) as network:
         own, theirs = time.process_time(), _agents_time()
         cost = cost_of(work)
-        return _Run(cost, network.traffic, time.process_time() - own, _agents_time() - theirs)
+        own, theirs = time.process_time() - own, _agents_time() - theirs
+    return _Run(cost, network.traffic, own - target.seconds, theirs + target.seconds)
 
 
 def figures() -> Iterator[Figure]:
@@ -111,8 +125,8 @@ def figures() -> Iterator[Figure]:
         f"Bytes that a source sends: {sent[0]:,.0f}", beside(f"{sent[1]:,.0f}"), sent[0] / sent[1], most=1
     )
     yield Figure(
-        f"Processor time of the coordinator and the target: {duration(many.coordinator)}",
-        f"The agents': {duration(many.agents)}",
-        many.coordinator / many.agents,
+        f"The coordinator's processor time: {duration(many.coordinator)}",
+        f"The sites': {duration(many.sites)}",
+        many.coordinator / many.sites,
     )
     yield Figure("Memory of the largest agent", "The coordinator's", largest / many.cost.peak, memory=largest)

@@ -63,12 +63,12 @@ class Features:
             return None
         return self._dense, self._dense * self._dense
 
-    def take(self, index: Ints) -> Floats:
-        """A column-major copy of the columns at `index`."""
-        if self._dense is not None:
+    def take(self, index: Ints, out: Floats | None = None) -> Floats:
+        """A column-major copy of the columns at `index`, in `out` if that is given."""
+        if self._dense is not None and out is None:
             return np.asfortranarray(self._dense[:, index])
         origin = np.concatenate([np.arange(self._stored), self.squared])[index]
-        taken = np.empty((self.shape[0], len(index)), order="F")
+        taken = np.empty((self.shape[0], len(index)), order="F") if out is None else out
         offset = 0
         for part in self.parts:
             for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):

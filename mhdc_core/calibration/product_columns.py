@@ -56,12 +56,13 @@ class ProductColumns:
         total = squares - self.centre * (2 * sums - self.centre * values.sum())
         return np.asarray(np.maximum(total, 0.0) * self.factor**2)
 
-    def take(self, index: Ints) -> Floats:
+    def take(self, index: Ints, out: Floats | None = None) -> Floats:
         feature = self.feature[index]
         constant = feature == self.features.shape[1]
-        taken = self.features.take(np.where(constant, 0, feature)) if not constant.all() else None
-        if taken is None:
-            taken = np.empty((self.shape[0], len(index)), order="F")
+        if constant.all():
+            taken = np.empty((self.shape[0], len(index)), order="F") if out is None else out
+        else:
+            taken = self.features.take(np.where(constant, 0, feature), out)
         taken[:, constant] = 1.0
         for run in row_blocks(*taken.shape):
             block = taken[run]

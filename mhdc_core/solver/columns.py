@@ -19,8 +19,8 @@ class Columns(Protocol):
     def cross(self, values: Floats) -> Floats:
         """A'v, for v of n."""
 
-    def take(self, index: Ints) -> Floats:
-        """The columns at `index`, column-major."""
+    def take(self, index: Ints, out: Floats | None = None) -> Floats:
+        """The columns at `index`, column-major, in `out` if that is given."""
 
 
 class DenseColumns:
@@ -36,13 +36,12 @@ class DenseColumns:
     def cross(self, values: Floats) -> Floats:
         return values @ self._matrix
 
-    def take(self, index: Ints) -> Floats:
-        if self._matrix.flags.f_contiguous or self._matrix.size <= 4 * _BLOCK_CELLS:
+    def take(self, index: Ints, out: Floats | None = None) -> Floats:
+        if out is None:
             return self._matrix.T[index].T
-        taken = np.empty((len(self._matrix), len(index)), order="F")
         for rows in row_blocks(*self.shape):
-            taken[rows] = self._matrix[rows, index]
-        return taken
+            out[rows] = self._matrix[rows, index]
+        return out
 
 
 def row_blocks(rows: int, width: int) -> list[slice]:

@@ -25,7 +25,7 @@ _ROUNDING = 1e-8
 # Columns admitted in one pass: more where rows are many and passes dear, up to this many cells.
 _FEWEST_COLUMNS, _MOST_CELLS = 16, 20_000_000
 # Past this many rows, memory matters more than passes, and few are admitted at a time.
-_TALL, _TALL_COLUMNS = 250_000, 8
+_TALL = 250_000
 # Weights this many times under their base, and still shrinking after so many steps, are heading for zero.
 _VANISHING, _PATIENCE = 1e6, 30
 
@@ -171,7 +171,8 @@ class _Descent:
 
     def fetch(self, index: Ints) -> Floats:
         """The columns at `index` as rows. Notes their sizes."""
-        rows = np.ascontiguousarray(self.problem.columns.take(index).T)
+        room = self.working.spare(len(index))
+        rows = np.ascontiguousarray(self.problem.columns.take(index, None if room is None else room.T).T)
         self.sizes[index] = _sizes(rows, self.problem.base)
         return rows
 
@@ -188,14 +189,6 @@ class _Descent:
         self.x = np.concatenate([self.x[kept], np.zeros(len(index))])
         self.measure()
 
-    def resume(self, index: Ints, start: Floats) -> None:
-        """Admit the columns at `index`, and under SQUARE give them their coefficients in `start`."""
-        rows = self.fetch(index)
-        self.admit(index, rows, prune=False)
-        if self.problem.loss == losses.SQUARE:
-            self.x[-len(index) :] = start[index] * self.sizes[index]
-            self.shift(start[index] @ rows)
-
     def grow(self) -> bool:
         """Admit the worst violators outside the working set, in one pass. False if there are none."""
         if len(self.index) == len(self.sizes):
@@ -207,7 +200,7 @@ class _Descent:
         ranks = (excess[candidates] / -excess.max()).astype(np.float32).argsort(kind="stable")
         height = len(self.z)
         count = max(_FEWEST_COLUMNS, int(np.count_nonzero(self.x)), min(height // 256, _MOST_CELLS // height))
-        count = max(_TALL_COLUMNS, len(self.index) // 4) if height > _TALL else count
+        count = max(_FEWEST_COLUMNS // 2, len(self.index) // 4) if height > _TALL else count
         for first in range(0, len(ranks), count):
             index = candidates[ranks[first : first + count]]
             rows = self.fetch(index)
@@ -270,10 +263,12 @@ def minimise(problem: Problem, start: Floats | None = None) -> Solution:
     """Solve `problem`. `start` is an earlier θ: its support is the first working set."""
     descent = _Descent(problem)
     if start is not None:
-        support = ((start != 0) & np.isfinite(problem.penalties)).nonzero()[0]
-        count = _TALL_COLUMNS if len(problem.base) > _TALL else max(len(support), 1)
-        for first in range(0, len(support), count):
-            descent.resume(support[first : first + count], start)
+        index = ((start != 0) & np.isfinite(problem.penalties)).nonzero()[0]
+        if len(index):
+            descent.admit(index, descent.fetch(index), prune=False)
+            if problem.loss == losses.SQUARE:
+                descent.x[descent.fixed :] = start[index] * descent.sizes[index]
+                descent.shift(start[index] @ descent.working.design[descent.fixed :])
     grown = True
     while True:
         # While the working set is still changing, a rough solution on it is enough to rank the others.

@@ -34,6 +34,17 @@ class WorkingSet:
         self._gram: Floats | None = None
         self._curvature = np.empty(0)
 
+    def spare(self, count: int) -> Floats | None:
+        """Room in which to form `count` columns for `replace`, or None if a copy would cost little."""
+        held, height = self.design.shape
+        if (held + count) * height <= _SMALL:
+            return None
+        if held + count > len(self._store):
+            self._store = np.empty((held + count + _ROOM + (held + count) // 4, height))
+            self._store[:held] = self.design
+            self.design = self._store[:held]
+        return self._store[held : held + count]
+
     def replace(self, kept: Ints, rows: Floats) -> None:
         """Keep the columns at the increasing positions `kept`, then add `rows`."""
         count, width = len(kept), len(kept) + len(rows)
@@ -41,14 +52,13 @@ class WorkingSet:
             self.design = self._store = np.concatenate([self.design[kept], rows])
             self._gram = None
             return
-        moved = width > len(self._store)
-        if moved:
-            self._store = np.empty((width + _ROOM + width // 4, rows.shape[1]))
-        for position, origin in enumerate(kept):
-            if moved or position != origin:
-                self._store[position] = self.design[origin]
-        self._store[count:width] = rows
+        if width > len(self._store):
+            self.spare(len(rows))
+        for position, row in enumerate([*(self.design[origin] for origin in kept), *rows]):
+            if not np.may_share_memory(self._store[position], row):
+                self._store[position] = row
         self.design = self._store[:width]
+        rows = self.design[count:]
         if self._gram is None or len(rows) > count // 2:
             self._gram = None
             return

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mhdc import __version__
-from mhdc._cli import backtesting, coordinating, fitting, preparing, simulating, station
+from mhdc._cli import backtesting, coordinating, fitting, preparing, reporting, simulating, station
 from mhdc._cli.options import new_app
 from mhdc._text import printable
 from mhdc_core.errors import Error
@@ -25,6 +25,7 @@ app.command()(fitting.fit)
 app.command()(fitting.rehearse)
 app.command()(simulating.simulate)
 app.command()(backtesting.backtest)
+app.command()(reporting.report)
 app.add_typer(coordinating.coordinator, name="coordinator")
 app.add_typer(station.site, name="site")
 

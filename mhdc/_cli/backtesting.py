@@ -2,10 +2,9 @@
 
 import sys
 
-from mhdc._cli.delivery import to_json
+from mhdc._cli.delivery import store, to_json
 from mhdc._cli.fitting import load_study
 from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Scheduler, Seed, StudyPath, Variance
-from mhdc._output import write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError
 
@@ -38,9 +37,7 @@ def backtest(
         print(describe_warnings(document), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
     sys.stdout.flush()
-    if out is not None:
-        write_output(out, {"result.json": to_json(document)})
-        print(f"Wrote result.json in {out}", file=sys.stderr)
+    store(document, out)
     if not document["turns"]["scored"]:
         site, turn = next(iter(document["targets"].items()))
         raise EstimationError(f"No turn could be scored. At {site}, for one: {turn['failure']}")

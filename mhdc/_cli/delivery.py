@@ -1,23 +1,18 @@
 """How a command hands over a result: on standard output, and in `--out`."""
 
-import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from mhdc._output import check_output, write_output
+from mhdc._report.files import NAMES, all_files
+from mhdc._report.files import to_json as to_json
 
-_FILES = ("result.json",)
 
-
-def prepare(out: Path | None, inputs: Iterable[Path]) -> None:
+def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None:
     if out is not None:
-        check_output(out, _FILES, inputs)
-
-
-def to_json(document: dict[str, Any]) -> str:
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+        check_output(out, NAMES[kind], inputs)
 
 
 def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscript: str = "") -> None:
@@ -31,6 +26,14 @@ def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscrip
     sys.stdout.flush()
     if document["warnings"]:
         print(f"\n{describe_warnings(document)}", file=sys.stderr)
+    store(document, out)
+
+
+def store(document: dict[str, Any], out: Path | None) -> None:
     if out is not None:
-        write_output(out, {"result.json": to_json(document)})
-        print(f"Wrote {', '.join(_FILES)} in {out}", file=sys.stderr)
+        write_files(out, all_files(document))
+
+
+def write_files(out: Path, files: Mapping[str, str]) -> None:
+    write_output(out, files)
+    print(f"Wrote {', '.join(files)} in {out}", file=sys.stderr)

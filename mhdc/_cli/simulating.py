@@ -6,13 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mhdc._cli.delivery import to_json
+from mhdc._cli.delivery import prepare, store, to_json
 from mhdc._cli.options import Jobs, Json, Scheduler, Seed, Variance
-from mhdc._output import check_output, write_output
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError, InputError
-
-_FILE = "simulation.json"
 
 
 def simulate(
@@ -30,7 +27,7 @@ def simulate(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help=f"Write {_FILE} and the checkpoints into this folder.")
+        Path | None, typer.Option(metavar="DIR", help="Write the JSON, the report and the checkpoints here.")
     ] = None,
     as_json: Json = False,
     listing: Annotated[bool, typer.Option("--list", help="Show the designs that have names.")] = False,
@@ -50,8 +47,7 @@ def simulate(
     if not names:
         raise InputError("Name a design or a design file. `mhdc simulate --list` shows the names.")
     designs = catalog.find_designs(names, methods, variance, seed)
-    if out is not None:
-        check_output(out, [_FILE], [Path(name) for name in names])
+    prepare(out, map(Path, names), "simulation")
     folder = checkpoint.cache_folder() if out is None else out / "checkpoints"
     try:
         with cluster_at(scheduler) as cluster, progress_line() as progress:
@@ -67,9 +63,7 @@ def _deliver(document: dict[str, Any], as_json: bool, out: Path | None) -> None:
     from mhdc._simulate.summary import summarise
 
     print(to_json(document) if as_json else summarise(document) + "\n", end="", flush=True)
-    if out is not None:
-        write_output(out, {_FILE: to_json(document)})
-        print(f"Wrote {_FILE} in {out}", file=sys.stderr)
+    store(document, out)
     for design in document["designs"]:
         if not any(each["draws"] for name, each in design["estimates"].items() if name != ORACLE):
             raise EstimationError(f"No draw of {design['name']} gave an estimate. The result says why.")

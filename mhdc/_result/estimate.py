@@ -79,6 +79,11 @@ class Estimate:
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def _repr_html_(self) -> str:
+        from mhdc._report.markup import notebook_table
+
+        return notebook_table(self._document, self._method, whole=False)
+
 
 def checked_level(level: float) -> float:
     if not isinstance(level, float) or not 0 < level < 1:

@@ -1,104 +1,33 @@
 """Stored documents, read back and checked."""
 
+import os
 from pathlib import Path
-from typing import Annotated, Any, TypedDict
+from typing import Any
 
 import msgspec
 
+from mhdc._report.files import NAMES
 from mhdc._result.document import FORMAT
+from mhdc._result.shapes import SHAPES, Interval
 from mhdc_core.errors import InputError
-from mhdc_core.findings import Agreement, FitRecord
-from mhdc_core.sample import Category, Scaling, Unit
 
 _LARGEST = 1 << 30
-_Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 
-class _Interval(TypedDict):
-    coef: list[float]
-    se: list[float]
-    lower: list[float]
-    upper: list[float]
-    vcov: list[list[float]]
-    df: list[_Positive | None]
-
-
-class _Estimate(_Interval):
-    sources: list[str]
-
-
-class _Site(TypedDict):
-    rows: int
-    dropped: int
-    effective_size: float
-    dropped_by_reason: dict[str, int]
-
-
-class _Balance(TypedDict):
-    covariates: list[str]
-    target_mean: list[float | None]
-    target_sd: list[_Positive | None]
-    before: dict[str, list[float | None]]
-    after: dict[str, list[float | None]]
-
-
-class _Layout(TypedDict):
-    step: int
-    categories: list[Category]
-    scalings: list[Scaling]
-    centre: list[float]
-    scale: list[float]
-    indicator: list[bool]
-    units: list[Unit]
-
-
-class _Federation(TypedDict):
-    rounds: int
-    bytes: int
-    sent: dict[str, int]
-
-
-class _Tuning(TypedDict):
-    solver: str
-    min_count: int
-    folds: int
-    bandwidth: float | None
-    block_seconds: int | None
-
-
-class _Study(TypedDict):
-    formula: str
-
-
-class _Result(TypedDict):
-    version: str
-    target: str
-    terms: Annotated[list[str], msgspec.Meta(min_length=1)]
-    headline: str
-    variance: str
-    estimates: dict[str, _Estimate]
-    transport: _Interval | None
-    test: Agreement | None
-    sites: dict[str, _Site]
-    excluded: dict[str, str]
-    warnings: list[str]
-    federation: _Federation | None
-    covariates: list[str]
-    learners: dict[str, str]
-    seed: int
-    tuning: _Tuning
-    fits: dict[str, FitRecord]
-    balance: _Balance
-    layout: _Layout
-    study: _Study
+def locate(path: Path) -> Path:
+    """A folder stands for the document that `--out` wrote in it."""
+    if not os.path.isdir(path):  # noqa: PTH112 - unlike Path's, it never raises
+        return path
+    stored = [path / names[0] for names in NAMES.values()]
+    return next(filter(os.path.exists, stored), stored[0])
 
 
 def read_document(path: Path) -> dict[str, Any]:
     """What `fit`, `backtest` or `simulate` stored, in a format that this version reads. `kind` says which."""
-    path = path / "result.json" if path.is_dir() else path
+    path = locate(path)
     try:
         if path.stat().st_size > _LARGEST:
-            raise _no_result(path, f"it is over {_LARGEST >> 30} GiB")
+            raise no_result(path, f"it is over {_LARGEST >> 30} GiB")
         content = path.read_bytes()
         # A shell's redirection on Windows writes UTF-16.
         wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -106,14 +35,18 @@ def read_document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check its path.") from None
     except (ValueError, RecursionError, msgspec.DecodeError):
-        raise _no_result(path, "it is not JSON, or is cut off") from None
+        raise no_result(path, "it is not JSON, or is cut off") from None
     version = document.get("format") if isinstance(document, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{path} has format {version}, which is newer than this mhdc reads ({FORMAT}). Upgrade mhdc."
         )
-    if version != FORMAT or document.get("kind") not in ("fit", "backtest", "simulation"):
-        raise _no_result(path, "it does not state a result's format and kind")
+    if version != FORMAT or document.get("kind") not in tuple(SHAPES):
+        raise no_result(path, "it does not state a result's format and kind")
+    try:
+        msgspec.convert(document, SHAPES[document["kind"]])
+    except msgspec.ValidationError as error:
+        raise no_result(path, f"it is damaged ({error})") from None
     if document["kind"] == "fit":
         _check_fit(path, document)
     return dict(document)
@@ -127,13 +60,9 @@ def read_result(path: Path) -> dict[str, Any]:
 
 
 def _check_fit(path: Path, document: dict[str, Any]) -> None:
-    try:
-        msgspec.convert(document, _Result)
-    except msgspec.ValidationError as error:
-        raise _no_result(path, f"it is damaged ({error})") from None
     estimates, balance = document["estimates"], document["balance"]
     intervals = [*estimates.values(), *filter(None, [document["transport"]])]
-    by_term = [e[key] for e in intervals for key in _Interval.__annotations__] + [
+    by_term = [e[key] for e in intervals for key in Interval.__annotations__] + [
         row for e in intervals for row in e["vcov"]
     ]
     by_covariate = [
@@ -150,8 +79,8 @@ def _check_fit(path: Path, document: dict[str, Any]) -> None:
         and document["headline"] in estimates
         and sites <= document["sites"].keys()
     ):
-        raise _no_result(path, "its parts do not fit together")
+        raise no_result(path, "its parts do not fit together")
 
 
-def _no_result(path: Path, reason: str) -> InputError:
-    return InputError(f"{path} is not a result of mhdc: {reason}. Give a result.json that --out wrote.")
+def no_result(path: Path, reason: str) -> InputError:
+    return InputError(f"{path} is not a result of mhdc: {reason}. Give the JSON file that --out wrote.")

@@ -6,6 +6,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mhdc._output import check_output, write_output
+from mhdc._report.files import NAMES, all_files
 from mhdc._result.estimate import Estimate
 from mhdc._result.loading import read_result
 from mhdc._result.summary import Summary, summarise
@@ -16,6 +18,7 @@ from mhdc_core.findings import Agreement, Driver
 
 if TYPE_CHECKING:
     import polars
+    from matplotlib.axes import Axes
 
 
 class _UnknownMethodError(InputError, KeyError):
@@ -111,6 +114,28 @@ class Result(Estimate):
     def summary(self) -> str:
         """The coefficients, the sites, the test and the warnings, as text."""
         return Summary(summarise(self._document, with_warnings=True))
+
+    def _repr_html_(self) -> str:
+        from mhdc._report.markup import notebook_table
+
+        return notebook_table(self._document, self._method, whole=True)
+
+    def plot(self, kind: str = "forest", *, term: str | None = None, ax: "Axes | None" = None) -> Any:
+        """Draw the report's "forest", "balance" or "weights" plot, and return its matplotlib axes.
+
+        One panel gives an `Axes`, and several an array of them. The forest plot has a panel for each term,
+        or for `term` alone. `ax` takes a plot of one panel.
+        """
+        from mhdc._report.plots import plot
+
+        return plot(self._document, kind, term, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write what `--out` writes: result.json, estimates.csv, balance.csv and report.html."""
+        from mhdc._report.settings import recorded_paths
+
+        check_output(Path(folder), NAMES["fit"], map(Path, recorded_paths(self._document["study"])))
+        write_output(Path(folder), all_files(self._document))
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain data, ready for JSON."""

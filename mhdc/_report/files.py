@@ -1,0 +1,78 @@
+"""The files that `--out` writes."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from mhdc_core.errors import Error
+
+if TYPE_CHECKING:
+    import polars
+
+REPORT = "report.html"
+# By kind of document. The first holds the document, and the others are drawn from it.
+NAMES = {
+    "fit": ("result.json", "estimates.csv", "balance.csv", REPORT),
+    "backtest": ("result.json", REPORT),
+    "simulation": ("simulation.json", REPORT),
+}
+# A spreadsheet takes a cell that starts so for a formula.
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
+
+
+def to_json(document: dict[str, Any]) -> str:
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def all_files(document: dict[str, Any]) -> dict[str, str]:
+    try:
+        drawn = drawn_files(document)
+    except Exception as error:
+        # Whatever went wrong, the estimates exist, and the user needs to hear how to keep them.
+        raise Error(
+            f"The report could not be drawn ({error!r}), so no file was written. The estimates are not "
+            "affected: keep them with --json, or in Python with to_dict()."
+        ) from error
+    return {NAMES[document["kind"]][0]: to_json(document), **drawn}
+
+
+def drawn_files(document: dict[str, Any]) -> dict[str, str]:
+    from mhdc._report.markup import render_page
+
+    if document["kind"] == "backtest":
+        from mhdc._report.backtest_page import backtest_page
+
+        return {REPORT: render_page(backtest_page(document), document["version"])}
+    if document["kind"] == "simulation":
+        from mhdc._report.simulation_page import simulation_page
+
+        return {REPORT: render_page(simulation_page(document), document["version"])}
+    from mhdc._report.fit_page import fit_page
+    from mhdc._result.tables import balance_table
+
+    return {
+        "estimates.csv": _csv(_estimates_table(document)),
+        "balance.csv": _csv(balance_table(document)),
+        REPORT: render_page(fit_page(document), document["version"]),
+    }
+
+
+def _estimates_table(document: dict[str, Any]) -> "polars.DataFrame":
+    import polars as pl
+
+    from mhdc._result.estimate import Estimate
+
+    methods = [*document["estimates"], *["transport"] * bool(document["transport"])]
+    return pl.concat(
+        Estimate(document, method).tidy().select(pl.lit(method).alias("method"), pl.all())
+        for method in methods
+    )
+
+
+def _csv(table: "polars.DataFrame") -> str:
+    """Text is quoted, and gets an apostrophe where it would be a formula. A missing number is empty."""
+    import polars as pl
+
+    safe = table.with_columns(
+        pl.col(pl.String).str.replace(_FORMULA, "'${1}"), pl.col(pl.Float64).fill_nan(None)
+    )
+    return safe.write_csv(quote_style="non_numeric")

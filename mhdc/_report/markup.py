@@ -1,0 +1,63 @@
+"""Pages and tables as HTML."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from mhdc._report.blocks import Block, Page, Section, Table, bullets
+from mhdc._report.charts import BAND, Figure
+from mhdc._report.estimates import coefficients
+from mhdc._result.sentences import describe_excluded, describe_test, describe_trust, rejected
+from mhdc._text import printable
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mhdc._report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["band_colour"] = BAND
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment
+
+
+def _has_content(block: Block) -> bool:
+    return bool(
+        block.rows if isinstance(block, Table) else block.charts if isinstance(block, Figure) else block
+    )
+
+
+def render_page(page: Page, version: str) -> str:
+    sections = [Section(s.anchor, s.title, list(filter(_has_content, s.blocks))) for s in page.sections]
+    style = (files("mhdc._report") / "templates" / "page.css").read_text(encoding="utf-8")
+    html = (
+        _environment()
+        .get_template("page.html")
+        .render(
+            page=page,
+            sections={section.anchor: section for section in sections if section.blocks},
+            version=version,
+            style=style,
+            digest=base64.b64encode(hashlib.sha256(style.encode()).digest()).decode(),
+        )
+    )
+    return printable(html)
+
+
+def notebook_table(document: dict[str, Any], method: str, whole: bool) -> str:
+    """One method's coefficients. The `whole` result adds the test, the sites left out and the warnings."""
+    blocks: list[Block] = [coefficients(document, method, with_transport=whole)]
+    if whole:
+        verdict = describe_test(document) + f" {describe_trust(document)}" * rejected(document)
+        blocks.insert(0 if rejected(document) else 1, verdict)
+        blocks.append(bullets("", [*describe_excluded(document["excluded"]), *document["warnings"]]))
+    title = f"{document['target']}: {document['study']['formula']}"
+    return printable(_environment().get_template("notebook.html").render(title=title, blocks=blocks))

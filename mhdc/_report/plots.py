@@ -1,0 +1,141 @@
+"""A result's figures, drawn with matplotlib."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, pyplot, rcParams
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from mhdc._report.balance import love_plot
+from mhdc._report.charts import BAND, Chart, Figure, Style
+from mhdc._report.estimates import forest
+from mhdc._report.weights import weight_plot
+from mhdc._report.wording import listed
+from mhdc_core.errors import InputError
+
+_ACROSS = 3
+_LABEL_WIDTH = 28
+
+
+def plot(document: dict[str, Any], kind: str, term: str | None, ax: Axes | None) -> Any:
+    figure = _choose(document, kind, term)
+    charts, lettering = figure.charts, _Lettering(figure)
+    if ax is not None and len(charts) > 1:
+        way_out = "Choose one with term=, or leave out ax." if kind == "forest" else "Leave out ax."
+        raise InputError(f"This plot has {len(charts)} panels, and ax is one. {way_out}")
+    axes = [ax] if ax is not None else _panels(charts, stacked=kind == "weights")
+    for chart, panel in zip(charts, axes, strict=True):
+        _draw(chart, panel, lettering)
+        panel.set_xlabel(figure.axis if kind != "weights" or panel is axes[-1] else "")
+    if handles := [Line2D([], [], label=name, **_marker(style)) for name, style in figure.legend.items()]:
+        if ax is None:
+            across = 5 if len(charts) > 1 else 3
+            axes[0].figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False)
+        elif kind != "forest":
+            ax.legend(handles=handles)
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+def _choose(document: dict[str, Any], kind: str, term: str | None) -> Figure:
+    terms = document["terms"]
+    if kind not in ("forest", "balance", "weights"):
+        raise InputError(f"There is no plot called {kind!r}. The kinds are forest, balance and weights.")
+    if term is not None and kind != "forest":
+        raise InputError("Only the forest plot takes a term.")
+    if term is not None and term not in terms:
+        raise InputError(f"This result has no term {term!r}. It has {listed(terms)}.")
+    if kind == "forest":
+        return forest(document, terms if term is None else [term])
+    figure = love_plot(document) if kind == "balance" else weight_plot(document)
+    if figure is None:
+        raise InputError(
+            f"This result has no {kind} to plot: that needs covariates, and a method that weights."
+        )
+    return figure
+
+
+def _panels(charts: Sequence[Chart], stacked: bool) -> list[Axes]:
+    across = 1 if stacked else 2 if len(charts) == 4 else min(len(charts), _ACROSS)
+    lines = [charts[start : start + across] for start in range(0, len(charts), across)]
+    heights = [0.24 * max(len(chart.rows) for chart in line) + 0.2 for line in lines]
+    size = max(6.4, 4.2 * across), sum(heights) + 0.8 * len(lines) + 0.5
+    _, grid = pyplot.subplots(
+        len(lines), across, figsize=size, height_ratios=heights, squeeze=False, layout="constrained"
+    )
+    for spare in grid.flat[len(charts) :]:
+        spare.remove()
+    return list(grid.flat[: len(charts)])
+
+
+def _marker(style: Style) -> dict[str, Any]:
+    face = "white" if style.hollow else style.colour
+    return {
+        "marker": style.shape,
+        "markersize": 5.5,
+        "color": style.colour,
+        "markerfacecolor": face,
+        "linestyle": "",
+    }
+
+
+def _draw(chart: Chart, ax: Axes, lettering: "_Lettering") -> None:
+    if chart.band is not None:
+        ax.axvspan(*chart.band, color=BAND, linewidth=0)
+    if chart.line is not None:
+        ax.axvline(chart.line, color="0.3", linestyle="--", linewidth=0.8)
+    for place, row in enumerate(chart.rows):
+        if row.parts:
+            starts, widths, colours = zip(*row.segments, strict=True)
+            ax.barh(place, widths, 0.7, starts, color=colours, edgecolor="white", linewidth=0.6)
+        for mark in row.marks:
+            height = place + mark.lane - 0.5
+            if mark.span is not None:
+                ax.plot(mark.span, [height] * 2, color=mark.style.colour, linewidth=1.3)
+            ax.plot(mark.points, [height] * len(mark.points), **_marker(mark.style))
+    ax.set_yticks(range(len(chart.rows)), [lettering(row.label) for row in chart.rows], **lettering.options)
+    for label, row in zip(ax.get_yticklabels(), chart.rows, strict=True):
+        label.set_fontweight("bold" if row.strong else "normal")
+    ax.set_title(
+        lettering(chart.title, 60), loc="left", fontsize="medium", fontweight="bold", **lettering.options
+    )
+    ax.set(xlim=chart.limits, ylim=(len(chart.rows) - 0.4, -0.6))
+    if chart.percent:
+        ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+
+
+class _Lettering:
+    """Names as text and never as mathematics, in whichever installed fonts have their letters.
+
+    A letter that no font has is spelt as its code point, so that names do not all become the same boxes.
+    """
+
+    def __init__(self, figure: Figure) -> None:
+        texts = [text for chart in figure.charts for text in (chart.title, *(r.label for r in chart.rows))]
+        usual = font_manager.findfont(font_manager.FontProperties())
+        self._lacking = _lacking(set("".join(texts)), usual)
+        families = list(rcParams["font.family"])
+        for font in font_manager.fontManager.ttflist:
+            if not any(letter.isprintable() for letter in self._lacking):
+                break
+            # Last Resort claims every letter, and draws a box for each.
+            if font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort"):
+                rest = _lacking(self._lacking, font.fname)
+                families += [font.name] * (rest != self._lacking)
+                self._lacking = rest
+        self.options: dict[str, Any] = {"parse_math": False, "usetex": False, "fontfamily": families}
+
+    def __call__(self, text: str, width: int = _LABEL_WIDTH) -> str:
+        spelt = "".join(f"<U+{ord(c):04X}>" if c in self._lacking else c for c in text)
+        return spelt if len(spelt) <= width else f"{spelt[: width // 2]}…{spelt[1 - width // 2 :]}"
+
+
+def _lacking(letters: set[str], path: str) -> set[str]:
+    try:
+        font = font_manager.get_font(path)
+    except (OSError, RuntimeError):
+        return letters
+    return {letter for letter in letters if not (letter.isprintable() and font.get_char_index(ord(letter)))}

@@ -1,0 +1,102 @@
+"""The study file that runs a result again, without its author's folders."""
+
+import re
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+from mhdc._init import toml
+from mhdc._report.blocks import Block, Code
+
+
+def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those that can name a file."""
+    return [study.get("target", {}), study.get("table", {}), *study.get("sources", {}).values()]
+
+
+def recorded_paths(study: dict[str, Any]) -> list[str]:
+    return list(dict.fromkeys(entry["file"] for entry in _entries(study) if "file" in entry))
+
+
+def _short_names(paths: list[str]) -> dict[str, str]:
+    """The files' names, with only as many folders as tell them apart. Any system may have written them."""
+    parts = {path: re.split(r"[/\\]", path) for path in paths}
+    names: dict[str, str] = {}
+    for depth in range(1, max(map(len, parts.values()), default=0) + 1):
+        names = {path: "/".join(each[-depth:]) for path, each in parts.items()}
+        if len(set(names.values())) == len(names):
+            break
+    return names
+
+
+def without_folders(document: dict[str, Any]) -> dict[str, Any]:
+    """The document with short names for its files, in the study and in any message that quotes one."""
+    study = deepcopy(document["study"])
+    names = _short_names(recorded_paths(study))
+    for entry in _entries(study):
+        entry.update({"file": names[entry["file"]]} if "file" in entry else {})
+
+    def shorten(message: str) -> str:
+        for path in sorted(names, key=len, reverse=True):
+            message = message.replace(path, names[path])
+        return message
+
+    changed = {
+        "study": study,
+        "warnings": list(map(shorten, document["warnings"])),
+        "excluded": {site: shorten(reason) for site, reason in document["excluded"].items()},
+    }
+    if "targets" in document:
+        changed["targets"] = {
+            site: turn | {"failure": turn["failure"] and shorten(turn["failure"])}
+            for site, turn in document["targets"].items()
+        }
+    return document | changed
+
+
+def _study_file(study: dict[str, Any]) -> Code:
+    return Code("\n".join(_table(study, ())).strip())
+
+
+def _table(keys: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    tables = {key: value for key, value in keys.items() if isinstance(value, dict)}
+    if path and (len(tables) < len(keys) or not keys):
+        yield f"\n[{'.'.join(map(toml.key, path))}]"
+    yield from (f"{toml.key(key)} = {_value(value)}" for key, value in keys.items() if key not in tables)
+    for key, table in tables.items():
+        yield from _table(table, (*path, key))
+
+
+def _value(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return toml.string(value) if isinstance(value, str) else str(value).lower()
+
+
+def rerun(document: dict[str, Any], command: str) -> list[Block]:
+    study, version = document["study"], document["version"]
+    if document.get("simulated"):
+        methods = "".join(f" --method {method}" for method in study["methods"])
+        return [
+            f"With mhdc {version}, this makes the same data and fits the study below.",
+            Code(f"mhdc demo --seed {document['seed']} --variance {document['variance']}{methods}"),
+            _study_file(study),
+        ]
+    notes = [f"Save the settings below as study.toml, and run this with mhdc {version}."]
+    paths = recorded_paths(study)
+    notes += ["FOLDER holds the files that they name."] * bool(paths)
+    entries = [study["table"]] if "table" in study else [study["target"], *study["sources"].values()]
+    if any("file" not in entry for entry in entries):
+        if document.get("federation"):
+            command = "coordinator run"
+            notes.append("A site with no file here holds its own.")
+        else:
+            notes.append("Data that were given as frames have no file here: save each, and add its file.")
+    elif document.get("federation"):
+        notes.append("On a real network, use mhdc coordinator run in its place.")
+    if document.get("learners"):
+        notes.append("The learners were Python objects, so give them to mhdc.fit again instead.")
+    if "equation" in study:
+        notes.append("The equation must be installed under its name, or be given to mhdc.fit as an object.")
+    data = " --data FOLDER" * bool(paths)
+    return [" ".join(notes), Code(f"mhdc {command} study.toml{data} --out results"), _study_file(study)]

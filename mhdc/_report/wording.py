@@ -1,0 +1,43 @@
+"""Numbers and names, as a page writes them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mhdc._report.charts import signed
+from mhdc._text import number
+
+METHODS = {
+    "mhdc": "calibration of all sources' rows together",
+    "lc-hdc": "the best linear combination of the sources' own calibrated estimates",
+    "share-hdc": "calibration of each source to its share of the target",
+    "hdc": "calibration of one source on its own",
+    "hc": "calibration of all sources' rows together, without the debiasing step",
+    "aipw": "augmented inverse probability weighting of all sources' rows together",
+    "naive": "a fit to the sources' rows, not weighted towards the target",
+}
+
+
+def kind_of(estimate: str) -> str:
+    return estimate.partition(":")[0]
+
+
+def amount(value: float, se: float = 0.0) -> str:
+    return signed(number(value, se))
+
+
+def interval(estimate: dict[str, Any], term: int, se: float) -> str:
+    return f"[{amount(estimate['lower'][term], se)}, {amount(estimate['upper'][term], se)}]"
+
+
+def chance(p_value: float) -> str:
+    return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def target_of(document: dict[str, Any]) -> str:
+    return "the target" if document["target"] == "target" else str(document["target"])

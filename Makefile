@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint lock
+.PHONY: demo test test-slow lint docs benchmarks lock
 
 demo: $(VENV)/.product
 	$(BIN)/mhdc demo
@@ -19,6 +19,12 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build
+
+benchmarks: $(VENV)/.tools
+	$(BIN)/python -m benchmarks
 
 lock: $(VENV)/.pip
 	$(BIN)/python -m pip install --quiet uv

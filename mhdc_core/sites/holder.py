@@ -95,13 +95,7 @@ class Holder(ABC):
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
         means = rows.features.cross(rows.weights)
         units = rows.count if rows.groups is None else len(np.unique(rows.groups))
-        notes, dropped = list(sample.notes), blur_dropped(sample.dropped, self.min_count)
-        if not usable.all():
-            names = [rows.design.features[j] for j in np.flatnonzero(~usable)]
-            notes.append(
-                f"{self.name} has cells of fewer than {self.min_count} rows, so the estimators that move no "
-                f"rows leave out {name_some(names)} there."
-            )
+        dropped = blur_dropped(sample.dropped, self.min_count)
         return m.Census(
-            rows.count, rows.size, units, dropped, tuple(notes), usable, crossable, means * usable
+            rows.count, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
         )

@@ -95,8 +95,8 @@ class Source(Holder):
             )
             outcome += [] if fitted is None else [fitted]
         notes = tuple(
-            f"{self.name}'s density-ratio model {model + 1} was dropped: no tilt of its rows comes near the "
-            "target's means."
+            f"{self.name}: density-ratio model {model + 1} was dropped, since no tilt of the rows comes near "
+            "the target's means."
             for model in failed
         )
         answer = m.Models(

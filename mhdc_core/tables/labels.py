@@ -81,7 +81,8 @@ class Labels:
 
     def present(self) -> tuple[str, ...]:
         """The levels that occur, in order."""
-        found = [self.levels[code] for code in np.unique(self.codes).tolist() if code >= 0]
+        levels = tuple(self.levels)
+        found = [levels[code] for code in np.unique(self.codes).tolist() if code >= 0]
         return tuple(found if self.ordered else sorted(found, key=level_order))
 
     def places(self, levels: Sequence[str]) -> Floats:

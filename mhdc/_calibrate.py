@@ -36,7 +36,7 @@ def calibrate(
     one for each column. `design_weights` are the d_i, equal by default. `solver` is "native" or "cvxpy".
 
     Raises `InputError` for unusable arguments, `InfeasibleError` if no positive weights meet the
-    constraints, and `SolverError` if the solver stops early.
+    constraints, and `EstimationError` if the solver stops early.
     """
     given = {
         name: _matrix(name, values)

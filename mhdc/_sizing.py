@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mhdc._text import count
 from mhdc_core import footprint, memory
 from mhdc_core.errors import InputError
 from mhdc_core.methods import FEDERATED_DEFAULT, POOLED_DEFAULT
@@ -16,6 +15,7 @@ from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.study import Study
 from mhdc_core.tables import FileTable
 from mhdc_core.tables.extent import require_room_to_read, rows_about
+from mhdc_core.wording import count
 
 # Rows may yet be dropped for gaps, so a study is refused unread only if this share of it is too much.
 _CERTAIN = 0.6

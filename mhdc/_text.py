@@ -48,7 +48,3 @@ def number(value: float, se: float = 0.0) -> str:
 
 def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"= {value:.3f}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

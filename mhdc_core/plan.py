@@ -1,6 +1,6 @@
 """The part of a study that every site is told: what to estimate, from which columns and rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -74,3 +74,8 @@ class Plan:
     column_codes: tuple[ColumnValues, ...] = ()
     as_level: tuple[str, ...] = ()
     levels: tuple[ColumnValues, ...] = ()
+
+
+def unguarded(plan: Plan) -> Plan:
+    """The plan for work that has all the rows. No summary leaves a site, so no minimum count applies."""
+    return replace(plan, tuning=replace(plan.tuning, min_count=1))

@@ -95,9 +95,3 @@ def read_settings(path: Path, version: int) -> dict[str, Any]:
             f"{path} has format {found}, and this version of mhdc reads format {version}. Upgrade mhdc."
         )
     return keys
-
-
-def quoted(text: str) -> str:
-    """A TOML string."""
-    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in text)
-    return '"' + "".join(escaped).replace("\\U0000005c", "\\\\").replace("\\U00000022", '\\"') + '"'

@@ -7,8 +7,9 @@ from typing import Annotated
 
 import msgspec
 
+from mhdc_core import toml_text
 from mhdc_core.errors import InputError
-from mhdc_net.files import quoted, read_settings
+from mhdc_net.files import read_settings
 
 FORMAT = 1
 SETTINGS = "coordinator.toml"
@@ -77,13 +78,13 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 format = {FORMAT}
 
 # What sites dial, and the port at which they enrol. Tokens carry both.
-address = {quoted(self.address)}
+address = {toml_text.string(self.address)}
 enrol_port = {self.enrol_port}
 # Further names or IP addresses by which a site may dial this computer.
-other_names = [{", ".join(map(quoted, self.other_names))}]
+other_names = [{", ".join(map(toml_text.string, self.other_names))}]
 
 # Where this computer listens for each. [::] is every interface.
-bind = {quoted(self.bind)}
+bind = {toml_text.string(self.bind)}
 bind_enrol_port = {self.bind_enrol_port}
 
 # Certificates last this long, and are renewed after a third of it.
@@ -98,7 +99,7 @@ def split_address(address: str, default_port: int | None = None) -> tuple[str, i
     bare_ipv6 = ":" in host and not host.startswith("[")
     if not (host and re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536) or bare_ipv6:
         raise InputError(
-            f"{quoted(address)} is not an address. Write HOST:PORT, as in stats.example.org:7443."
+            f"{toml_text.string(address)} is not an address. Write HOST:PORT, as in stats.example.org:7443."
         )
     return _check_host(host), int(port)
 
@@ -116,7 +117,7 @@ def _check_host(host: str) -> str:
         name = ""
     if not _HOST_NAME.fullmatch(name) or len(name) > 253:
         raise InputError(
-            f"{quoted(host)} is not a host's name or IP address. Give one like stats.example.org."
+            f"{toml_text.string(host)} is not a host's name or IP address. Give one like stats.example.org."
         )
     return name
 

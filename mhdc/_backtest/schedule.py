@@ -4,21 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mhdc._backtest.truth import unguarded
 from mhdc_core import footprint
 from mhdc_core import messages as m
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.estimators.opening import open_study, settle_covariates
 from mhdc_core.estimators.rounds import drive
-from mhdc_core.formula.wording import listing
 from mhdc_core.methods import POOLED_DEFAULT, default_variance
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, unguarded
 from mhdc_core.rows import build_source, check_units, columns_read
 from mhdc_core.rows.reading import at_site, loose_name
 from mhdc_core.sample import Sample
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study import Study
+from mhdc_core.wording import listing
 
 
 @dataclass(frozen=True)

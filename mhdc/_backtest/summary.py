@@ -5,7 +5,8 @@ from typing import Any
 from mhdc._backtest.scores import error_of
 from mhdc._backtest.verdict import share
 from mhdc._result.sentences import describe_model
-from mhdc._text import count, paragraph, printable, table
+from mhdc._text import paragraph, printable, table
+from mhdc_core.wording import count
 
 _KINDS = {"sampling": "sampling", "independent_rows": "rows as independent", "transport": "transport"}
 _METHODS_ACROSS = 3

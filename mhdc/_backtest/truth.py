@@ -1,6 +1,6 @@
 """The truth of a turn: the site's own fit of the study's equation, with its sampling error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.covariance import FEWEST_UNITS
 from mhdc_core.estimators.rounds import explain
 from mhdc_core.findings import Estimate
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, unguarded
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.own_fit import own_score
@@ -38,11 +38,6 @@ class Truth:
     def noise(self) -> float:
         """The root mean square size of the own fit's sampling error."""
         return float(np.sqrt(max(np.trace(self.ruler @ self.fit.vcov @ self.ruler.T), 0.0)))
-
-
-def unguarded(plan: Plan) -> Plan:
-    """No summary leaves a site here, so no minimum count applies."""
-    return replace(plan, tuning=replace(plan.tuning, min_count=1))
 
 
 def find_truth(table: Table, plan: Plan, variance: str) -> Truth:

@@ -5,7 +5,7 @@ from typing import Any
 from scipy import special
 
 from mhdc._result.sentences import rejected
-from mhdc._text import count
+from mhdc_core.wording import count
 
 _FEWEST_TURNS = 3
 _CLEAR_RATIO = 0.8

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from mhdc._check.faults import FaultFinder
-from mhdc._check.forecast import Forecast, forecast, unguarded
+from mhdc._check.forecast import Forecast, forecast
 from mhdc._check.overlap import Yardstick
 from mhdc_core import messages as m
 from mhdc_core.errors import Error, InputError
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, unguarded
 from mhdc_core.rows import build_source, build_target, catalog, choose_covariates
 from mhdc_core.sample import Sample
 from mhdc_core.sites import Source, Target

@@ -1,17 +1,17 @@
 """Which sources a fit would leave out: its own estimators, stopped at their first request to a site."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from mhdc_core.errors import EstimationError
 from mhdc_core.estimators.cautions import small_gaps
 from mhdc_core.estimators.federated import Yield, naive, shared, single_sources
-from mhdc_core.estimators.gathering import Pass, describe_failures, describe_exclusions
+from mhdc_core.estimators.gathering import Pass, describe_exclusions, describe_failures
 from mhdc_core.estimators.pooled import fit_stack
 from mhdc_core.estimators.rounds import Asks, attempt, drive
 from mhdc_core.estimators.study import open_for
 from mhdc_core.methods import POOLED_DEFAULT, POOLED_ONLY, default_variance
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, unguarded
 from mhdc_core.sites.local import LocalNetwork
 
 _ESTIMATORS = {"lc-hdc": single_sources, "share-hdc": shared, "naive": naive}
@@ -33,11 +33,6 @@ class _FitBeginsError(Exception):
 
 def _stop(_: Asks) -> None:
     raise _FitBeginsError
-
-
-def unguarded(plan: Plan) -> Plan:
-    """The plan as the methods that pool the rows run it."""
-    return replace(plan, tuning=replace(plan.tuning, min_count=1))
 
 
 def forecast(network: LocalNetwork, plan: Plan, methods: tuple[str, ...], variance: str | None) -> Forecast:

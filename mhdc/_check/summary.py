@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from mhdc._text import count, paragraph, printable, table
-from mhdc_core.formula.wording import listing
+from mhdc._text import paragraph, printable, table
+from mhdc_core.wording import count, listing
 
 _WORST = 3
 _ANY_SITE = "\0"

@@ -15,8 +15,9 @@ import typer
 from mhdc._cli import consulting
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
 from mhdc._cli.options import State, new_app
-from mhdc._text import count, printable
+from mhdc._text import printable
 from mhdc_core.errors import InputError
+from mhdc_core.wording import count
 
 _log = logging.getLogger(__name__)
 

@@ -30,7 +30,7 @@ Variance = Annotated[
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. By default, all.")]
 Scheduler = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler. Needs mhdc[cluster]."),
+    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all that is drawn at random.")]
 State = Annotated[

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mhdc._cli.options import State
-from mhdc._text import count, paragraph, printable, table
+from mhdc._text import paragraph, printable, table
+from mhdc_core.wording import count
 
 if TYPE_CHECKING:
     from mhdc_site.policy import Ledger

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from mhdc._init.survey import ENOUGH_ROWS, Column, Site
 from mhdc_core.formula import nodes, parser
-from mhdc_core.formula.wording import listing
+from mhdc_core.wording import listing
 
 _MOSTLY = 0.5
 _NOTABLY_MISSING = 0.02

@@ -12,6 +12,7 @@ from mhdc._rehearse.interruptions import Interruptions
 from mhdc_coordinator.traffic import Traffic
 from mhdc_core.errors import FederationError
 from mhdc_core.study import Study
+from mhdc_core.wording import count
 
 if TYPE_CHECKING:
     from mhdc_core.findings import Findings
@@ -27,7 +28,7 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
         if not os.access(file.path, os.R_OK):
             # Fail here, where the message can give the path. An agent would keep that to itself.
             study.table(site).headers()
-    progress(f"Starting a coordinator and {len(files)} agent{'s' * (len(files) != 1)}")
+    progress(f"Starting a coordinator and {count(len(files), 'agent')}")
     with Interruptions() as interruptions, ExitStack() as stack:
         try:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mhdc-rehearsal-")))

@@ -8,8 +8,8 @@ import numpy as np
 from mhdc._report.blocks import Finding
 from mhdc._report.charts import AFTER, BEFORE, GUIDE, Chart, Figure, Mark, Row, Style
 from mhdc._report.wording import kind_of, target_of
-from mhdc._text import count
 from mhdc_core.arrays import Floats
+from mhdc_core.wording import count
 
 # In the target's SDs. The first two are the usual rules of thumb for balance.
 _CLOSE, _ROUGH, _FAR = 0.1, 0.25, 0.5

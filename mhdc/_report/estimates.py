@@ -6,8 +6,8 @@ from mhdc._report.blocks import Block, Finding, Table
 from mhdc._report.charts import COMBINED, HEADLINE, NAIVE, SINGLE, TRANSPORT, Chart, Figure, Mark, Row, Style
 from mhdc._report.wording import METHODS, amount, chance, interval, kind_of
 from mhdc._result.sentences import describe_test, rejected
-from mhdc._text import count
 from mhdc_core.findings import TEST_LEVEL
+from mhdc_core.wording import count
 
 # Over all terms. It keeps the page small at any size of study.
 _FOREST_ROWS = 2000
@@ -134,8 +134,8 @@ def agreement_evidence(document: dict[str, Any]) -> list[Block]:
             ["Source", "Term", "Difference", "SE", "p (Holm)"],
             rows,
             words=[1],
-            note=f"Each is a source's estimate less {rest}. With Holm's correction, {clear or 'none'} of "
-            f"{len(drivers):,} reach{'es' * (clear == 1)} the {TEST_LEVEL:.0%} level.",
+            note=f"Each is a source's estimate less {rest}. Significant at {TEST_LEVEL:.0%} with Holm's "
+            f"correction: {clear:,} of {len(drivers):,}.",
         ),
     ]
 

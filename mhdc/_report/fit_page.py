@@ -8,9 +8,9 @@ from mhdc._report.methods import CITATION, describe_estimand, methods_paragraph
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
-from mhdc._report.wording import METHODS, amount, interval, kind_of, listed, target_of
+from mhdc._report.wording import METHODS, amount, interval, kind_of, target_of
 from mhdc._result.sentences import describe_trust, rejected, sources_behind
-from mhdc._text import count
+from mhdc_core.wording import count, listed
 
 
 def fit_page(document: dict[str, Any]) -> Page:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from mhdc._report.balance import headline_weightings
-from mhdc._report.wording import METHODS, kind_of, listed, target_of
+from mhdc._report.wording import METHODS, kind_of, target_of
 from mhdc._result.sentences import describe_duration, sources_behind
-from mhdc._text import count
+from mhdc_core.wording import count, listed
 
 CITATION = (
     "Zhan, H., Kim, J. K. and Qiu, Y. (2025). Multi-source Learning for Target Population by "
@@ -88,7 +88,8 @@ def _working_models(document: dict[str, Any]) -> list[str]:
     if not document["balance"]["covariates"]:
         return ["The study had no covariates, so the weights had nothing to adjust for."]
     settings, models, names = study.get("covariates", {}), study.get("models", {}), document["covariates"]
-    variables = ["those in the formula"] * (document["terms"] != ["Intercept"]) + names
+    own_variables = "the formula's variables" * (document["terms"] != ["Intercept"])
+    variables = " together with ".join(filter(None, [own_variables, listed(names, 14)]))
     lags = [str(lag) for lag in settings.get("lags", ())]
     extras = f", also at lag{'s' * (len(lags) > 1)} {listed(lags)}" * bool(lags)
     extras += ", with squares" * bool(settings.get("squares"))
@@ -110,7 +111,7 @@ def _working_models(document: dict[str, Any]) -> list[str]:
     where = f" for {relaxed} of the {len(rungs)} sources" * (len(rungs) > 1)
     ladder = f"had to be relaxed{where}" if relaxed else "were met without relaxation"
     return [
-        f"The covariates were {listed(variables, 14)}{extras}." * bool(variables),
+        f"The covariates were {variables}{extras}." * bool(variables),
         f"The density ratio was modelled by {ratio}, and the outcome by {outcome}.",
         "An outcome model that predicted no better than the mean was dropped."
         * (not document["learners"] and any(not m["coefficients"] for m in outcomes)),

@@ -12,8 +12,8 @@ from mhdc._report.balance import love_plot
 from mhdc._report.charts import BAND, Chart, Figure, Style
 from mhdc._report.estimates import forest
 from mhdc._report.weights import weight_plot
-from mhdc._report.wording import listed
 from mhdc_core.errors import InputError
+from mhdc_core.wording import listed
 
 _ACROSS = 3
 _LABEL_WIDTH = 28

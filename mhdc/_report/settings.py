@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
-from mhdc._init import toml
 from mhdc._report.blocks import Block, Code
+from mhdc_core import toml_text
 
 
 def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
@@ -61,8 +61,8 @@ def _study_file(study: dict[str, Any]) -> Code:
 def _table(keys: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     tables = {key: value for key, value in keys.items() if isinstance(value, dict)}
     if path and (len(tables) < len(keys) or not keys):
-        yield f"\n[{'.'.join(map(toml.key, path))}]"
-    yield from (f"{toml.key(key)} = {_value(value)}" for key, value in keys.items() if key not in tables)
+        yield f"\n[{'.'.join(map(toml_text.key, path))}]"
+    yield from (f"{toml_text.key(key)} = {_value(value)}" for key, value in keys.items() if key not in tables)
     for key, table in tables.items():
         yield from _table(table, (*path, key))
 
@@ -70,7 +70,7 @@ def _table(keys: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
 def _value(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
-    return toml.string(value) if isinstance(value, str) else str(value).lower()
+    return toml_text.string(value) if isinstance(value, str) else str(value).lower()
 
 
 def rerun(document: dict[str, Any], command: str) -> list[Block]:

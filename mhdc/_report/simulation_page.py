@@ -6,10 +6,10 @@ from typing import Any
 from mhdc._report.blocks import Block, Code, Page, Section, Table, Verdict, bullets
 from mhdc._report.charts import AFTER, Chart, Figure, Mark, Row, signed
 from mhdc._report.methods import CITATION
-from mhdc._report.wording import amount, listed
+from mhdc._report.wording import amount
 from mhdc._simulate.document import Figure as Measure
 from mhdc._simulate.summary import show
-from mhdc._text import count
+from mhdc_core.wording import count, listed
 
 _NOMINAL = 0.95
 # With more designs than this, the plots compare designs, and the figures by term stay in the JSON.

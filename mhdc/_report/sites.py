@@ -4,9 +4,8 @@ from typing import Any
 
 from mhdc._report.balance import largest_gap
 from mhdc._report.blocks import Block, Table, bullets
-from mhdc._report.wording import listed
 from mhdc._result.sentences import describe_excluded
-from mhdc._text import count
+from mhdc_core.wording import count, listed
 
 _REASONS = 4
 

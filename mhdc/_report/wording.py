@@ -1,6 +1,5 @@
 """Numbers and names, as a page writes them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from mhdc._report.charts import signed
@@ -31,12 +30,6 @@ def interval(estimate: dict[str, Any], term: int, se: float) -> str:
 
 def chance(p_value: float) -> str:
     return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.001 else f"{p_value:.3f}"
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def target_of(document: dict[str, Any]) -> str:

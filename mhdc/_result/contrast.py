@@ -10,7 +10,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.distributions import f_tail
 from mhdc_core.errors import InputError
 from mhdc_core.findings import Estimate
-from mhdc_core.formula.wording import suggestion
+from mhdc_core.wording import suggestion
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def locate(path: Path) -> Path:
     return next(filter(os.path.exists, stored), stored[0])
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, only_a_fit: bool = False) -> dict[str, Any]:
     """What `fit`, `backtest` or `simulate` stored, in a format that this version reads. `kind` says which."""
     path = locate(path)
     try:
@@ -43,6 +43,8 @@ def read_document(path: Path) -> dict[str, Any]:
         )
     if version != FORMAT or document.get("kind") not in tuple(SHAPES):
         raise no_result(path, "it does not state a result's format and kind")
+    if only_a_fit and document["kind"] != "fit":
+        raise InputError(f"{path} holds a {document['kind']}, not one fit. `mhdc report` can draw it.")
     try:
         msgspec.convert(document, SHAPES[document["kind"]])
     except msgspec.ValidationError as error:
@@ -50,13 +52,6 @@ def read_document(path: Path) -> dict[str, Any]:
     if document["kind"] == "fit":
         _check_fit(path, document)
     return dict(document)
-
-
-def read_result(path: Path) -> dict[str, Any]:
-    document = read_document(path)
-    if document["kind"] != "fit":
-        raise InputError(f"{path} holds a {document['kind']}, not one fit. `mhdc report` can draw it.")
-    return document
 
 
 def _check_fit(path: Path, document: dict[str, Any]) -> None:

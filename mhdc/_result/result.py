@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mhdc._output import check_output, write_output
 from mhdc._report.files import NAMES, all_files
 from mhdc._result.estimate import Estimate
-from mhdc._result.loading import read_result
+from mhdc._result.loading import read_document
 from mhdc._result.summary import Summary, summarise
 from mhdc._result.tables import balance_table, models_table
 from mhdc_core.arrays import Floats
@@ -37,7 +37,7 @@ class Result(Estimate):
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a `result.json`, or the folder that holds one. All but `weights()` works as it did."""
-        return Result(read_result(Path(path)))
+        return Result(read_document(Path(path), only_a_fit=True))
 
     @property
     def headline(self) -> str:

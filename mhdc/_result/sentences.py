@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from mhdc._text import count, number, p_value
+from mhdc._text import number, p_value
 from mhdc_core.findings import TEST_LEVEL
+from mhdc_core.wording import count
 
 _NAMED_DRIVERS = 3
 

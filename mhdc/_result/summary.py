@@ -5,8 +5,9 @@ from typing import Any
 
 from mhdc._result import sentences
 from mhdc._result.document import read_estimate
-from mhdc._text import count, number, paragraph, printable, table
+from mhdc._text import number, paragraph, printable, table
 from mhdc_core.findings import Estimate
+from mhdc_core.wording import count, listing
 
 _NAMED_COVARIATES = 40
 
@@ -112,8 +113,7 @@ def _sites(document: dict[str, Any]) -> str:
 
 def _covariates(document: dict[str, Any]) -> str:
     names, settings = document["covariates"], document["study"].get("covariates", {})
-    listed = ", ".join(names[:_NAMED_COVARIATES])
-    listed += f" and {len(names) - _NAMED_COVARIATES:,} more" * (len(names) > _NAMED_COVARIATES)
+    listed = listing(names, _NAMED_COVARIATES)
     lags = f", at lags {', '.join(map(str, settings['lags']))}" if names and settings.get("lags") else ""
     squares = ", with squares" if settings.get("squares") else ""
     return paragraph(f"Balanced on the formula's variables{f' and {listed}' * bool(names)}{lags}{squares}.")

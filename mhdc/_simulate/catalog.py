@@ -10,8 +10,8 @@ from mhdc._simulate.design_file import load_designs, read_designs
 from mhdc._simulate.paper import Cell, cells
 from mhdc._text import table
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt, suggestion
 from mhdc_core.methods import POOLED_DEFAULT
+from mhdc_core.wording import excerpt, suggestion
 
 _CELLS = {cell.name: cell for cell in cells()}
 # Each set's cases, the methods that it needs, and what it is.

@@ -24,11 +24,11 @@ from mhdc._simulate.population import (
 )
 from mhdc_core.errors import InputError
 from mhdc_core.formula import nodes
-from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.methods import POOLED_DEFAULT
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.study import Study
 from mhdc_core.study.section import Section
+from mhdc_core.wording import excerpt, listing, suggestion
 
 FORMAT = 1
 # docs/simulate.md lists the same limits.

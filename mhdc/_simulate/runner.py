@@ -13,11 +13,11 @@ from mhdc._simulate.design import Design, Truth
 from mhdc._simulate.document import describe_design, write_document
 from mhdc._simulate.draw import Outcome, run_draw
 from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
-from mhdc._text import count
 from mhdc._workers import count_jobs, run_each
 from mhdc._workers.cluster import Cluster
 from mhdc_core import footprint
 from mhdc_core.errors import Error, InputError
+from mhdc_core.wording import count
 
 MOST_DRAWS = 100_000
 _SECONDS_BETWEEN_REPORTS = 10

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from mhdc._simulate.document import Figure
-from mhdc._text import count, paragraph, printable, table
+from mhdc._text import paragraph, printable, table
+from mhdc_core.wording import count
 
 _MOST_REASONS = 5
 _KEY = (

@@ -170,7 +170,8 @@ def cluster_at(address: str | None) -> Iterator[Cluster | None]:
         from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with `pip install 'mhdc[cluster]'`, here and on the workers."
+            "--scheduler needs Dask. Install mhdc with its extra `cluster`, here and on the workers: in a "
+            "checkout, `pip install '.[cluster]'`."
         ) from None
     usual = logging.root.manager.disable
     # Dask logs a traceback for each failure that is reported here in words.

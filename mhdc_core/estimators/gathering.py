@@ -14,6 +14,7 @@ from mhdc_core.estimators.roots import Fit
 from mhdc_core.estimators.transport import transport
 from mhdc_core.findings import Estimate, Findings, SiteRecord
 from mhdc_core.plan import Plan
+from mhdc_core.wording import listed
 
 
 @dataclass
@@ -69,7 +70,7 @@ def gather(
     warnings += [note for made in yields.values() for note in made.notes]
     if folded := sorted({site or opening.target_name for made in yields.values() for site in made.folded}):
         warnings.append(
-            f"{_listed(folded)} folded time blocks of under {plan.tuning.min_count} effective rows into "
+            f"{listed(folded)} folded time blocks of under {plan.tuning.min_count} effective rows into "
             "their neighbours, so that no sum rests on fewer."
         )
     return Findings(
@@ -107,7 +108,7 @@ def _merged(opening: Opening, notes: list[str]) -> list[str]:
     for note in dict.fromkeys(notes):
         site = next((name for name in names if note.startswith(f"{name}: ")), "")
         sites.setdefault((bool(site), note[len(site) :]), []).append(site)
-    return [_listed(found) + rest for (_, rest), found in sites.items()]
+    return [listed(found, len(found)) + rest for (_, rest), found in sites.items()]
 
 
 def _behind(name: str, pooled: Pass, federated: Pass) -> tuple[str, ...]:
@@ -122,7 +123,7 @@ def describe_failures(lacking: dict[str, str]) -> str:
     by_reason: dict[str, list[str]] = {}
     for method, reason in lacking.items():
         by_reason.setdefault(reason.rstrip("."), []).append(method)
-    return " ".join(f"{_listed(names)} could not be fitted: {reason}." for reason, names in by_reason.items())
+    return " ".join(f"{listed(names)} could not be fitted: {reason}." for reason, names in by_reason.items())
 
 
 def describe_exclusions(pooled: Pass, federated: Pass) -> dict[str, str]:
@@ -138,16 +139,12 @@ def describe_exclusions(pooled: Pass, federated: Pass) -> dict[str, str]:
     for name, by_reason in sorted(reasons.items()):
         sentences = []
         for reason, names in by_reason.items():
-            listed = [
+            lacking = [
                 each for method in names for each in (["hdc", method] if method == "lc-hdc" else [method])
             ]
-            sentences.append(f"Left out{f' of {_listed(listed)}' if len(names) < every else ''}: {reason}.")
+            sentences.append(f"Left out{f' of {listed(lacking)}' if len(names) < every else ''}: {reason}.")
         excluded[name] = " ".join(sentences)
     return excluded
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _sites(opening: Opening, fits: dict[str, Fit]) -> dict[str, SiteRecord]:

@@ -14,8 +14,8 @@ from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attemp
 from mhdc_core.plan import Plan
 from mhdc_core.rows import check_units, choose_covariates, design_of
 from mhdc_core.sample import Catalog, Design
-from mhdc_core.sites.holder import name_some
 from mhdc_core.support import Cells
+from mhdc_core.wording import listing
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,9 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
         name: find_gaps(cells, target.shares, profile.empty, target.census.size, profile.census.size)
         for name, profile in profiles.items()
     }
-    notes = [*target.census.notes, *(note for profile in profiles.values() for note in profile.census.notes)]
-    notes += _withheld_columns(plan, design, {target_name: target.census} | {n: p.census for n, p in profiles.items()})
+    censuses = {target_name: target.census} | {name: profile.census for name, profile in profiles.items()}
+    notes = [note for census in censuses.values() for note in census.notes]
+    notes += _withheld_columns(plan, design, censuses)
     start = _starting_point(plan, equation, list(profiles.values()))
     return Opening(plan, design, equation, target_name, target, goal, profiles, gaps, left_out, start, notes)
 
@@ -111,8 +112,9 @@ def _withheld_columns(plan: Plan, design: Design, censuses: dict[str, m.Census])
     counts = np.sum([~census.usable for census in censuses.values()], axis=0)
     columns = [design.features[j] for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
     return [
-        f"{name_some(sites)} {'has' if len(sites) == 1 else 'have'} cells of fewer than {plan.tuning.min_count} "
-        f"rows, so the estimators that move no rows leave out {name_some(columns)} where they are that small."
+        f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
+        f"{plan.tuning.min_count} rows, so the estimators that move no rows leave out {listing(columns, 5)} "
+        "where they are that small."
     ]
 
 

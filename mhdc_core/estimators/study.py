@@ -1,7 +1,6 @@
 """A whole study: run the methods asked for, and gather what they found."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -25,8 +24,9 @@ from mhdc_core.methods import (
 )
 from mhdc_core.network import Network
 from mhdc_core.parallel import each
-from mhdc_core.plan import Plan
+from mhdc_core.plan import Plan, unguarded
 from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.wording import count
 
 _MODEST_ROWS = 500_000
 _STAGES: dict[type, str] = {
@@ -86,9 +86,8 @@ def run_study(
 
         passes = [move_no_rows] if federated.yields else []
         if local and pooled.yields:
-            # No summary leaves a site here, so no minimum count applies.
-            unguarded, twin = replace(plan, tuning=replace(plan.tuning, min_count=1)), local.twin()
-            opening = pooled.opening = drive(twin, open_for(unguarded, network, variance), announce)
+            twin = local.twin()
+            opening = pooled.opening = drive(twin, open_for(unguarded(plan), network, variance), announce)
             _require_room(opening, [*pooled.yields, *federated.yields])
             fit_members(twin, opening, pooled.yields, announce)
             passes.insert(
@@ -115,7 +114,7 @@ def _require_room(opening: Opening, methods: list[str]) -> None:
     memory.require(
         footprint.to_fit(rows, sources, terms, methods),
         "Besides its data, the fit",
-        f"{rows:,} source rows and {terms} term{'s' * (terms != 1)}",
+        f"{rows:,} source rows and {count(terms, 'term')}",
         "Use fewer terms, sources or rows, or give it more memory. With many sources, lc-hdc needs far "
         "less than mhdc.",
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes
 from mhdc_core.formula.nodes import Node
-from mhdc_core.formula.wording import excerpt, suggestion
+from mhdc_core.wording import excerpt, suggestion
 
 FUNCTIONS = ("I", "C", "lag", "scale", "log", "exp", "sqrt", "abs", "sin", "cos")
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")

@@ -7,7 +7,7 @@ from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes
 from mhdc_core.formula.nodes import Node
 from mhdc_core.formula.parser import check_value
-from mhdc_core.formula.wording import excerpt
+from mhdc_core.wording import excerpt
 
 # The factors of one interaction.
 Term: TypeAlias = tuple[Node, ...]

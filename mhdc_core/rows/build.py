@@ -9,7 +9,6 @@ from mhdc_core.arrays import Floats
 from mhdc_core.features import Features
 from mhdc_core.formula import nodes
 from mhdc_core.formula.coding import Levels
-from mhdc_core.formula.wording import listing
 from mhdc_core.plan import Plan
 from mhdc_core.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.rows.columns import Columns, columns_of
@@ -25,6 +24,7 @@ from mhdc_core.rows.units import check_units
 from mhdc_core.rows.values import Values
 from mhdc_core.sample import Layout, Sample
 from mhdc_core.tables import ArrayTable, Table
+from mhdc_core.wording import listing
 
 
 def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes, parser
-from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.plan import Plan
 from mhdc_core.rows.reading import at_site, loose_name, without_codes
 from mhdc_core.rows.recipe import design_columns, recipe_of
 from mhdc_core.sample import Catalog, Column
 from mhdc_core.tables import Cells, Table
+from mhdc_core.wording import excerpt, listing, suggestion
 
 _ID_NAME = re.compile(r"(?i:|unnamed: \d+|(.*[ _.])?id)|.*[a-z]I[dD]")
 _COUNTER_NAME = re.compile(r"(?i:(.*[ _.])?(no|nr|num|number|index|idx|row|rownames|obs|record)\.?|#|X)")

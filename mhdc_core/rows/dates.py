@@ -9,7 +9,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt
+from mhdc_core.wording import excerpt
 
 if TYPE_CHECKING:
     import polars as pl

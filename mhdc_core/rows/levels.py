@@ -10,12 +10,12 @@ import numpy as np
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula import nodes
-from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.plan import Plan
 from mhdc_core.rows.recipe import Recipe
 from mhdc_core.sample import Category
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import Labels
+from mhdc_core.wording import excerpt, listing
 
 MISSING_LEVEL = "(missing)"
 

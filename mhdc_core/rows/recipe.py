@@ -9,8 +9,8 @@ from mhdc_core.errors import InputError
 from mhdc_core.formula import limits, nodes, parser
 from mhdc_core.formula.nodes import Leaf, Node
 from mhdc_core.formula.terms import RightSide, expand, term_variables
-from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.plan import Plan, Tuning
+from mhdc_core.wording import excerpt, listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.errors import InputError
 from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Leaf, Node
-from mhdc_core.formula.wording import excerpt
 from mhdc_core.rows.timeline import Timeline
 from mhdc_core.rows.values import Scaler, Values
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import level_order
+from mhdc_core.wording import excerpt
 
 
 class Rows:

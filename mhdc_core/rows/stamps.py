@@ -8,10 +8,10 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import number_text
-from mhdc_core.formula.wording import listing
 from mhdc_core.rows.dates import DAY, MONTHS, Dates, from_fields, full_years, read_clocks, read_dates
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import Labels, number_in
+from mhdc_core.wording import listing
 
 NUMBER_FORMATS = ("excel", "unix")
 _SPREADSHEET_EPOCH = 25_569

@@ -8,7 +8,6 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Leaf
-from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.plan import Plan
 from mhdc_core.rows.levels import column_behind
 from mhdc_core.rows.recipe import Recipe
@@ -16,6 +15,7 @@ from mhdc_core.rows.selection import Rows
 from mhdc_core.rows.values import Values
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import number_in
+from mhdc_core.wording import count, excerpt, listing
 
 _REPEATED = [
     float(digit * whole + "." + digit * decimals)
@@ -85,8 +85,8 @@ def refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
     rest = column[~coded]
     candidates, counts = np.unique(column[coded], return_counts=True)
     far = []
-    for code, count in zip(candidates.tolist(), counts.tolist(), strict=True):
-        if abs(code) < _SHORT_CODE and (count < _RECURRENCES or not len(rest)):
+    for code, times in zip(candidates.tolist(), counts.tolist(), strict=True):
+        if abs(code) < _SHORT_CODE and (times < _RECURRENCES or not len(rest)):
             continue
         low, high = (rest.min(), rest.max()) if len(rest) else (0, 0)
         gap = max(low - code, code - high)
@@ -97,7 +97,7 @@ def refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
         found = rows[np.isin(column, far)]
         raise cells.fault(
             f"{name} has what looks like a code for missing, far from its other values, in "
-            f"{len(found):,} row{'s' * (len(found) > 1)}, first",
+            f"{count(len(found), 'row')}, first",
             int(found[0]),
             ", ".join(f"{code:.10g}" if code == round(code, 3) else f"{code:.7g}" for code in far),
             "List it under [missing] codes, or keep such rows out with where. If it is a real value, "
@@ -170,13 +170,13 @@ def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: It
             continue
         values = Values(cells, rows.timeline, before[np.isin(labels.codes[before], lost)])
         gaps = {leaf: int(np.isnan(values.raw(*leaf)).sum()) for leaf in leaves}
-        worst = [leaf for leaf, count in gaps.items() if count == max(gaps.values())]
+        worst = [leaf for leaf, missing in gaps.items() if missing == max(gaps.values())]
         culprit = listing(list(dict.fromkeys(column for column, _ in worst)), 5)
         advice = "To keep those rows, list such a column under [missing] as_level if it is a category, "
         advice += "or else leave it out."
         if set(worst) & set(recipe.response_leaves):
             advice = "Without the response, the site says nothing about such rows."
-        shown = listing(sorted(excerpt(labels.levels[code]) for code in lost), 5)
+        shown = listing(sorted(excerpt(labels.levels[int(code)]) for code in lost), 5)
         notes.append(
             f"{cells.site}: dropping the rows that lack {culprit} removes the "
             f"level{'s' * (len(lost) > 1)} {shown} of {name}. {advice}"

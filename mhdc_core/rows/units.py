@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt
 from mhdc_core.sample import Unit
+from mhdc_core.wording import excerpt
 
 
 def check_units(sites: Mapping[str, Sequence[Unit]]) -> None:

@@ -12,6 +12,7 @@ from mhdc_core.formula.nodes import Node
 from mhdc_core.rows.timeline import Timeline
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import Labels
+from mhdc_core.wording import count
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos}
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
@@ -68,8 +69,9 @@ class Values:
     def refuse(self, wrong: Flags, problem: str, shift: int = 0, advice: str = _KEEP_OUT) -> None:
         if wrong.any():
             rows = self.shifted(shift)[wrong]
-            count = f"{len(rows):,} row{'s' * (len(rows) > 1)}"
-            raise self.cells.fault(f"{problem} in {count}, first", int(rows.min()), None, advice)
+            raise self.cells.fault(
+                f"{problem} in {count(len(rows), 'row')}, first", int(rows.min()), None, advice
+            )
 
     def numbers(self, node: Node, shift: int = 0) -> Floats:
         if node.kind == "column":

@@ -6,7 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt, suggestion
+from mhdc_core.wording import excerpt, suggestion
 
 _FIXED = re.compile(r"(?:UTC|GMT|Z)|(?:UTC|GMT)? ?([-+])([01]?[0-9])(?::?([0-5][0-9]))?")
 # The share of steps that must go one way for the rows to count as being in order of time.

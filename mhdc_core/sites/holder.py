@@ -18,12 +18,6 @@ from mhdc_core.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.tables import Table
 
 _T = TypeVar("_T")
-_NAMED_COLUMNS = 5
-
-
-def name_some(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED_COLUMNS} more" if len(names) > _NAMED_COLUMNS else ""
-    return ", ".join(names[:_NAMED_COLUMNS]) + more
 
 
 class Holder(ABC):

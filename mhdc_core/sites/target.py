@@ -17,12 +17,13 @@ from mhdc_core.errors import InputError
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_target, design_of
 from mhdc_core.site_rows import SiteRows
-from mhdc_core.sites.holder import Holder, name_some
+from mhdc_core.sites.holder import Holder
 from mhdc_core.sites.influence import RowTerms
 from mhdc_core.small_cells import blur_small_levels
 from mhdc_core.summaries import effective_size
 from mhdc_core.support import target_cuts
 from mhdc_core.whitening import find_whitening
+from mhdc_core.wording import listing
 
 _SPARE_ROWS = 3
 
@@ -85,7 +86,7 @@ class Target(Holder):
         if blurred.any():
             note = (
                 f"{self.name} has levels with fewer than {plan.tuning.min_count} rows, in "
-                f"{name_some([c.name for c in design.covariates if blurred[c.features].any()])}. The "
+                f"{listing([c.name for c in design.covariates if blurred[c.features].any()], 5)}. The "
                 "estimators that move no rows take each to hold half that many."
             )
             sample = replace(sample, notes=(*sample.notes, note))

@@ -7,7 +7,6 @@ from typing import Any
 
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits
-from mhdc_core.formula.wording import excerpt, suggestion
 from mhdc_core.plan import Clock, ColumnValues, Plan, Tuning
 from mhdc_core.rows.dates import DAY
 from mhdc_core.rows.recipe import recipe_of
@@ -15,6 +14,7 @@ from mhdc_core.rows.stamps import check_time_columns
 from mhdc_core.study.keys import FAMILIES, SOLVERS, table_section
 from mhdc_core.study.section import Section, stated
 from mhdc_core.study.site_keys import read_time
+from mhdc_core.wording import excerpt, suggestion
 
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600, "min": 60, "s": 1}
 _OTHERS = "*"

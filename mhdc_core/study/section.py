@@ -14,7 +14,7 @@ import numpy as np
 from mhdc_core.errors import InputError
 from mhdc_core.formula import limits
 from mhdc_core.formula.nodes import number_text
-from mhdc_core.formula.wording import excerpt, listing, suggestion
+from mhdc_core.wording import excerpt, listing, suggestion
 
 
 class Section:

@@ -9,9 +9,9 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import column
-from mhdc_core.formula.wording import excerpt
 from mhdc_core.tables.labels import Labels, code_values, number_in
 from mhdc_core.tables.options import SiteFile
+from mhdc_core.wording import excerpt
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.tables.units import normalised, split_unit
+from mhdc_core.wording import excerpt, listing, suggestion
 
 
 class AbsentColumnError(InputError):

@@ -4,9 +4,9 @@ import numpy as np
 
 from mhdc_core.arrays import Ints
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt, listing, suggestion
 from mhdc_core.tables.labels import Labels, level_order, number_in
 from mhdc_core.tables.options import RowFilter
+from mhdc_core.wording import excerpt, listing, suggestion
 
 
 def tally(labels: Labels) -> dict[str, int]:

@@ -57,9 +57,8 @@ def differ_only_in_digits(text: pl.Series) -> bool:
     if not 0 < len(first) <= 64 or (text.str.len_bytes() != len(first)).any():
         return False
     digits = (first >= ord("0")) & (first <= ord("9"))
-    lowest, span = (
-        np.tile(np.where(digits, *each).astype(np.uint8), _BLOCK) for each in ((ord("0"), first), (9, 0))
-    )
+    lowest = np.tile(np.where(digits, ord("0"), first).astype(np.uint8), _BLOCK)
+    span = np.tile(np.where(digits, 9, 0).astype(np.uint8), _BLOCK)
     for chunk in text.cast(pl.Binary).get_chunks():
         data = chunk.bin.reinterpret(dtype=pl.Array(pl.UInt8, len(first))).to_numpy().ravel()
         # NumPy is slow along rows as short as one cell. A byte under its lowest wraps round, past its span.

@@ -1,7 +1,7 @@
 """A fault of a file, found before it is known which site is asking."""
 
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt
+from mhdc_core.wording import excerpt
 
 
 class UnreadableError(Exception):

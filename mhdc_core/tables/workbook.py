@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import fastexcel
 import polars as pl
 
-from mhdc_core.formula.wording import listing
 from mhdc_core.tables import content as contents
 from mhdc_core.tables.content import CHUNK, SAVE_AS, Content, slice_of, too_large
 from mhdc_core.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Layout, Record, find_layout
@@ -18,6 +17,7 @@ from mhdc_core.tables.numerals import MISSING, WITH
 from mhdc_core.tables.options import Reading, ReadOptions
 from mhdc_core.tables.source import footer_note
 from mhdc_core.tables.unreadable import UnreadableError, damaged, no_rows
+from mhdc_core.wording import listing
 
 SHEET_CELLS = 30_000_000
 _ROW = "row number"

@@ -8,13 +8,14 @@ from typing import Any
 
 import msgspec
 
+from mhdc_core import toml_text
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import SITE_KEYS
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import read_site_keys
 from mhdc_core.study.sites import at_home
 from mhdc_core.tables import SiteFile
-from mhdc_net.files import quoted, read_file, read_settings, state_folder, write_private
+from mhdc_net.files import read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Gate, Policy, policy_text
 
 FORMAT = 1
@@ -78,13 +79,13 @@ def write_settings(folder: Path, name: str, coordinator: str, file: SiteFile, co
 format = {FORMAT}
 
 # The name under which the analyst invited this site.
-name = {quoted(name)}
+name = {toml_text.string(name)}
 # Where the agent dials. Nothing ever dials in.
-coordinator = {quoted(coordinator)}
+coordinator = {toml_text.string(coordinator)}
 
 [data]
 # The rows stay here. The file may grow or be replaced between studies.
-file = {quoted(file.path)}
+file = {toml_text.string(file.path)}
 
 # A name that studies use, and this file's header for it. [policy] must list the name on the left.
 # columns = {{ O3 = "Ozone", TEMP = "Air temperature" }}
@@ -108,7 +109,7 @@ def readdress(folder: Path, name: str, coordinator: str) -> None:
     text = read_file(path).decode("utf-8-sig")
     for key, value in (("name", name), ("coordinator", coordinator)):
         if line := re.search(rf"(?m)^[ \t]*{key}[ \t]*=[^\r\n]*", text):
-            text = f"{text[: line.start()]}{key} = {quoted(value)}{text[line.end() :]}"
+            text = f"{text[: line.start()]}{key} = {toml_text.string(value)}{text[line.end() :]}"
     write_private(path, text.encode(), replace=True)
 
 

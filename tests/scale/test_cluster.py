@@ -98,7 +98,7 @@ def test_a_missing_extra_and_an_absent_scheduler(run, design, monkeypatch):
             assert outcome.status == 2 and "Cannot reach a Dask scheduler" in outcome.err
     monkeypatch.setitem(sys.modules, "distributed", None)
     outcome = run("simulate", design, "--scheduler", "tcp://127.0.0.1:1")
-    assert outcome.status == 2 and "mhdc[cluster]" in outcome.err
+    assert outcome.status == 2 and "extra `cluster`" in outcome.err
 
 
 def test_no_workers(run, dask, study):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mhdc_core.errors import FederationError, InputError
-from mhdc_core.formula.wording import excerpt
+from mhdc_core.wording import excerpt
 
 FILE = "audit.sqlite"
 FORMAT = 1

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from mhdc_core.errors import InputError
-from mhdc_core.formula.wording import excerpt, listing
 from mhdc_core.messages import Refusal
 from mhdc_core.plan import Plan
 from mhdc_core.rows.reading import at_site, loose_name
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.study.section import Section
 from mhdc_core.tables import Table
+from mhdc_core.wording import excerpt, listing
 
 
 @dataclass(frozen=True)

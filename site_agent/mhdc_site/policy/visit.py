@@ -7,11 +7,11 @@ from typing import Any
 from mhdc_core import messages as m
 from mhdc_core.errors import Error, FederationError
 from mhdc_core.formula import nodes
-from mhdc_core.formula.wording import excerpt
 from mhdc_core.plan import Plan
 from mhdc_core.sample import Catalog
 from mhdc_core.sites.checks import check_plan
 from mhdc_core.tables import Table
+from mhdc_core.wording import excerpt
 from mhdc_site.holdings import Holdings
 from mhdc_site.policy.gate import Gate, Held, Scope, Ticket
 from mhdc_site.policy.rules import Policy, columns_used

@@ -4,8 +4,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from mhdc._text import WIDTH
-
+_WIDTH = 100
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
 
 
@@ -26,11 +25,11 @@ def key(name: str) -> str:
 def array(name: str, texts: Sequence[str]) -> list[str]:
     """`name = [...]`, on several lines if it is long."""
     items = [string(text) for text in texts]
-    if len(line := f"{name} = [{', '.join(items)}]") <= WIDTH:
+    if len(line := f"{name} = [{', '.join(items)}]") <= _WIDTH:
         return [line]
     lines = [""]
     for item in items:
-        if lines[-1] and len(lines[-1]) + len(item) + 5 > WIDTH:
+        if lines[-1] and len(lines[-1]) + len(item) + 5 > _WIDTH:
             lines.append("")
         lines[-1] += f" {item},"
     return [f"{name} = [", *(f"   {line}" for line in lines), "]"]
@@ -40,7 +39,7 @@ def comment(text: str, bullet: str = "") -> list[str]:
     """Whatever the text holds, every line of it is a comment."""
     return textwrap.wrap(
         "".join(map(_escaped, text)),
-        WIDTH,
+        _WIDTH,
         initial_indent=f"# {bullet}",
         subsequent_indent=f"# {' ' * len(bullet)}",
         break_on_hyphens=False,

@@ -1,4 +1,4 @@
-"""Users' names and texts as messages show them."""
+"""Users' names, lists and counts as messages show them."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -23,3 +23,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def listing(names: Sequence[str], most: int = 20) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """As in a sentence: "a, b and c". A `listing` has commas alone."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

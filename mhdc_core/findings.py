@@ -42,13 +42,18 @@ class Driver:
 
 @dataclass(frozen=True)
 class Agreement:
-    """The specification test. Without a `statistic`, `p_value` is the least of the drivers'."""
+    """The specification test. Without a `statistic`, `p_value` is the least of the drivers'.
+
+    With an `f_statistic`, `p_value` is its tail on `df` and `denominator_df` degrees of freedom.
+    """
 
     statistic: float | None
     df: int
     p_value: float
     p_value_chi2: float | None
     drivers: tuple[Driver, ...]
+    f_statistic: float | None = None
+    denominator_df: float | None = None
 
     @property
     def rejects(self) -> bool:
@@ -107,7 +112,8 @@ class Findings:
     """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources.
 
     `behind` lists the sources whose rows entered each estimate. `weights` holds, in pooled mode only, each
-    method's weight for every input row of each source.
+    method's weight for every input row of each source. `caveats` are those of the `warnings` that put the
+    headline itself in doubt.
     """
 
     plan: Plan
@@ -124,6 +130,7 @@ class Findings:
     sites: dict[str, SiteRecord]
     excluded: dict[str, str]
     warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
     fits: dict[str, FitRecord]
     balance: Balance
     weights: dict[str, dict[str, Floats]]

@@ -47,6 +47,7 @@ def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> 
         },
         "excluded": dict(sorted((study.excluded | dict(found.excluded)).items())),
         "warnings": list(found.warnings),
+        "caveats": list(found.caveats),
         "federation": federation,
         "covariates": list(found.plan.covariates),
         "learners": {str(k + 1): type(learner).__name__ for k, learner in learners.items()},

@@ -78,6 +78,7 @@ class _Fit(TypedDict):
     sites: dict[str, _Site]
     excluded: dict[str, str]
     warnings: list[str]
+    caveats: list[str]
     federation: _Federation | None
     covariates: list[str]
     learners: dict[str, str]

@@ -1,6 +1,6 @@
 """Single-source estimates side by side: `hdc`, their best linear combination, and the test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,10 +52,10 @@ class _Contrasts:
         squared = yield from joint.squared_leverages(self.form, by_rows)
         return max(self.count * (self.count + 2) / max(squared, 1e-12), self.count + 1)
 
-    def p_value(self, size: float) -> float:
-        """T(ν − k + 1)/(νk), referred to F(k, ν − k + 1)."""
+    def as_f(self, size: float) -> tuple[float, float]:
+        """T(ν − k + 1)/(νk), and the second degrees of freedom of its reference F(k, ν − k + 1)."""
         spare = size - self.count + 1
-        return f_tail(self.count, spare, self.statistic * spare / (size * self.count))
+        return self.statistic * spare / (size * self.count), spare
 
 
 def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Comparison]:
@@ -94,7 +94,10 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
     # With independent rows, T stays the paper's, and only `p_value` has the small-sample corrections.
     statistic = by_rows.statistic if variance == "robust" else tested.statistic
     chi2 = chi2_tail(tested.count, statistic)
-    test = Agreement(statistic, tested.count, tested.p_value(sizes[-1]) if sizes else chi2, chi2, drivers)
+    test = Agreement(statistic, tested.count, chi2, chi2, drivers)
+    if sizes:
+        ratio, spare = tested.as_f(sizes[-1])
+        test = replace(test, p_value=f_tail(test.df, spare, ratio), f_statistic=ratio, denominator_df=spare)
     notes = []
     if not testable:
         test = Agreement(None, tested.count, drivers[0].p_value, None, drivers)

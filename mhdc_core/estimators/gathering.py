@@ -90,6 +90,7 @@ def gather(
         sites=_sites(opening, fits),
         excluded=excluded,
         warnings=tuple(_merged(opening, warnings)),
+        caveats=(),
         fits={name: record_fit(owner(name), fit) for name, fit in fits.items()},
         balance=record_balance(opening, _weightings(fits, owner)),
         weights={name: made.weights for name, made in yields.items() if made.weights},

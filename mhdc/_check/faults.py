@@ -13,10 +13,11 @@ from mhdc_core.formula import nodes
 from mhdc_core.plan import Plan
 from mhdc_core.rows import build_source, build_target
 from mhdc_core.rows.errors import RepeatedTimeError, TargetRowsError
+from mhdc_core.rows.reading import at_site, text_columns
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.sample import Layout
 from mhdc_core.sites import Source, Target
-from mhdc_core.tables import Cells, Table
+from mhdc_core.tables import Cells, FileTable, Table
 from mhdc_core.tables.header import AbsentColumnError
 from mhdc_core.tables.labels import Labels
 
@@ -42,17 +43,27 @@ class FaultFinder:
     """`target` is None if its file cannot be read. Each source is then held to its own types."""
 
     def __init__(self, plan: Plan, target: Table | None) -> None:
-        self._plan, self._recipe, self._target = plan, recipe_of(plan), target
+        self._plan, self._recipe = plan, recipe_of(plan)
+        self._target_name = target and target.site
+        self._target = target and self._witnessed(target)
         self._layouts: dict[str, Layout | None] = {}
 
     def faults(self, table: Table, first: Error | None) -> list[str]:
         """`first` is the error at which a fit stops at this site, if it gets so far."""
-        found = list(self._search(table))
+        found = list(self._search(self._witnessed(table)))
         # The search names each absent column on its own.
         told = isinstance(first, AbsentColumnError) and any(isinstance(e, AbsentColumnError) for e in found)
         if first is not None and not told:
             found.insert(0, first)
         return list(dict.fromkeys(map(str, found)))
+
+    def _witnessed(self, table: Table) -> Table:
+        """A part of the study must not doubt a decimal mark that the whole of it settles."""
+        if not isinstance(table, FileTable):
+            return table
+        names = self._recipe.columns if table.site == self._target_name else self._recipe.source_columns
+        texts = text_columns(at_site(self._plan, table), names)
+        return FileTable(table.site, table.options, [name for name in names if name not in texts])
 
     def _search(self, table: Table) -> Iterator[Error]:
         plan, recipe = self._plan, self._recipe
@@ -88,7 +99,7 @@ class FaultFinder:
         for key in ("weights", "cluster"):
             if getattr(plan, key) is not None:
                 yield from adopt(**{key: getattr(plan, key)})
-        if table is not self._target and usable(recipe.response):
+        if table.site != self._target_name and usable(recipe.response):
             yield from adopt(formula=f"{recipe.response.label} ~ 1")
 
         # A column that the study takes only as a category may mix numbers and words.
@@ -118,7 +129,7 @@ class FaultFinder:
         """What the site's rows cannot give of this part of the study."""
         layout = None
         try:
-            if table is self._target:
+            if table.site == self._target_name:
                 build_target(table, part)
                 return None
             layout = self._layout(part)
@@ -128,7 +139,9 @@ class FaultFinder:
                 _check_response(table, part)
         except Error as error:
             # A source that stands in for the target need not meet the demands on one.
-            excused = table is not self._target and layout is None and isinstance(error, TargetRowsError)
+            excused = (
+                table.site != self._target_name and layout is None and isinstance(error, TargetRowsError)
+            )
             return None if excused else error
         return None
 

@@ -38,8 +38,13 @@ def loose_name(name: str) -> str:
 
 def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
     """The columns as the site's own settings read them. The study's codes for missing are still there."""
+    return table.read(names, text_columns(plan, names))
+
+
+def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:
+    """Those of `names` whose digits are no quantity."""
     clock = plan.clock.columns if plan.clock and len(plan.clock.columns) < 3 else ()
-    return table.read(names, as_text=tuple(name for name in (plan.cluster, *clock) if name in names and name))
+    return tuple(name for name in (plan.cluster, *clock) if name in names and name)
 
 
 def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -> tuple[Cells, list[str]]:

@@ -10,21 +10,13 @@ from mhdc_core.arrays import Floats, Ints
 from mhdc_core.tables.cells import Doubt
 from mhdc_core.tables.labels import Labels
 from mhdc_core.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
+from mhdc_core.tables.source import Marks
 from mhdc_core.tables.texts import LONG, Texts, differ_only_in_digits, factorised
 
 _LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,０-９．，－＋]|{SPACERS})+(?:[eE].*)?$|(?i:inf|nan))"
 # Numbers as East Asian keyboards type them.
 _FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
 _CHOOSE = 'Set [read] decimal to "." or ",".'
-
-
-@dataclass(frozen=True)
-class Marks:
-    """The decimal mark that the user gave, the one that the file shows, and whether a lone point is one."""
-
-    given: str | None
-    shown: str | None
-    point_is_plain: bool
 
 
 @dataclass(frozen=True)
@@ -133,7 +125,7 @@ def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
         text = text.str.normalize("NFKC").zip_with(wide.fill_null(False), text)
     if text.count() and not text.str.contains(_LIKE_A_NUMBER).any():
         return Typed(labels=_coded(text))
-    mark = marks.given or marks.shown or ("." if marks.point_is_plain else None)
+    mark = marks.likely or (None if text.str.contains(".", literal=True).any() else ".")
     if mark and not text.str.contains(OTHER[mark], literal=True).any():
         numbers = (text if mark == "." else text.str.replace(",", ".", literal=True)).cast(
             pl.Float64, strict=False
@@ -165,7 +157,7 @@ def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
 
 
 def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | Doubt:
-    """A column's decimal mark, from the user, or its own cells, or the rest of the file."""
+    """A column's decimal mark, from the user, or its own cells, or the other numbers that are read."""
     only = {mark: fits[mark] & ~fits[OTHER[mark]] for mark in fits}
     if marks.given:
         if (against := only[OTHER[marks.given]]).any():

@@ -7,7 +7,7 @@ import itertools
 import re
 from array import array
 from collections import Counter, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from mhdc_core.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Record, find_layo
 from mhdc_core.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.tables.options import Reading, ReadOptions
 from mhdc_core.tables.records import NO_SEPARATOR, find_separator, records_of, separator_named
-from mhdc_core.tables.source import footer_note
+from mhdc_core.tables.source import footer_note, marks_of
 from mhdc_core.tables.survey import count_regular
 from mhdc_core.tables.unreadable import UnreadableError, no_rows
 
@@ -58,13 +58,11 @@ class DelimitedFile:
         self.headers: Sequence[str | None]
         self.units: Sequence[str]
         self.headers, self.units = self._align()
-        marks = marks_shown(cell for record in layout.body[:100] for cell in record.cells)
-        self._plain = self._plain_columns() if (options.decimal or max(marks, default=".")) == "." else set()
-        if "," in marks and options.decimal is None:
-            self._plain = set()
-        decimal = options.decimal or (min(marks) if len(marks) == 1 else None)
-        if not marks and decimal is None and self._separator not in (",", " ", NO_SEPARATOR):
-            self._plain = set()
+        columns = itertools.zip_longest(*(record.cells for record in layout.body[:100]), fillvalue="")
+        self.marks: Mapping[int, frozenset[str]] = dict(enumerate(map(marks_shown, columns)))
+        self._decimal = options.decimal
+        shown = frozenset[str]().union(*self.marks.values())
+        decimal = options.decimal or (min(shown) if len(shown) == 1 else None)
         self.reading = Reading(
             "TSV" if self._separator == "\t" else "CSV",
             compression,
@@ -119,7 +117,8 @@ class DelimitedFile:
             return False
         return next(self._lines(self._layout.body[0].line - 1)).startswith('"')
 
-    def _plain_columns(self) -> set[int]:
+    @cached_property
+    def _plain(self) -> set[int]:
         """Those that start with bare numbers. This only saves time: a wrong guess is read again as text."""
         rows = [cells for _, cells in self._layout.body[:50] if len(cells) == len(self.headers)]
         return {
@@ -217,7 +216,8 @@ class DelimitedFile:
         )
 
     def columns(self, places: Collection[int], as_text: Collection[int]) -> dict[int, pl.Series]:
-        numeric = self._plain.intersection(places).difference(as_text)
+        numeric = set(places).difference(as_text)
+        numeric &= self._plain if marks_of(self, numeric, self._decimal).likely == "." else set()
         try:
             frame = self._parse(places, numeric)
         except pl.exceptions.PolarsError:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from mhdc_core.tables.extent import require_room_to_read
 from mhdc_core.tables.header import Header
 from mhdc_core.tables.options import Reading, SiteFile
 from mhdc_core.tables.site_column import rows_of, tally
+from mhdc_core.tables.source import marks_of
 from mhdc_core.tables.unreadable import UnreadableError
 
 # polars is slow to import, and many commands read no file.
@@ -22,9 +23,12 @@ if TYPE_CHECKING:
 
 
 class FileTable:
-    def __init__(self, site: str, file: SiteFile) -> None:
+    """`witnesses` are columns of numbers that show the decimal mark even to a read that leaves them out."""
+
+    def __init__(self, site: str, file: SiteFile, witnesses: Sequence[str] = ()) -> None:
         self.site = site
         self.options = file
+        self._witnesses = witnesses
 
     def headers(self) -> tuple[str, ...]:
         with self._open() as (_, header):
@@ -40,7 +44,7 @@ class FileTable:
             return tally(file.site_labels(header.locate([column])[column]).without(self.options.missing))
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        from mhdc_core.tables.columns import Marks, typed
+        from mhdc_core.tables.columns import typed
 
         with self._open() as (file, header):
             source, places, rows = file.source, header.locate(names), None
@@ -54,8 +58,11 @@ class FileTable:
             else:
                 require_room_to_read(self.site, Path(self.options.path), len(needed))
                 columns = source.columns(needed, [places[name] for name in as_text if name in places])
-            height, reading = len(columns[needed[0]]), source.reading
-            marks = Marks(self.options.read.decimal, reading.decimal, reading.separator in (None, ",", " "))
+            numeric = [place for name, place in places.items() if name not in as_text]
+            for name in self._witnesses:
+                with suppress(InputError):
+                    numeric += header.locate([name]).values()
+            height, marks = len(columns[needed[0]]), marks_of(source, numeric, self.options.read.decimal)
             missing = [code.strip() for code in self.options.missing]
             found = {
                 name: typed(columns.pop(place), name in as_text, marks, missing)

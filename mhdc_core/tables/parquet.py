@@ -1,6 +1,6 @@
 """Parquet, whose columns come with their types."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
@@ -23,6 +23,7 @@ class ParquetFile:
             "" if name.startswith("__index_level_") else name.strip() for name in self._names
         ]
         self.units: Sequence[str] = ()
+        self.marks: Mapping[int, frozenset[str]] = {}
         self.notes: list[str] = []
         self.reading = Reading("Parquet", compression)
 

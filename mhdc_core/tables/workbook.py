@@ -4,8 +4,9 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import fastexcel
 import polars as pl
@@ -21,6 +22,7 @@ from mhdc_core.wording import listing
 
 SHEET_CELLS = 30_000_000
 _ROW = "row number"
+_DAYS_ZERO = (datetime(1899, 12, 31), datetime(1904, 1, 1))
 # Only cells with content take room: a formatted but empty one closes its tag at once.
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^<>]*? r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 _MOMENT = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
@@ -37,6 +39,7 @@ class Workbook:
     def __init__(self, content: Content, options: ReadOptions, compression: str | None) -> None:
         data = slice_of(content)
         _check_size(data)
+        self.marks: Mapping[int, frozenset[str]] = {}
         self.notes: list[str] = []
         self._decimal = options.decimal
         try:
@@ -105,9 +108,8 @@ class Workbook:
             moments = text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="ms", strict=False).dt.round(
                 "1s"
             )
-            # A time of day is kept as a moment of the day before the calendar starts.
-            if (moments.dt.year() == 1899).any():
-                return moments.dt.to_string("%H:%M:%S")
+            if (clocks := _times_of_day(moments)) is not None:
+                return clocks
             if moments.count() == len(filled):
                 return moments
         rounded = (text.cast(pl.Float64, strict=False) != exact).fill_null(False)
@@ -124,6 +126,16 @@ class Workbook:
 
     def held_bytes(self) -> int:
         return int(self._text.estimated_size() + self._exact.estimated_size())
+
+
+def _times_of_day(moments: pl.Series) -> pl.Series | None:
+    """A time of day is kept as a moment of the calendar's day zero, and 24:00 as the start of the next."""
+    for start in _DAYS_ZERO:
+        end = start + timedelta(days=1)
+        if moments.count() and moments.is_between(start, end).all():
+            return moments.dt.to_string("%H:%M:%S").set((moments == end).fill_null(False), "24:00:00")
+    # Hours that were filled down run on into later days, which the sheet does not show.
+    return moments.dt.to_string("%H:%M:%S") if (moments.dt.year() == 1899).any() else None
 
 
 def _sheet(book: fastexcel.ExcelReader, name: str, skip: int | None) -> _Sheet:

@@ -185,3 +185,10 @@ def test_the_sites_that_a_table_leaves_out_are_listed(run, frames):
     document = json.loads(run("check", "study.toml", "--json").out)
     assert list(document["excluded"]) == ["port"]
     assert (document["sites"]["hill"]["rows_read"], document["sites"]["hill"]["outside_period"]) == (300, 0)
+
+
+def test_the_search_for_faults_keeps_the_decimal_mark_that_the_study_shows(check, frames):
+    hill = frames["hill"].assign(x3=[f"{1 + row / 1000:.3f}" for row in range(300)])
+    spoil(hill, "x2", 5, "<2")
+    (only,) = problems(check(after=lambda: hill.to_csv("hill.csv", sep=";", index=False)), "hill")
+    assert "x2 should hold numbers" in only

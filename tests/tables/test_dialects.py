@@ -72,6 +72,22 @@ def test_doubtful_numbers_are_neither_numbers_nor_a_category(saved, content, mes
         cells.numbers("x")
 
 
+@pytest.mark.parametrize(
+    "content", ["code;x\n250.0;4.715\n", "code;x\n13.00;47,150\n", 'code,x\n"2,3",47.150\n']
+)
+def test_a_column_that_is_not_read_as_numbers_settles_no_mark(saved, content):
+    for cells in (saved(content).read(["x"]), saved(content).read(["code", "x"], ["code"])):
+        with pytest.raises(InputError, match=r"decimals or thousands at line 2.*\[read\] decimal"):
+            cells.numbers("x")
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_are_settled_by_any_column_of_numbers(saved, mark):
+    table = saved("x;y;z\n0.125;1234.500;4.715\n2.250;7.125;1.000\n".replace(".", mark))
+    assert_array_equal(table.read(["y"]).numbers("y"), [1234.5, 7.125])
+    assert_array_equal(table.read(["x", "z"]).matrix, [[0.125, 4.715], [2.25, 1]])
+
+
 @pytest.mark.parametrize(("decimal", "value"), [(".", 1.234), (",", 1234)])
 def test_the_user_settles_a_doubt(saved, decimal, value):
     assert saved("x;y\n1.234;2\n", decimal=decimal).read(["x"]).numbers("x") == [value]

@@ -16,6 +16,7 @@ _HOUR = 3600
 _OFF_GRID = 0.01
 # With fewer intervals than this, a longer usual interval may be nothing but gaps.
 _FEW_INTERVALS = 10
+_ORDERLY = 0.9
 
 
 class Timeline:
@@ -61,6 +62,18 @@ class Timeline:
 
         reached = slice(np.searchsorted(times, start - reach * self.step - self._slack), last)
         timed, times = timed[reached], times[reached]
+        misdated = _misdated_midnights(stamps)
+        misdated = misdated[
+            (self.seconds[misdated] >= times[0] - DAY) & (self.seconds[misdated] <= end + DAY)
+        ]
+        if len(misdated):
+            problem = "a midnight is dated a day off from the rows around it"
+            advice = "Write the end of a day as 24:00, or as 00:00 of the next. "
+            advice += "If the dates are right, sort the rows by time."
+            if reach:
+                row = int(misdated[0])
+                raise cells.fault(f"{problem}, first", row, stamp_text(stamps.seconds[row]), advice)
+            self.notes.append(f"{cells.site}: {problem}, and was taken as written. {advice}")
         repeats = np.flatnonzero(np.diff(times) == 0) + 1
         _check_repeats(cells, timed[repeats - 1], timed[repeats], stamps, clock)
         self.repeated = int((times[repeats] >= start).sum())
@@ -103,6 +116,26 @@ def _starts(cells: Cells, clock: Clock, stamps: Stamps) -> Floats:
                 'If the logger ignores summer time, give [time] zone as its offset, as in zone = "+01:00".',
             )
     return seconds
+
+
+def _misdated_midnights(stamps: Stamps) -> Ints:
+    """In a file that is otherwise in order, either way, the rows that belong a day from where they say."""
+    rows = np.flatnonzero(~np.isnan(stamps.seconds))
+    times = stamps.seconds[rows]
+    if len(rows) <= _FEW_INTERVALS or _in_order(times) == 1:
+        return rows[:0]
+    errors = times[1:-1] - (times[:-2] + times[2:]) / 2
+    # An offset has moved midnight to some other hour of UTC.
+    off = (np.abs(errors) == DAY) & (stamps.zoned | (times[1:-1] % DAY == 0))
+    off &= np.abs(times[2:] - times[:-2]) <= DAY
+    times[1:-1] -= errors * off
+    return rows[1:-1][off] if _in_order(times) >= _ORDERLY else rows[:0]
+
+
+def _in_order(times: Floats) -> float:
+    """The share of intervals that run the commoner way."""
+    intervals = np.diff(times)
+    return float(max((intervals >= 0).mean(), (intervals <= 0).mean()))
 
 
 def _midnight(day: str) -> float:

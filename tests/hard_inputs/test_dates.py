@@ -96,3 +96,18 @@ def test_the_period_and_daily_lags_go_by_local_days():
     assert_array_equal(found.time, seconds(pd.date_range("2019-10-27", periods=25, freq="h", tz=ZURICH)))
     days = sample({"t": pd.date_range("2019-10-20", periods=14)}, "y ~ lag(x, 2)", zone=ZURICH)
     assert days.terms[:, 1].tolist() == list(range(12))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_midnight_under_the_date_of_the_day_that_it_ends_is_not_taken_silently(order):
+    written = (BEFORE.dt.strftime("%Y-%m-%d ") + HOURS.dt.strftime("%H:%M")).to_numpy()[::order]
+    with pytest.raises(InputError, match=r"midnight is dated a day off.* row 2[34].*24:00") as caught:
+        sample({"t": written}, "y ~ lag(x, 1)")
+    assert "2014" not in caught.value.shareable
+    assert "midnight" in sample({"t": written}).notes[0]
+
+
+def test_rows_in_another_order_have_no_misdated_midnight():
+    shuffles = [HOURS[:48].sample(frac=1, random_state=seed) for seed in range(30)]
+    for times in (HOURS[::-1], HOURS[HOURS.dt.hour.argsort(kind="stable")], *shuffles):
+        assert sample({"t": times.to_numpy()}, "y ~ lag(x, 1)").notes == ()

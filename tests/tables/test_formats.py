@@ -75,3 +75,14 @@ def test_parquet_keeps_its_types(saved):
     assert_array_equal(cells.numbers("single"), [0.1, np.nan])
     assert (cells.labels("grade").levels, cells.labels("grade").codes.tolist()) == (("low", "high"), [1, -1])
     assert (cells.stamps["local"][0], cells.stamps["zoned"][0], cells.zoned) == (90_000, 86_400, {"zoned"})
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("shown", ["hh:mm", "[h]:mm"])
+def test_24_00_in_a_sheet_is_the_end_of_the_day(saved, shown, from_1904):
+    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"date_1904": from_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "clock")
+        sheet.write_column(1, 0, [23 / 24, 1, 1 / 24], book.add_format({"num_format": shown}))
+    labels = saved(buffer.getvalue()).read(["clock"], ["clock"]).labels("clock")
+    assert [labels.levels[code] for code in labels.codes] == ["23:00:00", "24:00:00", "01:00:00"]

@@ -12,6 +12,8 @@ from mhdc_core.estimators.roots import Root
 from mhdc_core.estimators.rounds import Steps, together
 from mhdc_core.findings import Agreement, Driver, Estimate
 
+_SKEW = 20
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -70,8 +72,9 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
         return Comparison(dict.fromkeys(roots, only), only, None, np.zeros(width), [], joint.folded)
 
     by_rows = _Contrasts.of(values, joint.rows)
+    steadied = _steadied(joint, roots)
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
-    weights = np.eye(width, sources * width) - joint.rows[:width] @ by_rows.form
+    weights = np.eye(width, sources * width) - steadied[:width] @ _Contrasts.of(values, steadied).form
     testable = joint.spare_units > by_rows.count
     tested = _Contrasts.of(values, joint.chosen) if testable and variance != "paper" else by_rows
     linear = np.vstack([singles, scale @ weights])
@@ -108,6 +111,24 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
     return Comparison(
         single, Estimate(scale @ combined, allowance * blocks[-1], dof[-1]), test, noise, notes, joint.folded
     )
+
+
+def _steadied(joint: Joint, roots: dict[str, Root]) -> Floats:
+    """The row-level covariance, with each source's own part drawn towards what its effective size predicts.
+
+    With a skewed response, a source's variance rises and falls with its estimate, so weighting by it biases
+    the mean of g sources of n rows by some skew·√(g/n) standard errors. A source keeps the part
+    √(n/g)/20 of its own variance, which holds that down, but never under 1/(g − 1): two keep all of theirs.
+    """
+    sizes = np.array([root.fits[0].calibration.effective_size for root in roots.values()])
+    kept = np.clip(np.sqrt(np.median(sizes) / len(sizes)) / _SKEW, 1 / (len(sizes) - 1), 1.0)
+    own = np.array([root.bread @ joint.parts[name].sums.rows @ root.bread.T for name, root in roots.items()])
+    per_row = np.average(own * sizes[:, None, None], axis=0, weights=sizes)
+    steadied, width = joint.rows.copy(), len(per_row)
+    for k, size in enumerate(sizes):
+        place = slice(k * width, (k + 1) * width)
+        steadied[place, place] += (1 - kept) * (per_row / size - own[k])
+    return steadied
 
 
 def _allowance(joint: Joint, by_rows: _Contrasts, size: float) -> float:

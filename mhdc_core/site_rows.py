@@ -60,6 +60,10 @@ class SiteRows:
         return self.sample.response
 
     @cached_property
+    def constant_response(self) -> bool:
+        return bool(np.ptp(self.y) <= 1e-13 * np.abs(self.y).max())
+
+    @cached_property
     def cells(self) -> Cells:
         return Cells(self.design, self.frame)
 

@@ -18,6 +18,9 @@ from mhdc_core.wording import excerpt, listing, suggestion
 
 _ID_NAME = re.compile(r"(?i:|unnamed: \d+|(.*[ _.])?id)|.*[a-z]I[dD]")
 _COUNTER_NAME = re.compile(r"(?i:(.*[ _.])?(no|nr|num|number|index|idx|row|rownames|obs|record)\.?|#|X)")
+_CLOCK_NAME = re.compile(r"(?i)(.*[ _.])?(date|time|datetime|timestamp|stamp|ts|epoch|unix\w*)([ _.].*)?")
+# Seconds since 1970 are above this, and so is a date such as 20140301.
+_LEAST_STAMP = 1e7
 _TIME_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d\d?:\d\d\b")
 _DATE_PARTS = {"year", "month", "day"}
 _TIME_PARTS = {*_DATE_PARTS, "hour", "minute", "second"}
@@ -63,6 +66,8 @@ def column_kind(cells: Cells, name: str) -> str | None:
         return "identifier"
     if name not in cells.text:
         whole = np.isfinite(values).all() and (values == np.floor(values)).all()
+        if _CLOCK_NAME.fullmatch(name) and values.min() > _LEAST_STAMP:
+            return "identifier"
         if not whole or len(np.unique(values)) < len(values):
             return "number"
         dense = len(values) >= _ENOUGH_ROWS and np.ptp(values) < 2 * len(values)

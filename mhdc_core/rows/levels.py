@@ -15,6 +15,7 @@ from mhdc_core.rows.recipe import Recipe
 from mhdc_core.sample import Category
 from mhdc_core.tables import Cells
 from mhdc_core.tables.labels import Labels
+from mhdc_core.tables.numerals import MISSING
 from mhdc_core.wording import excerpt, listing
 
 MISSING_LEVEL = "(missing)"
@@ -91,6 +92,19 @@ def _respelt(labels: Labels, known: Iterable[str]) -> Labels:
     places = {level: place for place, level in enumerate(dict.fromkeys(new))}
     codes = np.array([*(places[level] for level in new), -1])[labels.codes]
     return replace(labels, codes=codes, levels=tuple(places))
+
+
+def levels_read_as_missing(cells: Cells, plan: Plan) -> list[str]:
+    """A note for each declared level, such as NA for Namibia, that the reader has taken for missing."""
+    return [
+        f"{cells.site}: {excerpt(level)} is under [levels] {entry.column}, but is read as missing. To keep "
+        f"such rows, list {entry.column} under [missing] as_level."
+        for entry in plan.levels
+        if entry.column in cells.text and entry.column not in plan.as_level
+        for labels in [cells.text[entry.column]]
+        for level in entry.values
+        if level in MISSING and level not in labels.levels and (labels.codes < 0).any()
+    ]
 
 
 def missing_as_level(cells: Cells, plan: Plan, recipe: Recipe) -> Cells:

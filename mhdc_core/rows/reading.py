@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mhdc_core.plan import Plan
-from mhdc_core.rows.levels import match_spellings, missing_as_level
+from mhdc_core.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
 from mhdc_core.rows.recipe import recipe_of
 from mhdc_core.rows.response import code_response
 from mhdc_core.sample import Category, Unit
@@ -52,7 +52,7 @@ def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -
     recipe = recipe_of(plan)
     cells, notes = match_spellings(without_codes(cells, plan), plan, recipe, categories)
     cells, coding = code_response(missing_as_level(cells, plan, recipe), recipe.response, plan)
-    return cells, notes + coding
+    return cells, notes + coding + levels_read_as_missing(cells, plan)
 
 
 def without_codes(cells: Cells, plan: Plan) -> Cells:

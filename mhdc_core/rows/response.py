@@ -6,7 +6,7 @@ from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Node
 from mhdc_core.plan import Plan
 from mhdc_core.tables import Cells
-from mhdc_core.tables.labels import Labels
+from mhdc_core.tables.labels import Labels, number_in
 
 _PAIRS = (("TRUE", "FALSE"), ("yes", "no"), ("T", "F"), ("Y", "N"))
 
@@ -24,6 +24,8 @@ def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list
     declared = [
         entry.values[::-1] for entry in plan.levels if entry.column == name and len(entry.values) == 2
     ]
+    if any(number_in(level) not in (None, 0, 1) for level in labels.levels) and not declared:
+        return cells, []
     for one, zero in declared or _PAIRS:
         digits = {one.casefold(): "1", zero.casefold(): "0"}
         # F or N alone may as well be a sex or a direction. Other words are left to be reported as stray text.

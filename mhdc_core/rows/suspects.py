@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.errors import InputError
 from mhdc_core.formula import nodes
 from mhdc_core.formula.nodes import Leaf
 from mhdc_core.plan import Plan
@@ -61,6 +62,8 @@ def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Lea
             continue
         if any(abs(end) < 1e10 and float(np.float32(end)) in _SINGLE_CODES for end in (lowest, highest)):
             refuse_codes(cells, name, column, used[key])
+        if fills := _fill_values(column, lowest, highest):
+            raise _code_fault(cells, name, column, used[key], fills)
         if _swamped(column, lowest, highest):
             notes.append(
                 f"{cells.site}: a few values of {name} lie so far from the rest that they swamp its SD, and "
@@ -94,15 +97,35 @@ def refuse_codes(cells: Cells, name: str, column: Floats, rows: Ints) -> None:
         if (gap > high - low and gap > abs(code) / 2) or (code < -_SHORT_CODE and low > code / 10):
             far.append(code)
     if far:
-        found = rows[np.isin(column, far)]
-        raise cells.fault(
-            f"{name} has what looks like a code for missing, far from its other values, in "
-            f"{count(len(found), 'row')}, first",
-            int(found[0]),
-            ", ".join(f"{code:.10g}" if code == round(code, 3) else f"{code:.7g}" for code in far),
-            "List it under [missing] codes, or keep such rows out with where. If it is a real value, "
-            f"write codes = {{ {excerpt(name)} = [] }} there.",
-        )
+        raise _code_fault(cells, name, column, rows, far)
+
+
+def _fill_values(column: Floats, lowest: float, highest: float) -> list[float]:
+    """The ends that recur far beyond all other values, whatever their digits."""
+    sample = column[:: max(1, len(column) // 1000)]
+    inner = sample[(sample > lowest) & (sample < highest)]
+    # The rest span at least what a sample of them does, which spares most columns a full pass.
+    if len(np.unique(inner)) < _DISTINCT or not _RANGES_BEYOND * np.ptp(inner) < highest - lowest < np.inf:
+        return []
+    rest = column[(column > lowest) & (column < highest)]
+    gaps = {lowest: rest.min() - lowest, highest: highest - rest.max()}
+    return [
+        float(end)
+        for end, gap in gaps.items()
+        if gap > _RANGES_BEYOND * np.ptp(rest) and np.count_nonzero(column == end) >= _RECURRENCES
+    ]
+
+
+def _code_fault(cells: Cells, name: str, column: Floats, rows: Ints, codes: list[float]) -> InputError:
+    found = rows[np.isin(column, codes)]
+    return cells.fault(
+        f"{name} has what looks like a code for missing, far from its other values, in "
+        f"{count(len(found), 'row')}, first",
+        int(found[0]),
+        ", ".join(f"{code:.10g}" if code == round(code, 3) else f"{code:.7g}" for code in codes),
+        "List it under [missing] codes, or keep such rows out with where. If it is a real value, "
+        f"write codes = {{ {excerpt(name)} = [] }} there.",
+    )
 
 
 def _swamped(column: Floats, lowest: float, highest: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.formula.nodes import column
-from mhdc_core.tables.labels import Labels, code_values, number_in
+from mhdc_core.tables.labels import Labels, code_values, is_logical, number_in
 from mhdc_core.tables.options import SiteFile
 from mhdc_core.wording import excerpt
 
@@ -62,6 +62,9 @@ class Cells:
             raise self.fault(f"{name} {doubt.problem}", doubt.row, cell, doubt.advice)
         values = labels.spread([number_in(level) for level in labels.levels])
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
+        if not len(stray) and not np.isin(values[labels.codes >= 0], (0, 1)).all():
+            # Among readings, FALSE is what a spreadsheet's IF left behind, and no zero.
+            stray = np.flatnonzero(labels.spread([is_logical(level) for level in labels.levels]) == 1)
         if len(stray):
             raise self.fault(
                 f"{name} should hold numbers, but has text, first",

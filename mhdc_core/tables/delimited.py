@@ -18,7 +18,7 @@ from mhdc_core.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Record, find_layo
 from mhdc_core.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.tables.options import Reading, ReadOptions
 from mhdc_core.tables.records import NO_SEPARATOR, find_separator, records_of, separator_named
-from mhdc_core.tables.source import footer_note, marks_of
+from mhdc_core.tables.source import marks_of, omission_notes
 from mhdc_core.tables.survey import count_regular
 from mhdc_core.tables.unreadable import UnreadableError, no_rows
 
@@ -146,7 +146,7 @@ class DelimitedFile:
         # Their true numbers matter only where they are in the preview too.
         line = first + tail.count(b"\n") + 1 - len(lines) if offset == start else first + PREVIEW_ROWS
         last = [record for record in records_of(lines, self._separator, line, False) if any(record.cells)]
-        if self._layout.footer(last) or b"\x1a" in tail:
+        if self._layout.footer(last) or self._layout.has_summaries(last) or b"\x1a" in tail:
             return None
         width = len(self.headers)
         found = count_regular(
@@ -167,10 +167,15 @@ class DelimitedFile:
         repeats = [record.cells for record in (layout.header, layout.units) if record]
         comments = not all(record.cells[0].startswith("#") for record in layout.body[:3])
         last: deque[Record] = deque()
+        totals = 0
 
         def write(record: Record) -> None:
-            writer.writerow(self._fitted(record))
-            numbers.append(record.line)
+            nonlocal totals
+            if layout.is_summary(record.cells):
+                totals += 1
+            else:
+                writer.writerow(self._fitted(record))
+                numbers.append(record.line)
 
         for record in records_of(self._lines(first - 1), self._separator, first, strict=True):
             cells = record.cells
@@ -186,8 +191,7 @@ class DelimitedFile:
             write(record)
         if not numbers:
             raise no_rows(f"line {layout.header.line}")
-        if footer:
-            self.notes.append(footer_note(footer))
+        self.notes += omission_notes(footer, totals)
         text.flush()
         return _Body(buffer.getvalue(), ",", 0, numbers)
 

@@ -23,6 +23,10 @@ def number_in(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) else _LOGICAL.get(text.casefold())
 
 
+def is_logical(text: str) -> bool:
+    return text.casefold() in _LOGICAL
+
+
 def code_values(codes: Collection[str]) -> list[float]:
     """The numbers among some codes for missing, which may have a decimal comma."""
     plain = (code.strip().replace("−", "-").replace(",", ".") for code in codes)

@@ -14,8 +14,11 @@ PREVIEW_ROWS = 400
 FOOTER_ROWS = 50
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(totals?|totale|sum|summe|gesamt|mean|average|avg|mittel(wert)?|moyenne|median"
-    r"|min(imum)?|max(imum)?|std|sd|stdev|count)\b[ \w]{0,12}[.:]?"
+    r"|min(imum)?|max(imum)?|std|s\.?d|stdev|count|n(?!.))\b[ .\w]{0,12}[.:]?"
 )
+_SUBTOTAL = re.compile(r"(?i)(sub[- ]?total|zwischensumme|sous-total)\b")
+# As a spreadsheet labels the total of a group.
+_GROUP_TOTAL = re.compile(r"(?i).* (total|sum|average|mean|ergebnis)")
 _REMARK = re.compile(r"[#*(©]|.*\w: |.*:$|(\S+ ){3}|\d+ (rows|records)|(?i:end\b)")
 _NAMES_TOO = {"y", "t", "u", "v", "a", "d", "year", "month", "day", "hour", "minute", "count", "rad", "ts"}
 _PROCESSING = {"", "avg", "smp", "tot", "min", "max", "std", "wvc", "tmx", "tmn"}
@@ -44,6 +47,18 @@ class Layout:
             start -= 1
         return len(last) - start if start else 0
 
+    def is_summary(self, cells: Sequence[str]) -> bool:
+        """Whether a row anywhere in the table is a total or a mean, by a word where a value should be."""
+        place, first = next((place, cell) for place, cell in enumerate(cells) if cell)
+        if not first[-1].isalpha() and not first[0].isalpha():
+            return False
+        labelled = place in self.valued and (_SUMMARY.fullmatch(first) or _GROUP_TOTAL.fullmatch(first))
+        return bool(labelled or _SUBTOTAL.match(first)) and any(map(is_value, cells[place + 1 :]))
+
+    def has_summaries(self, last: Sequence[Record]) -> bool:
+        """Whether the preview or the `last` rows show any."""
+        return any(self.is_summary(record.cells) for record in (*self.body, *last))
+
     def _closes(self, record: Record, last: Sequence[Record]) -> bool:
         place, first = next((place, cell) for place, cell in enumerate(record.cells) if cell)
         if not is_word(first):
@@ -55,7 +70,7 @@ class Layout:
         others = [cells[place] for cells in rows.values() if place < len(cells)]
         if _SUMMARY.fullmatch(first):
             # In a column of names, Max may be a person.
-            named = place not in self.valued and first.casefold().startswith(("min", "max", "sd"))
+            named = place not in self.valued and first.casefold().startswith(("min", "max", "sd", "n"))
             totalled = any(_SUMMARY.fullmatch(each) for each in others)
             return first not in others and (not named or totalled)
         values = sum(is_value(cell) for cell in record.cells)

@@ -53,5 +53,6 @@ def marks_of(source: Source, numeric: Iterable[int], given: str | None) -> Marks
     return Marks(given, shown.pop() if len(shown) == 1 else None, plain)
 
 
-def footer_note(rows: int) -> str:
-    return f"left out {'a row' if rows == 1 else 'rows'} of totals or remarks under the table"
+def omission_notes(footer: int, among: int) -> list[str]:
+    places = {"or remarks under the table": footer, "among the data": among}
+    return [f"left out {'a row' if n == 1 else 'rows'} of totals {where}" for where, n in places.items() if n]

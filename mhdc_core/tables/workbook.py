@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import fastexcel
 import polars as pl
@@ -16,7 +17,7 @@ from mhdc_core.tables.content import CHUNK, SAVE_AS, Content, slice_of, too_larg
 from mhdc_core.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Layout, Record, find_layout
 from mhdc_core.tables.numerals import MISSING, WITH
 from mhdc_core.tables.options import Reading, ReadOptions
-from mhdc_core.tables.source import footer_note
+from mhdc_core.tables.source import omission_notes
 from mhdc_core.tables.unreadable import UnreadableError, damaged, no_rows
 from mhdc_core.wording import listing
 
@@ -25,6 +26,9 @@ _ROW = "row number"
 _DAYS_ZERO = (datetime(1899, 12, 31), datetime(1904, 1, 1))
 # Only cells with content take room: a formatted but empty one closes its tag at once.
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^<>]*? r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
+_TEXT_EDGE = re.compile(rb"<(?:\w+:)?si[ />]|</(?:\w+:)?sst>")
+_TEXT_USE = re.compile(rb' t="s"[^<>]*>\s*<(?:\w+:)?v>(\d+)<')
+_LONG_TEXT = 100
 _MOMENT = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
 
 
@@ -53,10 +57,12 @@ class Workbook:
         if not layout.body:
             raise no_rows(f"row {layout.header.line}")
         rows = sheet.text.filter(pl.col(_ROW) >= layout.body[0].line)
-        footer = layout.footer(_records(rows.tail(FOOTER_ROWS)))
-        if footer:
-            self.notes.append(footer_note(footer))
-        self._text = rows.head(rows.height - footer)
+        last = _records(rows.tail(FOOTER_ROWS))
+        footer = layout.footer(last)
+        self._text = body = rows.head(rows.height - footer)
+        if layout.has_summaries(last):
+            self._text = body.filter([not layout.is_summary(record.cells) for record in _records(body)])
+        self.notes += omission_notes(footer, body.height - self._text.height)
         self._exact = exact[self._text[_ROW] - 1]
         self.headers: Sequence[str | None] = [
             name if name or self._text.to_series(place).count() else None
@@ -164,8 +170,20 @@ def _check_size(data: bytes) -> None:
                 if _extent(archive, member) > SHEET_CELLS:
                     advice = "Delete the stray cells far from the table, or save the sheet as CSV."
                     raise UnreadableError(f"has a sheet that spans more than {SHEET_CELLS:,} cells", advice)
+            if _repeated_text(archive) > contents.UNPACKED_BYTES:
+                raise too_large()
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise damaged("xlsx") from None
+
+
+def _repeated_text(archive: zipfile.ZipFile) -> int:
+    """A text is stored once, and copied into every cell that refers to it. Only long ones are counted."""
+    names = archive.namelist()
+    table = next((name for name in names if name.casefold() == "xl/sharedstrings.xml"), None)
+    starts = [match.start() for match in _TEXT_EDGE.finditer(archive.read(table))] if table else []
+    sizes = {b"%d" % k: b - a for k, (a, b) in enumerate(pairwise(starts)) if b - a > _LONG_TEXT}
+    sheets = [name for name in names if "worksheets/" in name.casefold()] if sizes else []
+    return sum(sizes.get(use[1], 0) for name in sheets for use in _TEXT_USE.finditer(archive.read(name)))
 
 
 def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:

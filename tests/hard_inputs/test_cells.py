@@ -82,3 +82,31 @@ def test_missing_as_a_level_keeps_the_level_that_would_be_lost():
     design, own, _ = build(plan_of("y ~ sex", covariates=["g"], missing={"as_level": ["sex"]}), frame)
     assert design.terms == ("Intercept", "sex[M]", "sex[(missing)]")
     assert (own.terms[:, 2].sum(), own.dropped) == ((frame.g == "b").sum(), {})
+
+
+@pytest.mark.parametrize("fill", [-9998, 1e20, 9.96921e36])
+def test_any_value_that_recurs_far_from_the_rest_is_refused_until_it_is_declared(fill):
+    frame = spoilt("x", fill, range(0, 200, 5))
+    with pytest.raises(InputError, match="x has what looks like a code .* in 40 rows"):
+        build(plan_of("y ~ x"), patients(), frame)
+    assert build(plan_of("y ~ x", missing={"codes": [fill]}), frame)[2].dropped == {"missing x": 40}
+
+
+@pytest.mark.parametrize(("name", "word"), [("x", "FALSE"), ("y", "FALSE"), ("y", "no")])
+def test_a_word_for_false_among_readings_is_no_zero(name, word):
+    with pytest.raises(InputError, match=rf'{name} should hold numbers.*row 7.*"{word}"'):
+        build(plan_of("y ~ x"), patients(), spoilt(name, word))
+
+
+def test_a_declared_level_that_is_read_as_missing_is_named():
+    frame = patients(n=90).assign(land=["ZA", "BW", None] * 30)
+    notes = build(plan_of("y ~ land", levels={"land": ["ZA", "BW", "NA"]}), frame)[1].notes
+    assert any('"NA" is under [levels] land' in note for note in notes)
+
+
+def test_seconds_since_1970_are_no_covariate():
+    target, sources = network()
+    clock = {"time": 1_400_000_000 + 3600 * np.arange(200)}
+    sources = {name: frame.assign(**clock) for name, frame in sources.items()}
+    result = fit(target.assign(**clock), sources, covariates="all")
+    assert result.to_dict()["covariates"] == ["x1", "x2", "x3", "x4"]

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.messages import Census
 from mhdc_core.sample import Design, Layout, Sample
 
 
@@ -75,6 +76,15 @@ def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count:
     if changed:
         features = features.replacing(np.array(list(changed)), np.column_stack(list(changed.values())))
     return replace(sample, features=features), blurred
+
+
+def is_blurred(census: Census, layout: Layout, min_count: int) -> Flags:
+    """The small levels in a target's census. No true level has such a mean and also cannot be crossed."""
+    even, stored = min_count / 2 / census.rows, len(layout.indicator)
+    blurred = census.usable & ~census.crossable
+    blurred[stored:] = False
+    blurred[:stored] &= layout.indicator
+    return blurred & np.isclose(np.minimum(census.means, 1 - census.means), even, rtol=1e-9, atol=0)
 
 
 def blur_dropped(dropped: dict[str, int], min_count: int) -> dict[str, int]:

@@ -24,8 +24,8 @@ def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscrip
     else:
         print("\n\n".join(filter(None, [summarise(document, with_warnings=False), postscript])))
     sys.stdout.flush()
-    if document["warnings"]:
-        print(f"\n{describe_warnings(document)}", file=sys.stderr)
+    if warnings := describe_warnings(document | {"caveats": []} if as_json else document):
+        print(f"\n{warnings}", file=sys.stderr)
     store(document, out)
 
 

@@ -146,6 +146,7 @@ def love_plot(document: dict[str, Any]) -> Figure | None:
     if unmeasured := len(names) - len(measured):
         caption += f" Not shown, as withheld or constant at the target: {count(unmeasured, 'covariate')}."
     title = "Weights of " + ("hdc, source by source" if several else weightings[0])
+    title += f": {len(rows)} of {len(measured):,} covariates" * (len(rows) < len(measured))
     legend = {"Before weighting": BEFORE, "After weighting": AFTER}
     axis = "Gap from the target's mean, in its SDs"
     return Figure([Chart(title, rows, (-_CLOSE, _CLOSE), 0.0)], axis, caption, legend)

@@ -5,7 +5,7 @@ from typing import Any
 from mhdc._report.blocks import Block, Finding, Table
 from mhdc._report.charts import COMBINED, HEADLINE, NAIVE, SINGLE, TRANSPORT, Chart, Figure, Mark, Row, Style
 from mhdc._report.wording import METHODS, amount, chance, interval, kind_of
-from mhdc._result.sentences import describe_test, rejected
+from mhdc._result.sentences import describe_scale, describe_statistic, describe_test, rejected
 from mhdc_core.findings import TEST_LEVEL
 from mhdc_core.wording import count
 
@@ -27,7 +27,8 @@ def coefficients(document: dict[str, Any], method: str, with_transport: bool) ->
     columns |= wide | sampling if rejected(document) else sampling | wide
     if "truth" in document:
         columns["Truth"] = list(map(amount, document["truth"], errors))
-    return Table(f"Estimates by {method}", list(columns), list(zip(*columns.values(), strict=True)))
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(f"Estimates by {method}", list(columns), rows, note=describe_scale(document))
 
 
 def _intervals(estimate: dict[str, Any], errors: list[float]) -> list[str]:
@@ -111,13 +112,11 @@ def agreement_evidence(document: dict[str, Any]) -> list[Block]:
         f"below: {chance(test['p_value'])}."
     )
     if test["statistic"] is not None:
-        how = (
-            f"T is {test['statistic']:.1f} on {test['df']} df, and the p-value is {chance(test['p_value'])}."
-        )
-        if test["p_value"] != test["p_value_chi2"]:
+        how = f"It gives {describe_statistic(test)}, and the p-value is {chance(test['p_value'])}."
+        if test["f_statistic"] is not None:
             how += (
-                " That has a small-sample correction. The paper's χ² reference, which rejects too often in "
-                f"small samples, gives {chance(test['p_value_chi2'])}."
+                f" That has a small-sample correction. The paper's T is {test['statistic']:.1f}, and its χ² "
+                f"reference, which rejects too often in small samples, gives {chance(test['p_value_chi2'])}."
             )
     clear = sum(driver["p_value"] < TEST_LEVEL for driver in drivers)
     rows = [

@@ -9,7 +9,7 @@ from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import METHODS, amount, interval, kind_of, target_of
-from mhdc._result.sentences import describe_trust, rejected, sources_behind
+from mhdc._result.sentences import describe_trust, lesser_warnings, rejected, sources_behind
 from mhdc_core.wording import count, listed
 
 
@@ -26,7 +26,7 @@ def fit_page(document: dict[str, Any]) -> Page:
     sections = [
         Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].wary), table]),
         Section("questions", "What a reviewer will ask", findings),
-        Section("warnings", "Warnings", [bullets("", document["warnings"])]),
+        Section("warnings", "Warnings", [bullets("", lesser_warnings(document))]),
         Section("forest", "Every estimate", [estimates.glossary(document), forest]),
         Section("sites", "The sites", site_evidence(document)),
         Section("balance", "Balance", _balance(document)),
@@ -96,12 +96,15 @@ def _trust(document: dict[str, Any], unbalanced: bool) -> Verdict:
         cautions.append(
             "The weights left clear gaps in some means, so the estimate leans on its models there."
         )
-    wary = rejected(document) or document["test"] is None or bool(cautions)
-    if document["excluded"]:
-        cautions.append(f"Some or all methods left out {count(len(document['excluded']), 'site')}.")
-    if document["warnings"]:
-        cautions.append(f"Read the {count(len(document['warnings']), 'warning').removeprefix('1 ')} below.")
-    return Verdict(f"How far to trust it: {heading}", [text, " ".join(cautions)], wary)
+    if document["caveats"] and not rejected(document):
+        heading = "the estimate needs care"
+    wary = rejected(document) or document["test"] is None or bool(cautions or document["caveats"])
+    used = sources_behind(document, document["headline"])
+    if lacking := [name for name in document["excluded"] if name not in used]:
+        cautions.append(f"The estimate leaves out {count(len(lacking), 'site')}.")
+    if lesser := lesser_warnings(document):
+        cautions.append(f"Read the {count(len(lesser), 'warning').removeprefix('1 ')} below.")
+    return Verdict(f"How far to trust it: {heading}", [*document["caveats"], text, " ".join(cautions)], wary)
 
 
 def _balance(document: dict[str, Any]) -> list[Block]:

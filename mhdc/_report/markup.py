@@ -11,7 +11,7 @@ import jinja2
 from mhdc._report.blocks import Block, Page, Section, Table, bullets
 from mhdc._report.charts import BAND, Figure
 from mhdc._report.estimates import coefficients
-from mhdc._result.sentences import describe_excluded, describe_test, describe_trust, rejected
+from mhdc._result.sentences import describe_excluded, describe_test, describe_trust, lesser_warnings, rejected
 from mhdc._text import printable
 
 
@@ -58,6 +58,7 @@ def notebook_table(document: dict[str, Any], method: str, whole: bool) -> str:
     if whole:
         verdict = describe_test(document) + f" {describe_trust(document)}" * rejected(document)
         blocks.insert(0 if rejected(document) else 1, verdict)
-        blocks.append(bullets("", [*describe_excluded(document["excluded"]), *document["warnings"]]))
+        blocks.append(bullets("", [*describe_excluded(document["excluded"]), *lesser_warnings(document)]))
+        blocks[:0] = [f"Caution: {caveat}" for caveat in document["caveats"]]
     title = f"{document['target']}: {document['study']['formula']}"
     return printable(_environment().get_template("notebook.html").render(title=title, blocks=blocks))

@@ -45,6 +45,7 @@ def _data(document: dict[str, Any]) -> list[str]:
         ),
         *([f"where {' and '.join(study['where'])}"] if study.get("where") else []),
     ]
+    lacking = [name for name in document["excluded"] if name not in sources]
     weights = study.get("design", {}).get("weights")
     return [
         "The data were simulated." * bool(document.get("simulated")),
@@ -55,7 +56,7 @@ def _data(document: dict[str, Any]) -> list[str]:
         "Rows that lacked a needed value were dropped."
         * any("missing" in reason for site in sites.values() for reason in site["dropped_by_reason"]),
         f"Rows carried the design weights in {weights}." * bool(weights),
-        f"Some or all methods left out {listed(list(document['excluded']), 8)}." * bool(document["excluded"]),
+        f"The estimate left out {listed(lacking, 8)}." * bool(lacking),
     ]
 
 
@@ -89,7 +90,7 @@ def _working_models(document: dict[str, Any]) -> list[str]:
         return ["The study had no covariates, so the weights had nothing to adjust for."]
     settings, models, names = study.get("covariates", {}), study.get("models", {}), document["covariates"]
     own_variables = "the formula's variables" * (document["terms"] != ["Intercept"])
-    variables = " together with ".join(filter(None, [own_variables, listed(names, 14)]))
+    variables = " together with ".join(filter(None, [own_variables, listed(names, 60)]))
     lags = [str(lag) for lag in settings.get("lags", ())]
     extras = f", also at lag{'s' * (len(lags) > 1)} {listed(lags)}" * bool(lags)
     extras += ", with squares" * bool(settings.get("squares"))
@@ -144,12 +145,13 @@ def _test(document: dict[str, Any]) -> list[str]:
     test = document["test"]
     if test is None:
         return ["Agreement between sources was not tested."]
+    compared = {driver["source"] for driver in test["drivers"]}
     how = "term by term, with Holm's correction"
     if test["statistic"] is not None:
         reference = "χ²" if document["variance"] == "paper" else "F"
         how = f"in a joint test of {count(test['df'], 'contrast')}, referred to the {reference} distribution"
     return [
-        f"The sources' separately calibrated estimates were compared {how}.",
+        f"The separately calibrated estimates of {count(len(compared), 'source')} were compared {how}.",
         "The transport interval adds the variance between those estimates, to allow for a target that "
         "differs from the sources as they do from each other." * bool(document["transport"]),
     ]

@@ -101,6 +101,7 @@ def _draw(chart: Chart, ax: Axes, lettering: "_Lettering") -> None:
         lettering(chart.title, 60), loc="left", fontsize="medium", fontweight="bold", **lettering.options
     )
     ax.set(xlim=chart.limits, ylim=(len(chart.rows) - 0.4, -0.6))
+    ax.locator_params(axis="x", nbins=5)
     if chart.percent:
         ax.xaxis.set_major_formatter("{x:.0%}")
     ax.tick_params(axis="y", length=0)

@@ -28,7 +28,7 @@ def site_evidence(document: dict[str, Any]) -> list[Block]:
     rows = list(zip(*columns.values(), strict=True))
     return [
         Table("Rows at each site", list(columns), rows, [3, 4], note * any("gap" in key for key in columns)),
-        bullets("Sites left out", describe_excluded(document["excluded"])),
+        bullets("Sites that some or all methods left out", describe_excluded(document["excluded"])),
     ]
 
 
@@ -36,7 +36,11 @@ def _reasons(dropped: dict[str, int]) -> str:
     ranked = sorted(dropped.items(), key=lambda item: -item[1])
     if len(ranked) > _REASONS:
         ranked[_REASONS - 1 :] = [("other reasons", sum(rows for _, rows in ranked[_REASONS - 1 :]))]
-    return "; ".join(f"{reason}: {rows:,}" for reason, rows in ranked if rows)
+    return "; ".join(
+        f"{reason}: {rows:,}" if rows else reason
+        for reason, rows in ranked
+        if rows or "not counted" in reason
+    )
 
 
 def disclosure(document: dict[str, Any]) -> list[Block]:

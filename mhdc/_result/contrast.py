@@ -15,7 +15,7 @@ from mhdc_core.wording import suggestion
 
 @dataclass(frozen=True)
 class Contrast:
-    """Each combination's estimate and interval, and the joint test: `statistic` is F, on `df` and more."""
+    """Each combination's estimate and interval, and the joint test: F on `df` and `denominator_df`."""
 
     estimate: Floats
     se: Floats
@@ -24,6 +24,7 @@ class Contrast:
     statistic: float
     df: int
     p_value: float
+    denominator_df: float
 
 
 def combine(numbers: Estimate, matrix: Floats) -> tuple[Floats, Floats, Floats]:
@@ -45,20 +46,29 @@ def wald_test(terms: tuple[str, ...], numbers: Estimate, weights: Any, value: An
         raise InputError("A combination is empty, has no variance, or repeats the others. Leave it out.")
     statistic = float((gap / se) @ np.linalg.solve(vcov / np.outer(se, se), gap / se)) / len(matrix)
     lower, upper = Estimate(estimate, vcov, dof).interval(level)
-    return Contrast(
-        estimate, se, lower, upper, statistic, len(matrix), f_tail(len(matrix), dof.min(), statistic)
-    )
+    df, fewest = len(matrix), float(dof.min())
+    return Contrast(estimate, se, lower, upper, statistic, df, f_tail(df, fewest, statistic), fewest)
+
+
+def _find_term(terms: tuple[str, ...], name: object) -> int:
+    """A term's place, with its spaces written in any way."""
+    if name in terms:
+        return terms.index(name)
+    alike = [j for j, term in enumerate(terms) if term.replace(" ", "") == str(name).replace(" ", "")]
+    if len(alike) != 1:
+        hint = suggestion(str(name), terms)
+        raise InputError(f"There is no term {name!r}.{hint} The terms are {', '.join(terms)}.")
+    return alike[0]
 
 
 def _matrix(terms: tuple[str, ...], weights: Any) -> Floats:
     def row(entry: Any) -> Any:
         if not isinstance(entry, Mapping):
             return entry
-        for name in entry:
-            if name not in terms:
-                hint = suggestion(str(name), terms)
-                raise InputError(f"There is no term {name!r}.{hint} The terms are {', '.join(terms)}.")
-        return [entry.get(term, 0.0) for term in terms]
+        found = [0.0] * len(terms)
+        for name, weight in entry.items():
+            found[_find_term(terms, name)] += weight
+        return found
 
     problem = (
         f'A combination is a dict such as {{"{terms[-1]}": 1}}, or {len(terms)} numbers, one for each term.'

@@ -70,7 +70,7 @@ class Result(Estimate):
 
     def __getitem__(self, method: str) -> Estimate:
         estimates = self._document["estimates"]
-        if method not in estimates:
+        if method not in estimates and not (method == "transport" and self._document["transport"]):
             reason = self._document["excluded"].get(str(method).removeprefix("hdc:"), "")
             raise _UnknownMethodError(
                 f"This result has no {method!r}. {reason} It has {', '.join(estimates)}.".replace("  ", " ")

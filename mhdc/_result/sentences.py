@@ -18,6 +18,10 @@ def sources_behind(document: dict[str, Any], method: str) -> list[str]:
     return list(document["estimates"][method]["sources"])
 
 
+def lesser_warnings(document: dict[str, Any]) -> list[str]:
+    return [warning for warning in document["warnings"] if warning not in document["caveats"]]
+
+
 def describe_test(document: dict[str, Any]) -> str:
     test = document["test"]
     if test is None:
@@ -28,13 +32,31 @@ def describe_test(document: dict[str, Any]) -> str:
     if test["statistic"] is None:
         figures += ", term by term with Holm's correction"
     else:
-        figures = f"T = {test['statistic']:.1f} on {test['df']} df, {figures}"
+        figures = f"{describe_statistic(test)}, {figures}"
     if not rejected(document):
         return (
             f"The test finds no disagreement between the sources ({figures}). That is needed for them to "
-            "stand in for the target, but does not prove that they can."
+            f"stand in for the target, but does not prove that they can.{_describe_reach(document)}"
         )
-    return f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(document)}"
+    return (
+        f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(document)}"
+        f"{_describe_reach(document)}"
+    )
+
+
+def describe_statistic(test: dict[str, Any]) -> str:
+    """The statistic whose tail `p_value` is."""
+    if test["f_statistic"] is None:
+        return f"T = {test['statistic']:.1f} on {test['df']} df"
+    return f"F = {test['f_statistic']:.2f} on {test['df']} and {test['denominator_df']:,.0f} df"
+
+
+def describe_scale(document: dict[str, Any]) -> str:
+    """What a coefficient is, where that is not the response's own unit."""
+    return {
+        "logistic": "Estimates are log odds. The exponential of a slope is an odds ratio.",
+        "poisson": "Estimates are on the log scale. The exponential of a slope is a rate ratio.",
+    }.get(document["study"].get("family", ""), "")
 
 
 def describe_excluded(excluded: dict[str, str]) -> list[str]:
@@ -78,6 +100,20 @@ def describe_model(document: dict[str, Any]) -> str:
         return f"equation {study['equation']}"
     family = study.get("family", "linear")
     return f"quantile {study['quantile']:g}" if family == "quantile" else str(family)
+
+
+def _describe_reach(document: dict[str, Any]) -> str:
+    """How much of the headline the test speaks for, if not all of it."""
+    tested = {driver["source"] for driver in document["test"]["drivers"]}
+    rows = {name: document["sites"][name]["rows"] for name in sources_behind(document, document["headline"])}
+    if tested >= set(rows):
+        return ""
+    covered = tested & set(rows)
+    part = sum(rows[name] for name in covered) / sum(rows.values())
+    return (
+        f" The test covers only {len(covered)} of the {len(rows)} sources in {document['headline']}, with "
+        f"{min(part, 0.99):.0%} of their rows: the others cannot stand in for the target alone."
+    )
 
 
 def _describe_drivers(document: dict[str, Any]) -> str:

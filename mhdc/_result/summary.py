@@ -34,7 +34,7 @@ def coefficient_table(
         "Term": list(terms),
         "Estimate": [number(value, se) for value, se in zip(estimate.coef, estimate.se, strict=True)],
     }
-    sampling = {"SE": [number(se, se) for se in estimate.se]}
+    sampling = {"SE" if transport is None else "Sampling SE": [number(se, se) for se in estimate.se]}
     sampling["95% interval" if transport is None else "95% sampling interval"] = intervals(estimate)
     wide = {} if transport is None else {"95% transport interval": intervals(transport)}
     columns |= wide | sampling if transport_first else sampling | wide
@@ -50,6 +50,7 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
     ]
     estimate = read_estimate(document["estimates"][headline])
     parts = [
+        "\n".join(paragraph(caveat, "Caution: ") for caveat in document["caveats"]),
         *(verdict if disagree else []),
         "\n".join(
             [
@@ -59,6 +60,7 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
             ]
         ),
         coefficient_table(document["terms"], estimate, transport, disagree),
+        sentences.describe_scale(document),
         *([] if disagree else verdict),
         _methods(document),
         _sites(document),
@@ -71,7 +73,8 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
 
 
 def describe_warnings(document: dict[str, Any]) -> str:
-    return printable("\n".join(paragraph(warning, "Warning: ") for warning in document["warnings"]))
+    """Those that the summary does not open with."""
+    return printable("\n".join(paragraph(each, "Warning: ") for each in sentences.lesser_warnings(document)))
 
 
 def _methods(document: dict[str, Any]) -> str:

@@ -39,7 +39,7 @@ def fit_outcome_model(rows: SiteRows, model: int, index: Ints) -> tuple[OutcomeM
 
     None if it predicts no better than the mean: out of fold, a constant only echoes each fold's own mean.
     """
-    if not len(index):
+    if not len(index) or rows.constant_response:
         return None
     learner = rows.plan.learners.get(model) if isinstance(rows.plan, LocalPlan) else None
     if learner is not None:

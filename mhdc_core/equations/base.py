@@ -7,6 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.messages import Frame, Point
 from mhdc_core.sample import Design
+from mhdc_core.summaries import least_squares
 from mhdc_core.whitening import leading_term, unwhitening
 
 
@@ -61,6 +62,13 @@ class Equation(ABC):
     @abstractmethod
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
         """Where Newton's method starts on one source's own rows."""
+
+    def spread(self, y: Floats, z: Floats, weights: Floats) -> float:
+        """The scale of the least-squares residuals: their SD, or less if their quartiles say so."""
+        residuals = y - z @ least_squares(z, y, weights)
+        sd = float(np.sqrt(weights @ residuals**2))
+        low, high = np.quantile(residuals, [0.25, 0.75])
+        return min(sd, float(high - low) / 1.349) if high - low > 1e-6 * sd else sd
 
     def bandwidth(self, spread: float, size: float) -> float:
         return 0.0

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from mhdc_core.arrays import Floats
 from mhdc_core.equations.base import Equation
@@ -13,6 +13,8 @@ from mhdc_core.summaries import least_squares
 
 # The density behind the variance wants a wider kernel than the estimate, whose bias must stay small.
 _WIDER = 2.5
+_REWEIGHTINGS = 30
+_FEWEST_NEAR = 5
 
 
 class Quantile(Equation):
@@ -51,9 +53,29 @@ class Quantile(Equation):
         return -_kernel_sum(residuals + np.clip(pull, -2 * wide, 2 * wide), z, weights, wide)
 
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
-        """Least squares, moved to the quantile of its residuals."""
-        shift = np.quantile(y - z @ least_squares(z, y, weights), self._level)
-        return least_squares(z, y + shift, weights)
+        """Nearly the unsmoothed fit, by reweighted least squares from a constant. Outliers do not move it."""
+        residuals = y - np.quantile(y, self._level)
+        for _ in range(_REWEIGHTINGS):
+            sizes = np.abs(residuals)
+            sizes = np.maximum(sizes, 0.01 * (np.median(sizes) or sizes.mean() or 1.0))
+            # The check loss is |r|/2 + (τ − ½)r, and r²/(4|r₀|) stands in for its first part.
+            beta = least_squares(z, y + (2 * self._level - 1) * sizes, weights / sizes)
+            residuals = y - z @ beta
+        return beta
+
+    def spread(self, y: Floats, z: Floats, weights: Floats) -> float:
+        """The SD of a normal that is as dense about this quantile as the residuals, if that is the less.
+
+        Smoothing over a wider scale would reach into the skew on one side. Ties have no such density.
+        """
+        residuals, overall = y - z @ self.start(y, z, weights), super().spread(y, z, weights)
+        window = self._level + np.array([-0.5, 0.5]) * min(self._level, 1 - self._level)
+        low, high = np.quantile(residuals, window)
+        near = y[(residuals >= low) & (residuals <= high)]
+        if len(near) < _FEWEST_NEAR * z.shape[1] or len(np.unique(near)) < _FEWEST_NEAR:
+            quartiles = float(np.diff(np.quantile(residuals, [0.25, 0.75]))[0]) / 1.349
+            return min(overall, quartiles) if len(np.unique(y)) > len(y) / 2 and quartiles else overall
+        return min(overall, float((high - low) / np.diff(ndtri(window))[0]))
 
     def bandwidth(self, spread: float, size: float) -> float:
         """Of order n^(−1/3), so that the smoothing bias, of order h², is below the standard error."""

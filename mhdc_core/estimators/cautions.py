@@ -1,5 +1,6 @@
-"""Warnings about sources that stand in poorly for the target."""
+"""Warnings about sources that stand in poorly for the target, and about what small cells cost."""
 
+import math
 import re
 
 import numpy as np
@@ -9,7 +10,11 @@ from mhdc_core.calibration.ladder import LADDER
 from mhdc_core.estimators.opening import Opening
 from mhdc_core.estimators.overlap import describe_gaps
 from mhdc_core.estimators.roots import Fit
+from mhdc_core.methods import POOLED_ONLY
+from mhdc_core.sites.own_fit import describe_constant
+from mhdc_core.small_cells import is_blurred
 from mhdc_core.summaries import varies
+from mhdc_core.wording import listed, listing
 
 _FAR = 0.5
 _NARROW = 0.1
@@ -37,7 +42,11 @@ def strained_weights(opening: Opening, fit: Fit) -> list[str]:
     subject, own = (
         (fit.source, "its") if len(members) == 1 and fit.source in members else ("The sources", "their")
     )
-    weights = f"{own.capitalize()} weights {'were relaxed and ' * relaxed}rest on {part:.0%} of {own} rows."
+    faults = [
+        *["could not match the outcome models' means"] * gave_up,
+        *[f"are worth only {part:.0%} of {own} rows"] * (part < _NARROW_IF_RELAXED),
+    ]
+    weights = f"{own.capitalize()} weights {' and '.join(faults)}, so the estimate leans on the models."
     means = np.average([census.means for census in censuses], axis=0, weights=sizes)
     distance = _in_target_sds(opening, means) * fit.setting.usable
     if np.abs(distance).max(initial=0.0) < _FAR:
@@ -69,6 +78,43 @@ def site_marker(opening: Opening) -> list[str]:
                 "altitude, balancing on it adds error. `mhdc backtest` with and without it will tell."
             ]
     return []
+
+
+def chosen_by_response(opening: Opening, reasons: dict[str, str], method: str) -> list[str]:
+    """A warning if some of the sources that a method lacks, for these `reasons`, went for their response."""
+    response = opening.design.response
+    marks = (f"{response} has a cell", f"{response} by ", describe_constant(opening.design))
+    names = [name for name, why in reasons.items() if why.startswith(marks) or "(separation)" in why]
+    if not names:
+        return []
+    return [
+        f"{method} lacks {listed(names, 6)} because of {'its' if len(names) == 1 else 'their'} values of "
+        f"{response}, such as too few events. Choosing sources by their response biases the estimate towards "
+        "those that remain, and the intervals do not allow for it."
+        + " mhdc, on rows in one place, keeps sources with few events."
+        * (method not in POOLED_ONLY)
+    ]
+
+
+def blurred_levels(opening: Opening) -> tuple[list[str], bool]:
+    """A warning if the target hid its small levels, and whether the bias could rival the standard error."""
+    census, least = opening.target.census, opening.plan.tuning.min_count
+    hidden = is_blurred(census, opening.target.frame.layout, least)
+    if not hidden.any():
+        return [], False
+    names = [covariate.name for covariate in opening.design.covariates if hidden[covariate.features].any()]
+    most = max(int(hidden[covariate.features].sum()) for covariate in opening.design.covariates)
+    material = most * least > math.sqrt(census.rows)
+    note = (
+        f"{opening.target_name} has levels with fewer than {least} rows, in {listing(names, 5)}. To hide "
+        f"them, the estimators that move no rows count each as {least / 2:g} rows."
+    )
+    if material:
+        note += (
+            f" That may misplace {most * least / 2 / census.rows:.0%} of the target, which biases them if "
+            "those levels matter to the response. Merge rare levels, or use mhdc on rows in one place."
+        )
+    return [note], material
 
 
 def _in_target_sds(opening: Opening, means: Floats) -> Floats:

@@ -72,7 +72,7 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
         return Comparison(dict.fromkeys(roots, only), only, None, np.zeros(width), [], joint.folded)
 
     by_rows = _Contrasts.of(values, joint.rows)
-    steadied = _steadied(joint, roots)
+    steadied = joint.rows if variance == "paper" else _steadied(joint, roots)
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
     weights = np.eye(width, sources * width) - steadied[:width] @ _Contrasts.of(values, steadied).form
     testable = joint.spare_units > by_rows.count

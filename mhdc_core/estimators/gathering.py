@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mhdc_core.errors import EstimationError
-from mhdc_core.estimators.cautions import site_marker, small_gaps, strained_weights
+from mhdc_core.estimators.cautions import (
+    blurred_levels,
+    chosen_by_response,
+    site_marker,
+    small_gaps,
+    strained_weights,
+)
 from mhdc_core.estimators.federated import Yield
 from mhdc_core.estimators.opening import Opening
 from mhdc_core.estimators.records import record_balance, record_fit
@@ -57,10 +63,12 @@ def gather(
         return opening if fit in pooled.yields else openings[-1]
 
     excluded = describe_exclusions(pooled, federated)
-    warnings = [*notes, *([describe_failures(lacking)] if lacking else [])]
+    caveats = _caveats(headline, pooled, federated)
+    warnings = [*caveats, *notes, *([describe_failures(lacking)] if lacking else [])]
     if "lc-hdc" in failures and not {"hdc", "lc-hdc"} & set(methods):
         warnings.append(f"The sources could not be compared: {failures['lc-hdc']}.")
     warnings += [note for each in openings for note in each.notes] + small_gaps(openings[-1])
+    warnings += blurred_levels(openings[-1])[0]
     if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
         warnings += site_marker(openings[-1])
     for name, fit in fits.items():
@@ -70,8 +78,8 @@ def gather(
     warnings += [note for made in yields.values() for note in made.notes]
     if folded := sorted({site or opening.target_name for made in yields.values() for site in made.folded}):
         warnings.append(
-            f"{listed(folded)} folded time blocks of under {plan.tuning.min_count} effective rows into "
-            "their neighbours, so that no sum rests on fewer."
+            f"At {listed(folded)}, time blocks of under {plan.tuning.min_count} effective rows were joined "
+            "to their neighbours, to keep them private. This affects only the standard errors, and slightly."
         )
     return Findings(
         plan=plan,
@@ -90,7 +98,7 @@ def gather(
         sites=_sites(opening, fits),
         excluded=excluded,
         warnings=tuple(_merged(opening, warnings)),
-        caveats=(),
+        caveats=tuple(caveats),
         fits={name: record_fit(owner(name), fit) for name, fit in fits.items()},
         balance=record_balance(opening, _weightings(fits, owner)),
         weights={name: made.weights for name, made in yields.items() if made.weights},
@@ -100,6 +108,19 @@ def gather(
 
 
 _WAY_OUT = "Simplify the formula, or add sources that are more like the target."
+
+
+def _caveats(headline: str, pooled: Pass, federated: Pass) -> list[str]:
+    """The warnings that put the headline itself in doubt."""
+    method = "lc-hdc" if headline.startswith("hdc:") else headline
+    part = pooled if method in pooled.yields else federated
+    opening, made = part.opening, part.yields[method]
+    assert opening is not None
+    caveats = chosen_by_response(opening, opening.left_out | made.left_out, headline.partition(":")[0])
+    if headline in made.fits:
+        caveats += strained_weights(opening, made.fits[headline])
+    blurred, material = blurred_levels(opening)
+    return caveats + blurred * (material and headline != "naive")
 
 
 def _merged(opening: Opening, notes: list[str]) -> list[str]:

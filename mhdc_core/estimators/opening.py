@@ -14,6 +14,7 @@ from mhdc_core.estimators.rounds import TARGET, RefusedError, Steps, ask, attemp
 from mhdc_core.plan import Plan
 from mhdc_core.rows import check_units, choose_covariates, design_of
 from mhdc_core.sample import Catalog, Design
+from mhdc_core.sites.own_fit import describe_constant
 from mhdc_core.support import Cells
 from mhdc_core.wording import listing
 
@@ -80,17 +81,21 @@ def open_study(plan: Plan, target_name: str, sources: tuple[str, ...]) -> Steps[
         else:
             profiles[name] = answer
     left_out = {name: explain(refusal) for name, refusal in refusals.items()}
+    design = design_of(plan, target.frame.layout)
+    faults = left_out | {name: profile.failure for name, profile in profiles.items()}
+    if set(faults.values()) == {describe_constant(design)}:
+        raise InputError(
+            f"There is nothing to estimate: the response {design.response} is constant at every source. "
+            "Check its column."
+        )
     if not profiles:
         reasons = " ".join(f"{name}: {reason}." for name, reason in left_out.items())
-        if all(refusal.rule == "constant" for refusal in refusals.values()):
-            raise InputError(f"There is nothing to estimate. {reasons} Check the response's column.")
         raise EstimationError(
             f"No source can be used. {reasons} Add rows or sources, or simplify the formula."
         )
     check_units({target_name: target.frame.layout.units} | {name: p.units for name, p in profiles.items()})
     _check_distinct(profiles)
 
-    design = design_of(plan, target.frame.layout)
     equation = equation_of(plan, design, target.frame)
     cells = Cells(design, target.frame)
     _require_overlap(cells, target_name, target, list(profiles.values()))

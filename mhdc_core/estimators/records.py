@@ -1,5 +1,7 @@
 """Each fit's tuning, working models and balance, in the user's own names and units."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
@@ -54,13 +56,21 @@ def record_balance(first: Opening, fits: dict[str, tuple[Opening, list[Fit]]]) -
 
 
 def _record_model(opening: Opening, source: str, model: RatioModel | OutcomeModel) -> ModelRecord:
-    """A stored feature goes back to its own units. A square stays that of the standardised variable."""
+    """In the covariates' own units, so a standardised square also adds to its variable and the intercept."""
     kind, link = ("outcome", model.link) if isinstance(model, OutcomeModel) else ("ratio", "log")
-    score, layout, names = model.score, opening.target.frame.layout, opening.design.features
-    squares = np.ones(len(names) - len(layout.centre))
-    values = score.values / np.append(layout.scale, squares)[score.index]
-    intercept = score.intercept - float(values @ np.append(layout.centre, squares)[score.index])
-    coefficients = {names[j]: value for j, value in zip(score.index, values.tolist(), strict=True) if value}
+    layout, names = opening.target.frame.layout, opening.design.features
+    intercept, found = model.score.intercept, defaultdict[int, float](float)
+    for j, value in zip(model.score.index.tolist(), model.score.values.tolist(), strict=True):
+        base = j if j < len(layout.centre) else names.index(names[j].removesuffix("^2"))
+        scale, offset = float(layout.scale[base]), float(layout.centre[base] / layout.scale[base])
+        if base == j:
+            found[j] += value / scale
+            intercept -= value * offset
+        else:
+            found[j] += value / scale**2
+            found[base] -= 2 * value * offset / scale
+            intercept += value * (offset**2 - 1)
+    coefficients = {names[j]: value for j, value in sorted(found.items()) if value}
     return ModelRecord(
         source, kind, model.model + 1, link, {"Intercept": intercept} | coefficients if coefficients else {}
     )

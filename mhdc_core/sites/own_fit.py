@@ -7,8 +7,8 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.messages import Point, Score
 from mhdc_core.newton import DivergenceError, find_root
+from mhdc_core.sample import Design
 from mhdc_core.site_rows import SiteRows
-from mhdc_core.summaries import least_squares
 from mhdc_core.whitening import leading_term
 
 
@@ -41,7 +41,8 @@ def own_score(rows: SiteRows, point: Point) -> Score:
 
 
 def fit_own(rows: SiteRows) -> OwnFit:
-    equation, spread = rows.equation, _spread(rows)
+    equation = rows.equation
+    spread = max(equation.spread(rows.y, rows.multipliers, rows.weights), 1e-9 * float(rows.y.std()))
     bandwidth = rows.plan.tuning.bandwidth or equation.bandwidth(spread, rows.size)
     beta, failure = equation.start(rows.y, rows.z, rows.weights), ""
     try:
@@ -51,8 +52,12 @@ def fit_own(rows: SiteRows) -> OwnFit:
     except DivergenceError as error:
         score = own_score(rows, Point(beta, bandwidth))
         failure = equation.explain_divergence(error.direction)
-    failure = _undetermined(rows) or failure
+    failure = describe_constant(rows.design) if rows.constant_response else _undetermined(rows) or failure
     return OwnFit(beta, score.jacobian, spread, _design_effect(rows, Point(beta, bandwidth)), failure)
+
+
+def describe_constant(design: Design) -> str:
+    return f"its response {design.response} is constant"
 
 
 def _undetermined(rows: SiteRows) -> str:
@@ -61,16 +66,6 @@ def _undetermined(rows: SiteRows) -> str:
     if values[0] > 1e-10 * values[-1]:
         return ""
     return f"its rows do not determine {leading_term(rows.design.terms, rows.frame, vectors[:, 0])}"
-
-
-def _spread(rows: SiteRows) -> float:
-    """The scale of the least-squares residuals: their SD, or less if their quartiles say so."""
-    z, weights = rows.multipliers, rows.weights
-    residuals = rows.y - z @ least_squares(z, rows.y, weights)
-    sd = float(np.sqrt(weights @ residuals**2))
-    low, high = np.quantile(residuals, [0.25, 0.75])
-    spread = min(sd, float(high - low) / 1.349) if high - low > 1e-6 * sd else sd
-    return max(spread, 1e-9 * float(rows.y.std()))
 
 
 def _design_effect(rows: SiteRows, point: Point) -> float:

@@ -14,7 +14,7 @@ from mhdc_core.rows import build_source, design_of
 from mhdc_core.site_rows import SiteRows
 from mhdc_core.sites.holder import Holder
 from mhdc_core.sites.influence import RowTerms
-from mhdc_core.sites.own_fit import fit_own, own_score, own_values
+from mhdc_core.sites.own_fit import describe_constant, fit_own, own_score, own_values
 
 _FEWEST_ROWS = 20
 _ROWS_PER_TERM = 4
@@ -55,8 +55,9 @@ class Source(Holder):
             )
         rows = self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
         rows.equation.check_response(self.name, rows.y)
-        if np.ptp(rows.y) <= 1e-13 * np.abs(rows.y).max():
-            return m.Refusal("constant", f"its response {design.response} is constant")
+        # No event at all is a finding. A measurement that never moves is a stuck instrument.
+        if rows.constant_response and rows.equation.link == "identity":
+            return m.Refusal("constant", describe_constant(design))
         refusal = self._small_cell(plan, sample, design)
         if refusal is not None:
             return refusal
@@ -95,8 +96,8 @@ class Source(Holder):
             )
             outcome += [] if fitted is None else [fitted]
         notes = tuple(
-            f"{self.name}: density-ratio model {model + 1} was dropped, since no tilt of the rows comes near "
-            "the target's means."
+            f"{self.name}: density-ratio model {model + 1} was dropped, since no weights of its form bring "
+            "the rows near the target's means. The fit leans on the other models."
             for model in failed
         )
         answer = m.Models(

@@ -23,7 +23,6 @@ from mhdc_core.small_cells import blur_small_levels
 from mhdc_core.summaries import effective_size
 from mhdc_core.support import target_cuts
 from mhdc_core.whitening import find_whitening
-from mhdc_core.wording import listing
 
 _SPARE_ROWS = 3
 
@@ -83,13 +82,6 @@ class Target(Holder):
         frame = m.Frame(layout, centre, whitening, origin, width, *cuts)
         true_means = self._once("means", lambda: sample.features.cross(sample.weights))
         sample, blurred = blur_small_levels(sample, design, layout, plan.tuning.min_count)
-        if blurred.any():
-            note = (
-                f"{self.name} has levels with fewer than {plan.tuning.min_count} rows, in "
-                f"{listing([c.name for c in design.covariates if blurred[c.features].any()], 5)}. The "
-                "estimators that move no rows take each to hold half that many."
-            )
-            sample = replace(sample, notes=(*sample.notes, note))
         self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
         if self.rows.size < self.min_count:
             return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")

@@ -82,7 +82,7 @@ def test_the_summary_has_the_table_the_sites_and_the_test(result):
         assert float(shown) == pytest.approx(value, abs=0.01)
     size = round(result.to_dict()["sites"]["b"]["effective_size"])
     assert next(line for line in lines if line.startswith("b ")).split()[1:4] == ["193", "7", str(size)]
-    assert "on 6 df" in " ".join(lines)
+    assert f"F = {result.test.f_statistic:.2f} on 6 and " in " ".join(lines)
 
 
 @pytest.mark.parametrize("covariates", [{"columns": ["x3"], "squares": True}, "all"])

@@ -163,3 +163,20 @@ def test_a_loaded_result_is_whole_but_for_the_rows_weights(result, tmp_path):
 def test_a_file_that_is_no_usable_result_says_which(result, tmp_path, change, said):
     with pytest.raises(mhdc.InputError, match=said):
         mhdc.Result.load(stored(result, tmp_path, change))
+
+
+def test_a_model_with_squares_is_in_the_covariates_own_units():
+    rng = np.random.default_rng(0)
+    target, source = (
+        pl.DataFrame({"t": rng.normal(20, 5, 300), "u": rng.normal(size=300)}) for _ in range(2)
+    )
+    source = source.with_columns(y=7 - 3 * pl.col("t") + 0.2 * pl.col("t") ** 2)
+    covariates = {"columns": ["t", "u"], "squares": True}
+    table = mhdc.fit("y ~ 1", target=target, sources={"s": source}, covariates=covariates).models()
+    rows = table.filter(kind="outcome").select("feature", "coefficient").rows()
+    found = {name: value for name, value in rows if abs(value) > 1e-8}
+    assert found == pytest.approx({"Intercept": 7, "t": -3, "t^2": 0.2})
+
+
+def test_a_term_may_be_spaced_in_any_way(result):
+    assert result.contrast({"I( x2 ^ 2 )": 1}).p_value == result.contrast({"I(x2^2)": 1}).p_value

@@ -1,10 +1,13 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 # The problems here are small, so BLAS threads only get in each other's way. Child processes inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell's background jobs start with Ctrl-C ignored, and so would the processes that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

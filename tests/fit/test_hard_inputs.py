@@ -148,7 +148,7 @@ def test_levels_are_matched_by_value():
 
 def test_a_level_that_only_a_source_has_does_not_bias_the_fit():
     target, sources = everywhere(soiled, *network())
-    peat = sources["b"].head(60).assign(soil="peat", y=500)
+    peat = sources["b"].head(60).assign(soil="peat", y=lambda f: f.y + 500)
     result = fit(target, sources | {"a": pd.concat([sources["a"], peat])}, covariates=["x3", "soil"])
     assert_same(result, fit(target, sources, covariates=["x3", "soil"]))
     assert result.to_dict()["sites"]["a"]["dropped"] == 60

@@ -87,15 +87,15 @@ def test_missing_as_a_level_keeps_the_level_that_would_be_lost():
 @pytest.mark.parametrize("fill", [-9998, 1e20, 9.96921e36])
 def test_any_value_that_recurs_far_from_the_rest_is_refused_until_it_is_declared(fill):
     frame = spoilt("x", fill, range(0, 200, 5))
-    with pytest.raises(InputError, match="x has what looks like a code .* in 40 rows"):
+    with pytest.raises(InputError, match=r"x has what looks like a code .* in 40 rows"):
         build(plan_of("y ~ x"), patients(), frame)
     assert build(plan_of("y ~ x", missing={"codes": [fill]}), frame)[2].dropped == {"missing x": 40}
 
 
-@pytest.mark.parametrize(("name", "word"), [("x", "FALSE"), ("y", "FALSE"), ("y", "no")])
+@pytest.mark.parametrize(("name", "word"), [("x", "FALSE"), ("z", "FALSE"), ("z", "no")])
 def test_a_word_for_false_among_readings_is_no_zero(name, word):
     with pytest.raises(InputError, match=rf'{name} should hold numbers.*row 7.*"{word}"'):
-        build(plan_of("y ~ x"), patients(), spoilt(name, word))
+        build(plan_of("z ~ x"), patients(), spoilt(name, word))
 
 
 def test_a_declared_level_that_is_read_as_missing_is_named():

@@ -1,7 +1,6 @@
 """Threads and passes in blocks change no result."""
 
 import _thread
-import signal
 import threading
 import time
 
@@ -68,10 +67,7 @@ def test_the_first_item_s_error_is_raised_whichever_fails_first():
         each(fail, [0.1, 0])
 
 
-def test_ctrl_c_stops_the_other_threads(request):
-    # A shell's background jobs start with SIGINT ignored, and this would then never end.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+def test_ctrl_c_stops_the_other_threads():
     before = threading.active_count()
 
     def endless(item):

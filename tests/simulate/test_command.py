@@ -47,7 +47,6 @@ def test_a_stopped_run_leaves_no_worker_and_resumes_to_the_same_numbers(path, tm
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             eventually(lambda: len(checkpoint.read()[0]) >= 4, 120)

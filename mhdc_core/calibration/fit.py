@@ -41,6 +41,9 @@ class Weighting:
     `stretch` is G^(−½) for G = Σ weights_i Z̃_i Z̃_i', which is the identity on the target. Where soft
     constraints leave G short of that, the outcome model carries the rows' errors on to the target: by
     G⁻¹ if it refits the terms in full, and not at all if it leaves them out. This is half-way.
+
+    A quantile's Jacobian is summed at the source, so its variance is already as G⁻¹. With an outcome model
+    it is as the target's. The factor max(G, 1)^(+½) takes the larger of the two.
     """
 
     weights: Floats
@@ -156,7 +159,8 @@ def term_stretch(rows: SiteRows, weights: Floats, setting: FitModels) -> Floats 
             f"given the other terms, {term} varies far less in its rows than in the target's, so they do "
             "not determine its coefficient"
         )
-    return (vectors / np.sqrt(values)) @ vectors.T if whole and rows.equation.whitened else None
+    factors = np.sqrt(np.maximum(values, 1) if rows.equation.smoothed else 1 / values)
+    return (vectors * factors) @ vectors.T if whole and rows.equation.whitened else None
 
 
 def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:

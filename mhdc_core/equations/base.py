@@ -19,6 +19,8 @@ class Equation(ABC):
 
     # Whether S_a depends on β, so that sources take part in Newton steps and are refitted as β moves.
     moves = False
+    # Whether the Jacobian is a kernel estimate of a density, from the source's rows.
+    smoothed = False
     # Whether S is affine in β, so that one Newton step is exact.
     affine = False
     # Whether z is Z̃, which puts the parameters and the equations on one scale, or else Z.

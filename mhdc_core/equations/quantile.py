@@ -19,6 +19,7 @@ _FEWEST_NEAR = 5
 
 class Quantile(Equation):
     moves = True
+    smoothed = True
 
     def __init__(self, design: Design, frame: Frame, level: float) -> None:
         super().__init__(design, frame)

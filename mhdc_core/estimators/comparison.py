@@ -72,7 +72,7 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
         return Comparison(dict.fromkeys(roots, only), only, None, np.zeros(width), [], joint.folded)
 
     by_rows = _Contrasts.of(values, joint.rows)
-    steadied = joint.rows if variance == "paper" else _steadied(joint, roots)
+    steadied = joint.rows if variance == "paper" else _steadied(joint, roots, opening.equation.smoothed)
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
     weights = np.eye(width, sources * width) - steadied[:width] @ _Contrasts.of(values, steadied).form
     testable = joint.spare_units > by_rows.count
@@ -113,18 +113,27 @@ def compare(opening: Opening, roots: dict[str, Root], variance: str) -> Steps[Co
     )
 
 
-def _steadied(joint: Joint, roots: dict[str, Root]) -> Floats:
+def _steadied(joint: Joint, roots: dict[str, Root], smoothed: bool) -> Floats:
     """The row-level covariance, with each source's own part drawn towards what its effective size predicts.
 
     With a skewed response, a source's variance rises and falls with its estimate, so weighting by it biases
     the mean of g sources of n rows by some skew·√(g/n) standard errors. A source keeps the part
     √(n/g)/20 of its own variance, which holds that down, but never under 1/(g − 1): two keep all of theirs.
+
+    `smoothed` Jacobians are noisy estimates of one matrix, so their mean stands in for each. The weights
+    would otherwise favour whichever source overstates the density most, and so understates its variance.
     """
     sizes = np.array([root.fits[0].calibration.effective_size for root in roots.values()])
     kept = np.clip(np.sqrt(np.median(sizes) / len(sizes)) / _SKEW, 1 / (len(sizes) - 1), 1.0)
-    own = np.array([root.bread @ joint.parts[name].sums.rows @ root.bread.T for name, root in roots.items()])
+    breads, steadied = np.array([root.bread for root in roots.values()]), joint.rows.copy()
+    width = breads.shape[1]
+    if smoothed:
+        jacobians = np.linalg.inv(breads)
+        breads[:] = np.linalg.inv(np.average(jacobians, axis=0, weights=sizes))
+        swap = np.einsum("uv,uij->uivj", np.eye(len(sizes)), breads @ jacobians).reshape(steadied.shape)
+        steadied = swap @ steadied @ swap.T
+    own = breads @ np.array([joint.parts[name].sums.rows for name in roots]) @ breads.transpose(0, 2, 1)
     per_row = np.average(own * sizes[:, None, None], axis=0, weights=sizes)
-    steadied, width = joint.rows.copy(), len(per_row)
     for k, size in enumerate(sizes):
         place = slice(k * width, (k + 1) * width)
         steadied[place, place] += (1 - kept) * (per_row / size - own[k])

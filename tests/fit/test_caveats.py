@@ -85,3 +85,16 @@ def test_many_sources_with_a_skewed_response_do_not_pull_the_combination_down():
         errors.append(result.coef()[0] - np.mean([frame.y.mean() for frame in sources.values()]))
     # Weights by each source's own variance alone leave it about 0.1 under the plain mean.
     assert abs(np.mean(errors)) < 0.05
+
+
+def test_a_widely_spread_source_does_not_shrink_a_quantiles_interval():
+    estimates, errors = [], []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        target, x = pd.DataFrame({"x": rng.normal(size=300)}), 1.6 * rng.normal(size=300)
+        sources = {"a": pd.DataFrame({"x": x, "y": rng.normal(size=300)})}
+        keys = {"family": "quantile", "quantile": 0.5, "tuning": {"tolerance": 5.0}}
+        result = mhdc.fit("y ~ x", target=target, sources=sources, methods=["hdc"], **keys)
+        estimates.append(result.coef()[1])
+        errors.append(result.se()[1])
+    assert np.mean(errors) > 0.85 * np.std(estimates)

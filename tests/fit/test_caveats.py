@@ -91,10 +91,12 @@ def test_a_widely_spread_source_does_not_shrink_a_quantiles_interval():
     estimates, errors = [], []
     for seed in range(60):
         rng = np.random.default_rng(seed)
-        target, x = pd.DataFrame({"x": rng.normal(size=300)}), 1.6 * rng.normal(size=300)
-        sources = {"a": pd.DataFrame({"x": x, "y": rng.normal(size=300)})}
-        keys = {"family": "quantile", "quantile": 0.5, "tuning": {"tolerance": 5.0}}
-        result = mhdc.fit("y ~ x", target=target, sources=sources, methods=["hdc"], **keys)
+        target, source = (
+            pd.DataFrame(rng.lognormal(0, [sd, 0.5], (400, 2)), columns=["x", "u"]) for sd in (0.5, 0.65)
+        )
+        sources = {"a": source.assign(y=source.x + source.u + rng.exponential(size=400))}
+        keys = {"family": "quantile", "quantile": 0.75, "covariates": ["u"], "methods": ["hdc"]}
+        result = mhdc.fit("y ~ x", target=target, sources=sources, **keys)
         estimates.append(result.coef()[1])
         errors.append(result.se()[1])
     assert np.mean(errors) > 0.85 * np.std(estimates)

@@ -53,7 +53,7 @@ def _count_span(
         while (left := end - stream.tell()) > 0:
             # Finding the line's end first saves copying the chunk to complete it.
             start = stream.tell()
-            stop = stream.seek(start + min(2 * CHUNK, left) - 1) + len(stream.readline())
+            stop = stream.seek(start + min(4 * CHUNK, left) - 1) + len(stream.readline())
             stream.seek(start)
             if not (chunk := stream.read(stop - start)):
                 return None

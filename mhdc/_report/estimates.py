@@ -3,7 +3,19 @@
 from typing import Any
 
 from mhdc._report.blocks import Block, Finding, Table
-from mhdc._report.charts import COMBINED, HEADLINE, NAIVE, SINGLE, TRANSPORT, Chart, Figure, Mark, Row, Style
+from mhdc._report.charts import (
+    COMBINED,
+    HEADLINE,
+    NAIVE,
+    SINGLE,
+    TRANSPORT,
+    Chart,
+    Figure,
+    Mark,
+    Row,
+    Style,
+    signed,
+)
 from mhdc._report.wording import METHODS, amount, chance, interval, kind_of
 from mhdc._result.sentences import describe_scale, describe_statistic, describe_test, rejected
 from mhdc_core.findings import TEST_LEVEL
@@ -120,9 +132,14 @@ def agreement_evidence(document: dict[str, Any]) -> list[Block]:
             )
     clear = sum(driver["p_value"] < TEST_LEVEL for driver in drivers)
     rows = [
-        [d["source"], d["term"], *(amount(d[key], d["se"]) for key in ("difference", "se")), chance(p_value)]
+        [
+            d["source"],
+            d["term"],
+            amount(d["difference"], d["se"]),
+            amount(d["se"], d["se"]),
+            chance(d["p_value"]),
+        ]
         for d in drivers[:_DRIVERS]
-        for p_value in [d["p_value"]]
     ]
     return [
         f"If the response depends on the covariates in the same way at every site, sources that are "
@@ -185,7 +202,7 @@ def naive_evidence(document: dict[str, Any]) -> list[Block]:
             amount(headline["coef"][j], se),
             amount(naive["coef"][j], se),
             interval(naive, j, se),
-            "" if gap is None else f"{gap:+.1f}".replace("-", "−"),
+            "" if gap is None else signed(f"{gap:+.1f}"),
         ]
         for j, (term, se, gap) in enumerate(
             zip(document["terms"], headline["se"], _naive_gaps(document), strict=True)

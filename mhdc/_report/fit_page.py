@@ -9,7 +9,7 @@ from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import METHODS, amount, interval, kind_of, target_of
-from mhdc._result.sentences import describe_trust, lesser_warnings, rejected, sources_behind
+from mhdc._result.sentences import describe_trust, lesser_warnings, rejected, sites_lacking, sources_behind
 from mhdc_core.wording import count, listed
 
 
@@ -99,8 +99,7 @@ def _trust(document: dict[str, Any], unbalanced: bool) -> Verdict:
     if document["caveats"] and not rejected(document):
         heading = "the estimate needs care"
     wary = rejected(document) or document["test"] is None or bool(cautions or document["caveats"])
-    used = sources_behind(document, document["headline"])
-    if lacking := [name for name in document["excluded"] if name not in used]:
+    if lacking := sites_lacking(document):
         cautions.append(f"The estimate leaves out {count(len(lacking), 'site')}.")
     if lesser := lesser_warnings(document):
         cautions.append(f"Read the {count(len(lesser), 'warning').removeprefix('1 ')} below.")

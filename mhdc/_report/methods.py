@@ -4,7 +4,7 @@ from typing import Any
 
 from mhdc._report.balance import headline_weightings
 from mhdc._report.wording import METHODS, kind_of, target_of
-from mhdc._result.sentences import describe_duration, sources_behind
+from mhdc._result.sentences import describe_duration, sites_lacking, sources_behind
 from mhdc_core.wording import count, listed
 
 CITATION = (
@@ -45,7 +45,7 @@ def _data(document: dict[str, Any]) -> list[str]:
         ),
         *([f"where {' and '.join(study['where'])}"] if study.get("where") else []),
     ]
-    lacking = [name for name in document["excluded"] if name not in sources]
+    lacking = sites_lacking(document)
     weights = study.get("design", {}).get("weights")
     return [
         "The data were simulated." * bool(document.get("simulated")),

@@ -18,6 +18,12 @@ def sources_behind(document: dict[str, Any], method: str) -> list[str]:
     return list(document["estimates"][method]["sources"])
 
 
+def sites_lacking(document: dict[str, Any]) -> list[str]:
+    """Those that were left out of the headline."""
+    used = sources_behind(document, document["headline"])
+    return [name for name in document["excluded"] if name not in used]
+
+
 def lesser_warnings(document: dict[str, Any]) -> list[str]:
     return [warning for warning in document["warnings"] if warning not in document["caveats"]]
 

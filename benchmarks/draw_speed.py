@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import Cost, Figure, cost_of, duration, isolated
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.draw import run_draw
-from mhdc_core.study import METHODS
+from mhdc_core.methods.registry import METHODS
 
 _CELLS = ("n100-p500-q1-mean-right", "n100-p500-q10-mean-cov-right", "n100-p500-q10-mean-cov-wrong")
 _DRAWS = 5

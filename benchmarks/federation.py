@@ -17,8 +17,8 @@ import psutil
 
 from benchmarks.beijing_memory import STUDY, station_files
 from benchmarks.measure import Figure, duration, megabytes
-from mhdc_core.methods import FEDERATED_DEFAULT
-from mhdc_core.study import Study
+from mhdc_core.methods.registry import FEDERATED_DEFAULT
+from mhdc_core.study.study import Study
 from tests.campaigns.deployment import SERVE, Deployment, mhdc
 
 _PAIRS, _IDLE_SECONDS, _STUDIES = 5, 20, 100

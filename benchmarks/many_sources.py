@@ -14,14 +14,14 @@ from benchmarks.measure import Cost, Figure, UnavailableError, cost_of, duration
 from benchmarks.synthetic import FORMULA, Size
 from mhdc._rehearse.agents import AgentProcess
 from mhdc._rehearse.coordinator import convene
-from mhdc_coordinator.database import Database
-from mhdc_coordinator.network import QueueNetwork
-from mhdc_coordinator.queue import Queue
-from mhdc_coordinator.traffic import Traffic
-from mhdc_core.estimators import run_study
-from mhdc_core.messages import Answer, Request
+from mhdc_coordinator.runs.network import QueueNetwork
+from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_coordinator.state.database import Database
+from mhdc_coordinator.state.queue import Queue
+from mhdc_core.protocol.messages import Answer, Request
+from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Target
-from mhdc_core.study import Study
+from mhdc_core.study.study import Study
 
 _SIZE, _FEW = Size(250_000, 20, sources=50), 5
 _AGENT_BYTES = 200e6

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import Cost, Figure, cost_of, duration, isolated, megabytes
-from mhdc_core.tables import FileTable, SiteFile
+from mhdc_core.data.tables import FileTable, SiteFile
 
 NUMBERS = [f"x{place}" for place in range(10)]
 CASES = {
@@ -34,7 +34,7 @@ def _write(path: Path, rows: int) -> None:
 
 
 def _read(by_polars: bool, path: Path, columns: list[str]) -> Cost:
-    importlib.import_module("mhdc_core.tables.opening")
+    importlib.import_module("mhdc_core.data.tables.file_cache")
     pl.read_csv(b"a\n1\n").to_series().to_numpy()
     if by_polars:
         return cost_of(lambda: pl.read_csv(path, columns=columns))

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mhdc._fit import fit
     from mhdc._result import Result
     from mhdc._study import Study
-    from mhdc_core.equations.definition import Equation
+    from mhdc_core.stats.equations.definition import Equation
 
 __version__ = "0.1.0"
 
@@ -33,7 +33,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "Equation": "mhdc_core.equations.definition",
+    "Equation": "mhdc_core.stats.equations.definition",
     "Result": "mhdc._result",
     "Study": "mhdc._study",
     "calibrate": "mhdc._calibrate",

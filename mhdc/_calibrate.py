@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
-from mhdc_core.solver import DenseColumns, calibration_weights
+from mhdc_core.stats.solver import DenseColumns, calibration_weights
 
 # Sums of squares of larger numbers overflow.
 _LARGEST = 1e150

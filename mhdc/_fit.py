@@ -12,14 +12,14 @@ from mhdc._result.document import write_document
 from mhdc._sizing import judge_files
 from mhdc._study import Study
 from mhdc._workers import count_jobs
-from mhdc_core import study as core
 from mhdc_core.errors import InputError
-from mhdc_core.estimators import run_study
-from mhdc_core.local_plan import LocalPlan
-from mhdc_core.memory import exhaustion_reported
-from mhdc_core.parallel import cores
+from mhdc_core.run.runner import run_study
+from mhdc_core.runtime.memory import exhaustion_reported
+from mhdc_core.runtime.threads import cores
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.study import study as core
+from mhdc_core.study.local_plan import LocalPlan
 
 _TARGET = "target"
 

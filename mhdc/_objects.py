@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mhdc_core.equations.definition import Equation
 from mhdc_core.errors import InputError
+from mhdc_core.stats.equations.definition import Equation
 
 
 def split_objects(keys: dict[str, Any]) -> tuple[dict[str, Any], Equation | None, dict[int, Any]]:

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from mhdc_core import footprint, memory
+from mhdc_core.data.rows.reading import at_site, read_cells, without_codes
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.tables import FileTable
+from mhdc_core.data.tables.extent import require_room_to_read, rows_about
 from mhdc_core.errors import InputError
-from mhdc_core.methods import FEDERATED_DEFAULT, POOLED_DEFAULT
-from mhdc_core.plan import Plan
-from mhdc_core.rows.reading import at_site, read_cells, without_codes
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.study import Study
-from mhdc_core.tables import FileTable
-from mhdc_core.tables.extent import require_room_to_read, rows_about
+from mhdc_core.methods.registry import FEDERATED_DEFAULT, POOLED_DEFAULT, memory_needed
+from mhdc_core.runtime import footprint, memory
+from mhdc_core.study.plan import Plan
+from mhdc_core.study.study import Study
 from mhdc_core.wording import count
 
 # Rows may yet be dropped for gaps, so a study is refused unread only if this share of it is too much.
@@ -57,7 +57,7 @@ def _judge_files(study: Study, federated: bool) -> None:
 
     def refuse_unless(rows: Sequence[float], available: int) -> None:
         columns, terms = least_columns(plan, available)
-        need = footprint.in_all(rows[0], rows[1:], columns, terms, methods) + agents * footprint.PROCESS
+        need = memory_needed(rows[0], rows[1:], columns, terms, methods) + agents * footprint.PROCESS
         if _CERTAIN * need > max(room.size, memory.TRIFLE):
             parts = [f"about {sum(rows):,.0f} rows", count(columns, "column"), count(terms, "term")]
             detail = f"{', '.join(parts)} and {count(len(study.sources), 'source')}"

@@ -2,7 +2,7 @@
 
 import os
 
-from mhdc_core import study as core
+from mhdc_core.study import study as core
 
 
 class Study:

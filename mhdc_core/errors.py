@@ -36,3 +36,7 @@ class FederationError(Error):
     """A site or the link to it failed."""
 
     exit_status = 4
+
+
+class FileChangedError(FederationError):
+    """A site's file changed during a run, so its earlier answers are of no use."""

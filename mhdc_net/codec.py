@@ -33,6 +33,25 @@ _ARRAYS: dict[Any, np.dtype[Any]] = {Floats: np.dtype("<f8"), Ints: np.dtype("<i
 _MOST_AXES = 4
 # Two bytes on the wire can stand for a whole Python object, so each one counts towards the limit.
 _OBJECT_BYTES = 256
+# Classes and fields whose names in protos/, and so in sites' audit logs, are not their names here.
+_WIRE_NAMES = {
+    "TargetCoordinates": "Frame",
+    "SiteSummary": "Census",
+    "TargetMoments": "Goal",
+    "MixtureComponent": "Claim",
+    "DescribeSource": "Survey",
+    "DescribeMoments": "DescribeGoal",
+    "SetProjection": "Adopt",
+    "coordinates": "frame",
+    "summary": "census",
+    "target_moments": "goal",
+    "components": "claims",
+    "relaxation": "rung",
+}
+
+
+def wire_name(name: str) -> str:
+    return _WIRE_NAMES.get(name, name)
 
 
 @functools.cache
@@ -78,11 +97,11 @@ def _write(message: Any, hint: Any, value: Any) -> None:
         message.data = (np.packbits(array.ravel()) if hint == Flags else array).tobytes()
     elif len(members_of(hint)) > 1:
         names = {field.message_type.name: field.name for field in message.DESCRIPTOR.fields}
-        _write(getattr(message, names[type(value).__name__]), type(value), value)
+        _write(getattr(message, names[wire_name(type(value).__name__)]), type(value), value)
     else:
         for name, field_hint in fields_of(hint).items():
             try:
-                _write_field(message, name, field_hint, getattr(value, name))
+                _write_field(message, wire_name(name), field_hint, getattr(value, name))
             except (TypeError, ValueError):
                 # The cause would quote the value.
                 raise WireError(f"{hint.__name__}.{name} does not fit its type") from None
@@ -129,11 +148,14 @@ class _Reader:
             if chosen is None:
                 raise WireError(f"{place} holds a message of an unknown kind")
             raw = getattr(raw, chosen)
-            hint = next(member for member in members if member.__name__ == raw.DESCRIPTOR.name)
+            hint = next(member for member in members if wire_name(member.__name__) == raw.DESCRIPTOR.name)
         fields = fields_of(hint)
         self._reserve(_OBJECT_BYTES * len(fields))
         return hint(
-            **{name: self._field(raw, name, fields[name], f"{hint.__name__}.{name}") for name in fields}
+            **{
+                name: self._field(raw, wire_name(name), fields[name], f"{hint.__name__}.{name}")
+                for name in fields
+            }
         )
 
     def _field(self, message: Any, name: str, hint: Any, place: str) -> Any:

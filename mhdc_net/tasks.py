@@ -6,8 +6,9 @@ from google.protobuf.message import DecodeError
 
 from mhdc_core import errors
 from mhdc_core.errors import Error, FederationError
-from mhdc_core.memory import out_of_memory
-from mhdc_core.messages import Answer, Request
+from mhdc_core.protocol.messages import Answer, Request
+from mhdc_core.protocol.released import error_kind
+from mhdc_core.runtime.memory import out_of_memory
 from mhdc_net import codec
 from mhdc_net.stubs import tasks_pb2
 
@@ -25,7 +26,8 @@ class Task:
     `earlier` holds the ids of the site's earlier tasks in the run, in order, and `pin` repeats what the
     site said of its data in the last of them. With both, an agent that remembers nothing can carry on.
     `study` is a label for the audit log. A task of kind OFFER has no request. One of kind PREVIEW has
-    the study's first: `DescribeTarget`, `Survey`, or `ListColumns` where the target's frame is unknown.
+    the study's first: `DescribeTarget`, `DescribeSource`, or `ListColumns` where the target's coordinates
+    are unknown.
     """
 
     run: str
@@ -106,7 +108,7 @@ class Failure:
 
     def error(self, site: str) -> Error:
         """The error to raise at the coordinator. It names `site`, and cannot drive a terminal."""
-        kind = getattr(errors, self.kind, None)
+        kind = getattr(errors, error_kind(self.kind, self.message), None)
         if not (isinstance(kind, type) and issubclass(kind, Error)):
             kind = FederationError
         text = "".join(c if c.isprintable() or c == "\n" else " " for c in self.message[:_MESSAGE_CHARACTERS])

@@ -1,8 +1,9 @@
 import os
 import signal
-from pathlib import Path
 
 import pytest
+
+from tests.paths import DATA
 
 # The problems here are small, so BLAS threads only get in each other's way. Child processes inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,7 +14,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def beijing():
     """The folder of the Beijing station files."""
-    folder = Path(__file__).parents[2] / "shared" / "data" / "beijing"
+    folder = DATA / "beijing"
     if not folder.is_dir():
         pytest.skip("the Beijing station files are not in ../shared/data/beijing")
     return folder

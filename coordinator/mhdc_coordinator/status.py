@@ -4,14 +4,14 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from mhdc_coordinator.office import Office
-from mhdc_coordinator.patience import describe_wait, out_of_network
+from mhdc_coordinator.coordinator_state import CoordinatorState
+from mhdc_coordinator.runs.deadlines import describe_wait, out_of_network
 
 FORMAT = 1
 _AUTHORITY_WARNING = timedelta(days=365)
 
 
-def authority_warnings(office: Office) -> list[str]:
+def authority_warnings(office: CoordinatorState) -> list[str]:
     expiry = office.authority.expiry
     if expiry - datetime.now(UTC) > _AUTHORITY_WARNING:
         return []
@@ -21,7 +21,7 @@ def authority_warnings(office: Office) -> list[str]:
     ]
 
 
-def read_status(office: Office) -> dict[str, Any]:
+def read_status(office: CoordinatorState) -> dict[str, Any]:
     served, members = office.is_served, office.roster.members()
     if not served:
         members = {site: replace(member, connected=False) for site, member in members.items()}

@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any
 
 from mhdc import __version__
-from mhdc._backtest.luggage import packed
+from mhdc._backtest.packed_study import packed
 from mhdc._backtest.schedule import draw_up
 from mhdc._backtest.scores import score_coverage, score_errors
 from mhdc._backtest.turn import play
@@ -13,7 +13,7 @@ from mhdc._backtest.verdict import judge
 from mhdc._sizing import jobs_that_fit, judge_files
 from mhdc._workers import count_jobs, run_each
 from mhdc._workers.cluster import Cluster
-from mhdc_core.study import Study
+from mhdc_core.study.study import Study
 
 FORMAT = 1
 

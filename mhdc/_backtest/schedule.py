@@ -4,19 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mhdc_core import footprint
-from mhdc_core import messages as m
+from mhdc_core.data.rows import build_source, check_units, columns_read
+from mhdc_core.data.rows.reading import at_site, loose_name
 from mhdc_core.errors import EstimationError, InputError
-from mhdc_core.estimators.opening import open_study, settle_covariates
-from mhdc_core.estimators.rounds import drive
-from mhdc_core.methods import POOLED_DEFAULT, default_variance
-from mhdc_core.plan import Plan, unguarded
-from mhdc_core.rows import build_source, check_units, columns_read
-from mhdc_core.rows.reading import at_site, loose_name
-from mhdc_core.sample import Sample
+from mhdc_core.methods.registry import POOLED_DEFAULT, memory_needed
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.rounds import drive
+from mhdc_core.run.context import open_study, settle_covariates
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_core.study import Study
+from mhdc_core.stats.sample import Sample
+from mhdc_core.study.plan import Plan, default_variance, unguarded
+from mhdc_core.study.study import Study
 from mhdc_core.wording import listing
 
 
@@ -46,11 +45,12 @@ def draw_up(study: Study) -> Schedule:
     network = network_of(study)
     # Settled by the real target: a turn must not gain from a covariate that only the sources have.
     plan, notes = drive(network, settle_covariates(study.plan, network.sources), lambda _: None)
+    variance = study.variance or default_variance(plan)
     warnings, sites = list(notes), list(study.sources)
     if study.excluded:
         warnings.append(f"[table] leaves out {listing(list(study.excluded))}, as excluded or too small.")
     try:
-        drive(network, open_study(unguarded(plan), network.target, network.sources), lambda _: None)
+        drive(network, open_study(unguarded(plan), variance, network.target, network.sources), lambda _: None)
     except EstimationError as error:
         warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
     own = _target_with_response(study, plan, network.target_site)
@@ -65,7 +65,7 @@ def draw_up(study: Study) -> Schedule:
     elif own is not None:
         sites.append(study.target)
     methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), "naive"]))
-    settled = replace(study, plan=plan).with_options(methods, study.variance or default_variance(plan))
+    settled = replace(study, plan=plan).with_options(methods, variance)
     return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(network, methods))
 
 
@@ -75,8 +75,8 @@ def _turn_bytes(network: LocalNetwork, methods: tuple[str, ...]) -> float:
     if not held:
         return 0.0
     target, *sources = sorted(rows.count for rows in held)
-    return footprint.in_all(
-        target, sources, len(held[0].frame.layout.centre), len(held[0].design.terms), methods
+    return memory_needed(
+        target, sources, len(held[0].coordinates.layout.centre), len(held[0].design.terms), methods
     )
 
 
@@ -86,7 +86,7 @@ def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | 
     needed = set(map(loose_name, columns_read(at_site(plan, table))))
     if not isinstance(profile, m.TargetProfile) or not needed <= set(map(loose_name, table.headers())):
         return None
-    sample = build_source(table, plan, profile.frame.layout)
+    sample = build_source(table, plan, profile.coordinates.layout)
     if sample.response is None or not len(sample.response):
         return None
     target.rows.equation.check_response(study.target, sample.response)

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mhdc_core import messages as m
 from mhdc_core.arrays import Floats
+from mhdc_core.data.tables import Table
 from mhdc_core.errors import EstimationError
-from mhdc_core.estimators.covariance import FEWEST_UNITS
-from mhdc_core.estimators.rounds import explain
-from mhdc_core.findings import Estimate
-from mhdc_core.plan import Plan, unguarded
-from mhdc_core.site_rows import SiteRows
+from mhdc_core.methods.context import FEWEST_UNITS
+from mhdc_core.protocol import messages as m
 from mhdc_core.sites import Source, Target
-from mhdc_core.sites.own_fit import own_score
-from mhdc_core.tables import Table
+from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.stats.own_fit import own_score
+from mhdc_core.stats.score import Point
+from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.study.plan import Plan, unguarded
 
 _COLLINEAR = 1e-7
 
@@ -23,36 +23,40 @@ _COLLINEAR = 1e-7
 class Truth:
     """`fit` has the study's variance, and `by_rows` treats the rows as independent.
 
-    An error e in the coefficients has the unit-free size |`ruler` e|.
+    An error e in the coefficients has the unit-free size |`error_scale` e|.
     """
 
     fit: Estimate
     by_rows: Estimate
-    ruler: Floats
+    error_scale: Floats
     rows: int
 
     def distance(self, coef: Floats) -> float:
-        return float(np.linalg.norm(self.ruler @ (coef - self.fit.coef)))
+        return float(np.linalg.norm(self.error_scale @ (coef - self.fit.coef)))
 
     @property
     def noise(self) -> float:
         """The root mean square size of the own fit's sampling error."""
-        return float(np.sqrt(max(np.trace(self.ruler @ self.fit.vcov @ self.ruler.T), 0.0)))
+        return float(np.sqrt(max(np.trace(self.error_scale @ self.fit.vcov @ self.error_scale.T), 0.0)))
 
 
 def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
-    """The site is surveyed as a source of itself, which gives it the target's scale(), levels and terms."""
+    """The site is read as a source of itself, which gives it the target's scale(), levels and terms."""
     plan, source = unguarded(plan), Source(table)
     target = Target(table).answer(m.DescribeTarget(plan))
-    profile = source.answer(m.Survey(plan, target.frame)) if isinstance(target, m.TargetProfile) else target
+    profile = (
+        source.answer(m.DescribeSource(plan, target.coordinates))
+        if isinstance(target, m.TargetProfile)
+        else target
+    )
     if isinstance(profile, m.Refusal):
-        raise EstimationError(explain(profile))
+        raise EstimationError(profile.as_reason().text)
     assert isinstance(profile, m.SourceProfile)
     rows, equation = source.rows, source.rows.equation
     _check_determined(rows)
     if profile.failure:
         raise EstimationError(profile.failure)
-    point = m.Point(profile.own_fit, plan.tuning.bandwidth or equation.bandwidth(profile.spread, rows.size))
+    point = Point(profile.own_fit, plan.tuning.bandwidth or equation.bandwidth(profile.spread, rows.size))
     value, derivative = equation.report(point.beta)
     score = own_score(rows, point)
     try:
@@ -69,7 +73,7 @@ def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
     fit, by_rows = under(variance), under("robust")
     if not (np.isfinite(fit.coef).all() and np.isfinite(fit.vcov).all()):
         raise EstimationError("it is not finite")
-    return Truth(fit, by_rows, _ruler(rows, by_rows), rows.count)
+    return Truth(fit, by_rows, _error_scale(plan, rows, by_rows), rows.count)
 
 
 def _check_determined(rows: SiteRows) -> None:
@@ -79,7 +83,7 @@ def _check_determined(rows: SiteRows) -> None:
         raise EstimationError(f"its rows that have the response do not determine {rows.design.terms[term]}")
 
 
-def _score_variance(source: Source, point: m.Point, variance: str) -> tuple[Floats, int]:
+def _score_variance(source: Source, point: Point, variance: str) -> tuple[Floats, int]:
     """The variance of the summed scores, and the number of independent units behind it."""
     sums = source.answer(m.SumInfluence((m.Evaluate((), point),), variance))
     assert isinstance(sums, m.InfluenceSums)
@@ -90,13 +94,13 @@ def _score_variance(source: Source, point: m.Point, variance: str) -> tuple[Floa
     return sums.rows if sums.adjusted is None else sums.adjusted, sums.units
 
 
-def _ruler(rows: SiteRows, by_rows: Estimate) -> Floats:
+def _error_scale(plan: Plan, rows: SiteRows, by_rows: Estimate) -> Floats:
     """For a family, |ruler e| is the root mean square of Z'e over the target's rows.
 
     That is in SDs of the response, unless a link has removed its unit. A custom equation has no fitted
     values, so each of its results is measured in the standard error that one row would give it.
     """
-    if rows.plan.equation is not None:
+    if plan.equation is not None:
         per_row = by_rows.se * np.sqrt(rows.size * len(by_rows.coef))
         return np.diag(np.divide(1.0, per_row, out=np.zeros(len(per_row)), where=per_row > 0))
     unit = 1.0

@@ -8,11 +8,11 @@ from mhdc._backtest.schedule import network_of
 from mhdc._backtest.truth import Truth, find_truth
 from mhdc._result.document import write_document, write_estimate
 from mhdc_core.errors import EstimationError, InputError
-from mhdc_core.estimators import run_study
-from mhdc_core.findings import Findings
-from mhdc_core.memory import TooLargeError
+from mhdc_core.run.findings import Findings, NoValidEstimateError
+from mhdc_core.run.runner import run_study
+from mhdc_core.runtime.memory import TooLargeError
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_core.study import Study
+from mhdc_core.study.study import Study
 
 
 def play(study: Study) -> dict[str, Any]:
@@ -33,7 +33,9 @@ def play(study: Study) -> dict[str, Any]:
     except TooLargeError:
         raise
     except (EstimationError, InputError) as error:
-        failures.append(f"No valid estimate: {str(error).removeprefix('No valid estimate. ')}")
+        failures.append(
+            f"No valid estimate: {error.detail if isinstance(error, NoValidEstimateError) else error}"
+        )
     try:
         with threadpool_limits(limits=1, user_api="blas"):
             truth = find_truth(study.table(study.target), study.plan, study.variance)

@@ -5,17 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from mhdc._check.faults import FaultFinder
-from mhdc._check.forecast import Forecast, forecast
-from mhdc._check.overlap import Yardstick
-from mhdc_core import messages as m
+from mhdc._check.overlap import TargetScale
+from mhdc_core.data.rows import build_source, build_target, catalog, choose_covariates
+from mhdc_core.data.tables import FileTable, Table
 from mhdc_core.errors import Error, InputError
-from mhdc_core.plan import Plan, unguarded
-from mhdc_core.rows import build_source, build_target, catalog, choose_covariates
-from mhdc_core.sample import Sample
+from mhdc_core.protocol import messages as m
+from mhdc_core.run.findings import Forecast
+from mhdc_core.run.runner import forecast_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_core.study import Study
-from mhdc_core.tables import FileTable, Table
+from mhdc_core.stats.sample import Sample
+from mhdc_core.study.plan import Plan, unguarded
+from mhdc_core.study.study import Study
 
 _FORMAT = 1
 
@@ -81,11 +82,11 @@ class _Examination:
             for table in tables.values():
                 self._examine_alone(table, plan, finder)
         else:
-            yardstick = Yardstick(target.rows, profile)
-            survey = m.Survey(unguarded(plan), profile.frame)
-            examined = [self._examine_source(table, survey, yardstick, finder) for table in tables.values()]
+            scale = TargetScale(plan, target.rows, profile)
+            request = m.DescribeSource(unguarded(plan), profile.coordinates)
+            examined = [self._examine_source(table, request, scale, finder) for table in tables.values()]
             if sound := [source for source in examined if source is not None]:
-                expected = self._foresee(LocalNetwork(target, sound), plan)
+                expected = self._forecast(LocalNetwork(target, sound), plan)
         order = [*self._sites, None]
         self._problems.sort(key=lambda problem: order.index(problem["site"]))
         for problem in self._problems:
@@ -181,28 +182,28 @@ class _Examination:
                 self._count_rows(table.site, build_source(table, plan, build_target(table, plan)[0]))
 
     def _examine_source(
-        self, table: Table, survey: m.Survey, yardstick: Yardstick, finder: FaultFinder
+        self, table: Table, request: m.DescribeSource, scale: TargetScale, finder: FaultFinder
     ) -> Source | None:
         source, entry = _Source(table), self._sites[table.site]
         try:
-            profile = source.answer(survey)
+            profile = source.answer(request)
         except Error as error:
             self._diagnose(table, finder, error)
             return None
         finally:
             self._count_rows(table.site, source.sample)
         if source.sample is not None:
-            entry["differences"] = yardstick.differences(source.sample)
+            entry["differences"] = scale.differences(source.sample)
         if isinstance(profile, m.SourceProfile):
-            entry["gaps"] = yardstick.gaps(profile)
+            entry["gaps"] = scale.gaps(profile)
         return source
 
-    def _foresee(self, network: LocalNetwork, plan: Plan) -> Forecast:
+    def _forecast(self, network: LocalNetwork, plan: Plan) -> Forecast:
         study = self._study
         # What the sound sources lack, a faulty one may yet supply.
         partial = "" if len(network.sources) == len(study.sources) else "Among the sources without problems: "
         try:
-            expected = forecast(network, plan, study.methods, study.variance)
+            expected = forecast_study(network, plan, study.methods, study.variance)
         except Error as error:
             self._problems.append(_problem(None, partial + str(error), error.exit_status))
             return Forecast()
@@ -210,5 +211,5 @@ class _Examination:
             self._problems.append(_problem(None, partial + expected.obstacle, 3))
         for name in network.sources:
             use = "by some methods" if name in expected.excluded else "used"
-            self._sites[name]["use"] = "left out" if name in expected.unused else use
+            self._sites[name]["use"] = use if name in expected.used else "left out"
         return expected

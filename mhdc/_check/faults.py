@@ -7,19 +7,19 @@ from typing import Any, cast
 
 import numpy as np
 
-from mhdc_core import messages as m
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.rows import build_source, build_target
+from mhdc_core.data.rows.errors import RepeatedTimeError, TargetRowsError
+from mhdc_core.data.rows.reading import at_site, text_columns
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.tables import Cells, FileTable, Table
+from mhdc_core.data.tables.header import AbsentColumnError
+from mhdc_core.data.tables.labels import Labels
 from mhdc_core.errors import Error
-from mhdc_core.formula import nodes
-from mhdc_core.plan import Plan
-from mhdc_core.rows import build_source, build_target
-from mhdc_core.rows.errors import RepeatedTimeError, TargetRowsError
-from mhdc_core.rows.reading import at_site, text_columns
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.sample import Layout
+from mhdc_core.protocol import messages as m
 from mhdc_core.sites import Source, Target
-from mhdc_core.tables import Cells, FileTable, Table
-from mhdc_core.tables.header import AbsentColumnError
-from mhdc_core.tables.labels import Labels
+from mhdc_core.stats.sample import Layout
+from mhdc_core.study.plan import Plan
 
 _STAND_IN = "(any response)"
 
@@ -164,7 +164,7 @@ def _check_response(table: Table, part: Plan) -> None:
     except Error:
         return
     if isinstance(profile, m.TargetProfile):
-        Source(table).answer(m.Survey(part, profile.frame))
+        Source(table).answer(m.DescribeSource(part, profile.coordinates))
 
 
 def _bisect(

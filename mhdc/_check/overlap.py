@@ -4,27 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from mhdc_core import messages as m
-from mhdc_core.estimators.overlap import find_gaps
-from mhdc_core.formula import nodes
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.sample import Sample
-from mhdc_core.site_rows import SiteRows
-from mhdc_core.summaries import varies
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.protocol import messages as m
+from mhdc_core.stats.overlap import find_gaps
+from mhdc_core.stats.sample import Sample
+from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.stats.summaries import varies
+from mhdc_core.study.plan import Plan
 
 
-class Yardstick:
+class TargetScale:
     """The target's means and SDs, under its design weights."""
 
-    def __init__(self, rows: SiteRows, profile: m.TargetProfile) -> None:
+    def __init__(self, plan: Plan, rows: SiteRows, profile: m.TargetProfile) -> None:
         self._rows, self._profile = rows, profile
         self._means = rows.features.cross(rows.weights)
         # Continuous features are stored in the target's SDs already, and indicators as 0 and 1.
-        indicator = rows.frame.layout.indicator
+        indicator = rows.coordinates.layout.indicator
         shares = self._means[: len(indicator)]
         variances = np.where(indicator, shares * (1 - shares), 1.0)
         self._sds = np.sqrt(np.where(varies(shares, variances), variances, np.inf))
-        self._variables = {node.label: nodes.unlag(node)[0].label for node in recipe_of(rows.plan).covariates}
+        self._variables = {node.label: nodes.unlag(node)[0].label for node in recipe_of(plan).covariates}
 
     def differences(self, source: Sample) -> list[dict[str, Any]]:
         """(source's mean − target's) / target's SD, worst first, for a variable's worst lag or level."""
@@ -48,6 +49,6 @@ class Yardstick:
         """Where the target has rows and the source has none, largest first."""
         target = self._profile
         gaps = find_gaps(
-            self._rows.cells, target.shares, source.empty, target.census.size, source.census.size
+            self._rows.cells, target.shares, source.empty, target.summary.size, source.summary.size
         )
         return [{"where": gap.description, "share": gap.share, "large": bool(gap.large)} for gap in gaps]

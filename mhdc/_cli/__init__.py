@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mhdc import __version__
-from mhdc._cli import backtesting, coordinating, fitting, preparing, reporting, simulating, station
+from mhdc._cli import backtest, coordinator_admin, fit, init_and_check, report, simulate, site_admin
 from mhdc._cli.options import new_app
 from mhdc._text import printable
 from mhdc_core.errors import Error
@@ -18,16 +18,16 @@ app = new_app(
     "Estimate a regression or a mean for a site that never measured the response, from sites that did.\n\n"
     "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
 )
-app.command()(fitting.demo)
-app.command()(preparing.init)
-app.command()(preparing.check)
-app.command()(fitting.fit)
-app.command()(fitting.rehearse)
-app.command()(simulating.simulate)
-app.command()(backtesting.backtest)
-app.command()(reporting.report)
-app.add_typer(coordinating.coordinator, name="coordinator")
-app.add_typer(station.site, name="site")
+app.command()(fit.demo)
+app.command()(init_and_check.init)
+app.command()(init_and_check.check)
+app.command()(fit.fit)
+app.command()(fit.rehearse)
+app.command()(simulate.simulate)
+app.command()(backtest.backtest)
+app.command()(report.report)
+app.add_typer(coordinator_admin.coordinator, name="coordinator")
+app.add_typer(site_admin.site, name="site")
 
 
 def _show_version(asked: bool) -> None:
@@ -53,7 +53,7 @@ def main() -> None:
     try:
         app(prog_name="mhdc")
     except MemoryError:
-        from mhdc_core.memory import out_of_memory
+        from mhdc_core.runtime.memory import out_of_memory
 
         print(f"Error: {out_of_memory('mhdc')}", file=sys.stderr)
         sys.exit(2)
@@ -61,7 +61,7 @@ def main() -> None:
         # Typer has turned most interruptions into an exit already.
         if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
             raise
-        from mhdc_core.parallel import still_working
+        from mhdc_core.runtime.threads import still_working
 
         if still_working():
             # Python may crash if it shuts down around a thread that is in native code.

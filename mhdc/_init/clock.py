@@ -7,10 +7,10 @@ import numpy as np
 
 from mhdc._init.survey import Site
 from mhdc_core.arrays import Ints
+from mhdc_core.data.rows import build_target, guess_time_columns
+from mhdc_core.data.rows.dates import DAY
 from mhdc_core.errors import InputError
-from mhdc_core.plan import Clock, Plan
-from mhdc_core.rows import build_target, guess_time_columns
-from mhdc_core.rows.dates import DAY
+from mhdc_core.study.plan import Clock, Plan
 from mhdc_core.wording import listing
 
 # More rows than this share a stamp only where rows are patients or events, and not a series.

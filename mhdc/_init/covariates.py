@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mhdc._init.survey import ENOUGH_ROWS, Column, Site
-from mhdc_core.formula import nodes, parser
+from mhdc_core.data.formula import nodes, parser
 from mhdc_core.wording import listing
 
 _MOSTLY = 0.5

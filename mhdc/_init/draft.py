@@ -9,9 +9,9 @@ from mhdc._init.clock import Timing
 from mhdc._init.covariates import Choice
 from mhdc._init.response import Model
 from mhdc._init.survey import ENOUGH_ROWS, Site
-from mhdc_core.formula.nodes import number_text
+from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.study.keys import FORMAT
-from mhdc_core.toml_text import array, comment, key, string, switched_off
+from mhdc_core.study.toml_text import array, comment, key, string, switched_off
 from mhdc_core.wording import listing
 
 _FEW_COMPLETE = 0.75

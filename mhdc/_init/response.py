@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mhdc._init.survey import ENOUGH_ROWS, Site, is_zero_or_one
+from mhdc_core.data.formula import nodes, parser
+from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.tables.labels import level_order
 from mhdc_core.errors import InputError
-from mhdc_core.formula import nodes, parser
-from mhdc_core.formula.nodes import Node
-from mhdc_core.tables.labels import level_order
 from mhdc_core.wording import excerpt, listing, suggestion
 
 _YES_NO = ({"yes", "no"}, {"y", "n"}, {"t", "f"})

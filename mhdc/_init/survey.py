@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
+from mhdc_core.data.rows.catalogs import column_kind
+from mhdc_core.data.rows.data_checks import is_code, refuse_codes
+from mhdc_core.data.tables import Cells, Table
+from mhdc_core.data.tables.header import Header
+from mhdc_core.data.tables.labels import Labels, number_in
 from mhdc_core.errors import InputError
-from mhdc_core.rows.catalogs import column_kind
-from mhdc_core.rows.suspects import is_code, refuse_codes
-from mhdc_core.tables import Cells, Table
-from mhdc_core.tables.header import Header
-from mhdc_core.tables.labels import Labels, number_in
 
 _LISTED_VALUES = 1000
 # With fewer rows than this a fit leaves a source out, so its columns settle nothing.

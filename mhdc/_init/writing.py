@@ -12,11 +12,11 @@ from mhdc._init.covariates import choose_covariates
 from mhdc._init.names import name_sites
 from mhdc._init.response import Model, choose_model
 from mhdc._init.survey import Site
+from mhdc_core.data.formula import parser
+from mhdc_core.data.tables import FileTable, SiteFile, Table
 from mhdc_core.errors import InputError
-from mhdc_core.formula import parser
-from mhdc_core.study import Study
-from mhdc_core.tables import FileTable, SiteFile, Table
-from mhdc_core.toml_text import comment
+from mhdc_core.study.study import Study
+from mhdc_core.study.toml_text import comment
 from mhdc_core.wording import count, listing
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")

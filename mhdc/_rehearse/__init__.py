@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from mhdc._rehearse.agents import AgentProcess
 from mhdc._rehearse.interruptions import Interruptions
-from mhdc_coordinator.traffic import Traffic
+from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.errors import FederationError
-from mhdc_core.study import Study
+from mhdc_core.study.study import Study
 from mhdc_core.wording import count
 
 if TYPE_CHECKING:
-    from mhdc_core.findings import Findings
+    from mhdc_core.run.findings import Findings
 
 
 def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Findings", Traffic]:
@@ -43,7 +43,7 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
             from threadpoolctl import threadpool_limits
 
             from mhdc._rehearse.coordinator import convene
-            from mhdc_core.estimators import run_study
+            from mhdc_core.run.runner import run_study
             from mhdc_core.sites import Target
 
             target = Target(study.table(study.target))

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import msgspec
 
+from mhdc_core.data.tables import SiteFile
 from mhdc_core.errors import FederationError
-from mhdc_core.tables import SiteFile
 
 _MODULE = "mhdc_site.rehearsal"
 # Agents answer on one thread, so a pool of them would only cost time to start.

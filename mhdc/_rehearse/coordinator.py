@@ -6,17 +6,17 @@ from datetime import timedelta
 from pathlib import Path
 
 from mhdc._rehearse.agents import AgentProcess
-from mhdc_coordinator.database import Database
-from mhdc_coordinator.enrolment import Registrar
-from mhdc_coordinator.handlers import Handlers
-from mhdc_coordinator.liveness import Liveness
-from mhdc_coordinator.network import QueueNetwork
-from mhdc_coordinator.queue import Queue
-from mhdc_coordinator.roster import Roster
-from mhdc_coordinator.server import serve
+from mhdc_coordinator.runs.network import QueueNetwork
+from mhdc_coordinator.server.handlers import Handlers
+from mhdc_coordinator.server.listeners import serve
+from mhdc_coordinator.server.liveness import Liveness
+from mhdc_coordinator.state.database import Database
+from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.queue import Queue
+from mhdc_coordinator.state.roster import Roster
+from mhdc_core.data.tables import SiteFile
 from mhdc_core.errors import FederationError
-from mhdc_core.network import Site
-from mhdc_core.tables import SiteFile
+from mhdc_core.protocol.network import Site
 from mhdc_net.certificates import Authority, new_key
 from mhdc_net.protocol import SILENCE_SECONDS
 

@@ -16,9 +16,9 @@ from mhdc._report.charts import (
     Style,
     signed,
 )
-from mhdc._report.wording import METHODS, amount, chance, interval, kind_of
+from mhdc._report.wording import amount, chance, describe_method, interval, kind_of
 from mhdc._result.sentences import describe_scale, describe_statistic, describe_test, rejected
-from mhdc_core.findings import TEST_LEVEL
+from mhdc_core.stats.inference.estimates import TEST_LEVEL
 from mhdc_core.wording import count
 
 # Over all terms. It keeps the page small at any size of study.
@@ -98,7 +98,7 @@ def _lines(document: dict[str, Any], singles: list[str]) -> list[tuple[str, Styl
 
 def glossary(document: dict[str, Any]) -> str:
     kinds = dict.fromkeys(map(kind_of, document["estimates"]))
-    meanings = [f"{kind} is {METHODS[kind]}" for kind in kinds]
+    meanings = [f"{kind} is {describe_method(kind)}" for kind in kinds]
     if document["transport"]:
         meanings.append("the transport interval widens the headline's by the spread between the sources")
     return f"Here {'; '.join(meanings)}."

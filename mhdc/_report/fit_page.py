@@ -8,7 +8,7 @@ from mhdc._report.methods import CITATION, describe_estimand, methods_paragraph
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
-from mhdc._report.wording import METHODS, amount, interval, kind_of, target_of
+from mhdc._report.wording import amount, describe_method, interval, kind_of, target_of
 from mhdc._result.sentences import describe_trust, lesser_warnings, rejected, sites_lacking, sources_behind
 from mhdc_core.wording import count, listed
 
@@ -67,7 +67,7 @@ def _lead(document: dict[str, Any]) -> list[Block]:
         answer,
         f"No response from {target} was used. The estimate borrows from "
         f"{sources[0] if len(sources) == 1 else count(len(sources), 'source')} by {kind_of(headline)}: "
-        f"{METHODS[kind_of(headline)]}.",
+        f"{describe_method(kind_of(headline))}.",
         "The data are simulated, so the truth is known: it is least squares on the target's own response, "
         "which no estimator saw." * ("truth" in document),
     ]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mhdc._report.balance import headline_weightings
-from mhdc._report.wording import METHODS, kind_of, target_of
+from mhdc._report.wording import describe_method, kind_of, target_of
 from mhdc._result.sentences import describe_duration, sites_lacking, sources_behind
 from mhdc_core.wording import count, listed
 
@@ -76,7 +76,7 @@ def _estimator(document: dict[str, Any]) -> list[str]:
         "the sources cover the target's range."
     )
     return [
-        f"The estimator was {kind}: {METHODS[kind]}{origin}.",
+        f"The estimator was {kind}: {describe_method(kind)}{origin}.",
         assumption,
         f"For comparison we computed {listed(others)}." * bool(others),
     ]

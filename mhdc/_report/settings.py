@@ -6,7 +6,7 @@ from copy import deepcopy
 from typing import Any
 
 from mhdc._report.blocks import Block, Code
-from mhdc_core import toml_text
+from mhdc_core.study import toml_text
 
 
 def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:

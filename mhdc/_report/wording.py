@@ -4,16 +4,12 @@ from typing import Any
 
 from mhdc._report.charts import signed
 from mhdc._text import number
+from mhdc_core.methods.registry import METHODS
 
-METHODS = {
-    "mhdc": "calibration of all sources' rows together",
-    "lc-hdc": "the best linear combination of the sources' own calibrated estimates",
-    "share-hdc": "calibration of each source to its share of the target",
-    "hdc": "calibration of one source on its own",
-    "hc": "calibration of all sources' rows together, without the debiasing step",
-    "aipw": "augmented inverse probability weighting of all sources' rows together",
-    "naive": "a fit to the sources' rows, not weighted towards the target",
-}
+
+def describe_method(name: str) -> str:
+    """A stored result may name a method that is not registered here."""
+    return METHODS[name].description if name in METHODS else "a method that this installation lacks"
 
 
 def kind_of(estimate: str) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mhdc_core.arrays import Floats
-from mhdc_core.distributions import f_tail
 from mhdc_core.errors import InputError
-from mhdc_core.findings import Estimate
+from mhdc_core.stats.inference.distributions import f_tail
+from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.wording import suggestion
 
 

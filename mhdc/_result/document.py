@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mhdc import __version__
-from mhdc_core.findings import Estimate, Findings
-from mhdc_core.local_plan import LocalPlan
-from mhdc_core.study import Study
+from mhdc_core.run.findings import Findings
+from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.study.local_plan import LocalPlan
+from mhdc_core.study.study import Study
 
 if TYPE_CHECKING:
-    from mhdc_coordinator.traffic import Traffic
+    from mhdc_coordinator.runs.traffic import Traffic
 
 FORMAT = 1
 

@@ -11,8 +11,8 @@ from mhdc._result.document import read_estimate
 from mhdc._result.prediction import predict
 from mhdc._result.summary import Summary, coefficient_table
 from mhdc_core.arrays import Floats
-from mhdc_core.distributions import t_two_sided
 from mhdc_core.errors import InputError
+from mhdc_core.stats.inference.distributions import t_two_sided
 
 if TYPE_CHECKING:
     import polars

@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 
 from mhdc._result.contrast import combine
-from mhdc_core.distributions import t_quantile
+from mhdc_core.data.rows import build_terms
+from mhdc_core.data.tables import FrameTable
 from mhdc_core.errors import InputError
-from mhdc_core.findings import Estimate
-from mhdc_core.links import LINKS
-from mhdc_core.rows import build_terms
-from mhdc_core.sample import Category, Layout, Scaling, Unit
+from mhdc_core.stats.inference.distributions import t_quantile
+from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.stats.links import LINKS
+from mhdc_core.stats.sample import Category, Layout, Scaling, Unit
 from mhdc_core.study.keys import top_section
 from mhdc_core.study.plans import read_plan
-from mhdc_core.tables import FrameTable
 
 if TYPE_CHECKING:
     import polars

@@ -14,7 +14,7 @@ from mhdc._result.summary import Summary, summarise
 from mhdc._result.tables import balance_table, models_table
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
-from mhdc_core.findings import Agreement, Driver
+from mhdc_core.stats.inference.estimates import Agreement, Driver
 
 if TYPE_CHECKING:
     import polars
@@ -90,9 +90,9 @@ class Result(Estimate):
             )
         method = self._method if method is None else method
         kind, _, source = method.partition(":")
-        weights = self._weights.get("lc-hdc" if kind == "hdc" else kind, {})
+        weights = self._weights.get(kind, {})
         if not weights or (source and source not in weights):
-            names = ", ".join([*self._weights, *["hdc"] * ("lc-hdc" in self._weights)]) or "none"
+            names = ", ".join(self._weights) or "none"
             raise InputError(f"This result has no weights for {method!r}. It has them for: {names}.")
         return {name: values.copy() for name, values in weights.items() if source in ("", name)}
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mhdc._text import number, p_value
-from mhdc_core.findings import TEST_LEVEL
+from mhdc_core.stats.inference.estimates import TEST_LEVEL
 from mhdc_core.wording import count
 
 _NAMED_DRIVERS = 3

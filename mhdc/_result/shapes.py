@@ -4,8 +4,9 @@ from typing import Annotated, Literal, NotRequired, TypedDict
 
 import msgspec
 
-from mhdc_core.findings import Agreement, FitRecord
-from mhdc_core.sample import Category, Scaling, Unit
+from mhdc_core.run.findings import FitRecord
+from mhdc_core.stats.inference.estimates import Agreement
+from mhdc_core.stats.sample import Category, Scaling, Unit
 
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 

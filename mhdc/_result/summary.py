@@ -6,7 +6,7 @@ from typing import Any
 from mhdc._result import sentences
 from mhdc._result.document import read_estimate
 from mhdc._text import number, paragraph, printable, table
-from mhdc_core.findings import Estimate
+from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.wording import count, listing
 
 _NAMED_COVARIATES = 40

@@ -10,7 +10,7 @@ from mhdc._simulate.design_file import load_designs, read_designs
 from mhdc._simulate.paper import Cell, cells
 from mhdc._text import table
 from mhdc_core.errors import InputError
-from mhdc_core.methods import POOLED_DEFAULT
+from mhdc_core.methods.registry import POOLED_DEFAULT
 from mhdc_core.wording import excerpt, suggestion
 
 _CELLS = {cell.name: cell for cell in cells()}

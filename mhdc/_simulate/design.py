@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mhdc_core.study import Study
-from mhdc_core.tables import ArrayTable
+from mhdc_core.data.tables import ArrayTable
+from mhdc_core.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,12 @@ from mhdc._simulate.population import (
     Site,
     parse,
 )
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.errors import InputError
-from mhdc_core.formula import nodes
-from mhdc_core.methods import POOLED_DEFAULT
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.study import Study
+from mhdc_core.methods.registry import POOLED_DEFAULT
 from mhdc_core.study.section import Section
+from mhdc_core.study.study import Study
 from mhdc_core.wording import excerpt, listing, suggestion
 
 FORMAT = 1

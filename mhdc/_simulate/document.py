@@ -10,7 +10,7 @@ import mhdc
 from mhdc._simulate.design import Design, Truth
 from mhdc._simulate.draw import TEST, Outcome, reported
 from mhdc_core.arrays import Floats
-from mhdc_core.methods import default_variance
+from mhdc_core.study.plan import default_variance
 from mhdc_core.study.plans import write_plan
 
 FORMAT = 1

@@ -7,11 +7,13 @@ import numpy as np
 from mhdc._simulate.design import Design
 from mhdc._simulate.own_fit import fit_own
 from mhdc_core.errors import Error
-from mhdc_core.estimators import run_study
-from mhdc_core.findings import Estimate, Findings
-from mhdc_core.memory import TooLargeError
+from mhdc_core.run.assembly import describe_failures
+from mhdc_core.run.findings import Findings
+from mhdc_core.run.runner import run_study
+from mhdc_core.runtime.memory import TooLargeError
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.stats.inference.estimates import Estimate
 
 ORACLE, TRANSPORT, TEST = "oracle", "transport", "test"
 
@@ -93,7 +95,7 @@ def _why_missing(name: str, found: Findings) -> str:
     source = name.partition(":")[2]
     if source in found.excluded:
         return found.excluded[source]
-    unfitted = [warning for warning in found.warnings if "could not be fitted" in warning]
+    unfitted = [describe_failures(found.failures)] if found.failures else []
     excluded = [f"{site}: {reason}" for site, reason in found.excluded.items()]
     reasons = (excluded or unfitted) if name in (TEST, TRANSPORT) else (unfitted or excluded)
     return next(iter([*reasons, *found.warnings]), "The fit gave no such estimate.")

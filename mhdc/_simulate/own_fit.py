@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from mhdc_core.estimators import run_study
-from mhdc_core.findings import Findings
-from mhdc_core.plan import Plan, Tuning
+from mhdc_core.data.tables import ArrayTable
+from mhdc_core.run.findings import Findings
+from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_core.tables import ArrayTable
+from mhdc_core.stats.tuning import Tuning
+from mhdc_core.study.plan import Plan
 
 
 def without_models(plan: Plan) -> Plan:

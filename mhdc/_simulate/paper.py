@@ -8,9 +8,9 @@ import numpy as np
 
 from mhdc._simulate.design import Design, Truth
 from mhdc._simulate.variates import autoregress
-from mhdc_core.plan import Plan
-from mhdc_core.study import Study
-from mhdc_core.tables import ArrayTable
+from mhdc_core.data.tables import ArrayTable
+from mhdc_core.study.plan import Plan
+from mhdc_core.study.study import Study
 
 _INTERCEPT = 3.14
 _SLOPES = np.array([1.37, 0.98, 0.78, 1.28, 1.73, 0.68, 0.29, 1.29, 0.54, 1.80])

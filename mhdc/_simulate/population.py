@@ -15,15 +15,15 @@ from mhdc._simulate.design import Truth
 from mhdc._simulate.own_fit import without_models
 from mhdc._simulate.truth import Batch, find_truth
 from mhdc_core.arrays import Floats
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.formula.parser import parse_expression
+from mhdc_core.data.rows.timeline import Timeline
+from mhdc_core.data.rows.values import Values
+from mhdc_core.data.tables import ArrayTable
 from mhdc_core.errors import InputError
-from mhdc_core.formula import nodes
-from mhdc_core.formula.nodes import Node
-from mhdc_core.formula.parser import parse_expression
-from mhdc_core.plan import Clock, Plan
-from mhdc_core.rows.timeline import Timeline
-from mhdc_core.rows.values import Values
-from mhdc_core.study import Study
-from mhdc_core.tables import ArrayTable
+from mhdc_core.study.plan import Clock, Plan
+from mhdc_core.study.study import Study
 
 RESPONSE, CLUSTER, WEIGHT = "y", "cluster", "weight"
 CLOCK = ("year", "month", "day", "hour")

@@ -15,8 +15,9 @@ from mhdc._simulate.draw import Outcome, run_draw
 from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
 from mhdc._workers import count_jobs, run_each
 from mhdc._workers.cluster import Cluster
-from mhdc_core import footprint
 from mhdc_core.errors import Error, InputError
+from mhdc_core.methods.registry import memory_needed
+from mhdc_core.runtime import footprint
 from mhdc_core.wording import count
 
 MOST_DRAWS = 100_000
@@ -68,7 +69,7 @@ def _bytes_to_draw(design: Design) -> float:
     study, drawn = design.study, footprint.to_read(target + sum(sources), variables) / 2
     if may_keep_few(study.plan):
         return drawn
-    return drawn + footprint.in_all(target, sources, *least_columns(study.plan, variables), study.methods)
+    return drawn + memory_needed(target, sources, *least_columns(study.plan, variables), study.methods)
 
 
 def true_coefficients(design: Design) -> Truth:

@@ -9,11 +9,11 @@ from scipy import special
 from mhdc._simulate.design import Truth
 from mhdc._simulate.own_fit import fit_own
 from mhdc_core.arrays import Floats
+from mhdc_core.data.rows import build_source, build_target, columns_read, design_of
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.tables import ArrayTable
 from mhdc_core.errors import InputError
-from mhdc_core.plan import Plan
-from mhdc_core.rows import build_source, build_target, columns_read, design_of
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.tables import ArrayTable
+from mhdc_core.study.plan import Plan
 
 _BATCHES = 20
 _SEED = 20_251_204

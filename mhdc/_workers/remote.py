@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 import mhdc
 import mhdc_core
 from mhdc_core.errors import Error, InputError
-from mhdc_core.memory import out_of_memory
-from mhdc_core.parallel import cores
+from mhdc_core.runtime.memory import out_of_memory
+from mhdc_core.runtime.threads import cores
 
 
 def _stamp() -> str:
@@ -37,7 +37,7 @@ def mismatch(worker: str, found: str, wanted: str) -> InputError:
 
 
 def equation_fault(name: str) -> str:
-    from mhdc_core.equations.definition import installed_equation
+    from mhdc_core.stats.equations.definition import installed_equation
 
     try:
         installed_equation(name)

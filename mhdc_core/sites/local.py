@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from mhdc_core.messages import Answer, Request
-from mhdc_core.parallel import each
+from mhdc_core.protocol.messages import Answer, Request
+from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.sites.source import Source
 from mhdc_core.sites.target import Target
 
@@ -27,4 +27,4 @@ class LocalNetwork:
             return tuple(site.answer(request) for request in requests[name])
 
         names = sorted(requests)
-        return dict(zip(names, each(answer, names), strict=True))
+        return dict(zip(names, parallel_map(answer, names), strict=True))

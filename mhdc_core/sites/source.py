@@ -2,40 +2,43 @@
 
 import numpy as np
 
-from mhdc_core import messages as m
 from mhdc_core.arrays import Floats
-from mhdc_core.calibration.constraints import base_pairs
-from mhdc_core.calibration.density_ratio import fit_ratio_models
-from mhdc_core.calibration.fit import Weighting, WorkingModels, calibrate_source
-from mhdc_core.calibration.outcome_model import fit_outcome_model
-from mhdc_core.equations import equation_of
+from mhdc_core.data.rows import build_source, design_of
 from mhdc_core.errors import InfeasibleError, InputError
-from mhdc_core.rows import build_source, design_of
-from mhdc_core.site_rows import SiteRows
-from mhdc_core.sites.holder import Holder
-from mhdc_core.sites.influence import RowTerms
-from mhdc_core.sites.own_fit import describe_constant, fit_own, own_score, own_values
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.request import Role
+from mhdc_core.reasons import Cause
+from mhdc_core.sites.base import BaseSite
+from mhdc_core.stats.calibration.constraints import base_pairs
+from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
+from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
+from mhdc_core.stats.calibration.models import OutcomeModel
+from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
+from mhdc_core.stats.inference.influence import RowTerms
+from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values
 
 _FEWEST_ROWS = 20
 _ROWS_PER_TERM = 4
 
 
-class Source(Holder):
+class Source(BaseSite):
+    role = Role.SOURCE
+
     def _forget_fits(self) -> None:
         self.working: dict[str, WorkingModels] = {}
         self.weightings: dict[str, Weighting] = {}
 
     def _answer(self, request: m.Request) -> m.Answer:
         match request:
-            case m.Survey():
-                return self._survey(request)
+            case m.DescribeSource():
+                return self._describe(request)
             case m.FitModels():
                 return self._fit_models(request)
             case m.Calibrate():
                 try:
                     calibration, self.weightings[request.fit] = self._calibrate(request)
                 except InfeasibleError as error:
-                    return m.Refusal("overlap", str(error))
+                    return m.Refusal("overlap", str(error), Cause.NO_OVERLAP)
                 return calibration
             case m.Evaluate() if request.fits:
                 return self.weightings[request.fits[0]].score(self.rows, request.point)
@@ -43,51 +46,54 @@ class Source(Holder):
                 return own_score(self.rows, request.point)
         raise self._misdirected(request)
 
-    def _survey(self, request: m.Survey) -> m.SourceProfile | m.Refusal:
-        plan, frame = request.plan, request.frame
-        design = design_of(plan, frame.layout)
-        sample = self._once("sample", lambda: build_source(self._table, plan, frame.layout))
+    def _describe(self, request: m.DescribeSource) -> m.SourceProfile | m.Refusal:
+        plan, coordinates = request.plan, request.coordinates
+        design = design_of(plan, coordinates.layout)
+        sample = self._once("sample", lambda: build_source(self._table, plan, coordinates.layout))
         needed = max(_FEWEST_ROWS, _ROWS_PER_TERM * len(design.terms))
         if len(sample.weights) < needed:
             lost = f" (dropped: {'; '.join(sample.dropped)})" if sample.dropped else ""
             return m.Refusal(
-                "rows", f"it has fewer than the {needed} usable rows that this model needs{lost}"
+                "rows",
+                f"it has fewer than the {needed} usable rows that this model needs{lost}",
+                Cause.FEW_ROWS,
             )
-        rows = self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
+        self._take_rows(plan, design, coordinates, sample)
+        rows = self.rows
         rows.equation.check_response(self.name, rows.y)
         # No event at all is a finding. A measurement that never moves is a stuck instrument.
         if rows.constant_response and rows.equation.link == "identity":
-            return m.Refusal("constant", describe_constant(design))
-        refusal = self._small_cell(plan, sample, design)
-        if refusal is not None:
+            return m.Refusal("constant", constant_response(design).text, Cause.CONSTANT_RESPONSE)
+        if refusal := self._small_cell(plan, sample, design) or self._few_effective_rows():
             return refusal
-        if rows.size < self.min_count:
-            return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
-        self.census = self._take_census()
+        self.summary = self._summarise_rows()
         own = self._once("own fit", lambda: fit_own(rows))
-        empty = self._once(("empty", frame.cuts.shape), lambda: rows.cells.empty(rows.features))
-        scarce = rows.cells.scarce(rows.features, self.census.usable, self.min_count)
+        empty = self._once(("empty", coordinates.cuts.shape), lambda: rows.cells.empty(rows.features))
+        scarce = rows.cells.scarce(rows.features, self.summary.usable, self.min_count)
         return m.SourceProfile(
-            self.census,
+            self.summary,
             empty,
             scarce,
             own.deff,
             own.beta,
             own.jacobian,
             own.spread,
-            own.failure,
+            own.failure.text if own.failure else "",
             sample.units,
+            own.failure.cause if own.failure else None,
         )
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
         """Of each kind, the first `models`, or all."""
         rows = self.rows
-        if (request.usable & ~self.census.usable).any() or (request.crossable & ~self.census.crossable).any():
+        if (request.usable & ~self.summary.usable).any() or (
+            request.crossable & ~self.summary.crossable
+        ).any():
             raise InputError(f"{self.name} was asked to use a column that it withholds under min_count.")
         columns = len(base_pairs(rows.design, request.usable, request.crossable)[0])
         columns += sum(int(request.crossable[features].sum()) + 1 for features in rows.design.ratio)
         ratio, failed = fit_ratio_models(rows, request, columns, models)
-        outcome: list[tuple[m.OutcomeModel, Floats]] = []
+        outcome: list[tuple[OutcomeModel, Floats]] = []
         for model, features in enumerate(rows.design.outcome[:models]):
             index = features[request.usable[features]]
             fitted = self._once(
@@ -107,7 +113,12 @@ class Source(Holder):
         return answer
 
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
-        return calibrate_source(self.rows, self.working[request.fit], request, self.min_count)
+        return calibrate_source(self.rows, self.working[request.fit], request.moments, request.point)
+
+    def input_weights(self, fit: str) -> dict[str, Floats]:
+        """A fit's weight for each row of the input, by site. No request gives them."""
+        weighting = self.weightings[fit]
+        return {self.name: self.rows.by_input_row(weighting.mass * weighting.weights)}
 
     def row_terms(self, equation: m.Evaluate) -> RowTerms:
         rows = self.rows
@@ -115,4 +126,6 @@ class Source(Holder):
             return RowTerms(rows.weights * rows.size, own_values(rows, equation.point), np.zeros(1))
         weighting = self.weightings[equation.fits[0]]
         residuals = weighting.residuals(rows, equation.point)
-        return RowTerms(weighting.mass * weighting.weights, residuals, weighting.leverage, weighting.stretch)
+        return RowTerms(
+            weighting.mass * weighting.weights, residuals, weighting.leverage, weighting.gram_correction
+        )

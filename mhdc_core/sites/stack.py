@@ -1,36 +1,50 @@
 """All sources' rows as one source. This moves rows, so it exists in pooled mode only."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from mhdc_core import messages as m
 from mhdc_core.arrays import Floats
-from mhdc_core.calibration.aipw import augmented_weighting
-from mhdc_core.calibration.fit import Weighting, WorkingModels, calibrate_source
-from mhdc_core.calibration.ladder import LADDER_WITHOUT_PC
-from mhdc_core.calibration.outcome_model import predict
-from mhdc_core.site_rows import stack_rows
+from mhdc_core.protocol import messages as m
 from mhdc_core.sites.source import Source
+from mhdc_core.stats.calibration.fit import Weighting, WorkingModels
+from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.score import Point
+from mhdc_core.stats.site_rows import SiteRows, stack_rows
 
 STACK = "the sources together"
+# The name under which each source keeps the working models that a stack borrows.
+MEMBER_FIT = "member"
+
+
+@dataclass(frozen=True)
+class StackedFit:
+    """How a method weights the stacked rows.
+
+    It `borrows_models` from every source, or else fits one ratio model and one outcome model to all rows.
+    """
+
+    borrows_models: bool
+    calibrate: Callable[[SiteRows, WorkingModels, m.ModelMoments, Point], tuple[m.Calibration, Weighting]]
 
 
 class Stack(Source):
-    """The fits "mhdc" and "hc" take the models that the members fitted for "mhdc". "aipw" fits its own."""
+    """A method enters its `StackedFit` in `kinds`, and then sends the requests that any source answers."""
 
     def __init__(self, members: Sequence[Source]) -> None:
         self.name, self.members, self._memo = STACK, members, {}
-        self.rows = stack_rows([member.rows for member in members])
-        self.census = self._take_census()
+        self.plan, self.rows = members[0].plan, stack_rows([member.rows for member in members])
+        self.summary = self._summarise_rows()
+        self.kinds: dict[str, StackedFit] = {}
         self._forget_fits()
 
-    def member_weights(self, fit: str) -> dict[str, Floats]:
+    def input_weights(self, fit: str) -> dict[str, Floats]:
         weights, pairs = self.weightings[fit].weights, zip(self.members, self.rows.strata, strict=True)
         return {member.name: member.rows.by_input_row(weights[stratum]) for member, stratum in pairs}
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
-        if request.fit == "aipw":
+        if not self.kinds[request.fit].borrows_models:
             return super()._fit_models(request, models=1)
-        owned = [member.working["mhdc"] for member in self.members]
+        owned = [member.working[MEMBER_FIT] for member in self.members]
         outcome, predictions = [], []
         for working, stratum in zip(owned, self.rows.strata, strict=True):
             for model, held_out in zip(working.models.outcome, working.predictions, strict=True):
@@ -43,8 +57,5 @@ class Stack(Source):
         return answer
 
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
-        if request.fit == "aipw":
-            return augmented_weighting(self.rows, self.working["aipw"], request.point)
-        if request.fit == "hc":
-            return calibrate_source(self.rows, self.working["hc"], request, self.min_count, LADDER_WITHOUT_PC)
-        return super()._calibrate(request)
+        calibrate = self.kinds[request.fit].calibrate
+        return calibrate(self.rows, self.working[request.fit], request.moments, request.point)

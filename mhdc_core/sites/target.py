@@ -4,25 +4,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mhdc_core import messages as m
 from mhdc_core.arrays import Floats
-from mhdc_core.calendar import choose_blocks
-from mhdc_core.calibration.constraints import Constraints, base_pairs, build_constraints
-from mhdc_core.calibration.density_ratio import inverse_ratios
-from mhdc_core.calibration.outcome_model import predict
-from mhdc_core.calibration.product_columns import ProductColumns
-from mhdc_core.calibration.shares import log_share, stake_claim
-from mhdc_core.equations import equation_of
+from mhdc_core.data.rows import build_target, design_of
 from mhdc_core.errors import InputError
-from mhdc_core.plan import Plan
-from mhdc_core.rows import build_target, design_of
-from mhdc_core.site_rows import SiteRows
-from mhdc_core.sites.holder import Holder
-from mhdc_core.sites.influence import RowTerms
-from mhdc_core.small_cells import blur_small_levels
-from mhdc_core.summaries import effective_size
-from mhdc_core.support import target_cuts
-from mhdc_core.whitening import find_whitening
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.request import Role
+from mhdc_core.reasons import Cause
+from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.small_cells import blur_small_levels
+from mhdc_core.stats.calibration.constraints import Constraints, base_pairs, build_constraints
+from mhdc_core.stats.calibration.density_ratio import inverse_ratios
+from mhdc_core.stats.calibration.models import Share
+from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.calibration.product_columns import ProductColumns
+from mhdc_core.stats.calibration.shares import log_share, mixture_component
+from mhdc_core.stats.inference.influence import RowTerms
+from mhdc_core.stats.inference.time_blocks import choose_blocks
+from mhdc_core.stats.sample import TargetCoordinates
+from mhdc_core.stats.summaries import effective_size
+from mhdc_core.stats.support import target_cuts
+from mhdc_core.stats.whitening import find_whitening
+from mhdc_core.study.plan import Plan
 
 _SPARE_ROWS = 3
 
@@ -36,7 +38,9 @@ class _Described:
     weights: Floats
 
 
-class Target(Holder):
+class Target(BaseSite):
+    role = Role.TARGET
+
     def _forget_fits(self) -> None:
         self._described: dict[str, _Described] = {}
         # π(x) (offset + θ'U)(x) for each fit, n × k.
@@ -48,14 +52,14 @@ class Target(Holder):
                 return self._describe(request.plan)
             case m.SplitTarget():
                 return m.Split(
-                    tuple(stake_claim(self.rows, self.census.crossable, s) for s in request.sources)
+                    tuple(mixture_component(self.rows, self.summary.crossable, s) for s in request.sources)
                 )
-            case m.DescribeGoal():
-                return self._describe_goal(request.share)
+            case m.DescribeMoments():
+                return self._describe_moments(request.share)
             case m.DescribeModels():
                 return self._describe_models(request)
-            case m.Adopt():
-                return self._adopt(request)
+            case m.SetProjection():
+                return self._set_projection(request)
             case m.Evaluate():
                 rows = self.rows
                 jacobian = rows.equation.target_jacobian(rows.z, request.point, rows.weights)
@@ -79,19 +83,19 @@ class Target(Holder):
             origin, width = choose_blocks(sample.time, layout.step, plan.clock.block)
         outside = max(plan.tuning.min_count, 10)
         cuts = self._once(("cuts", outside), lambda: target_cuts(sample, design, layout, outside))
-        frame = m.Frame(layout, centre, whitening, origin, width, *cuts)
+        coordinates = TargetCoordinates(layout, centre, whitening, origin, width, *cuts)
         true_means = self._once("means", lambda: sample.features.cross(sample.weights))
         sample, blurred = blur_small_levels(sample, design, layout, plan.tuning.min_count)
-        self.rows = SiteRows(plan, design, frame, equation_of(plan, design, frame), sample)
-        if self.rows.size < self.min_count:
-            return m.Refusal("effective_size", f"its design weights rest on fewer than {self.min_count} rows")
-        census = self._take_census()
+        self._take_rows(plan, design, coordinates, sample)
+        if refusal := self._few_effective_rows():
+            return refusal
+        summary = self._summarise_rows()
         # A blurred column is right on average only, so it may enter nothing but linear functions.
-        self.census = replace(census, crossable=census.crossable & ~blurred)
-        shares = self.rows.cells.level_shares(true_means, self.census.usable & ~blurred)
-        return m.TargetProfile(frame, self.census, shares)
+        self.summary = replace(summary, crossable=summary.crossable & ~blurred)
+        shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)
+        return m.TargetProfile(coordinates, self.summary, shares)
 
-    def _under(self, share: m.Share | None) -> tuple[Floats, Floats]:
+    def _under(self, share: Share | None) -> tuple[Floats, Floats]:
         """π at each row, and the rows' weights under it."""
         part = np.exp(log_share(self.rows, share))
         weights = self.rows.weights * part
@@ -101,23 +105,25 @@ class Target(Holder):
         if effective_size(weights) >= self.min_count - 1e-9:
             return None
         return m.Refusal(
-            "effective_size", f"its part of the target rests on fewer than {self.min_count} rows"
+            "effective_size",
+            f"its part of the target rests on fewer than {self.min_count} rows",
+            Cause.FEW_ROWS,
         )
 
-    def _describe_goal(self, share: m.Share | None) -> m.Goal | m.Refusal:
-        rows, census = self.rows, self.census
+    def _describe_moments(self, share: Share | None) -> m.TargetMoments | m.Refusal:
+        rows, summary = self.rows, self.summary
         part, weights = self._under(share)
         if refusal := self._too_narrow(weights):
             return refusal
         shape = (rows.features.shape[1] + 1, rows.multipliers.shape[1])
         needed = np.zeros(shape, dtype=bool)
-        needed[:-1, 0] = census.usable
-        needed[base_pairs(rows.design, census.usable, census.crossable)] = True
+        needed[:-1, 0] = summary.usable
+        needed[base_pairs(rows.design, summary.usable, summary.crossable)] = True
         moments = ProductColumns.of(rows.features, rows.multipliers, *np.nonzero(needed)).moments(weights)
         means, variances = np.zeros(shape), np.zeros(shape)
         means[needed], variances[needed] = moments.means, moments.variances
         mass = 1.0 if share is None else float(rows.weights @ part)
-        return m.Goal(mass, effective_size(weights), means, variances if share is None else None)
+        return m.TargetMoments(mass, effective_size(weights), means, variances if share is None else None)
 
     def _describe_models(self, request: m.DescribeModels) -> m.ModelMoments | m.Refusal:
         rows, models = self.rows, request.models
@@ -127,7 +133,7 @@ class Target(Holder):
         inverse = inverse_ratios(rows, models.ratio, request.share)
         ratio_means = weights @ inverse
         predictions = [predict(rows, model) for model in models.outcome]
-        usable, crossable = request.usable & self.census.usable, request.crossable & self.census.crossable
+        usable, crossable = request.usable & self.summary.usable, request.crossable & self.summary.crossable
         built = build_constraints(
             rows, models, inverse / ratio_means, predictions, usable, crossable, request.point
         )
@@ -141,7 +147,7 @@ class Target(Holder):
         )
         return m.ModelMoments(ratio_means, ratio_part.moments(weights), weights @ built.proxies)
 
-    def _adopt(self, request: m.Adopt) -> m.Done:
+    def _set_projection(self, request: m.SetProjection) -> m.Done:
         described, projection = self._described.pop(request.fit), request.projection
         built = described.constraints
         soft_part = built.soft.take(projection.index) @ projection.values

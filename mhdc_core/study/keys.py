@@ -3,12 +3,11 @@
 from dataclasses import fields
 
 from mhdc_core.errors import InputError
-from mhdc_core.plan import Tuning
+from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.section import Section
 
 FORMAT = 1
 FAMILIES = ("linear", "logistic", "poisson", "quantile")
-METHODS = ("mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "naive")
 VARIANCES = ("paper", "robust", "cluster", "block")
 SOLVERS = ("native", "cvxpy")
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from mhdc_core.data.formula import limits
+from mhdc_core.data.tables import FileTable, FrameTable, SiteFile
 from mhdc_core.errors import InputError
-from mhdc_core.formula import limits
 from mhdc_core.study.keys import table_section
 from mhdc_core.study.section import stated
-from mhdc_core.tables import FileTable, FrameTable, SiteFile
 from mhdc_core.wording import excerpt, listing, suggestion
 
 FEWEST_ROWS = 20

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+from mhdc_core.data.formula import limits
+from mhdc_core.data.rows.dates import DAY
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.stamps import check_time_columns
 from mhdc_core.errors import InputError
-from mhdc_core.formula import limits
-from mhdc_core.plan import Clock, ColumnValues, Plan, Tuning
-from mhdc_core.rows.dates import DAY
-from mhdc_core.rows.recipe import recipe_of
-from mhdc_core.rows.stamps import check_time_columns
+from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.keys import FAMILIES, SOLVERS, table_section
+from mhdc_core.study.plan import Clock, ColumnValues, Plan
 from mhdc_core.study.section import Section, stated
 from mhdc_core.study.site_keys import read_time
 from mhdc_core.wording import excerpt, suggestion

@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from mhdc_core.data.formula import limits
+from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.errors import InputError
-from mhdc_core.formula import limits
-from mhdc_core.formula.nodes import number_text
 from mhdc_core.wording import excerpt, listing, suggestion
 
 

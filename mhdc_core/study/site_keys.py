@@ -6,13 +6,13 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
+from mhdc_core.data.rows.dates import format_patterns
+from mhdc_core.data.rows.stamps import NUMBER_FORMATS, check_time_columns
+from mhdc_core.data.rows.zones import check_zone
+from mhdc_core.data.tables import ReadOptions, SiteFile, TimeOptions
 from mhdc_core.errors import InputError
-from mhdc_core.rows.dates import format_patterns
-from mhdc_core.rows.stamps import NUMBER_FORMATS, check_time_columns
-from mhdc_core.rows.zones import check_zone
 from mhdc_core.study.keys import READ_KEYS, SITE_TIME_KEYS
 from mhdc_core.study.section import Section, stated
-from mhdc_core.tables import ReadOptions, SiteFile, TimeOptions
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _MOST_SKIPPED = 100_000

@@ -7,12 +7,12 @@ from typing import Any
 
 from msgspec import structs
 
+from mhdc_core.data.tables import FileTable, FrameTable, RowFilter, SiteFile, Table
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import source_section, table_section
 from mhdc_core.study.long_table import LongTable, read_long_table
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys, write_site_keys
-from mhdc_core.tables import FileTable, FrameTable, RowFilter, SiteFile, Table
 from mhdc_core.wording import excerpt, listing
 
 _NAME_LENGTH = 200

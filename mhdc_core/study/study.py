@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
-from mhdc_core.plan import Plan
-from mhdc_core.study.keys import FORMAT, METHODS, VARIANCES, top_section
+from mhdc_core.study.keys import FORMAT, VARIANCES, top_section
+from mhdc_core.study.plan import Plan
 from mhdc_core.study.plans import check_named_columns, read_plan, read_seed, write_plan
-from mhdc_core.study.section import stated
+from mhdc_core.study.section import Section, stated
 from mhdc_core.study.site_keys import write_site_keys
 from mhdc_core.study.sites import Places, read_sites
-from mhdc_core.tables import FileTable, SiteFile, Table, TimeOptions
 
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 # The first group is a string or a comment, which stays as it is.
@@ -69,7 +69,7 @@ class Study:
                 f"{timed[0]} has a time table of its own, but the study has no [time]. Add one that names "
                 "the columns of the other sites, or take the site's out."
             )
-        methods, variance = top.choices("methods", METHODS), top.choice("variance", VARIANCES)
+        methods, variance = _read_methods(top), top.choice("variance", VARIANCES)
         return Study(plan, target, sources, methods, variance, places)
 
     @property
@@ -142,9 +142,18 @@ class Study:
         return replace(
             self,
             plan=self.plan if seed is None else replace(self.plan, seed=seed),
-            methods=options.choices("methods", METHODS) or self.methods,
+            methods=_read_methods(options) or self.methods,
             variance=options.choice("variance", VARIANCES) or self.variance,
         )
+
+
+def _read_methods(top: Section) -> tuple[str, ...]:
+    if top.get("methods") is None:
+        return ()
+    # The registry lies above the study, and is slow to import.
+    from mhdc_core.methods.registry import METHODS
+
+    return top.choices("methods", tuple(METHODS))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

@@ -494,12 +494,14 @@ class SumPowers(_message.Message):
     def __init__(self, influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., linear: _Optional[_Union[Floats, _Mapping]] = ..., quadratic: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Refusal(_message.Message):
-    __slots__ = ("rule", "reason")
+    __slots__ = ("rule", "reason", "cause")
     RULE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
     rule: str
     reason: str
-    def __init__(self, rule: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    cause: str
+    def __init__(self, rule: _Optional[str] = ..., reason: _Optional[str] = ..., cause: _Optional[str] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "kind")
@@ -546,7 +548,7 @@ class TargetProfile(_message.Message):
     def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
     SCARCE_FIELD_NUMBER: _ClassVar[int]
@@ -556,6 +558,7 @@ class SourceProfile(_message.Message):
     SPREAD_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
     scarce: Ints
@@ -565,7 +568,8 @@ class SourceProfile(_message.Message):
     spread: float
     failure: str
     units: _containers.RepeatedCompositeFieldContainer[Unit]
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ...) -> None: ...
+    cause: str
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)

@@ -35,21 +35,21 @@ def main(folder: Path) -> None:
 
     import msgspec
 
-    from mhdc_core.tables import SiteFile
+    from mhdc_core.data.tables import SiteFile
     from mhdc_net.certificates import Credentials
-    from mhdc_site.agent import run_agent
-    from mhdc_site.holdings import FileHoldings
-    from mhdc_site.link import Link
+    from mhdc_site.client.agent import run_agent
+    from mhdc_site.client.connection import Connection
     from mhdc_site.policy import Gate, Policy
+    from mhdc_site.site_data import FileSiteData
     from mhdc_site.worker import Worker
 
     take_turns_to_compile(folder / "compiling.lock")
     orders = json.loads(inbox.get())
     site = orders["site"]
     file = msgspec.convert(orders["file"], SiteFile)
-    link = Link(site, orders["address"], Credentials.load(Path(orders["credentials"])), direct=True)
+    link = Connection(site, orders["address"], Credentials.load(Path(orders["credentials"])), direct=True)
     gate = Gate(Path(orders["credentials"]).with_suffix(".state"), site, orders["address"], Policy)
-    run_agent(link, Worker(site, FileHoldings(site, file), gate))
+    run_agent(link, Worker(site, FileSiteData(site, file), gate))
 
 
 if __name__ == "__main__":

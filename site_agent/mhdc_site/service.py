@@ -3,12 +3,12 @@
 import logging
 from functools import partial
 
+from mhdc_core.data.tables import FileTable
 from mhdc_core.errors import Error, FederationError
-from mhdc_core.tables import FileTable
-from mhdc_site.agent import run_agent
-from mhdc_site.holdings import FileHoldings
-from mhdc_site.link import Link
-from mhdc_site.membership import is_member, keep_certificate, own_credentials, require_membership
+from mhdc_site.client.agent import run_agent
+from mhdc_site.client.connection import Connection
+from mhdc_site.client.membership import is_member, keep_certificate, own_credentials, require_membership
+from mhdc_site.site_data import FileSiteData
 from mhdc_site.state import Settings
 from mhdc_site.warmup import warm_up
 from mhdc_site.worker import Worker
@@ -20,9 +20,9 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         credentials = own_credentials(settings)
-        self._worker = Worker(settings.name, FileHoldings(settings.name, settings.file), settings.gate())
+        self._worker = Worker(settings.name, FileSiteData(settings.name, settings.file), settings.gate())
         keep = partial(keep_certificate, settings)
-        self._link = Link(settings.name, settings.coordinator, credentials, keep=keep)
+        self._link = Connection(settings.name, settings.coordinator, credentials, keep=keep)
 
     def run(self) -> None:
         """Serve tasks until `stop`. The agent dials only once it is ready to work."""

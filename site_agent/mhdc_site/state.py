@@ -8,13 +8,13 @@ from typing import Any
 
 import msgspec
 
-from mhdc_core import toml_text
+from mhdc_core.data.tables import SiteFile
 from mhdc_core.errors import InputError
+from mhdc_core.study import toml_text
 from mhdc_core.study.keys import SITE_KEYS
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import read_site_keys
 from mhdc_core.study.sites import at_home
-from mhdc_core.tables import SiteFile
 from mhdc_net.files import read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Gate, Policy, policy_text
 

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from mhdc_core.estimators import run_study
-from mhdc_core.plan import Plan
+from mhdc_core.data.tables import FrameTable
+from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_core.tables import FrameTable
+from mhdc_core.study.plan import Plan
 
 
 def warm_up() -> None:

@@ -11,15 +11,15 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from mhdc_core.errors import Error, FederationError
+from mhdc_core.errors import Error, FederationError, FileChangedError
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
-from mhdc_site.holdings import Holdings
 from mhdc_site.policy import Gate, Held, Policy, Unrecorded
-from mhdc_site.policy.enquiries import judge, make_offer, opening_of
 from mhdc_site.policy.gate import Ticket
-from mhdc_site.policy.visit import Visit
+from mhdc_site.policy.inquiries import judge, make_offer, opening_of
+from mhdc_site.policy.run_session import RunSession
 from mhdc_site.policy.wording import describe_plan, without_row_facts
+from mhdc_site.site_data import SiteData
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _MOST_REQUESTS = 10_000
 
 @dataclass
 class _Run:
-    visit: Visit
+    visit: RunSession
     pin: str
     done: tuple[str, ...]
 
@@ -48,9 +48,9 @@ def _thread_pools(modules: int) -> Any:
 
 
 class Worker:
-    def __init__(self, name: str, holdings: Holdings, gate: Gate) -> None:
+    def __init__(self, name: str, data: SiteData, gate: Gate) -> None:
         self._name = name
-        self._holdings = holdings
+        self._data = data
         self._gate = gate
         self._runs: dict[str, _Run] = {}
         self._held: dict[bytes, tuple[str, str, Policy]] = {}
@@ -101,14 +101,14 @@ class Worker:
 
     def offer(self, ticket: Ticket) -> bytes:
         """The audited reply to a task of kind OFFER, which `reply` passes here."""
-        offer = make_offer(self._holdings.table(), self._policy())
+        offer = make_offer(self._data.table(), self._policy())
         told = [f"the names and kinds of {', '.join(column.name for column in offer.columns) or 'no column'}"]
         told += [f"the months {offer.first_month} to {offer.last_month}"] * bool(offer.first_month)
         return self._gate.note(ticket, "described", {}, told, Reply(offer=offer).encode())
 
     def preview(self, ticket: Ticket, task: Task) -> bytes:
         """The audited reply to a task of kind PREVIEW, which `reply` passes here."""
-        verdict = judge(self._gate, self._holdings, self._policy(), task)
+        verdict = judge(self._gate, self._data, self._policy(), task)
         told = f"that the study would be {verdict.outcome}"
         told += f" by the rule {verdict.rule}: {verdict.reason}" if verdict.rule else ""
         asked = describe_plan(opening_of(self._name, task).plan, task.as_target)
@@ -175,7 +175,7 @@ class Worker:
         if task.earlier:
             self._check_pin(task.run, task.pin)
         pin = task.pin if task.earlier else self._pin(task.run)
-        run = _Run(Visit(self._gate, self._holdings, task.as_target), pin, task.earlier)
+        run = _Run(RunSession(self._gate, self._data, task.as_target), pin, task.earlier)
         for earlier in task.earlier:
             try:
                 payload = recall(earlier)
@@ -187,11 +187,11 @@ class Worker:
 
     def _pin(self, run: str) -> str:
         """Mixed with the run, so that it does not tell whether the data changed between two studies."""
-        return hashlib.sha256(f"{run}\n{self._holdings.fingerprint()}".encode()).hexdigest()[:32]
+        return hashlib.sha256(f"{run}\n{self._data.fingerprint()}".encode()).hexdigest()[:32]
 
     def _check_pin(self, run: str, pin: str) -> None:
         if self._pin(run) != pin:
-            raise FederationError(
+            raise FileChangedError(
                 f"{self._name}'s file changed while the study was running, and two versions cannot be mixed. "
                 "Start the study afresh."
             )

@@ -156,9 +156,12 @@ class Deployment:
 
     def drive(self, study):
         """Run a `Study` from this process, which saves a command's start-up."""
-        from mhdc_coordinator.conduct import Terms, conduct
-        from mhdc_coordinator.office import Office
+        from mhdc_coordinator.coordinator_state import CoordinatorState
+        from mhdc_coordinator.runs.driver import RunOptions, run_federated
 
-        terms = Terms("study", deadline=PATIENCE)
-        with Office(self.state) as office, conduct(office, study, terms, lambda _: None) as (found, _):
+        terms = RunOptions("study", deadline=PATIENCE)
+        with (
+            CoordinatorState(self.state) as office,
+            run_federated(office, study, terms, lambda _: None) as (found, _),
+        ):
             return found

@@ -2,7 +2,7 @@ import numpy as np
 import psutil
 import pytest
 
-from mhdc_core.study import Study
+from mhdc_core.study.study import Study
 from tests.campaigns.deployment import Deployment
 from tests.campaigns.trial import write_sites, write_study
 

@@ -7,7 +7,7 @@ from cryptography import x509
 
 from mhdc_core.errors import FederationError, InputError
 from mhdc_net.certificates import Authority, Credentials, new_key
-from mhdc_net.transport import proxy_for
+from mhdc_net.channels import proxy_for
 
 DAY = timedelta(days=1)
 

@@ -9,8 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mhdc_core import errors, messages
+from mhdc_core import errors
 from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.protocol import messages
+from mhdc_core.stats.calibration.models import LinearIndex, Moments, SourceMeans
+from mhdc_core.stats.score import Point
 from mhdc_net import codec, protocol
 from mhdc_net.protocol import WireError
 from mhdc_net.stubs import messages_pb2, tasks_pb2
@@ -75,19 +78,19 @@ def test_answers_come_back_to_the_bit(kind):
 
 def test_arrays_come_back_contiguous_and_writable():
     matrix = np.arange(24.0).reshape(4, 6)
-    sent = messages.Moments(matrix.T, matrix[::2, ::-1])
-    back = codec.decode(codec.encode(sent, messages_pb2.Moments), messages.Moments, messages_pb2.Moments)
+    sent = Moments(matrix.T, matrix[::2, ::-1])
+    back = codec.decode(codec.encode(sent, messages_pb2.Moments), Moments, messages_pb2.Moments)
     assert bits(back) == bits(sent)
     assert back.means.flags.carray and back.variances.flags.carray
 
 
 def test_flags_take_a_bit_each():
-    means = messages.SourceMeans(1.0, 1.0, np.ones(8000, bool), np.empty(0), np.empty(0, int))
+    means = SourceMeans(1.0, 1.0, np.ones(8000, bool), np.empty(0), np.empty(0, int))
     assert 1000 < len(codec.encode(means, messages_pb2.SourceMeans)) < 1060
 
 
 def test_a_value_of_the_wrong_type_is_named_and_not_quoted():
-    index = messages.LinearIndex(0.0, np.array([1.5]), np.ones(1))
+    index = LinearIndex(0.0, np.array([1.5]), np.ones(1))
     with pytest.raises(WireError, match=r"^LinearIndex.index does not fit its type$"):
         codec.encode(index, messages_pb2.LinearIndex)
 
@@ -110,7 +113,7 @@ def test_bad_arrays_are_refused_before_allocating(point, complaint):
     tracemalloc.start()
     try:
         with pytest.raises(WireError, match=complaint):
-            codec.decode(payload, messages.Point, messages_pb2.Point)
+            codec.decode(payload, Point, messages_pb2.Point)
         assert tracemalloc.get_traced_memory()[1] < 1 << 22
     finally:
         tracemalloc.stop()
@@ -118,7 +121,7 @@ def test_bad_arrays_are_refused_before_allocating(point, complaint):
 
 def test_the_limit_covers_all_of_a_payload_once_decoded(monkeypatch):
     monkeypatch.setattr(protocol, "PAYLOAD_BYTES", 100_000)
-    means = messages.SourceMeans(1.0, 1.0, np.ones(60_000, bool), np.empty(0), np.empty(0, int))
+    means = SourceMeans(1.0, 1.0, np.ones(60_000, bool), np.empty(0), np.empty(0, int))
     once, twice = (Task("", False, (), "", (messages.SplitTarget((means,) * n),)).encode() for n in (1, 2))
     assert Task.decode(once).requests[0].sources[0].usable.all()
     with pytest.raises(WireError, match="limit"):

@@ -6,9 +6,9 @@ import typing
 
 import pytest
 
-from mhdc_core import messages
 from mhdc_core.arrays import Flags, Floats, Ints
-from mhdc_net.codec import fields_of, members_of, without_none
+from mhdc_core.protocol import messages
+from mhdc_net.codec import fields_of, members_of, wire_name, without_none
 from mhdc_net.stubs import messages_pb2, tasks_pb2
 from mhdc_net.tasks import Reply, Task
 
@@ -20,7 +20,7 @@ ENTRIES = {dict[str, int]: "Count"}
 
 def type_name(hint):
     if dataclasses.is_dataclass(hint):
-        return hint.__name__
+        return wire_name(hint.__name__)
     return (LEAVES | UNIONS).get(hint, f"<{hint}, which the codec cannot carry>")
 
 
@@ -45,7 +45,7 @@ def declared(field):
 
 def differences(hint, descriptor):
     if hint in UNIONS:
-        ours = {member.__name__: member for member in members_of(hint)}
+        ours = {wire_name(member.__name__): member for member in members_of(hint)}
         theirs = {
             field.message_type.name: field.message_type for field in descriptor.oneofs_by_name["kind"].fields
         }
@@ -54,9 +54,10 @@ def differences(hint, descriptor):
         for name in ours.keys() & theirs.keys():
             yield from differences(ours[name], theirs[name])
     elif dataclasses.is_dataclass(hint):
-        for name in set(descriptor.fields_by_name) - fields_of(hint).keys():
+        fields = {wire_name(name): annotation for name, annotation in fields_of(hint).items()}
+        for name in set(descriptor.fields_by_name) - fields.keys():
             yield f"{descriptor.name}.{name} is only in the proto"
-        for name, annotation in fields_of(hint).items():
+        for name, annotation in fields.items():
             declaration, item = wanted(annotation)
             field = descriptor.fields_by_name.get(name)
             if field is None or declared(field) != declaration:
@@ -73,13 +74,13 @@ def test_every_dataclass_matches_its_proto(kind, schema):
 
 def test_a_difference_is_reported_by_its_field():
     @dataclasses.dataclass
-    class Goal:
+    class TargetMoments:
         mass: int
         means: Floats
         variances: Floats
         labels: tuple[str, ...]
 
-    assert set(differences(Goal, messages_pb2.Goal.DESCRIPTOR)) == {
+    assert set(differences(TargetMoments, messages_pb2.Goal.DESCRIPTOR)) == {
         "Goal.size is only in the proto",
         "Goal.mass must be declared as `sint64 mass`",
         "Goal.variances must be declared as `Floats variances`",

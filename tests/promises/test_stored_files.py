@@ -11,7 +11,7 @@ import pytest
 
 import mhdc
 from mhdc_site.state import load_settings
-from tests.cli.conftest import run  # noqa: F401
+from tests.mhdc.cli.conftest import run  # noqa: F401
 
 STORED = Path(__file__).parent / "format1"
 

@@ -10,9 +10,8 @@ import mhdc
 from mhdc._calibrate import Calibration
 from mhdc._cli import app
 from mhdc._result.contrast import Contrast
-from mhdc_core.findings import Agreement, Driver
-
-ROOT = Path(__file__).parents[2]
+from mhdc_core.stats.inference.estimates import Agreement, Driver
+from tests.paths import ROOT
 
 
 def signature(function):

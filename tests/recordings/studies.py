@@ -16,10 +16,10 @@ from llvmlite import binding
 
 from mhdc._fit import fit_study
 from mhdc._result.document import write_document
-from mhdc_core.estimators import run_study
+from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
-from mhdc_core.sites.wary import Wary
-from mhdc_core.study import Study
+from mhdc_core.sites.validation import ValidatingSite
+from mhdc_core.study.study import Study
 from mhdc_net.tasks import Reply, Task
 
 FILE = Path(__file__).with_name("recorded.json")
@@ -109,8 +109,8 @@ class _Wire:
 
     def __init__(self, study):
         self.target, self.sources, self.tasks = study.target, study.sources, hashlib.sha256()
-        self._sites = {name: Wary(Source(study.table(name))) for name in study.sources}
-        self._sites[study.target] = Wary(Target(study.table(study.target)))
+        self._sites = {name: ValidatingSite(Source(study.table(name))) for name in study.sources}
+        self._sites[study.target] = ValidatingSite(Target(study.table(study.target)))
 
     def ask(self, requests):
         answers = {}

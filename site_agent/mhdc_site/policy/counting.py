@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mhdc_core.arrays import Floats
-from mhdc_core.messages import Answer
+from mhdc_core.protocol.messages import Answer
 
 # These say where other numbers belong, or follow from the request and the count of rows.
 _LABELS = frozenset(("index", "blocks", "gaps", "model", "probabilities", "indicator", "folded", "bound"))
 
 
-def parcels(answers: Iterable[Answer]) -> dict[bytes, int]:
+def released_counts(answers: Iterable[Answer]) -> dict[bytes, int]:
     """The count of non-zero numbers in each array, and in each answer's single numbers, by their digest.
 
     An array that comes again is the same parcel, and a symmetric matrix counts once. Equal values at

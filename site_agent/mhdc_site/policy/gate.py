@@ -8,11 +8,11 @@ from typing import Any
 
 import msgspec
 
-from mhdc_core.messages import Answer, Refusal
-from mhdc_core.plan import Plan
+from mhdc_core.protocol.messages import Answer, Refusal
+from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import Reply
-from mhdc_site.policy.counting import parcels
-from mhdc_site.policy.ledger import Book, Cost, Ledger, now
+from mhdc_site.policy.counting import released_counts
+from mhdc_site.policy.ledger import Cost, Ledger, LedgerTransaction, now
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, untuned
 from mhdc_site.policy.wording import describe_answers, describe_plan
@@ -83,7 +83,7 @@ class Gate:
         self, ticket: Ticket, reply: Reply, policy: Policy, scope: Scope | None, asked: dict[str, Any]
     ) -> bytes:
         """The bytes to send: `reply`, or a refusal if the budget cannot pay for it."""
-        payload, paid = reply.encode(), parcels(reply.answers)
+        payload, paid = reply.encode(), released_counts(reply.answers)
         limits = None if scope is None else scope.limits(policy)
         with self.ledger.writing() as book:
             cost = book.cost(ticket.run, paid)
@@ -112,7 +112,7 @@ class Gate:
 
     def _log(
         self,
-        book: Book,
+        book: LedgerTransaction,
         ticket: Ticket,
         outcome: str,
         asked: dict[str, Any],
@@ -146,7 +146,7 @@ class Gate:
     def unaffordable(self, answer: Answer, scope: Scope, policy: Policy) -> Refusal | None:
         """The refusal that `answer` would meet as the first of a new run. Nothing is charged."""
         with self.ledger.reading() as book:
-            cost = book.cost(None, parcels([answer]))
+            cost = book.cost(None, released_counts([answer]))
         return _overspent(cost, *scope.limits(policy), policy)
 
     def previews_today(self) -> int:
@@ -202,7 +202,7 @@ def _digest(ticket: Ticket, subject: object) -> bytes:
     return hashlib.sha256(msgspec.json.encode([ticket.run, subject])).digest()
 
 
-def _remember(book: Book, study: str, scope: Scope) -> None:
+def _remember(book: LedgerTransaction, study: str, scope: Scope) -> None:
     plan = msgspec.json.encode(untuned(scope.plan)).decode()
     book.add(
         "selections",

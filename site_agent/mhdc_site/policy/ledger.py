@@ -62,7 +62,7 @@ class Cost:
     ever_before: int
 
 
-class Book:
+class LedgerTransaction:
     """The ledger for the length of one transaction."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
@@ -91,9 +91,9 @@ class Book:
     def spent(self) -> int:
         return int(self.value("SELECT total(charged) FROM releases"))
 
-    def cost(self, run: str | None, parcels: Mapping[bytes, int]) -> Cost:
+    def cost(self, run: str | None, released_counts: Mapping[bytes, int]) -> Cost:
         new_to_run = new = 0
-        for digest, count in parcels.items():
+        for digest, count in released_counts.items():
             here = self.value("SELECT max(run IS ?) FROM parcels WHERE digest = ?", run, digest)
             new_to_run += count * (not here)
             new += count * (here is None)
@@ -149,7 +149,7 @@ class Ledger:
         )
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Book]:
+    def _transaction(self, begin: str) -> Iterator[LedgerTransaction]:
         try:
             address = f"{self.path.absolute().as_uri()}?mode=rw"
             with closing(sqlite3.connect(address, timeout=30, isolation_level=None, uri=True)) as connection:
@@ -158,18 +158,18 @@ class Ledger:
                     connection.execute("PRAGMA journal_mode = PERSIST")
                     connection.execute("PRAGMA synchronous = FULL")
                 connection.execute(begin)
-                yield Book(connection)
+                yield LedgerTransaction(connection)
                 connection.execute("COMMIT")
         except sqlite3.Error as error:
             raise self._unusable(error) from None
 
     @contextmanager
-    def reading(self) -> Iterator[Book]:
+    def reading(self) -> Iterator[LedgerTransaction]:
         with self._transaction("BEGIN") as book:
             yield book
 
     @contextmanager
-    def writing(self) -> Iterator[Book]:
+    def writing(self) -> Iterator[LedgerTransaction]:
         """On the disk by the end of the block, or else `Unrecorded` is raised and nothing has changed."""
         with self._transaction("BEGIN IMMEDIATE") as book:
             yield book

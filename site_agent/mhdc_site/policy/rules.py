@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
+from mhdc_core.data.rows.reading import at_site, loose_name
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.tables import Table
 from mhdc_core.errors import InputError
-from mhdc_core.messages import Refusal
-from mhdc_core.plan import Plan
-from mhdc_core.rows.reading import at_site, loose_name
-from mhdc_core.rows.recipe import recipe_of
+from mhdc_core.protocol.messages import Refusal
+from mhdc_core.study.plan import Plan
 from mhdc_core.study.section import Section
-from mhdc_core.tables import Table
 from mhdc_core.wording import excerpt, listing
 
 

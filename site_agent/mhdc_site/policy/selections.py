@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mhdc_core.arrays import Flags
-from mhdc_core.plan import Plan, Tuning
-from mhdc_core.rows.reading import at_site, interpret, read_cells, without_codes
-from mhdc_core.rows.recipe import design_columns, recipe_of
-from mhdc_core.rows.selection import Rows
-from mhdc_core.rows.timeline import Timeline
-from mhdc_core.rows.values import Values
-from mhdc_core.tables import Cells, Table
+from mhdc_core.data.rows.reading import at_site, interpret, read_cells, without_codes
+from mhdc_core.data.rows.recipe import design_columns, recipe_of
+from mhdc_core.data.rows.selection import Rows
+from mhdc_core.data.rows.timeline import Timeline
+from mhdc_core.data.rows.values import Values
+from mhdc_core.data.tables import Cells, Table
+from mhdc_core.stats.tuning import Tuning
+from mhdc_core.study.plan import Plan
 from mhdc_site.policy.rules import columns_used
 
 

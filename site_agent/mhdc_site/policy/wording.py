@@ -4,32 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from mhdc_core import messages as m
-from mhdc_core.plan import Plan
-from mhdc_core.sample import Catalog
+from mhdc_core.data.catalog import Catalog
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.request import BaseRequest, Role
+from mhdc_core.study.plan import Plan
+from mhdc_net.codec import wire_name
 from mhdc_site.policy.rules import columns_used
 
-_MEANINGS: dict[type, str] = {
-    Catalog: "the names and kinds of the allowed columns",
-    m.SourceProfile: "counts of rows, means of columns, which ranges are empty, and its own regression",
-    m.TargetProfile: "counts of rows, names of levels, and means, spreads and quantiles of columns",
-    m.Split: "coefficients that divide the rows among the sources",
-    m.Goal: "weighted means and variances of columns and their products",
-    m.Models: "coefficients of models for the response and for the weights",
-    m.ModelMoments: "means and variances of columns under a source's models",
-    m.Calibration: "weighted sums of residuals and columns, their coefficients, and the weights by tenths",
-    m.Done: "an acknowledgement",
-    m.Score: "sums for one step of the regression",
-    m.InfluenceSums: "sums of products of residuals, and sums by time block if the study has a clock",
-    m.PowerSums: "sums of fourth powers of residuals",
-}
-_SUMS = (m.Score, m.InfluenceSums, m.PowerSums)
-_FROM_SOURCE = (m.SourceProfile, m.Models, m.Calibration, *_SUMS)
-_FROM_TARGET = (m.TargetProfile, m.Goal, m.Split, m.ModelMoments, *_SUMS)
+_REQUESTS: tuple[type[BaseRequest[Any]], ...] = get_args(m.Request)
+_MEANINGS = {request.answer: request.releases for request in _REQUESTS}
 _ROW_FACTS = (
     (
         re.compile(r" in [\d,]+ (of [\d,]+ )?(rows?|of its cells)\b(, first at line \d+)?"),
@@ -73,15 +60,20 @@ def describe_answers(answers: Sequence[m.Answer]) -> list[str]:
 
 def foresee(plan: Plan, as_target: bool) -> list[str]:
     """What a whole study takes from a site."""
-    kinds = (*([Catalog] * plan.all_covariates), *(_FROM_TARGET if as_target else _FROM_SOURCE))
-    return [_MEANINGS[kind] for kind in kinds]
+    role, idle = (
+        Role.TARGET if as_target else Role.SOURCE,
+        {m.Done} if plan.all_covariates else {m.Done, Catalog},
+    )
+    return [request.releases for request in _REQUESTS if role in request.roles and request.answer not in idle]
 
 
 def spelt_out(value: Any) -> Any:
-    """A message as plain lists and tables, with every value in it."""
+    """A message as plain lists and tables, with every value in it, under its names on the wire."""
     if is_dataclass(value):
-        parts = {field.name: spelt_out(getattr(value, field.name)) for field in fields(value)}
-        return {"type": type(value).__name__} | {k: part for k, part in parts.items() if part is not None}
+        parts = {wire_name(field.name): spelt_out(getattr(value, field.name)) for field in fields(value)}
+        return {"type": wire_name(type(value).__name__)} | {
+            k: part for k, part in parts.items() if part is not None
+        }
     if isinstance(value, tuple):
         return [spelt_out(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,1 @@
+"""Running studies and inquiries over the task queue."""

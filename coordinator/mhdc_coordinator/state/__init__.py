@@ -1,0 +1,1 @@
+"""What the coordinator keeps on disk: settings, certificates, sites, runs and the task queue."""

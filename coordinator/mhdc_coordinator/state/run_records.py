@@ -1,0 +1,96 @@
+"""The record of runs: which can be resumed, how each ended, and pruning them."""
+
+import json
+import secrets
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from mhdc_coordinator.state.database import Database
+from mhdc_coordinator.state.locks import Lock
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run that this process drives, for as long as it holds `lock`."""
+
+    id: str
+    resumed: bool
+    lock: Lock
+
+
+@dataclass(frozen=True)
+class Record:
+    """`state` is "running", "interrupted", "finished" or "failed"."""
+
+    id: str
+    study: str
+    opened: float
+    state: str
+
+
+class Runs:
+    def __init__(self, database: Database, locks: Path) -> None:
+        self._database = database
+        self._locks = locks
+
+    def take_up(self, study: str, digest: str) -> Run:
+        """The latest unfinished run with this digest that nobody is driving, or else a new one."""
+        unfinished = "SELECT id FROM runs WHERE digest = ? AND outcome IS NULL ORDER BY opened DESC"
+        for (run,) in self._database.query(unfinished, digest):
+            if (lock := self._lock(run)).acquire():
+                # Its driver may have finished just now.
+                if (run,) in self._database.query(unfinished, digest):
+                    return Run(run, True, lock)
+                lock.discard()
+        run = secrets.token_hex(8)
+        (lock := self._lock(run)).acquire()
+        self._database.query(
+            "INSERT INTO runs (id, opened, study, digest) VALUES (?, ?, ?, ?)",
+            run,
+            time.time(),
+            study,
+            digest,
+        )
+        return Run(run, False, lock)
+
+    def end(self, run: Run, outcome: str) -> None:
+        """From now on the same study starts afresh."""
+        self._database.query(
+            "UPDATE runs SET outcome = ?, closed = ? WHERE id = ?", outcome, time.time(), run.id
+        )
+        run.lock.discard()
+
+    def erase(self, run: Run) -> None:
+        self._database.query("DELETE FROM runs WHERE id = ?", run.id)
+        run.lock.discard()
+
+    def absent(self, run: Run) -> dict[str, str]:
+        """The sources that the run goes without, and why."""
+        return dict(json.loads(self._database.query("SELECT absent FROM runs WHERE id = ?", run.id)[0][0]))
+
+    def note_absent(self, run: Run, absent: dict[str, str]) -> None:
+        self._database.query("UPDATE runs SET absent = ? WHERE id = ?", json.dumps(absent), run.id)
+
+    def records(self) -> list[Record]:
+        rows = self._database.query("SELECT id, study, opened, outcome FROM runs ORDER BY opened")
+        return [
+            Record(run, study, opened, outcome or ("running" if self._lock(run).is_held() else "interrupted"))
+            for run, study, opened, outcome in rows
+        ]
+
+    def prune(self, before: float, *, unfinished: bool) -> int:
+        """Delete the runs opened before a time, with their tasks and answers. None that is running goes."""
+        pruned = 0
+        for record in self.records():
+            wanted = record.opened <= before and (unfinished or record.state in ("finished", "failed"))
+            if wanted and (lock := self._lock(record.id)).acquire():
+                self.erase(Run(record.id, False, lock))
+                pruned += 1
+        if pruned:
+            self._database.query("VACUUM")
+            self._database.query("PRAGMA wal_checkpoint(TRUNCATE)")
+        return pruned
+
+    def _lock(self, run: str) -> Lock:
+        return Lock(self._locks / f"run-{run}")

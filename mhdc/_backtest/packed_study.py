@@ -1,0 +1,55 @@
+"""A study with its rows inside it, for workers that cannot see its files."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+
+from mhdc_core.data.rows.reading import at_site, read_cells
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.tables import Cells, SiteFile, Table
+from mhdc_core.study.study import Study
+
+
+@dataclass(frozen=True)
+class _PackedTable:
+    """What a site's table gives as a source and as a target, and no other column."""
+
+    site: str
+    options: SiteFile
+    reads: Mapping[frozenset[str], Cells]
+
+    def headers(self) -> tuple[str, ...]:
+        return tuple(sorted(frozenset[str]().union(*self.reads)))
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        return self.reads[frozenset(names)]
+
+
+@dataclass(frozen=True)
+class _PackedStudy(Study):
+    tables: Mapping[str, Table] = field(default_factory=dict, compare=False, repr=False)
+
+    def table(self, site: str) -> Table:
+        return self.tables[site]
+
+
+def packed(study: Study, sites: Sequence[str]) -> Study:
+    """The same study, holding the columns that it uses of each of `sites`."""
+    tables = {site: _pack(study, study.table(site)) for site in sites}
+    return _PackedStudy(**{each.name: getattr(study, each.name) for each in fields(study)}, tables=tables)
+
+
+def _pack(study: Study, table: Table) -> _PackedTable:
+    plan = at_site(study.plan, table)
+    recipe = recipe_of(plan)
+    whole = replace(read_cells(table, plan, recipe.source_columns), place=_place)
+    # Read apart for the reader's notes, which depend on the columns. The numbers travel once.
+    part = read_cells(table, plan, recipe.columns)
+    part = replace(
+        part, place=_place, matrix=whole.matrix, index={name: whole.index[name] for name in part.index}
+    )
+    reads = {frozenset(recipe.columns): part, frozenset(recipe.source_columns): whole}
+    return _PackedTable(table.site, table.options, reads)
+
+
+def _place(row: int) -> str:
+    return f"row {row + 1} of its data"

@@ -1,0 +1,99 @@
+"""The commands that fit one study on this machine."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._cli.results import deliver, prepare
+from mhdc._progress import progress_line
+
+if TYPE_CHECKING:
+    from mhdc_core.study.study import Study
+
+
+def fit(
+    study: StudyPath,
+    data: Data = None,
+    as_json: Json = False,
+    out: Out = None,
+    methods: Methods = None,
+    variance: Variance = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+) -> None:
+    """Fit a study whose files are all here."""
+    loaded = load_study(study, data, methods, variance, seed, out)
+    from mhdc._fit import fit_study
+
+    with progress_line() as progress:
+        result = fit_study(loaded, progress, jobs)
+    deliver(result.to_dict(), as_json, out)
+
+
+def rehearse(
+    study: StudyPath,
+    data: Data = None,
+    as_json: Json = False,
+    out: Out = None,
+    methods: Methods = None,
+    variance: Variance = None,
+    seed: Seed = None,
+) -> None:
+    """Run a study as a real federation on this machine.
+
+    Each source gets its own process, and sends only summaries, over gRPC with mutual TLS.
+    """
+    deliver(_rehearse(load_study(study, data, methods, variance, seed, out)), as_json, out)
+
+
+def demo(
+    as_json: Json = False,
+    out: Out = None,
+    methods: Methods = None,
+    variance: Variance = None,
+    seed: Seed = None,
+) -> None:
+    """Run a simulated ozone network, and show the truth beside it."""
+    from mhdc._demo import beside_truth, write_network
+
+    print(
+        "This demo runs on simulated data: three stations with an ozone monitor, one without.",
+        file=sys.stderr,
+    )
+    with tempfile.TemporaryDirectory(prefix="mhdc-demo-") as folder:
+        network = write_network(Path(folder), abs(seed or 0))
+        document = _rehearse(load_study(network.study, None, methods, variance, seed, out))
+    document |= {"simulated": True, "truth": network.truth.tolist()}
+    deliver(document, as_json, out, beside_truth(document, network.truth))
+
+
+def load_study(
+    path: Path,
+    data: Path | None,
+    methods: list[str] | None,
+    variance: str | None,
+    seed: int | None,
+    out: Path | None,
+) -> "Study":
+    """The study with the command's options applied, once it is known that `out` can take its result."""
+    from mhdc_core.study.study import Study
+
+    study = Study.load(path, data).with_options(methods, variance, seed)
+    prepare(out, study.input_paths())
+    return study
+
+
+def _rehearse(study: "Study") -> dict[str, Any]:
+    from mhdc._rehearse import rehearse as run
+    from mhdc._sizing import judge_files
+    from mhdc_core.methods.registry import check_federated
+
+    check_federated(study.methods)
+    judge_files(study, federated=True)
+    with progress_line() as progress:
+        found, traffic = run(study, progress=progress)
+    from mhdc._result.document import write_document
+
+    return write_document(study, found, traffic)

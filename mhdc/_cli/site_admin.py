@@ -1,0 +1,123 @@
+"""`mhdc site`: the commands at a station."""
+
+import os
+import shlex
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mhdc._cli import site_approvals
+from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
+from mhdc._cli.options import State, new_app
+from mhdc._text import printable
+from mhdc_core.wording import count
+
+_NOTABLE_SKEW = 300
+
+site = new_app("Take part in a network, at a station. Its rows stay where they are.")
+site.callback()(quiet_grpc)
+
+
+@site.command()
+def join(
+    token: Annotated[
+        str, typer.Argument(metavar="TOKEN", help="The analyst's token, or - to read it from standard input.")
+    ],
+    file: Annotated[Path, typer.Option("--file", metavar="FILE", help="This site's data. It stays here.")],
+    state: State = None,
+) -> None:
+    """Enrol with a token, and write this site's settings."""
+    from mhdc_site.client import membership
+    from mhdc_site.state import SETTINGS
+
+    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file)
+    where = "" if state is None else f" --state {shlex.quote(str(settings.folder))}"
+    _say(f"{settings.name} has joined the network at {settings.coordinator}.")
+    _say(f"The columns on offer, and the limits on what leaves, are in {settings.folder / SETTINGS}")
+    _say(f"Look them over, then start the agent: mhdc site run{where}")
+
+
+@site.command()
+def check(state: State = None) -> None:
+    """Test the settings, the file, the certificate and the connection."""
+    from mhdc_core.data.tables import FileTable
+    from mhdc_site.client import membership
+    from mhdc_site.state import SETTINGS, load_settings
+
+    settings = load_settings(state)
+    _say(f"Settings: {settings.folder / SETTINGS} can be used.")
+    table = FileTable(settings.name, settings.file)
+    headers = table.headers()
+    table.read(headers[:1])
+    _say(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
+    if absent := [name for name in settings.policy.columns or () if name not in headers]:
+        print(
+            printable(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}."),
+            file=sys.stderr,
+        )
+    _say(f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it.")
+    name, ahead = membership.greet(settings)
+    _say(f"Connection: the coordinator at {settings.coordinator} knows this site as {name}.")
+    if abs(ahead) > _NOTABLE_SKEW:
+        side = "ahead of" if ahead > 0 else "behind"
+        print(
+            f"Warning: this computer's clock is {abs(ahead) / 60:.0f} minutes {side} "
+            "the coordinator's. Correct the one that is wrong: an hour's difference breaks the connection.",
+            file=sys.stderr,
+        )
+
+
+@site.command()
+def run(state: State = None) -> None:
+    """Answer the coordinator's tasks, until stopped."""
+    # An agent answers on one thread, so pools of them would only cost memory.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    start_log()
+
+    def work(stopping: threading.Event, on_stop: Callable[[Callable[[], None]], None]) -> None:
+        from mhdc_site.compiling import start_numba
+
+        start_numba()
+
+        from mhdc_site.service import Service
+        from mhdc_site.state import load_settings
+
+        service = Service(load_settings(state))
+        on_stop(service.stop)
+        if not stopping.is_set():
+            service.run()
+
+    until_stopped(work)
+
+
+@site.command()
+def leave(state: State = None) -> None:
+    """Withdraw from the network, and delete this site's key.
+
+    The settings, the audit log and the budget already spent are kept.
+    """
+    from mhdc_site.client import membership
+    from mhdc_site.state import load_settings
+
+    settings = load_settings(state)
+    problem = membership.leave(settings)
+    _say(f"{settings.name} has left, and its key is deleted. Its records stay in {settings.folder}")
+    if problem is not None:
+        print(
+            f"The coordinator did not confirm it, so ask the analyst to revoke {settings.name} if it is "
+            f"still listed. The cause: {printable(str(problem))}",
+            file=sys.stderr,
+        )
+
+
+for _command in (site_approvals.pending, site_approvals.approve, site_approvals.reject, site_approvals.audit):
+    site.command()(_command)
+
+
+def _say(line: str) -> None:
+    print(printable(line), flush=True)

@@ -1,0 +1,1 @@
+"""From a site's file to its rows as numbers."""

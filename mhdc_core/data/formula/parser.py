@@ -1,0 +1,236 @@
+"""Text to a tree, with R's precedence."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, NoReturn
+
+from mhdc_core.data.formula import limits, nodes
+from mhdc_core.data.formula.nodes import Node
+from mhdc_core.errors import InputError
+from mhdc_core.wording import excerpt, suggestion
+
+FUNCTIONS = ("I", "C", "lag", "scale", "log", "exp", "sqrt", "abs", "sin", "cos")
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    | (?P<name>{nodes.NAME})
+    | (?P<column>`(?:[^`\\]|\\.)*+`)
+    | (?P<text>"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+')
+    | (?P<symbol>\*\*|&&|\|\||[=!<>]=|[-+*/^:~(),<>!&|.])
+    | (?P<other>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_SYNONYMS = {"**": "^", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
+_CONSTANTS = {"pi": math.pi, "TRUE": 1.0, "FALSE": 0.0}
+# Loosest first. Prefix `not` binds just outside comparisons, and a sign just inside `:`.
+_LEVELS = (("or",), ("and",), COMPARISONS, ("+", "-"), ("*", "/"), (":",))
+_PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+class _Parser:
+    def __init__(self, text: str, what: str) -> None:
+        if len(text) > limits.LENGTH:
+            raise InputError(
+                f"{what} has {len(text):,} characters, and the limit is {limits.LENGTH:,}. "
+                "List the variables under [covariates] instead."
+            )
+        self._text, self._what = text, what
+        self._depth = 0
+        self._tokens = self._scan()
+        self._next = next(self._tokens)
+
+    def _scan(self) -> Iterator[_Token]:
+        for match in _TOKEN.finditer(self._text):
+            kind, text = str(match.lastgroup), match.group()
+            if kind == "symbol" or text in ("and", "or", "not"):
+                yield _Token("symbol", _SYNONYMS.get(text, text), match.start())
+            elif kind != "space":
+                yield _Token(kind, text, match.start())
+        while True:
+            yield _Token("end", "", len(self._text))
+
+    def fail(self, problem: str, token: _Token | None = None) -> NoReturn:
+        at = (token or self._next).start
+        shown = excerpt(self._text, around=at)
+        raise InputError(f"{self._what} {shown} cannot be read at character {at + 1}: {problem}")
+
+    def _unexpected(self, expected: str) -> NoReturn:
+        token = self._next
+        if token.kind == "end":
+            self.fail(f"it ends where {expected} should follow.")
+        if token.kind == "other" and token.text in "`'\"":
+            self.fail(f"this {token.text} is never closed.")
+        advice = "Put a name with spaces or symbols in `backticks`."
+        if token.text == "=":
+            advice = "Compare with ==, and give a function's arguments without names."
+        self.fail(f"expected {expected}, not {excerpt(token.text)}. {advice}")
+
+    def _advance(self) -> _Token:
+        token, self._next = self._next, next(self._tokens)
+        return token
+
+    def accept(self, symbol: str) -> bool:
+        found = self._next.kind == "symbol" and self._next.text == symbol
+        if found:
+            self._advance()
+        return found
+
+    def _close(self) -> None:
+        if not self.accept(")"):
+            self._unexpected("an operator or )")
+
+    def to_end(self) -> Node:
+        node = self.expression()
+        if self._next.kind != "end":
+            self._unexpected("an operator")
+        return node
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            self.fail(f"it is nested more than {limits.NESTING} deep. Simplify it.")
+        yield
+        self._depth -= 1
+
+    def _level(self) -> int:
+        return _PRECEDENCE.get(self._next.text, -1) if self._next.kind == "symbol" else -1
+
+    def expression(self, loosest: int = 0) -> Node:
+        node = self._operand()
+        while (level := self._level()) >= loosest:
+            parts, operators = [node], list[str]()
+            while self._level() == level:
+                if operators and operators[0] in COMPARISONS:
+                    self.fail("comparisons cannot be chained. Write a < x and x < b.")
+                operators.append(self._advance().text)
+                with self._nested():
+                    parts.append(self.expression(level + 1))
+            node = nodes.chain(parts, operators)
+        return node
+
+    def _operand(self) -> Node:
+        for operator in ("not", "-", "+"):
+            if self.accept(operator):
+                with self._nested():
+                    inner = self.expression(_PRECEDENCE["=="]) if operator == "not" else self._operand()
+                label = f"not {inner.label}" if operator == "not" else operator + inner.label
+                return Node(label, "prefix", operator, (inner,))
+        base = self._atom()
+        if not self.accept("^"):
+            return base
+        with self._nested():
+            return nodes.chain((base, self._operand()), ("^",))
+
+    def _atom(self) -> Node:
+        if self.accept("("):
+            with self._nested():
+                inner = self.expression()
+            self._close()
+            return Node(f"({inner.label})", "group", "", (inner,))
+        if self.accept("."):
+            return Node(".", "dot")
+        if self._next.kind not in ("number", "name", "column", "text"):
+            self._unexpected("a name or a number")
+        token = self._advance()
+        if token.kind == "number":
+            if not math.isfinite(float(token.text)):
+                self.fail("this number is too large.", token)
+            spelt = nodes.number_text(float(token.text))
+            return Node(spelt, "number", spelt)
+        if token.kind != "name":
+            value = re.sub(r"""\\([\\`'"])""", r"\1", token.text[1:-1])
+            if token.kind == "column":
+                return nodes.column(value)
+            return Node(nodes.quoted(value, '"'), "text", value)
+        if self.accept("("):
+            return self._call(token)
+        if token.text in _CONSTANTS:
+            return Node(token.text, "number", repr(_CONSTANTS[token.text]))
+        return nodes.column(token.text)
+
+    def _call(self, token: _Token) -> Node:
+        function = token.text
+        if function not in FUNCTIONS:
+            hint = " Did you mean C?" if "factor" in function else suggestion(function, FUNCTIONS)
+            known = ", ".join(FUNCTIONS)
+            self.fail(f"there is no function {excerpt(function)}.{hint} The functions are {known}.", token)
+        with self._nested():
+            arguments = [self.expression()]
+            while self.accept(","):
+                arguments.append(self.expression())
+        self._close()
+        if function != "lag":
+            if len(arguments) > 1:
+                self.fail(f"{function}() takes one argument.", token)
+            return nodes.call(function, *arguments)
+        steps = arguments[1].label if len(arguments) > 1 else "1"
+        if len(arguments) > 2 or not steps.isdecimal():
+            self.fail("write lag(x, k), where k is a whole number of steps back in time.", token)
+        return nodes.lag(arguments[0], int(steps))
+
+
+def parse_formula(text: str) -> tuple[Node, Node]:
+    """The two sides of `response ~ terms`."""
+    parser = _Parser(text, "The formula")
+    if "~" not in text or text.lstrip().startswith("~"):
+        raise InputError(f"The formula {excerpt(text)} needs a response and a ~, as in y ~ x, or y ~ 1.")
+    response = parser.expression()
+    if not parser.accept("~"):
+        parser.fail("expected ~ after the response. Put a name with spaces or symbols in `backticks`.")
+    right = parser.to_end()
+    check_value(response, "The response")
+    return response, right
+
+
+def parse_right_side(text: str, what: str) -> Node:
+    parser = _Parser(text, what)
+    parser.accept("~")
+    return parser.to_end()
+
+
+def parse_expression(text: str, what: str) -> Node:
+    node = _Parser(text, what).to_end()
+    check_value(node, what)
+    return node
+
+
+_CALLS = re.compile(rf"(?<![\w.])(?:{'|'.join(FUNCTIONS)})\(")
+
+
+def is_expression(entry: str) -> bool:
+    """Whether an entry of [covariates] calls a function or is in backticks. Any other is a column's name."""
+    return bool(_CALLS.search(entry)) or (len(entry) > 1 and entry[0] == entry[-1] == "`")
+
+
+def parse_covariate(entry: str) -> Node:
+    return parse_expression(entry, "The covariate") if is_expression(entry) else nodes.column(entry)
+
+
+def check_value(node: Node, what: str) -> None:
+    """Refuse an expression that cannot have a value for each row."""
+
+    def refuse(problem: str) -> NoReturn:
+        raise InputError(f"{what} {excerpt(node.label)} {problem}")
+
+    inside = list(nodes.walk(node))
+    compared = {id(part) for each in inside if each.operators in (("==",), ("!=",)) for part in each.parts}
+    for each in inside:
+        if each.kind == "dot" or ":" in each.operators:
+            refuse("uses . or : where a value is needed. Name the columns, and multiply with *.")
+        if each.kind == "text" and id(each) not in compared:
+            refuse("uses quoted text outside == or !=. A column's name goes in `backticks`.")
+        if each.calls("C") and each is not nodes.unlag(node)[0]:
+            refuse("computes with C(), which can only be a whole term. Compare the column with a level.")
+    if not any(each.kind == "column" for each in inside):
+        refuse("names no column. Put a name that looks like a number in `backticks`.")

@@ -1,0 +1,197 @@
+"""A site's sample, from its table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.coding import Levels
+from mhdc_core.data.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
+from mhdc_core.data.rows.columns import Columns, columns_of
+from mhdc_core.data.rows.data_checks import inspect_numbers, levels_lost
+from mhdc_core.data.rows.design import columns_in, squared_features
+from mhdc_core.data.rows.errors import TargetRowsError
+from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
+from mhdc_core.data.rows.recipe import design_columns, leaves_of, recipe_of
+from mhdc_core.data.rows.selection import Rows, first_appearance
+from mhdc_core.data.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
+from mhdc_core.data.rows.timeline import Timeline
+from mhdc_core.data.rows.units import check_units
+from mhdc_core.data.rows.values import Values
+from mhdc_core.data.tables import ArrayTable, Table
+from mhdc_core.runtime import footprint, memory
+from mhdc_core.stats.features import Features
+from mhdc_core.stats.sample import Layout, Sample
+from mhdc_core.study.plan import Plan
+from mhdc_core.wording import listing
+
+
+def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
+    """The target's sample, and the layout that every source must follow. The response is never read."""
+    recipe = recipe_of(plan)
+    rows = _select(table, plan, None)
+    if len(rows.kept) < 2:
+        worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
+        reasons = listing([f"{reason} ({count:,})" for reason, count in worst], 5) or "none"
+        raise TargetRowsError(
+            f"The target {table.site} has fewer than two usable rows. Rows dropped: {reasons}. "
+            "Leave out the columns that it lacks, or widen where and the period."
+        )
+    weights = _weights(rows, plan)
+    scaler = TargetScaler(table.site, weights)
+    values = rows.values(scaler)
+    categories = find_categories(plan, recipe, values)
+    columns, levels = columns_of(recipe, categories), levels_of(categories)
+    rows.notes += references_lacking(table.site, plan, recipe, levels)
+    _require_room(rows, columns)
+    terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
+    step = 0 if rows.timeline is None else rows.timeline.step
+    units = units_of(rows.cells, at_site(plan, table))
+    layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights), units)
+    return layout, _sample(
+        rows, at_site(plan, table), None, terms, _features(stored, columns, layout), weights
+    )
+
+
+def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
+    """A source's sample in the target's layout. It may have few rows, or none."""
+    recipe = recipe_of(plan)
+    columns, levels = columns_in(recipe, layout), levels_of(layout.categories)
+    rows = _select(table, plan, layout)
+    scaler = KnownScaler(layout.scalings)
+    known = np.ones(len(rows.kept), dtype=bool)
+    for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
+        rows.drop(unknown[known], f"a level of {node.label} that the target lacks")
+        known &= ~unknown
+    _require_room(rows, columns)
+    values = rows.values(scaler)
+    response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
+    features = _features(_stored(values, columns, levels), columns, layout)
+    return _sample(rows, at_site(plan, table), response, terms, features, _weights(rows, plan))
+
+
+def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
+    """Z for every row in the input's order, whatever the period and `where`; NaN where a value is missing."""
+    recipe = recipe_of(plan)
+    factors = list(dict.fromkeys(factor for term in recipe.formula.terms for factor in term))
+    leaves = leaves_of(factors)
+    reach = max((steps for _, steps in leaves), default=0)
+    own = at_site(plan, table)
+    clock = own.clock if reach else None
+    names = sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())})
+    cells, _ = interpret(read_cells(table, own, names), own, layout.categories)
+    check_units({"the target": layout.units, table.site: units_of(cells, own)})
+    timeline = None
+    if clock is not None:
+        timeline = Timeline(cells, replace(clock, first_day=None, last_day=None), reach, layout.step)
+    values = Values(cells, timeline, np.arange(cells.rows), KnownScaler(layout.scalings))
+    levels = levels_of(layout.categories)
+    for node, unknown in unknown_levels(factors, levels, values):
+        if unknown.any():
+            row, labels = int(unknown.argmax()), values.labels(node)
+            raise cells.fault(
+                f"{node.label} has a level that the target lacks",
+                row,
+                labels.levels[labels.codes[row]],
+                f"The levels are {listing(levels[node.label])}.",
+            )
+    return _terms(values, columns_in(recipe, layout), levels)
+
+
+def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
+    """The rows that a source uses, or without a layout the target."""
+    if plan.all_covariates:
+        raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
+    own = at_site(plan, table)
+    recipe = recipe_of(own)
+    cells = read_cells(table, own, recipe.columns if layout is None else recipe.source_columns)
+    if layout is not None:
+        check_units({"the target": layout.units, table.site: units_of(cells, own)})
+    cells, notes = interpret(cells, own, None if layout is None else layout.categories)
+    timeline = None
+    if own.clock is not None and plan.clock is not None:
+        timeline = Timeline(
+            cells, own.clock, recipe.reach, None if layout is None else layout.step, plan.clock.zone
+        )
+    rows = Rows(cells, timeline)
+    rows.notes += notes
+    rows.keep_where(recipe.where)
+    measured = (*(() if layout is None else recipe.response_leaves), *recipe.leaves)
+    needed = (*measured, *((name, 0) for name in design_columns(plan)))
+    before = rows.kept
+    rows.keep_complete(needed)
+    rows.notes += levels_lost(rows, before, plan, recipe, needed)
+    if plan.weights is not None:
+        rows.keep_weighted(plan.weights)
+    # A matrix is the program's own making, so nobody has typed a code into it.
+    if not isinstance(table, ArrayTable):
+        rows.notes += inspect_numbers(rows, plan, recipe, measured)
+    rows.sort(name for name, _ in needed)
+    return rows
+
+
+def _require_room(rows: Rows, columns: Columns) -> None:
+    count, width = len(rows.kept), len(columns.stored)
+    need = footprint.to_hold(count, width, len(columns.terms))
+    memory.require(need, rows.cells.site, f"{count:,} rows of {width:,} columns")
+
+
+def _weights(rows: Rows, plan: Plan) -> Floats:
+    weights = np.ones(len(rows.kept))
+    if plan.weights is not None and len(weights):
+        weights = rows.values().numbers(nodes.column(plan.weights))
+        weights /= weights.max()
+    weights /= weights.sum()
+    return weights
+
+
+def _terms(values: Values, columns: Columns, levels: Levels) -> Floats:
+    terms = np.empty((len(values.rows), len(columns.terms)), order="F")
+    values.fill(terms, list(enumerate(columns.terms)), levels)
+    return terms
+
+
+def _stored(values: Values, columns: Columns, levels: Levels) -> Floats:
+    """Plain numeric columns, and products of two, are copied many at a time. The rest are evaluated."""
+    cells = values.cells
+    stored = np.empty((len(values.rows), len(columns.stored)), order="F")
+    copied = {place: cells.index[name] for place, name in columns.plain.items() if name in cells.index}
+    places, origins = np.array([list(copied), list(copied.values())], dtype=np.int64)
+    for block in column_blocks(cells.rows, len(places)):
+        stored.T[places[block]] = cells.matrix.T[origins[block]].take(values.rows, axis=1)
+    done = set(copied)
+    pairs = [pair for pair in columns.pairs if pair[1] in done and pair[2] in done]
+    for block in column_blocks(len(stored), len(pairs)):
+        places, left, right = np.array(pairs[block]).T
+        with np.errstate(over="ignore"):
+            products = stored.T[left] * stored.T[right]
+        stored.T[places] = products
+        # Evaluating a product that overflows names it in the error.
+        done.update(places[np.isfinite(products).all(axis=1)].tolist())
+    values.fill(stored, [entry for entry in enumerate(columns.stored) if entry[0] not in done], levels)
+    return stored
+
+
+def _features(stored: Floats, columns: Columns, layout: Layout) -> Features:
+    standardise(stored, layout)
+    return Features([stored], squared_features(columns, layout.indicator))
+
+
+def _sample(
+    rows: Rows, plan: Plan, response: Floats | None, terms: Floats, features: Features, weights: Floats
+) -> Sample:
+    cluster = None if plan.cluster is None else rows.cells.labels(plan.cluster).codes[rows.kept]
+    return Sample(
+        response=response,
+        terms=terms,
+        features=features,
+        weights=weights,
+        cluster=None if cluster is None else first_appearance(cluster),
+        time=None if rows.timeline is None else rows.timeline.seconds[rows.kept].astype(np.int64),
+        position=rows.kept,
+        input_rows=rows.cells.rows,
+        dropped=rows.dropped,
+        notes=tuple(rows.notes),
+        units=units_of(rows.cells, plan),
+    )

@@ -1,0 +1,79 @@
+"""Which variables are categories, and what becomes of levels that the target lacks."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mhdc_core.arrays import Flags
+from mhdc_core.data.formula import limits, nodes
+from mhdc_core.data.formula.coding import Levels
+from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.rows.levels import MISSING_LEVEL, column_behind, in_declared_order
+from mhdc_core.data.rows.recipe import Recipe
+from mhdc_core.data.rows.values import Values
+from mhdc_core.errors import InputError
+from mhdc_core.stats.sample import Category
+from mhdc_core.study.plan import Plan
+
+
+@lru_cache(maxsize=16)
+def _candidates(recipe: Recipe) -> tuple[list[Node], dict[str, list[Node]]]:
+    """The factors that C() makes categories, and by column, those that are if the column holds text."""
+    forced, by_column = [], dict[str, list[Node]]()
+    for node in recipe.factors:
+        inner = nodes.unlag(node)[0]
+        if inner.calls("C"):
+            forced.append(node)
+        elif inner.kind == "column":
+            by_column.setdefault(inner.value, []).append(node)
+    return forced, by_column
+
+
+def find_categories(plan: Plan, recipe: Recipe, values: Values) -> tuple[Category, ...]:
+    """The target's categories, with the levels that its rows have."""
+    forced, by_column = _candidates(recipe)
+    found = list(forced)
+    declared = {entry.column: entry.values for entry in plan.levels}
+    for name in declared:
+        found += by_column.get(name, ())
+    for name, labels in values.cells.text.items():
+        if name in by_column and name not in declared and (name in recipe.quoted or labels.is_category()):
+            found += by_column[name]
+    categories = []
+    for node in sorted(found, key=lambda node: node.label):
+        labels = values.labels(node)
+        if (count := len(np.unique(labels.codes))) > limits.LEVELS:
+            raise InputError(
+                f"{values.cells.site}: {node.label} has {count:,} levels; the limit is {limits.LEVELS:,}. "
+                "If it identifies rows, leave it out. Otherwise merge its rare levels."
+            )
+        if (name := column_behind(node) or "") in declared:
+            levels = in_declared_order(values.cells, name, labels, declared[name])
+        else:
+            levels = tuple(sorted(labels.present(), key=lambda level: level == MISSING_LEVEL))
+        categories.append(Category(node.label, levels))
+    return tuple(categories)
+
+
+def references_lacking(site: str, plan: Plan, recipe: Recipe, levels: Levels) -> list[str]:
+    """A note for each term whose coefficients are not contrasts with the level that [levels] puts first."""
+    if not plan.levels:
+        return []
+    first = {entry.column: entry.values[0] for entry in plan.levels}
+    return [
+        f"{site} has no usable row with the first of [levels] {name}, so the next level is the reference."
+        for node in dict.fromkeys(factor for term in recipe.formula.terms for factor in term)
+        if (name := column_behind(node)) in first and levels[node.label][0] != first[name]
+    ]
+
+
+def levels_of(categories: Sequence[Category]) -> Levels:
+    return {category.name: category.levels for category in categories}
+
+
+def unknown_levels(factors: Sequence[Node], levels: Levels, values: Values) -> Iterator[tuple[Node, Flags]]:
+    """Each category among the factors, with the rows whose level the target lacks."""
+    for node in factors if levels else ():
+        if node.label in levels:
+            yield node, values.labels(node).places(levels[node.label]) == -1

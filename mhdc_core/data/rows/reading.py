@@ -1,0 +1,78 @@
+"""The cells that a plan needs at one site, as the study and the site's own settings describe them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
+from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.response import code_response
+from mhdc_core.data.tables import Cells, Table
+from mhdc_core.data.tables.header import folded
+from mhdc_core.data.tables.labels import code_values
+from mhdc_core.data.tables.units import split_unit
+from mhdc_core.stats.sample import Category, Unit
+from mhdc_core.study.plan import Plan
+
+
+def at_site(plan: Plan, table: Table) -> Plan:
+    """The plan with the site's own way of writing times in place of the study's."""
+    own, clock = table.options.time, plan.clock
+    if clock is None or not (own.columns or own.format or own.zone or own.stamp):
+        return plan
+    clock = replace(
+        clock,
+        columns=own.columns or clock.columns,
+        format=own.format or clock.format,
+        zone=own.zone or clock.zone,
+        stamp=own.stamp or clock.stamp,
+    )
+    return replace(plan, clock=clock)
+
+
+def loose_name(name: str) -> str:
+    """The same for names that a table may take for one column."""
+    return folded(split_unit(name)[0])
+
+
+def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
+    """The columns as the site's own settings read them. The study's codes for missing are still there."""
+    return table.read(names, text_columns(plan, names))
+
+
+def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:
+    """Those of `names` whose digits are no quantity."""
+    clock = plan.clock.columns if plan.clock and len(plan.clock.columns) < 3 else ()
+    return tuple(name for name in (plan.cluster, *clock) if name in names and name)
+
+
+def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -> tuple[Cells, list[str]]:
+    """The cells under the study's `[missing]` and `[levels]`, and notes. A source has `categories`."""
+    recipe = recipe_of(plan)
+    cells, notes = match_spellings(without_codes(cells, plan), plan, recipe, categories)
+    cells, coding = code_response(missing_as_level(cells, plan, recipe), recipe.response, plan)
+    return cells, notes + coding + levels_read_as_missing(cells, plan)
+
+
+def without_codes(cells: Cells, plan: Plan) -> Cells:
+    """The cells, missing where they hold one of the study's codes. Hour 9 stays, though 9 be a code."""
+    if not plan.missing_codes and not plan.column_codes:
+        return cells
+    own = {entry.column: entry.values for entry in plan.column_codes}
+    clock = plan.clock.columns if plan.clock else ()
+    matrix, text = cells.matrix, dict(cells.text)
+    for name in (*cells.index, *cells.text):
+        codes = own.get(name, () if name in clock else plan.missing_codes)
+        if name in text:
+            text[name] = text[name].without(codes)
+        elif (coded := np.isin(cells.numbers(name), code_values(codes))).any():
+            matrix = matrix.copy(order="F") if matrix is cells.matrix else matrix
+            matrix[coded, cells.index[name]] = np.nan
+    return replace(cells, matrix=matrix, text=text)
+
+
+def units_of(cells: Cells, plan: Plan) -> tuple[Unit, ...]:
+    """Those that must agree among the sites."""
+    own = {plan.cluster, plan.weights, *(plan.clock.columns if plan.clock else ())}
+    return tuple(Unit(name, unit) for name, unit in sorted(cells.units.items()) if name not in own)

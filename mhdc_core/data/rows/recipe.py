@@ -1,0 +1,182 @@
+"""A plan with its texts parsed and checked: all that can be known before any data are seen."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from mhdc_core.data.formula import limits, nodes, parser
+from mhdc_core.data.formula.nodes import Leaf, Node
+from mhdc_core.data.formula.terms import RightSide, expand, term_variables
+from mhdc_core.errors import InputError
+from mhdc_core.stats.tuning import Tuning
+from mhdc_core.study.plan import Plan
+from mhdc_core.wording import excerpt, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """`covariates` are the formula's variables, the listed covariates and their lags.
+
+    factors: every expression that becomes a feature or a term, or a factor of one.
+    leaves: the cells that those need, sorted.
+    quoted: columns that a factor compares with text.
+    columns: what the target reads. A source reads `response_leaves` too.
+    reach: the longest lag, in steps.
+    """
+
+    response: Node
+    formula: RightSide
+    covariates: tuple[Node, ...]
+    squares: bool
+    ratio: tuple[RightSide, ...]
+    outcome: tuple[RightSide, ...]
+    basis: RightSide | None
+    where: tuple[Node, ...]
+    factors: tuple[Node, ...]
+    leaves: tuple[Leaf, ...]
+    response_leaves: tuple[Leaf, ...]
+    quoted: frozenset[str]
+    columns: tuple[str, ...]
+    source_columns: tuple[str, ...]
+    reach: int
+
+
+def recipe_of(plan: Plan) -> Recipe:
+    # A simulation gives each draw its own seed, which must not cost it the cache.
+    return _recipe(replace(plan, seed=0, tuning=Tuning()))
+
+
+def columns_read(plan: Plan) -> tuple[str, ...]:
+    """Every raw column that the plan touches at a source, sorted."""
+    return recipe_of(plan).source_columns
+
+
+def design_columns(plan: Plan) -> tuple[str, ...]:
+    return tuple(name for name in (plan.weights, plan.cluster) if name is not None)
+
+
+def leaves_of(expressions: Iterable[Node]) -> tuple[Leaf, ...]:
+    return tuple(sorted({leaf for node in expressions for leaf in nodes.leaves(node)}))
+
+
+def check_features(count: int) -> None:
+    if count > limits.FEATURES:
+        raise InputError(
+            f"The study expands to at least {count:,} columns, and the limit is {limits.FEATURES:,}. "
+            "Use fewer covariates, lags or levels, or set squares = false."
+        )
+
+
+@lru_cache(maxsize=16)
+def _recipe(plan: Plan) -> Recipe:
+    response, formula = _formula(plan.formula)
+    covariates = _covariates(plan, formula)
+    ratio = tuple(_model(text, "[models] ratio") for text in plan.ratio_models)
+    outcome = tuple(_model(text, "[models] outcome") for text in plan.outcome_models)
+    basis = None if plan.basis is None else _model(plan.basis, "[models] basis")
+    where = tuple(_condition(text) for text in plan.where)
+
+    models = (*ratio, *outcome, *([basis] if basis else []))
+    named = [factor for side in (formula, *models) for term in side.terms for factor in term]
+    factors = tuple(dict.fromkeys([*covariates, *named, *map(nodes.essence, named)]))
+    leaves, response_leaves = leaves_of(factors), leaves_of([response])
+    used = (*leaves, *leaves_of(where))
+    reach = max(steps for _, steps in (*used, *response_leaves))
+    if plan.clock is None and (reach or any(plan.lags)):
+        raise InputError("Lags follow the clock, so the study needs a [time] table that names its columns.")
+    columns = {
+        *(name for name, _ in used),
+        *design_columns(plan),
+        *(plan.clock.columns if plan.clock else ()),
+    }
+    own = {name for name, _ in response_leaves}
+    # In I(after - before) ~ before, one column is still the sources' alone.
+    if own <= columns:
+        raise InputError(
+            f"{listing(sorted(own))} is the response, which the target never measured. "
+            "Take it out of the terms, [covariates], [models], [design] and where."
+        )
+    return Recipe(
+        response=response,
+        formula=formula,
+        covariates=covariates,
+        squares=plan.squares,
+        ratio=ratio,
+        outcome=outcome,
+        basis=basis,
+        where=where,
+        factors=factors,
+        leaves=leaves,
+        response_leaves=response_leaves,
+        quoted=_quoted(factors),
+        columns=tuple(sorted(columns)),
+        source_columns=tuple(sorted(columns | own)),
+        reach=reach,
+    )
+
+
+def _uses(node: Node, function: str) -> bool:
+    return any(each.calls(function) for each in nodes.walk(node))
+
+
+def _formula(text: str) -> tuple[Node, RightSide]:
+    response, right = parser.parse_formula(text)
+    if _uses(response, "scale") or _uses(response, "C"):
+        raise InputError(
+            f"The response {excerpt(response.label)} cannot use scale() or C(), which take their values "
+            'from the target. For a yes-or-no response, write I(y == "level").'
+        )
+    formula = expand(right, "The formula")
+    if formula.default:
+        raise InputError('The formula cannot use ".". Name its terms, and list the rest under [covariates].')
+    if not formula.terms and not formula.intercept:
+        raise InputError(f"The formula {excerpt(text)} has no terms. For a mean, write y ~ 1.")
+    if len(formula.terms) > limits.TERMS:
+        raise InputError(
+            f"The formula has {len(formula.terms):,} terms, and the limit is {limits.TERMS:,}. "
+            "Variables that only need balancing belong under [covariates]."
+        )
+    return response, formula
+
+
+def _model(text: str, what: str) -> RightSide:
+    return expand(parser.parse_right_side(text, what), what)
+
+
+def _condition(text: str) -> Node:
+    node = parser.parse_expression(text, "The condition")
+    if _uses(node, "scale") or _uses(node, "C"):
+        raise InputError(f"The condition {excerpt(text)} cannot use scale() or C(). Use the column itself.")
+    return node
+
+
+def _natural(node: Node) -> tuple[list[str], str]:
+    """A key under which x2 comes before x10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", node.label)], node.label
+
+
+def _covariates(plan: Plan, formula: RightSide) -> tuple[Node, ...]:
+    lags = sorted(set(plan.lags) - {0})
+    if lags and lags[0] < 0:
+        raise InputError("[covariates] lags count steps back in time, so they cannot be negative.")
+    check_features(len(set(plan.covariates)) * (1 + len(lags)))
+    listed = sorted({nodes.essence(parser.parse_covariate(entry)) for entry in plan.covariates}, key=_natural)
+    lagged = [nodes.lag(node, steps) for node in listed for steps in lags]
+    found = dict.fromkeys([*term_variables(formula), *listed, *lagged])
+    # The indicators of C(x) already say all that x does.
+    for node in list(found):
+        inner, steps = nodes.unlag(node)
+        if inner.calls("C"):
+            found.pop(nodes.lag(inner.parts[0], steps), None)
+    return tuple(found)
+
+
+def _quoted(factors: Iterable[Node]) -> frozenset[str]:
+    return frozenset(
+        name
+        for factor in factors
+        for node in nodes.walk(factor)
+        if any(part.kind == "text" for part in node.parts)
+        for name, _ in nodes.leaves(node)
+    )

@@ -1,0 +1,36 @@
+"""A response that is written in words."""
+
+from dataclasses import replace
+
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.tables import Cells
+from mhdc_core.data.tables.labels import Labels, number_in
+from mhdc_core.study.plan import Plan
+
+_PAIRS = (("TRUE", "FALSE"), ("yes", "no"), ("T", "F"), ("Y", "N"))
+
+
+def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list[str]]:
+    """The cells with a response of TRUE/FALSE or yes/no as 1/0, and a note that says which is 1.
+
+    Of two levels under [levels], the second is 1.
+    """
+    name = nodes.bare(response).value
+    if nodes.bare(response).kind != "column" or name not in cells.text:
+        return cells, []
+    labels = cells.text[name]
+    words = [level.casefold() for level in labels.levels]
+    declared = [
+        entry.values[::-1] for entry in plan.levels if entry.column == name and len(entry.values) == 2
+    ]
+    if any(number_in(level) not in (None, 0, 1) for level in labels.levels) and not declared:
+        return cells, []
+    for one, zero in declared or _PAIRS:
+        digits = {one.casefold(): "1", zero.casefold(): "0"}
+        # F or N alone may as well be a sex or a direction. Other words are left to be reported as stray text.
+        if digits.keys() & words and (declared or len(one) > 1 or digits.keys() == set(words)):
+            levels = tuple(digits.get(word, level) for word, level in zip(words, labels.levels, strict=True))
+            coded = replace(cells, text={**cells.text, name: Labels(labels.codes, levels)})
+            return coded, [f"{cells.site}: the response {name} was read as 1 for {one} and 0 for {zero}."]
+    return cells, []

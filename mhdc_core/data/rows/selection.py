@@ -1,0 +1,131 @@
+"""Which of a site's rows are used, and in what order."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.nodes import Leaf, Node
+from mhdc_core.data.rows.timeline import Timeline
+from mhdc_core.data.rows.values import Scaler, Values
+from mhdc_core.data.tables import Cells
+from mhdc_core.data.tables.labels import level_order
+from mhdc_core.errors import InputError
+from mhdc_core.wording import excerpt
+
+
+class Rows:
+    """The rows still in use, with a count of the others under the first reason that applied to each."""
+
+    def __init__(self, cells: Cells, timeline: Timeline | None) -> None:
+        self.cells = cells
+        self.timeline = timeline
+        self.kept: Ints = np.arange(cells.rows) if timeline is None else timeline.rows
+        self.dropped: dict[str, int] = {}
+        self.notes = list(cells.notes)
+        if timeline is not None:
+            self.notes += timeline.notes
+            self._count("missing time", timeline.untimed)
+            self._count("repeated row", timeline.repeated)
+            if timeline.repeated:
+                self.notes.append(
+                    f"{cells.site} repeats some rows, with the same time and values. Each was counted once."
+                )
+
+    def values(self, scaler: Scaler | None = None) -> Values:
+        return Values(self.cells, self.timeline, self.kept, scaler)
+
+    def _count(self, reason: str, count: int) -> None:
+        if count:
+            self.dropped[reason] = self.dropped.get(reason, 0) + count
+
+    def drop(self, unwanted: Flags, reason: str) -> None:
+        self._count(reason, int(unwanted.sum()))
+        self.kept = self.kept[~unwanted]
+
+    def keep_where(self, conditions: Iterable[Node]) -> None:
+        for condition in conditions:
+            self._note_unknown_levels(condition)
+            truth = self.values().truth(condition)
+            self._count(f"missing value in where {condition.label}", int(np.isnan(truth).sum()))
+            self._count(f"fails where {condition.label}", int((truth == 0).sum()))
+            self.kept = self.kept[truth == 1]
+
+    def _note_unknown_levels(self, condition: Node) -> None:
+        """A misspelt level in != would otherwise keep every row without a word."""
+        for node in nodes.walk(condition):
+            kinds = {part.kind: part.value for part in node.parts}
+            if kinds.keys() == {"column", "text"}:
+                name, level = kinds["column"], kinds["text"]
+                if not (self.cells.labels(name).places([level]) == 0).any():
+                    self.notes.append(
+                        f"{self.cells.site}: where compares {name} with {excerpt(level)}, which no row has."
+                    )
+
+    def keep_complete(self, leaves: Iterable[Leaf]) -> None:
+        """Drop rows that lack any of these cells, and refuse those in which one is infinite."""
+        index = self.cells.index
+        with np.errstate(all="ignore"):
+            clean = np.isfinite(self.cells.matrix.sum(axis=0)).tolist()
+        doubtful = [
+            (name, steps) for name, steps in leaves if steps or name not in index or not clean[index[name]]
+        ]
+        values = self.values()
+        lost = np.zeros(len(self.kept), dtype=bool)
+        infinite = []
+        for name, steps in doubtful:
+            cells = values.raw(name, steps)
+            missing = np.isnan(cells) & ~lost
+            self._count(f"missing {nodes.lag(nodes.column(name), steps).label}", int(missing.sum()))
+            lost |= missing
+            if np.isinf(cells).any():
+                infinite.append((name, steps))
+        self.kept = self.kept[~lost]
+        for name, steps in infinite:
+            values = self.values()
+            values.refuse(np.isinf(values.raw(name, steps)), f"{name} is infinite", steps)
+
+    def keep_weighted(self, name: str) -> None:
+        values = self.values()
+        weights = values.numbers(nodes.column(name))
+        values.refuse(weights < 0, f"the design weight {name} is negative")
+        if len(weights) and not weights.any():
+            raise InputError(
+                f"{self.cells.site}: the design weight {name} is zero in every usable row. "
+                "Correct it, or name another column under [design] weights."
+            )
+        self.drop(weights == 0, "zero weight")
+
+    def sort(self, names: Iterable[str]) -> None:
+        """Order the rows by these columns, unless the clock has ordered them."""
+        if self.timeline is None:
+            self.kept = _lexicographic(self.kept, (self._sort_key(name) for name in names))
+
+    def _sort_key(self, name: str) -> Callable[[Ints], Floats]:
+        if name not in self.cells.text:
+            return self.cells.numbers(name).__getitem__
+        labels = self.cells.text[name]
+        return labels.places(sorted(labels.levels, key=level_order)).__getitem__
+
+
+def _lexicographic(rows: Ints, keys: Iterator[Callable[[Ints], Floats]]) -> Ints:
+    """`rows` sorted by the first key, and by each later one only where they are still tied."""
+    rows = rows.copy()
+    tied = np.arange(len(rows))
+    group = np.zeros(len(rows), dtype=np.int64)
+    while len(tied) and (key := next(keys, None)) is not None:
+        values = key(rows[tied])
+        order = np.lexsort((values, group))
+        rows[tied], values = rows[tied][order], values[order]
+        starts = np.concatenate([[True], (values[1:] != values[:-1]) | (group[1:] != group[:-1])])
+        still = ~(starts & np.append(starts[1:], True))
+        tied, group = tied[still], np.cumsum(starts)[still]
+    return rows
+
+
+def first_appearance(codes: Ints) -> Ints:
+    """The same groups, numbered 0, 1, ... in the order in which they come."""
+    _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    numbers: Ints = np.argsort(np.argsort(first))[inverse]
+    return numbers

@@ -1,0 +1,121 @@
+"""What any table gives: its headers, and the cells of the columns that are asked for."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.data.formula.nodes import column
+from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in
+from mhdc_core.data.tables.options import SiteFile
+from mhdc_core.errors import InputError
+from mhdc_core.wording import excerpt
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A row whose number could be read in two ways."""
+
+    problem: str
+    row: int
+    advice: str
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some columns of a table. Each is in exactly one of `index`, `text` and `stamps`.
+
+    matrix: the numeric columns, NaN where missing. Do not write to it.
+    index: each numeric column's place in `matrix`.
+    stamps: columns of dates and times, as seconds since 1970.
+    place: where the user finds a row, such as "line 12".
+    units: of the columns that state one, in a normal spelling.
+    notes: what the reader assumed. They quote no cell.
+    zoned: the stamps that carried a zone, and are now in UTC.
+    doubts: for a column in `text`, why its numbers cannot be trusted.
+    """
+
+    site: str
+    matrix: Floats
+    index: Mapping[str, int]
+    place: Callable[[int], str]
+    text: Mapping[str, Labels] = field(default_factory=dict)
+    stamps: Mapping[str, Floats] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    zoned: frozenset[str] = frozenset()
+    doubts: Mapping[str, "Doubt"] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return len(self.matrix)
+
+    def numbers(self, name: str) -> Floats:
+        if name in self.index:
+            return self.matrix[:, self.index[name]]
+        labels = self.labels(name)
+        if doubt := self.doubts.get(name):
+            code = labels.codes[doubt.row]
+            cell = labels.levels[code] if code >= 0 else None
+            raise self.fault(f"{name} {doubt.problem}", doubt.row, cell, doubt.advice)
+        values = labels.spread([number_in(level) for level in labels.levels])
+        stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
+        if not len(stray) and not np.isin(values[labels.codes >= 0], (0, 1)).all():
+            # Among readings, FALSE is what a spreadsheet's IF left behind, and no zero.
+            stray = np.flatnonzero(labels.spread([is_logical(level) for level in labels.levels]) == 1)
+        if len(stray):
+            raise self.fault(
+                f"{name} should hold numbers, but has text, first",
+                int(stray[0]),
+                labels.levels[labels.codes[stray[0]]],
+                "Correct such cells, or list them under [missing] codes. "
+                f"If the column is a category, write C({column(name).label}).",
+            )
+        return values
+
+    def labels(self, name: str) -> Labels:
+        if name in self.stamps:
+            raise InputError(
+                f"{self.site}: {name} holds dates or times, which are neither numbers nor levels. "
+                "Name it under [time], or leave it out."
+            )
+        return self.text[name] if name in self.text else Labels.of_numbers(self.numbers(name))
+
+    def with_missing(self, codes: Collection[str]) -> "Cells":
+        """These cells, with `codes` missing too. A code that is a number matches by value."""
+        if not codes:
+            return self
+        matrix, values = self.matrix, code_values(codes)
+        for place in self.index.values() if values else ():
+            if (coded := np.isin(matrix[:, place], values)).any():
+                matrix = matrix.copy(order="F") if matrix is self.matrix else matrix
+                matrix[coded, place] = np.nan
+        return replace(
+            self, matrix=matrix, text={name: each.without(codes) for name, each in self.text.items()}
+        )
+
+    def fault(self, problem: str, row: int, cell: str | None, advice: str) -> InputError:
+        """An error about one row, whose shareable form leaves out the cell and the line."""
+        start = f"{self.site}: {problem} at {self.place(row)}"
+        shown = "" if cell is None else f" ({excerpt(cell)})"
+        return InputError(
+            f"{start}{shown}. {advice}", shareable=f"{self.site}: {problem.removesuffix(', first')}. {advice}"
+        )
+
+
+class Table(Protocol):
+    """A site's data."""
+
+    @property
+    def site(self) -> str: ...
+
+    @property
+    def options(self) -> SiteFile: ...
+
+    def headers(self) -> tuple[str, ...]:
+        """The columns' names, as a study would write them."""
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        """The columns `names`. Those in `as_text` keep digits that a float would lose."""

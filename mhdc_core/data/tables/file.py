@@ -1,0 +1,128 @@
+"""A table that is a file at a site."""
+
+import hashlib
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mhdc_core.data.tables.cells import Cells
+from mhdc_core.data.tables.extent import require_room_to_read
+from mhdc_core.data.tables.file_format import marks_of
+from mhdc_core.data.tables.header import Header
+from mhdc_core.data.tables.options import Reading, SiteFile
+from mhdc_core.data.tables.site_column import rows_of, tally
+from mhdc_core.data.tables.unreadable import UnreadableError
+from mhdc_core.errors import InputError
+
+# polars is slow to import, and many commands read no file.
+if TYPE_CHECKING:
+    from mhdc_core.data.tables.file_cache import Opened
+
+
+class FileTable:
+    """`witnesses` are columns of numbers that show the decimal mark even to a read that leaves them out."""
+
+    def __init__(self, site: str, file: SiteFile, witnesses: Sequence[str] = ()) -> None:
+        self.site = site
+        self.options = file
+        self._witnesses = witnesses
+
+    def headers(self) -> tuple[str, ...]:
+        with self._open() as (_, header):
+            return header.names()
+
+    def describe(self) -> Reading:
+        with self._open() as (file, _):
+            return file.source.reading
+
+    def distinct(self, column: str) -> dict[str, int]:
+        """How many rows of the whole file hold each value of a site column."""
+        with self._open() as (file, header):
+            return tally(file.site_labels(header.locate([column])[column]).without(self.options.missing))
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        from mhdc_core.data.tables.columns import typed
+
+        with self._open() as (file, header):
+            source, places, rows = file.source, header.locate(names), None
+            # With no names, one column still tells the number of rows.
+            needed = list(places.values()) or [0]
+            if wanted := self.options.rows:
+                rows = rows_of(
+                    self.site, file.site_labels(header.locate([wanted.column])[wanted.column]), wanted
+                )
+                columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
+            else:
+                require_room_to_read(self.site, Path(self.options.path), len(needed))
+                columns = source.columns(needed, [places[name] for name in as_text if name in places])
+            numeric = [place for name, place in places.items() if name not in as_text]
+            for name in self._witnesses:
+                with suppress(InputError):
+                    numeric += header.locate([name]).values()
+            height, marks = len(columns[needed[0]]), marks_of(source, numeric, self.options.read.decimal)
+            missing = [code.strip() for code in self.options.missing]
+            found = {
+                name: typed(columns.pop(place), name in as_text, marks, missing)
+                for name, place in places.items()
+            }
+
+        def place_of(row: int) -> str:
+            return source.place(row if rows is None else int(rows[row]))
+
+        numbers = {name: each.numbers for name, each in found.items() if each.numbers is not None}
+        matrix = np.empty((height, len(numbers)), order="F")
+        for place, series in enumerate(numbers.values()):
+            np.concatenate([chunk.to_numpy() for chunk in series.get_chunks()], out=matrix[:, place])
+        notes = [f"The reader {note}." for note in source.notes]
+        notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
+        return Cells(
+            self.site,
+            matrix,
+            {name: place for place, name in enumerate(numbers)},
+            place_of,
+            {name: each.labels for name, each in found.items() if each.labels is not None},
+            {name: each.stamps for name, each in found.items() if each.stamps is not None},
+            header.units(places),
+            tuple(f"{self.site}: {note}" for note in notes),
+            frozenset(name for name, each in found.items() if each.zoned),
+            {name: each.doubt for name, each in found.items() if each.doubt},
+        ).with_missing(missing)
+
+    def fingerprint(self) -> str:
+        """The SHA-256 of the file's content, and of which rows of it are this site's."""
+        with self._reporting(), Path(self.options.path).open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256")
+        if self.options.rows or self.options.read.sheet is not None:
+            digest.update(repr((self.options.rows, self.options.read.sheet)).encode())
+        return digest.hexdigest()
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple["Opened", Header]]:
+        from polars.exceptions import PanicException, PolarsError
+
+        from mhdc_core.data.tables.file_cache import opened
+
+        with self._reporting():
+            try:
+                file = opened(Path(self.options.path), self.options.read)
+                yield file, Header(self.site, file.source.headers, self.options.columns, file.source.units)
+            except (PolarsError, PanicException) as error:
+                advice = "Copy or export it again."
+                raise UnreadableError("cannot be read as a table", advice, quoted=str(error)) from None
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except UnreadableError as error:
+            raise error.at(self.site, self.options.path) from None
+        except OSError as error:
+            reason = error.strerror or "it cannot be read"
+            raise InputError(
+                f"{self.site}: cannot open {self.options.path}: {reason}. "
+                "Correct the file's name, or give its folder with --data.",
+                shareable=f"{self.site} cannot open its data file: {reason}. Check the path at the site.",
+            ) from None

@@ -1,0 +1,118 @@
+"""A column of text, and what its cells may stand for."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+from mhdc_core.data.formula.nodes import number_text
+
+_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))")
+# Readings that a logger or a spreadsheet has dressed up: 1,5 and 1 200 and 12%, or <2.
+_GROUPED = re.compile(
+    r"[-+]?[0-9]+(?:[,.' ][0-9]+)+|-?[€$£] ?-?[0-9][0-9.,' ]*|[-+]?[0-9][0-9.,' ]*\s?(?:[%€]|°[CF]?)"
+)
+_CENSORED = re.compile(r"[<>≤≥]=? ?[-+]?[0-9.,]+")
+_LOGICAL = {"true": 1.0, "false": 0.0}
+
+
+def number_in(text: str) -> float | None:
+    """The number that a cell spells, where TRUE is 1 and FALSE is 0."""
+    return float(text) if _NUMBER.fullmatch(text) else _LOGICAL.get(text.casefold())
+
+
+def is_logical(text: str) -> bool:
+    return text.casefold() in _LOGICAL
+
+
+def code_values(codes: Collection[str]) -> list[float]:
+    """The numbers among some codes for missing, which may have a decimal comma."""
+    plain = (code.strip().replace("−", "-").replace(",", ".") for code in codes)
+    return [float(code) for code in plain if _NUMBER.fullmatch(code)]
+
+
+def level_order(level: str) -> tuple[bool, float, str, str]:
+    """A key that sorts numbers by value, and then words as a dictionary does."""
+    value = number_in(level)
+    return value is None, value or 0.0, level.casefold(), level
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Row i holds levels[codes[i]], or nothing where the code is −1.
+
+    `declared` says that the column's own type makes it a category, and `ordered` that the type
+    fixes the order of the levels too. Otherwise their order means nothing.
+    """
+
+    codes: Ints
+    levels: Sequence[str]
+    declared: bool = False
+    ordered: bool = False
+
+    @staticmethod
+    def of_numbers(values: Floats) -> "Labels":
+        present = ~np.isnan(values)
+        codes = np.full(len(values), -1, dtype=np.int64)
+        distinct, codes[present] = np.unique(values[present], return_inverse=True)
+        return Labels(codes, tuple(number_text(value) for value in distinct.tolist()), ordered=True)
+
+    def take(self, rows: Ints) -> "Labels":
+        """The cells at `rows`, where row −1 is missing."""
+        return Labels(np.where(rows < 0, -1, self.codes[rows]), self.levels, self.declared, self.ordered)
+
+    def without(self, codes: Collection[str]) -> "Labels":
+        """These cells, missing where they hold one of `codes`."""
+        if not codes:
+            return self
+        words, values = {code.strip() for code in codes}, code_values(codes)
+        kept = [
+            level not in words and not (_NUMBER.fullmatch(level) and float(level) in values)
+            for level in self.levels
+        ]
+        if all(kept):
+            return self
+        renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        levels = tuple(level for level, keep in zip(self.levels, kept, strict=True) if keep)
+        return Labels(renumbered[self.codes], levels, self.declared, self.ordered)
+
+    def spread(self, values: Sequence[float | None] | Floats) -> Floats:
+        """Each row's entry of `values`, which has one for each level; NaN where there is none."""
+        spread: Floats = np.append(np.array(values, dtype=np.float64), np.nan)[self.codes]
+        return spread
+
+    def present(self) -> tuple[str, ...]:
+        """The levels that occur, in order."""
+        levels = tuple(self.levels)
+        found = [levels[code] for code in np.unique(self.codes).tolist() if code >= 0]
+        return tuple(found if self.ordered else sorted(found, key=level_order))
+
+    def places(self, levels: Sequence[str]) -> Floats:
+        """Each row's place in `levels`: −1 if it is not there, NaN if missing. "1" matches "1.0"."""
+        exact = {level: place for place, level in enumerate(levels)}
+        by_value = {value: place for level, place in exact.items() if (value := number_in(level)) is not None}
+
+        def place_of(level: str) -> int:
+            if level in exact:
+                return exact[level]
+            value = number_in(level)
+            return -1 if value is None else by_value.get(value, -1)
+
+        return self.spread([place_of(level) for level in self.levels])
+
+    def is_category(self) -> bool:
+        """False for a column of numbers, even one with stray text in it."""
+        if self.declared:
+            return True
+        counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+        plain = np.array([number_in(text) is not None or _grouped(text) for text in self.levels], dtype=bool)
+        if not counts[plain].any():
+            return bool(counts.any())
+        numeric = plain | np.array([bool(_CENSORED.fullmatch(text)) for text in self.levels])
+        return bool(2 * counts[numeric].sum() < counts.sum() and 2 * numeric.sum() < len(numeric))
+
+
+def _grouped(text: str) -> bool:
+    return bool(_GROUPED.fullmatch(text))

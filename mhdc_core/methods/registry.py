@@ -1,0 +1,61 @@
+"""Every method that a study may name."""
+
+from collections.abc import Collection, Iterable
+
+from mhdc_core.errors import InputError
+from mhdc_core.methods.aipw import AIPW
+from mhdc_core.methods.hc import HC
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.lc_hdc import LC_HDC
+from mhdc_core.methods.method import Method
+from mhdc_core.methods.mhdc import MHDC
+from mhdc_core.methods.naive import NAIVE
+from mhdc_core.methods.share_hdc import SHARE_HDC
+from mhdc_core.runtime import footprint
+
+# Methods that move no rows send their requests in this order.
+METHODS = {method.name: method for method in (MHDC, HDC, LC_HDC, SHARE_HDC, HC, AIPW, NAIVE)}
+
+POOLED_DEFAULT = (MHDC.name, LC_HDC.name, HDC.name, NAIVE.name)
+FEDERATED_DEFAULT = (LC_HDC.name, SHARE_HDC.name, HDC.name, NAIVE.name)
+
+
+def register(method: Method) -> None:
+    """Add a method that is defined outside this package."""
+    METHODS[method.name] = method
+
+
+def computing(name: str) -> Method:
+    """The method that is run for `name`'s estimates."""
+    return METHODS[METHODS[name].computed_by or name]
+
+
+def computed_with(name: str) -> list[str]:
+    """`name`, and the methods whose estimates it computes too."""
+    return [name, *(method.name for method in METHODS.values() if method.computed_by == name)]
+
+
+def check_federated(names: Iterable[str]) -> None:
+    for name in names:
+        if computing(name).moves_rows:
+            raise InputError(
+                f"{name} needs all sources' rows in one place, so a federation cannot run it. "
+                f"Use {SHARE_HDC.name}, which moves no rows, or `mhdc fit`."
+            )
+
+
+def vectors_kept(names: Iterable[str], sources: int, terms: int) -> float:
+    """For each source row: the most that a method keeps on stacked rows, plus the most at the sources."""
+    most = {True: 0.0, False: 0.0}
+    for method in map(computing, names):
+        if method.vectors is not None:
+            most[method.moves_rows] = max(most[method.moves_rows], method.vectors(sources, terms))
+    return sum(most.values())
+
+
+def memory_needed(
+    target: float, sources: Collection[float], columns: int, terms: int, names: Iterable[str]
+) -> float:
+    """A whole study's bytes in one process, from each site's number of rows."""
+    rows, vectors = sum(sources), vectors_kept(names, len(sources), terms)
+    return footprint.to_hold(target + rows, columns, terms) + footprint.to_fit(rows, terms, vectors)

@@ -1,0 +1,1 @@
+"""Requests and answers, their checks, and the rounds in which they are exchanged."""

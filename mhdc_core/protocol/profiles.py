@@ -1,0 +1,163 @@
+"""The requests that open a study: each site lists its columns if need be, and describes its rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.data.catalog import Catalog
+from mhdc_core.data.formula import limits
+from mhdc_core.data.rows import design_of
+from mhdc_core.errors import InputError
+from mhdc_core.protocol.checker import Checker, MalformedError, check_index, check_shape, require
+from mhdc_core.protocol.request import BaseRequest, Role
+from mhdc_core.reasons import Cause, Reason
+from mhdc_core.stats.sample import TargetCoordinates, Unit
+from mhdc_core.stats.support import SupportCells, continuous_covariates
+from mhdc_core.study.equation import equation_of
+from mhdc_core.study.keys import top_section
+from mhdc_core.study.plan import Plan
+from mhdc_core.study.plans import read_plan, write_plan
+
+_MOST_CUTS = 9
+_MOST_SECONDS = 1 << 50
+
+
+@dataclass(frozen=True)
+class ListColumns(BaseRequest[Catalog]):
+    plan: Plan
+
+    answer = Catalog
+    roles = Role.ANY
+    releases = "the names and kinds of the allowed columns"
+    stage = "Listing columns"
+
+
+@dataclass(frozen=True)
+class SiteSummary:
+    """A site's rows: how many, Kish's size under the design weights, and the features' means.
+
+    `usable` marks the features with no small cell, and `crossable` those that may also be multiplied
+    by Z or enter a density ratio. Means are zero where a feature is not usable.
+    `units` counts clusters or calendar blocks.
+    """
+
+    rows: int
+    size: float
+    units: int
+    dropped: dict[str, int]
+    notes: tuple[str, ...]
+    usable: Flags
+    crossable: Flags
+    means: Floats
+
+    def check(self, checker: Checker) -> None:
+        require(self.units >= 1 and 0 < self.size <= self.rows + 1, "the counts")
+        checker.by_feature("the means", self.means, self.usable, self.crossable)
+
+
+@dataclass(frozen=True)
+class TargetProfile:
+    """`shares` is the least part of the target that each support cell for a level holds."""
+
+    coordinates: TargetCoordinates
+    summary: SiteSummary
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class DescribeTarget(BaseRequest[TargetProfile]):
+    plan: Plan
+
+    answer = TargetProfile
+    roles = Role.TARGET
+    releases = "counts of rows, names of levels, and means, spreads and quantiles of columns"
+    stage = "Reading the target"
+
+    def checker_for(self, profile: TargetProfile) -> Checker:
+        """The sizes of all later messages follow from the plan and this answer."""
+        coordinates, summary = profile.coordinates, profile.summary
+        try:
+            check_coordinates(self.plan, coordinates)
+            design = design_of(self.plan, coordinates.layout)
+            cells = SupportCells(design, coordinates)
+        except (InputError, LookupError, ValueError):
+            raise MalformedError("the layout") from None
+        equation, stored = equation_of(self.plan, design, coordinates), coordinates.layout.centre.size
+        return Checker(self.plan, design, cells, equation, stored, True, summary.usable, summary.crossable)
+
+    def check_answer(self, answer: TargetProfile, checker: Checker) -> None:
+        answer.summary.check(checker)
+        check_shape("the shares", answer.shares, len(checker.cells.levels))
+
+
+@dataclass(frozen=True)
+class SourceProfile:
+    """`empty` lists the support cells where the source has no row, and `scarce` the levels where it
+    has some, but fewer than the minimum count.
+
+    `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
+    is the scale of the response about its own least squares. If that fit does not exist, `failure`
+    says why, and `cause` is the value of a `Cause`.
+    """
+
+    summary: SiteSummary
+    empty: Ints
+    scarce: Ints
+    deff: float
+    own_fit: Floats
+    own_jacobian: Floats
+    spread: float
+    failure: str
+    units: tuple[Unit, ...] = ()
+    cause: str | None = None
+
+    @property
+    def own_fit_failure(self) -> Reason | None:
+        return Reason(Cause.named(self.cause), self.failure) if self.failure else None
+
+
+@dataclass(frozen=True)
+class DescribeSource(BaseRequest[SourceProfile]):
+    plan: Plan
+    coordinates: TargetCoordinates
+
+    answer = SourceProfile
+    roles = Role.SOURCE
+    releases = "counts of rows, means of columns, which ranges are empty, and its own regression"
+    stage = "Reading the sources"
+
+    def check_answer(self, answer: SourceProfile, checker: Checker) -> None:
+        size = checker.equation.size
+        answer.summary.check(checker)
+        check_index("the empty cells", answer.empty, checker.cells.count)
+        check_index("the scarce levels", answer.scarce, len(checker.cells.levels))
+        check_shape("the own fit", answer.own_fit, size)
+        check_shape("the Jacobian", answer.own_jacobian, size, size)
+        require(answer.deff >= 1 and answer.spread >= 0, "the design effect or the spread")
+
+
+def check_plan(request: ListColumns | DescribeTarget | DescribeSource) -> None:
+    """A plan must be one that a study file could give, within all of that file's limits."""
+    plan = request.plan
+    require(isinstance(request, ListColumns) or not plan.all_covariates, "columns still to be listed")
+    require(plan.clock is None or plan.clock.block is None or plan.clock.block > 0, "the time block")
+    read_plan(top_section(write_plan(replace(plan, all_covariates=False))))
+
+
+def check_coordinates(plan: Plan, coordinates: TargetCoordinates) -> None:
+    layout = coordinates.layout
+    for values in (layout.centre, layout.scale, layout.indicator):
+        check_shape("the layout", values, layout.centre.size)
+    require((layout.scale > 0).all() and all(each.sd > 0 for each in layout.scalings), "a scale")
+    for category in layout.categories:
+        require(0 < len(set(category.levels)) == len(category.levels) <= limits.LEVELS, "the levels")
+    require(int(plan.clock is not None) <= coordinates.block_width < _MOST_SECONDS, "the time block")
+    require(abs(coordinates.block_origin) < _MOST_SECONDS and 0 <= layout.step < _MOST_SECONDS, "the clock")
+    design = design_of(plan, layout)
+    terms, cuts = len(design.terms), min(coordinates.probabilities.size, _MOST_CUTS)
+    check_shape("the terms", coordinates.term_centre, terms)
+    check_shape("the terms", coordinates.whitening, terms, terms)
+    check_shape("the quantiles", coordinates.probabilities, cuts)
+    check_shape("the quantiles", coordinates.cuts, len(continuous_covariates(design, layout)), cuts)
+    require((np.diff(coordinates.cuts, axis=1) >= 0).all(), "the quantiles' order")

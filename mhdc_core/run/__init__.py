@@ -1,0 +1,1 @@
+"""One runner for fit, check, backtest and a federation, and what it returns."""

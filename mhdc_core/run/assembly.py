@@ -1,0 +1,191 @@
+"""The methods' results, put together as a study's findings."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from mhdc_core.errors import EstimationError
+from mhdc_core.methods.context import StudyContext
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.method import Comparison, Label
+from mhdc_core.methods.registry import METHODS, computed_with
+from mhdc_core.methods.solutions import Fit
+from mhdc_core.reasons import Note, Reason, reason_of
+from mhdc_core.run import cautions
+from mhdc_core.run.diagnostics import record_balance, record_fit
+from mhdc_core.run.findings import Findings, Forecast, NoValidEstimateError, SiteRecord
+from mhdc_core.run.state import MethodRun, RunState
+from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.stats.inference.transport import transport
+from mhdc_core.wording import listed
+
+_Fits = dict[Label, tuple[StudyContext, Fit]]
+
+
+def assemble_results(state: RunState) -> Findings:
+    context, estimates = state.contexts[0], _estimates(state)
+    failures = {method: reason_of(error) for method, error in state.failures.items()}
+    if _is_hopeless(state):
+        raise NoValidEstimateError(failures, describe_failures(failures))
+    headline = next(e for e in estimates if METHODS[e.method].calibrates or e.method == state.methods[0])
+    compared = state.runs[HDC.name].result if HDC.name in state.runs else None
+    comparison = compared.comparison if compared else None
+    fits = {
+        label: (run.context, fit)
+        for run in state.runs.values()
+        if run.result and run.context
+        for label, fit in run.result.fits.items()
+    }
+    caveats = _caveats(headline, state.run_of(headline.method))
+    warnings = [*caveats, *state.notes, *filter(None, [describe_failures(failures)])]
+    return Findings(
+        plan=state.plan,
+        layout=context.target.coordinates.layout,
+        target=context.target_name,
+        terms=context.equation.names,
+        methods=state.methods,
+        variance=state.variance,
+        headline=str(headline),
+        estimates={str(label): estimate for label, estimate in estimates.items()},
+        behind={
+            str(label): (label.source,) if label.source else tuple(state.run_of(label.method).sources.used)
+            for label in estimates
+        },
+        failures=failures,
+        transport=transport(estimates[headline], list(comparison.single.values()), comparison.noise)
+        if comparison
+        else None,
+        test=comparison.test if comparison else None,
+        sites=_sites(context, fits),
+        excluded=_describe_exclusions(state),
+        warnings=_merged([*warnings, *_warnings(state, comparison, fits)]),
+        caveats=tuple(caveats),
+        fits={str(label): record_fit(*pair) for label, pair in fits.items()},
+        balance=record_balance(context, _weightings(fits)),
+        weights={
+            m: run.weights for name, run in state.runs.items() if run.weights for m in computed_with(name)
+        },
+        block_width=context.target.coordinates.block_width,
+        bandwidth=context.start.bandwidth,
+    )
+
+
+def assemble_forecast(state: RunState) -> Forecast:
+    failed = describe_failures({method: reason_of(error) for method, error in state.failures.items()})
+    hopeless = _is_hopeless(state)
+    notes = [str(note) for context in state.contexts for note in context.notes]
+    return Forecast(
+        excluded=_describe_exclusions(state),
+        used=frozenset(name for run in state.runs.values() if not run.failure for name in run.sources.used),
+        warnings=(
+            *([failed] if failed and not hopeless else []),
+            *notes,
+            *cautions.small_gaps(state.contexts[-1]),
+        ),
+        obstacle=f"No valid estimate. {failed}" if hopeless else "",
+    )
+
+
+def _is_hopeless(state: RunState) -> bool:
+    """Whether some method failed, and none that calibrates is left."""
+    failures = state.failures
+    return bool(failures) and not any(METHODS[m].calibrates for m in state.methods if m not in failures)
+
+
+def _estimates(state: RunState) -> dict[Label, Estimate]:
+    """Those that were asked for, in that order."""
+    estimates: dict[Label, Estimate] = {}
+    for method in state.methods:
+        if result := state.run_of(method).result:
+            estimates |= {label: e for label, e in result.estimates.items() if label.method == method}
+    for label, estimate in estimates.items():
+        if not (np.isfinite(estimate.coef).all() and np.isfinite(estimate.vcov).all()):
+            raise EstimationError(
+                f"{label} is not finite. Look for extreme values in the response or the terms."
+            )
+    return estimates
+
+
+def _caveats(headline: Label, run: MethodRun) -> list[str]:
+    """The warnings that put the headline itself in doubt."""
+    context, method = run.context, METHODS[headline.method]
+    assert context is not None and run.result is not None
+    caveats = cautions.chosen_by_response(context, run.left_out, method)
+    if headline in run.result.fits:
+        caveats += cautions.strained_weights(context, run.result.fits[headline])
+    blurred, material = cautions.blurred_levels(context)
+    return caveats + blurred if material and method.calibrates else caveats
+
+
+def _warnings(state: RunState, comparison: Comparison | None, fits: _Fits) -> list[str | Note]:
+    warnings: list[str | Note] = []
+    comparing, last = state.runs.get(HDC.name), state.contexts[-1]
+    if comparing and comparing.failure and not set(computed_with(HDC.name)) & set(state.methods):
+        warnings.append(f"The sources could not be compared: {comparing.failure}.")
+    warnings += [note for context in state.contexts for note in context.notes]
+    warnings += cautions.small_gaps(last) + cautions.blurred_levels(last)[0]
+    if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
+        warnings += cautions.site_marker(last)
+    for context, fit in fits.values():
+        if fit.setting.share is None:
+            warnings += cautions.strained_weights(context, fit)
+    warnings += [Note.sent_by(fit.source, note) for _, fit in fits.values() for note in fit.models.notes]
+    results = [run.result for run in state.runs.values() if run.result]
+    warnings += [*state.preparation_notes, *(note for result in results for note in result.notes)]
+    if folded := sorted({site or last.target_name for result in results for site in result.folded}):
+        warnings.append(
+            f"At {listed(folded)}, time blocks of under {state.plan.tuning.min_count} effective rows were "
+            "joined to their neighbours, to keep them private. This affects only the standard errors, and "
+            "slightly."
+        )
+    return warnings
+
+
+def _merged(warnings: Iterable[str | Note]) -> tuple[str, ...]:
+    """Each warning once, and those that several sites share under all of their names."""
+    sites: dict[tuple[bool, str], list[str]] = {}
+    for note in dict.fromkeys(Note(each) if isinstance(each, str) else each for each in warnings):
+        sites.setdefault((bool(note.site), note.text), []).append(note.site)
+    return tuple(str(Note(text, listed(names, len(names)))) for (_, text), names in sites.items())
+
+
+def describe_failures(failures: Mapping[str, Reason]) -> str:
+    by_text: dict[str, list[str]] = {}
+    for method, reason in failures.items():
+        by_text.setdefault(reason.text.rstrip("."), []).append(method)
+    return " ".join(f"{listed(names)} could not be fitted: {text}." for text, names in by_text.items())
+
+
+def _describe_exclusions(state: RunState) -> dict[str, str]:
+    """For each source that some method lacks: why, and which methods lack it unless all do."""
+    reasons: dict[str, dict[Reason, list[str]]] = {}
+    for method, run in state.runs.items():
+        for name, reason in run.left_out.items():
+            reasons.setdefault(name, {}).setdefault(reason, []).append(method)
+
+    def sentence(reason: Reason, methods: list[str]) -> str:
+        lacking = listed([each for method in methods for each in computed_with(method)])
+        return (
+            f"Left out of {lacking}: {reason}." if len(methods) < len(state.runs) else f"Left out: {reason}."
+        )
+
+    return {name: " ".join(sentence(*pair) for pair in reasons[name].items()) for name in sorted(reasons)}
+
+
+def _sites(context: StudyContext, fits: _Fits) -> dict[str, SiteRecord]:
+    sites = {}
+    summaries = {name: profile.summary for name, profile in context.sources.items()}
+    for name, summary in {context.target_name: context.target.summary, **summaries}.items():
+        own = fits.get(Label(HDC.name, name))
+        size = own[1].calibration.effective_size if own else summary.size
+        sites[name] = SiteRecord(summary.rows, summary.dropped, size)
+    return sites
+
+
+def _weightings(fits: _Fits) -> dict[str, tuple[StudyContext, list[Fit]]]:
+    """Each fit to the whole target, and each method's fits to shares of it together."""
+    grouped: dict[str, tuple[StudyContext, list[Fit]]] = {}
+    for label, (context, fit) in fits.items():
+        name = str(label) if fit.setting.share is None else label.method
+        grouped.setdefault(name, (context, []))[1].append(fit)
+    return grouped

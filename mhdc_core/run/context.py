@@ -1,0 +1,138 @@
+"""Opening a study: the sites describe themselves, and their overlap is judged."""
+
+from itertools import combinations
+
+import numpy as np
+
+from mhdc_core.data.catalog import Catalog
+from mhdc_core.data.rows import check_units, choose_covariates, design_of
+from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.methods.context import FEWEST_UNITS, StudyContext
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.profiles import SiteSummary
+from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, attempt, together
+from mhdc_core.reasons import Cause, NoEstimateError, Note, common_cause
+from mhdc_core.stats.equations.base import Equation
+from mhdc_core.stats.sample import Design
+from mhdc_core.stats.score import Point
+from mhdc_core.study.equation import equation_of
+from mhdc_core.study.plan import Plan
+from mhdc_core.wording import listing
+
+
+def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan, tuple[str, ...]]]:
+    """Turn `columns = "all"` into a list."""
+    if not plan.all_covariates:
+        return plan, ()
+    request = m.ListColumns(plan)
+    target = yield from ask(TARGET, request)
+    answers = yield from together([attempt(ask(name, request)) for name in sources])
+    catalogs = {name: a for name, a in zip(sources, answers, strict=True) if isinstance(a, Catalog)}
+    return choose_covariates(plan, target, catalogs)
+
+
+def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, ...]) -> Steps[StudyContext]:
+    target = yield from ask(TARGET, m.DescribeTarget(plan))
+    target_moments = yield from ask(TARGET, m.DescribeMoments(None))
+    request = m.DescribeSource(plan, target.coordinates)
+    answers = yield from together([attempt(ask(name, request)) for name in sources])
+    profiles, refusals = {}, {}
+    for name, answer in zip(sources, answers, strict=True):
+        if isinstance(answer, RefusedError):
+            refusals[name] = answer.refusals[name]
+        elif isinstance(answer, EstimationError):
+            raise answer
+        else:
+            profiles[name] = answer
+    left_out = {name: refusal.as_reason() for name, refusal in refusals.items()}
+    design = design_of(plan, target.coordinates.layout)
+    faults = left_out | {name: profile.own_fit_failure for name, profile in profiles.items()}
+    if all(fault and fault.cause is Cause.CONSTANT_RESPONSE for fault in faults.values()):
+        raise InputError(
+            f"There is nothing to estimate: the response {design.response} is constant at every source. "
+            "Check its column."
+        )
+    if not profiles:
+        reasons = " ".join(f"{name}: {reason}." for name, reason in left_out.items())
+        raise NoEstimateError(
+            f"No source can be used. {reasons} Add rows or sources, or simplify the formula.",
+            common_cause(left_out.values()),
+        )
+    check_units(
+        {target_name: target.coordinates.layout.units} | {name: p.units for name, p in profiles.items()}
+    )
+    _check_distinct(profiles)
+
+    equation = equation_of(plan, design, target.coordinates)
+    summaries = {target_name: target.summary} | {name: profile.summary for name, profile in profiles.items()}
+    notes = [Note.sent_by(name, note) for name, summary in summaries.items() for note in summary.notes]
+    notes += map(Note, _withheld_columns(plan, design, summaries))
+    start = _starting_point(plan, equation, list(profiles.values()))
+    context = StudyContext(
+        plan,
+        variance,
+        design,
+        equation,
+        target_name,
+        target,
+        target_moments,
+        profiles,
+        left_out,
+        start,
+        notes,
+    )
+    context.require_overlap(list(profiles))
+    return context
+
+
+def require_units(context: StudyContext) -> None:
+    """Raise if the target has too few clusters or time blocks for the variance."""
+    units, variance = context.target.summary.units, context.variance
+    if not context.has_enough_units(units):
+        way_out = (
+            "Widen the period, or shorten [time] block." if variance == "block" else "Use finer clusters."
+        )
+        raise NoEstimateError(
+            f"{context.target_name} has {units} {context.units}, and the {variance} variance needs "
+            f"{FEWEST_UNITS}. {way_out} If the rows are independent, use the robust variance.",
+            Cause.FEW_UNITS,
+        )
+
+
+def _withheld_columns(plan: Plan, design: Design, summaries: dict[str, SiteSummary]) -> list[str]:
+    sites = [name for name, summary in summaries.items() if not summary.usable.all()]
+    if not sites:
+        return []
+    counts = np.sum([~summary.usable for summary in summaries.values()], axis=0)
+    columns = [design.features[j] for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
+    return [
+        f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
+        f"{plan.tuning.min_count} rows, so the estimators that move no rows leave out {listing(columns, 5)} "
+        "where they are that small."
+    ]
+
+
+def _check_distinct(profiles: dict[str, m.SourceProfile]) -> None:
+    for (first, a), (second, b) in combinations(profiles.items(), 2):
+        same = (
+            a.summary.rows == b.summary.rows and a.spread == b.spread and np.array_equal(a.own_fit, b.own_fit)
+        )
+        if same and np.array_equal(a.summary.means, b.summary.means):
+            raise InputError(
+                f"The sources {first} and {second} hold the same rows, which would count twice. "
+                "Take one of them out of the study."
+            )
+
+
+def _starting_point(plan: Plan, equation: Equation, profiles: list[m.SourceProfile]) -> Point:
+    """The sources' own fits, each weighted by its Jacobian. For least squares this is the naive fit."""
+    usable = [profile for profile in profiles if not profile.failure] or profiles
+    sizes = [profile.summary.size for profile in profiles]
+    spread = float(np.average([profile.spread for profile in profiles], weights=sizes))
+    bandwidth = plan.tuning.bandwidth or equation.bandwidth(spread, float(np.median(sizes)))
+    if not equation.whitened:
+        own = [profile.own_fit for profile in usable]
+        return Point(np.average(own, axis=0, weights=[p.summary.size for p in usable]), bandwidth)
+    total = np.sum([profile.own_jacobian for profile in usable], axis=0)
+    pulled = np.sum([profile.own_jacobian @ profile.own_fit for profile in usable], axis=0)
+    return Point(np.linalg.lstsq(total, pulled, rcond=1e-12)[0], bandwidth)

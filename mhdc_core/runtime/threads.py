@@ -1,0 +1,120 @@
+"""Threads for the sites and the coefficients of one fit. The heavy work releases the GIL.
+
+Work is never split differently for more threads, so their number changes no bit of a result.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_NAME = "mhdc-crew"
+_PATIENCE_SECONDS = 2
+
+
+class _StoppedError(Exception):
+    """The fit that this thread works for has been interrupted."""
+
+
+@dataclass(frozen=True)
+class _ThreadBudget:
+    spare: threading.Semaphore
+    stopped: threading.Event = field(default_factory=threading.Event)
+    threads: set[threading.Thread] = field(default_factory=set)
+
+
+_budget: ContextVar[_ThreadBudget | None] = ContextVar("crew", default=None)
+
+
+@contextmanager
+def cores(jobs: int, stopped: threading.Event | None = None) -> Iterator[None]:
+    """Let `parallel_map` keep `jobs` threads busy, however its calls nest.
+
+    Setting `stopped` interrupts the work, and it is set when the block ends. No thread outlives the
+    block, except after Ctrl-C one that is in a long step, such as compiling, and only for that step.
+    """
+    budget = _ThreadBudget(threading.Semaphore(jobs - 1), stopped or threading.Event())
+    token = _budget.set(budget)
+    deadline = None
+    try:
+        yield
+    except KeyboardInterrupt:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        raise
+    finally:
+        _budget.reset(token)
+        budget.stopped.set()
+        while budget.threads:
+            with suppress(KeyError, RuntimeError):
+                budget.threads.pop().join(deadline and max(0, deadline - time.monotonic()))
+
+
+def still_working() -> bool:
+    return any(thread.name == _NAME for thread in threading.enumerate())
+
+
+def check_interruption() -> None:
+    """Ctrl-C reaches only the main thread, so long loops call this."""
+    budget = _budget.get()
+    if budget is not None and budget.stopped.is_set():
+        raise _StoppedError
+
+
+def parallel_map(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], worthwhile: bool = True
+) -> list[_Result]:
+    """`function` of every item, on this thread and any that are spare. The first item's error is raised."""
+    budget = _budget.get()
+    if budget is None or not worthwhile or len(items) < 2:
+        return [function(item) for item in items]
+    waiting = list(reversed(range(len(items))))
+    results: dict[int, _Result] = {}
+    errors: dict[int, BaseException] = {}
+    helpers: list[threading.Thread] = []
+
+    def work() -> None:
+        while not errors and not budget.stopped.is_set():
+            try:
+                position = waiting.pop()
+            except IndexError:
+                return
+            # Looked for at each item, since a thread may have come free meanwhile.
+            if waiting and budget.spare.acquire(blocking=False):
+                helper = threading.Thread(
+                    target=copy_context().run, args=(help_out,), name=_NAME, daemon=True
+                )
+                budget.threads.add(helper)
+                helper.start()
+                helpers.append(helper)
+            try:
+                results[position] = function(items[position])
+            except Exception as error:
+                errors[position] = error
+
+    def help_out() -> None:
+        try:
+            work()
+        except KeyboardInterrupt as interruption:
+            # polars raises one in whichever thread is reading.
+            errors[-1] = interruption
+        finally:
+            budget.spare.release()
+
+    work()
+    # This thread's core is free for others while it waits.
+    budget.spare.release()
+    for helper in helpers:
+        helper.join()
+        budget.threads.discard(helper)
+    while not budget.spare.acquire(timeout=0.1):
+        check_interruption()
+    if errors:
+        raise errors[min(errors)]
+    check_interruption()
+    return [results[position] for position in range(len(items))]

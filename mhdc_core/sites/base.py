@@ -1,0 +1,117 @@
+"""What a source and the target have in common: their rows, their summary and their influence sums."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from copy import copy
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from mhdc_core.data.rows import catalog
+from mhdc_core.data.tables import Table
+from mhdc_core.errors import FederationError
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.profiles import SiteSummary
+from mhdc_core.protocol.request import Role
+from mhdc_core.reasons import Cause
+from mhdc_core.sites.small_cells import blur_dropped, releasable_features, small_term
+from mhdc_core.stats.inference.influence import RowTerms, sum_influence, sum_powers
+from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
+from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.stats.tuning import ModelOptions
+from mhdc_core.study.equation import equation_of
+from mhdc_core.study.local_plan import LocalPlan
+from mhdc_core.study.plan import Plan
+
+_T = TypeVar("_T")
+
+
+class BaseSite(ABC):
+    """One site for the length of one run."""
+
+    role: Role
+    plan: Plan
+    rows: SiteRows
+    summary: SiteSummary
+
+    def __init__(self, table: Table) -> None:
+        self.name = table.site
+        self._table = table
+        self._memo: dict[Hashable, Any] = {}
+        self._forget_fits()
+
+    def twin(self) -> Self:
+        """The same site, for the same study under another minimum count. The two share their work."""
+        twin = copy(self)
+        twin._forget_fits()
+        return twin
+
+    @property
+    def min_count(self) -> int:
+        return self.plan.tuning.min_count
+
+    def answer(self, request: m.Request) -> m.Answer:
+        match request:
+            case m.ListColumns():
+                return catalog(self._table, request.plan)
+            case m.SumInfluence():
+                terms = [self.row_terms(equation) for equation in request.equations]
+                return sum_influence(self.rows, terms, request.variance, self.min_count)
+            case m.SumPowers():
+                terms = [self.row_terms(equation) for equation in request.influence.equations]
+                variance = request.influence.variance
+                return sum_powers(self.rows, terms, variance, request.linear, request.quadratic)
+        return self._answer(request)
+
+    @abstractmethod
+    def _answer(self, request: m.Request) -> m.Answer: ...
+
+    @abstractmethod
+    def row_terms(self, equation: m.Evaluate) -> RowTerms: ...
+
+    @abstractmethod
+    def _forget_fits(self) -> None: ...
+
+    def _once(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        if key not in self._memo:
+            self._memo[key] = make()
+        made: _T = self._memo[key]
+        return made
+
+    def _misdirected(self, request: m.Request) -> FederationError:
+        return FederationError(
+            f"{self.name} is a {type(self).__name__.lower()} here, and was sent {type(request).__name__}."
+        )
+
+    def _take_rows(self, plan: Plan, design: Design, coordinates: TargetCoordinates, sample: Sample) -> None:
+        learners = plan.learners if isinstance(plan, LocalPlan) else {}
+        options = ModelOptions(plan.seed, plan.weights is not None, learners)
+        equation = equation_of(plan, design, coordinates)
+        self.plan, self.rows = plan, SiteRows(plan.tuning, options, design, coordinates, equation, sample)
+
+    def _few_effective_rows(self) -> m.Refusal | None:
+        if self.rows.size >= self.min_count:
+            return None
+        reason = f"its design weights rest on fewer than {self.min_count} rows"
+        return m.Refusal("effective_size", reason, Cause.FEW_ROWS)
+
+    def _small_cell(self, plan: Plan, sample: Sample, design: Design) -> m.Refusal | None:
+        least = plan.tuning.min_count
+        if len(sample.weights) < least:
+            return m.Refusal("min_count", f"it has fewer than {least} usable rows", Cause.FEW_ROWS)
+        found = small_term(sample, design, least)
+        if found is None:
+            return None
+        term, in_response = found
+        cause = Cause.SMALL_RESPONSE_CELL if in_response else Cause.SMALL_CELL
+        return m.Refusal("min_count", f"{term} has a cell with fewer than {least} rows", cause)
+
+    def _summarise_rows(self) -> SiteSummary:
+        rows, sample = self.rows, self.rows.sample
+        usable, crossable = releasable_features(sample, rows.design, self.min_count)
+        means = rows.features.cross(rows.weights)
+        units = rows.count if rows.groups is None else len(np.unique(rows.groups))
+        dropped = blur_dropped(sample.dropped, self.min_count)
+        return SiteSummary(
+            rows.count, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
+        )

@@ -1,0 +1,1 @@
+"""Estimating equations: the families, and users' own."""

@@ -1,0 +1,58 @@
+"""An estimate with its uncertainty, and the test that the sources agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats
+from mhdc_core.stats.inference.distributions import t_quantile
+
+TEST_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`dof` holds each coefficient's degrees of freedom, infinite for normal quantiles."""
+
+    coef: Floats
+    vcov: Floats
+    dof: Floats
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(np.maximum(np.diag(self.vcov), 0.0))
+
+    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        half = t_quantile(self.dof, (1 + level) / 2) * self.se
+        return self.coef - half, self.coef + half
+
+
+@dataclass(frozen=True)
+class Driver:
+    """One source's coefficient less the mean of the other sources'. `p_value` has Holm's correction."""
+
+    source: str
+    term: str
+    difference: float
+    se: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """The specification test. Without a `statistic`, `p_value` is the least of the drivers'.
+
+    With an `f_statistic`, `p_value` is its tail on `df` and `denominator_df` degrees of freedom.
+    """
+
+    statistic: float | None
+    df: int
+    p_value: float
+    p_value_chi2: float | None
+    drivers: tuple[Driver, ...]
+    f_statistic: float | None = None
+    denominator_df: float | None = None
+
+    @property
+    def rejects(self) -> bool:
+        return self.p_value < TEST_LEVEL

@@ -1,0 +1,111 @@
+"""Sums of the rows' terms in an estimate's error, over rows, clusters or calendar blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+from mhdc_core.stats.inference.time_blocks import fold_blocks
+from mhdc_core.stats.site_rows import SiteRows
+
+_LEAST_ROOM = 0.05
+
+
+@dataclass(frozen=True)
+class RowTerms:
+    """An equation's sum at one site is Σ weights_i values_i. `leverage` broadcasts against `values`.
+
+    `gram_correction`, if any, is the k × k factor on the terms that `Weighting.gram_correction` describes.
+    """
+
+    weights: Floats
+    values: Floats
+    leverage: Floats
+    gram_correction: Floats | None = None
+
+
+@dataclass(frozen=True)
+class InfluenceSums:
+    """`rows` is Σ ψ_i ψ_i'. The rest depends on the kind of variance.
+
+    `adjusted` is the same sum over the site's `units`, rows or clusters, after the small-sample
+    adjustment. For calendar blocks, `block_sums` has one row for each of `blocks` instead, and
+    `folded` says whether any short block was joined to its neighbour.
+    """
+
+    rows: Floats
+    units: int
+    adjusted: Floats | None
+    blocks: Ints | None
+    block_sums: Floats | None
+    folded: bool
+
+
+@dataclass(frozen=True)
+class PowerSums:
+    linear: Floats
+    quadratic: float
+
+
+def sum_influence(
+    rows: SiteRows, equations: Sequence[RowTerms], variance: str, min_count: int
+) -> InfluenceSums:
+    terms = _centred(equations, rows.strata)
+    plain = terms.T @ terms
+    if variance == "paper":
+        return InfluenceSums(plain, rows.count, None, None, None, False)
+    if variance != "block":
+        units = _units(rows, equations, variance)
+        return InfluenceSums(plain, len(units), units.T @ units, None, None, False)
+    assert rows.block is not None
+    labels, block = np.unique(rows.block, return_inverse=True)
+    weights = np.column_stack([equation.weights for equation in equations])
+    owner = fold_blocks(_sum_by(block, weights), _sum_by(block, weights**2), min_count)
+    kept, group = np.unique(owner, return_inverse=True)
+    sums = _sum_by(group[block], terms)
+    return InfluenceSums(plain, len(kept), None, labels[kept], sums, len(kept) < len(labels))
+
+
+def sum_powers(
+    rows: SiteRows, equations: Sequence[RowTerms], variance: str, linear: Floats, form: Floats | None
+) -> PowerSums:
+    units = _units(rows, equations, variance)
+    quadratic = 0.0
+    if form is not None:
+        leverages = np.einsum("ij,ij->i", units @ form, units)
+        quadratic = float(leverages @ leverages)
+    squares = (units @ linear.T) ** 2
+    return PowerSums(np.einsum("ij,ij->j", squares, squares), quadratic)
+
+
+def _centred(equations: Sequence[RowTerms], strata: Sequence[slice]) -> Floats:
+    terms = np.hstack(
+        [e.weights[:, None] * (e.values - e.weights @ e.values / e.weights.sum()) for e in equations]
+    )
+    for stratum in strata:
+        terms[stratum] -= terms[stratum].mean(axis=0)
+    return terms
+
+
+def _units(rows: SiteRows, equations: Sequence[RowTerms], variance: str) -> Floats:
+    """Each independent unit's terms, enlarged for the part of them that the fit has absorbed."""
+    if variance == "paper":
+        return _centred(equations, rows.strata)
+    if variance == "robust":
+        return np.hstack([_enlarged(equation, rows.strata) for equation in equations])
+    cluster = rows.sample.cluster
+    assert cluster is not None
+    # Stacked sources are centred together: centring a source of one cluster would erase it.
+    sums = _sum_by(cluster, _centred(equations, ()))
+    parts = _sum_by(cluster, np.column_stack([e.weights / e.weights.sum() for e in equations]))
+    return sums / np.sqrt(np.maximum(1 - np.repeat(parts, rows.equation.size, axis=1), _LEAST_ROOM))
+
+
+def _enlarged(equation: RowTerms, strata: Sequence[slice]) -> Floats:
+    terms = _centred([equation], strata) / np.sqrt(np.maximum(1 - equation.leverage, _LEAST_ROOM))
+    return terms if equation.gram_correction is None else terms @ equation.gram_correction
+
+
+def _sum_by(group: Ints, values: Floats) -> Floats:
+    return np.column_stack([np.bincount(group, weights=column) for column in values.T])

@@ -1,0 +1,129 @@
+"""A site's rows as numbers: where tables and formulas end and estimation begins."""
+
+from dataclasses import dataclass
+
+from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.stats.features import Features
+
+
+@dataclass(frozen=True)
+class Category:
+    """A categorical variable and the levels that the target has, the reference first."""
+
+    name: str
+    levels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The target's mean and SD behind one `scale()` in a formula."""
+
+    name: str
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The unit that a site's header gives for a column."""
+
+    column: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a source must know of the target to build the same columns from the same plan.
+
+    Stored feature j is (value − centre[j]) / scale[j]: by the target's mean and SD, except where
+    `indicator[j]`. That marks a level of a category, or a number with at most two values at the
+    target, which become 0 and 1 (a constant becomes 0). An indicator's mean is a count, so it is not
+    given away here. `step` is the target's time grid in seconds, or 0.
+    """
+
+    step: int
+    categories: tuple[Category, ...]
+    scalings: tuple[Scaling, ...]
+    centre: Floats
+    scale: Floats
+    indicator: Flags
+    units: tuple[Unit, ...] = ()
+
+
+@dataclass(frozen=True)
+class TargetCoordinates:
+    """The target's coordinates, which every source adopts.
+
+    Z̃ = (Z − term_centre) · whitening has identity second moments on the target. Calendar block b
+    starts at block_origin + b · block_width seconds. `cuts` holds the target's quantiles of each
+    continuous covariate at `probabilities`, one row per covariate.
+    """
+
+    layout: Layout
+    term_centre: Floats
+    whitening: Floats
+    block_origin: int
+    block_width: int
+    probabilities: Floats
+    cuts: Floats
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A variable on which the sites must overlap.
+
+    A number has one stored feature and no levels. A category has one indicator for each of its
+    levels, in order; with two levels, only the second has one, and with one level, none has.
+    """
+
+    name: str
+    features: Ints
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Design:
+    """The columns that a plan and a layout define. Every site derives it for itself.
+
+    `terms` names the columns of Z, with "Intercept" first if `intercept`. `features` names all P
+    features, the stored ones and then the squares. `ratio`, `outcome` and `basis` index into them.
+    """
+
+    response: str
+    terms: tuple[str, ...]
+    intercept: bool
+    features: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    ratio: tuple[Ints, ...]
+    outcome: tuple[Ints, ...]
+    basis: Ints
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The n complete rows that a site contributes, in a canonical order.
+
+    The order depends on the values alone, and not on their units: by time where there is a clock.
+
+    response: n, or None at the target.
+    terms: Z, n × q, on the formula's own scale.
+    weights: design weights, positive and summing to one; all equal if the study has none.
+    cluster: codes 0, 1, ... in order of first appearance, or None.
+    time: seconds since 1970 at the start of each row's interval, or None.
+    position: each row's index in the input, of `input_rows`.
+    dropped: rows of the study's period that were not used, counted by reason.
+    notes: warnings for the analyst. They name the site and quote no cell.
+    units: of the columns that state one.
+    """
+
+    response: Floats | None
+    terms: Floats
+    features: Features
+    weights: Floats
+    cluster: Ints | None
+    time: Ints | None
+    position: Ints
+    input_rows: int
+    dropped: dict[str, int]
+    notes: tuple[str, ...]
+    units: tuple[Unit, ...] = ()

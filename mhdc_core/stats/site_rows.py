@@ -1,0 +1,130 @@
+"""A site's sample in the target's coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mhdc_core.arrays import Floats, Ints
+from mhdc_core.stats.calibration.models import LinearIndex
+from mhdc_core.stats.equations.base import Equation
+from mhdc_core.stats.features import Features
+from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
+from mhdc_core.stats.summaries import effective_size
+from mhdc_core.stats.support import SupportCells
+from mhdc_core.stats.tuning import ModelOptions, Tuning
+from mhdc_core.stats.whitening import whiten
+
+
+class SiteRows:
+    """`z` is what the equation takes. `multipliers` is (1, the non-constant columns of Z̃).
+
+    `strata` are the runs of rows that come from one site: several only where sources are stacked.
+    """
+
+    def __init__(
+        self,
+        tuning: Tuning,
+        options: ModelOptions,
+        design: Design,
+        coordinates: TargetCoordinates,
+        equation: Equation,
+        sample: Sample,
+        strata: Sequence[slice] = (slice(None),),
+    ) -> None:
+        self.tuning, self.options = tuning, options
+        self.design, self.coordinates, self.equation = design, coordinates, equation
+        self.sample, self.strata = sample, strata
+        self.features, self.weights = sample.features, sample.weights
+        self.count = len(sample.weights)
+        self.size = effective_size(sample.weights)
+
+    @cached_property
+    def multipliers(self) -> Floats:
+        whitened = whiten(self.sample.terms, self.coordinates)[:, int(self.design.intercept) :]
+        multipliers = np.ones((self.count, 1 + whitened.shape[1]), order="F")
+        multipliers[:, 1:] = whitened
+        return multipliers
+
+    @property
+    def whitened(self) -> Floats:
+        """Z̃."""
+        return self.multipliers[:, int(not self.design.intercept) :]
+
+    @property
+    def z(self) -> Floats:
+        return self.whitened if self.equation.whitened else self.sample.terms
+
+    @property
+    def y(self) -> Floats:
+        assert self.sample.response is not None
+        return self.sample.response
+
+    @cached_property
+    def constant_response(self) -> bool:
+        return bool(np.ptp(self.y) <= 1e-13 * np.abs(self.y).max())
+
+    @cached_property
+    def cells(self) -> SupportCells:
+        return SupportCells(self.design, self.coordinates)
+
+    @cached_property
+    def block(self) -> Ints | None:
+        """Each row's calendar block."""
+        if self.sample.time is None:
+            return None
+        return (self.sample.time - self.coordinates.block_origin) // self.coordinates.block_width
+
+    @property
+    def groups(self) -> Ints | None:
+        """The labels of rows that depend on each other: clusters, or else calendar blocks."""
+        return self.block if self.sample.cluster is None else self.sample.cluster
+
+    def term_spread(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The eigenvalues, least first, and the eigenvectors of Σ weights_i Z̃_i Z̃_i'."""
+        return np.linalg.eigh((self.whitened.T * weights) @ self.whitened)
+
+    def by_input_row(self, values: Floats) -> Floats:
+        """`values` in the order of the site's input, with zero for the rows that were not used."""
+        spread = np.zeros(self.sample.input_rows)
+        spread[self.sample.position] = values
+        return spread
+
+    def evaluate(self, score: LinearIndex) -> Floats:
+        if len(score.index) * self.count <= 1 << 18:
+            return score.intercept + self.features.take(score.index) @ score.values
+        coefficients = np.zeros(self.features.shape[1])
+        coefficients[score.index] = score.values
+        return score.intercept + self.features.times(coefficients)
+
+
+def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
+    """The rows of several sources as one. Each keeps the weight of its effective size."""
+    first, samples = members[0], [member.sample for member in members]
+    ends = np.cumsum([member.count for member in members])
+    weights = np.concatenate([member.weights * member.size for member in members])
+    clusters = [sample.cluster for sample in samples if sample.cluster is not None]
+    offsets = np.cumsum([0, *(codes.max() + 1 for codes in clusters)])
+    times = [sample.time for sample in samples if sample.time is not None]
+    sample = replace(
+        first.sample,
+        response=np.concatenate([member.y for member in members]),
+        terms=np.concatenate([sample.terms for sample in samples]),
+        features=Features.stack([sample.features for sample in samples]),
+        weights=weights / weights.sum(),
+        cluster=np.concatenate([c + o for c, o in zip(clusters, offsets, strict=False)])
+        if clusters
+        else None,
+        time=np.concatenate(times) if times else None,
+        position=np.concatenate([sample.position for sample in samples]),
+    )
+    strata = [slice(end - member.count, end) for member, end in zip(members, ends, strict=True)]
+    return SiteRows(
+        first.tuning, first.options, first.design, first.coordinates, first.equation, sample, strata
+    )
+
+
+def sparse_index(intercept: float, index: Ints, values: Floats) -> LinearIndex:
+    kept = values != 0
+    return LinearIndex(float(intercept), index[kept], values[kept])

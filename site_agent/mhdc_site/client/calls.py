@@ -1,0 +1,87 @@
+"""Single calls to the coordinator, and what to tell a station when one fails."""
+
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+import grpc
+
+from mhdc_core.errors import FederationError
+from mhdc_net.certificates import Credentials
+from mhdc_net.channels import open_channel, proxy_for
+from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, moment, plain
+
+REJOIN = "ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`"
+FINAL = (
+    grpc.StatusCode.UNAUTHENTICATED,
+    grpc.StatusCode.FAILED_PRECONDITION,
+    grpc.StatusCode.ALREADY_EXISTS,
+    grpc.StatusCode.UNIMPLEMENTED,
+)
+_CALL_SECONDS = 15
+# Enough to outlast a dropped connection, or a coordinator that is just starting.
+_PERSIST_SECONDS = 3
+
+
+class TurnedAwayError(FederationError):
+    """The coordinator was reached, and said no."""
+
+
+def headers() -> tuple[tuple[str, str], ...]:
+    return ((PROTOCOL_HEADER, str(PROTOCOL)),)
+
+
+def call_once(
+    address: str, credentials: Credentials, site: str, method: Callable[[Any], Any], request: object
+) -> Any:
+    """`method` picks the call from a channel."""
+    until = time.monotonic() + _PERSIST_SECONDS
+    with open_channel(address, credentials, direct=False) as channel:
+        while True:
+            try:
+                return method(channel)(request, metadata=headers(), timeout=_CALL_SECONDS)
+            except grpc.RpcError as error:
+                if error.code() in FINAL:
+                    raise turned_away(address, site, error) from None
+                if time.monotonic() > until:
+                    raise unreachable(address, error, direct=False) from None
+            time.sleep(0.1)
+
+
+def turned_away(address: str, site: str, error: grpc.RpcError) -> TurnedAwayError:
+    reason = plain(str(error.details()))
+    if error.code() is grpc.StatusCode.UNIMPLEMENTED:
+        reason = (
+            "It does not know this call. Check the port, and that both ends have the same version of mhdc."
+        )
+    return TurnedAwayError(f"The coordinator at {address} turned {site} away. {reason}")
+
+
+def unreachable(address: str, error: grpc.RpcError, *, direct: bool) -> FederationError:
+    details = plain(str(error.details()).rpartition("last error: ")[2], 300)
+    details = re.sub(r"^[A-Z_]+: (ipv[46]:\S+ )?", "", details)
+    lowered, proxy = details.lower(), None if direct else proxy_for(address)
+    if "not yet valid" in lowered or "has expired" in lowered:
+        advice = (
+            f"Its certificate is not valid by this computer's clock, which says {moment(time.time())}. "
+            "Correct the clock, or if it is right, tell the analyst."
+        )
+    elif any(sign in lowered for sign in ("certificate", "hostname", "peer name")):
+        advice = (
+            "What answers there cannot prove that it is this network's coordinator. Ask the analyst whether "
+            "it was set up anew, and your network's staff whether a gateway inspects TLS."
+        )
+    elif proxy:
+        # A proxy's address may hold a password.
+        shown = proxy.partition("://")[2].rpartition("@")[2]
+        advice = (
+            f"Check that the proxy {shown} allows CONNECT to that port, or list the host in NO_PROXY, "
+            "and ask the analyst whether `mhdc coordinator serve` is running."
+        )
+    else:
+        advice = (
+            "Ask the analyst whether `mhdc coordinator serve` is running, and check that a firewall lets "
+            "this computer dial that port. If it must go through a proxy, set HTTPS_PROXY."
+        )
+    return FederationError(f"Cannot reach the coordinator at {address} ({details}). {advice}")

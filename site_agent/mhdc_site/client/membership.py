@@ -1,0 +1,140 @@
+"""A site's place in a network: joining, testing the connection, and leaving."""
+
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
+
+from mhdc_core.data.tables import FileTable, SiteFile
+from mhdc_core.errors import Error, FederationError, InputError
+from mhdc_net import certificates as pki
+from mhdc_net.certificates import Credentials
+from mhdc_net.files import make_folder, read_file, write_private, writing
+from mhdc_net.protocol import moment, plain
+from mhdc_net.stubs import coordinator_pb2 as calls
+from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub, EnrolmentStub
+from mhdc_net.tokens import Token
+from mhdc_site.client.calls import REJOIN, call_once
+from mhdc_site.state import SETTINGS, Settings, load_settings, readdress, site_folder, write_settings
+
+
+def join(given: Path | None, text: str, data: Path) -> Settings:
+    """What can be checked here is, before the token is spent. A join that fails can be repeated."""
+    token, folder = Token.decode(text), site_folder(given)
+    if os.path.lexists(folder / pki.CERTIFICATE):
+        raise InputError(
+            f"A site has already joined from {folder}, and its key is never overwritten. "
+            "Run `mhdc site leave` first, or name another folder with --state."
+        )
+    file = SiteFile(os.path.abspath(data))  # noqa: PTH100 (a link must stay one, since it may be moved on)
+    if not os.path.isfile(file.path):  # noqa: PTH113
+        raise InputError(f"There is no file {file.path}. Give this site's data as --file.")
+    returning = os.path.lexists(folder / SETTINGS)
+    if returning:
+        earlier = load_settings(folder).file
+        if Path(earlier.path).resolve() != Path(file.path).resolve():
+            raise InputError(
+                f"{folder / SETTINGS} is kept from before, and names {earlier.path}. "
+                "Give that file, or change the settings first."
+            )
+        file = earlier
+    columns = FileTable("This site", file).headers()
+    root = x509.load_der_x509_certificate(token.root)
+    if not root.not_valid_before_utc.timestamp() <= time.time() <= root.not_valid_after_utc.timestamp():
+        raise FederationError(
+            f"The token's certificate is valid from {root.not_valid_before_utc:%F %R} UTC, and this "
+            f"computer's clock says {moment(time.time())}. Correct the clock, then use the same token again."
+        )
+
+    make_folder(folder)
+    key = _own_key(folder / pki.KEY)
+    anonymous = Credentials(pki.certificates_pem(root), b"", b"")
+    request = calls.JoinRequest(
+        secret=token.secret, signing_request=pki.signing_request(key), time=time.time()
+    )
+    grant = call_once(token.enrolment, anonymous, "this site", lambda c: EnrolmentStub(c).Join, request)  # type: ignore[no-untyped-call]
+    name = plain(grant.site)
+    replace(anonymous, certificate=grant.certificate, key=pki.key_pem(key)).check(name, "join again")
+    if returning:
+        readdress(folder, name, token.address)
+    else:
+        write_settings(folder, name, token.address, file, columns)
+    write_private(folder / pki.AUTHORITY, anonymous.authority, replace=True)
+    # Last, since it marks the join as complete.
+    write_private(folder / pki.CERTIFICATE, grant.certificate)
+    return load_settings(folder)
+
+
+def is_member(settings: Settings) -> bool:
+    return os.path.lexists(settings.folder / pki.CERTIFICATE)
+
+
+def require_membership(settings: Settings) -> None:
+    if not is_member(settings):
+        raise FederationError(
+            f"{settings.name} has left its network, or has no certificate in {settings.folder}. "
+            "Ask the analyst for a token, and run `mhdc site join`."
+        )
+
+
+def own_credentials(settings: Settings) -> Credentials:
+    require_membership(settings)
+    credentials = Credentials.load(settings.folder)
+    credentials.check(settings.name, REJOIN)
+    return credentials
+
+
+def keep_certificate(settings: Settings, certificate: bytes) -> None:
+    require_membership(settings)
+    write_private(settings.folder / pki.CERTIFICATE, certificate, replace=True)
+
+
+def greet(settings: Settings) -> tuple[str, float]:
+    """The name by which the coordinator knows this site, and how many seconds this clock is ahead of its."""
+    greeting = _call(settings, own_credentials(settings), "Greet")
+    return plain(greeting.site), time.time() - greeting.time
+
+
+def leave(settings: Settings) -> Error | None:
+    """Delete the key, whatever the coordinator says. Returns why it could not be told, if so."""
+    require_membership(settings)
+    try:
+        try:
+            credentials = own_credentials(settings)
+        finally:
+            # Before the call, so that a running agent knows why it is turned away.
+            for name in (pki.KEY, pki.AUTHORITY, pki.CERTIFICATE):
+                with writing(settings.folder / name):
+                    (settings.folder / name).unlink(missing_ok=True)
+        _call(settings, credentials, "Leave")
+    except Error as error:
+        if is_member(settings):
+            raise
+        return error
+    return None
+
+
+def _call(settings: Settings, credentials: Credentials, name: str) -> Any:
+    def method(channel: object) -> Any:
+        return getattr(CoordinatorStub(channel), name)  # type: ignore[no-untyped-call]
+
+    return call_once(settings.coordinator, credentials, settings.name, method, calls.Empty())
+
+
+def _own_key(path: Path) -> ec.EllipticCurvePrivateKey:
+    """On the disk before it is used, so that a join whose answer is lost is known again by its key."""
+    if not os.path.lexists(path):
+        write_private(path, pki.key_pem(pki.new_key()))
+    try:
+        key = load_pem_private_key(read_file(path), password=None)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        key = None
+    if not isinstance(key, ec.EllipticCurvePrivateKey):
+        raise InputError(f"{path} is not a key of mhdc's, and is never overwritten. Move it away first.")
+    return key

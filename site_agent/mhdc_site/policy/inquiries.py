@@ -1,0 +1,82 @@
+"""What a site says before any study: what it offers, and what its policy would make of a plan."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc_core.data.rows.catalogs import column_kind
+from mhdc_core.data.rows.stamps import read_stamps, stamp_text
+from mhdc_core.data.tables import Cells, Table
+from mhdc_core.errors import FederationError, InputError
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.profiles import check_plan
+from mhdc_core.sites.validation import malformed_requests_reported
+from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
+from mhdc_site.policy.gate import Gate
+from mhdc_site.policy.rules import Policy
+from mhdc_site.policy.run_session import MANUAL, NEAR, measure, near_duplicate
+from mhdc_site.site_data import SiteData
+
+# A verdict is free, and is a yes or no about the data. Enough of them would add up to a count.
+DAILY_PREVIEWS = 100
+
+
+def make_offer(table: Table, policy: Policy) -> Offer:
+    names = [name for name in dict.fromkeys(table.headers()) if policy.allows(name)]
+    cells = table.read(names)
+    columns = tuple(OfferedColumn(name, kind) for name in names if (kind := column_kind(cells, name)))
+    return Offer(columns, *_months(cells, [column.name for column in columns], policy.min_count))
+
+
+def _months(cells: Cells, names: list[str], least: int) -> tuple[str, str]:
+    """By the first clock among the columns. The outermost rows are passed over: a date can name a person."""
+    folded = {name.casefold(): name for name in names}
+    parts = tuple(folded[part] for part in ("year", "month", "day") if part in folded)
+    clocks = [parts] * (len(parts) == 3) + [(name,) for name in names if name not in cells.index]
+    for clock in clocks:
+        with suppress(InputError):
+            seconds = read_stamps(cells, clock).seconds
+            seconds = np.sort(seconds[~np.isnan(seconds)])
+            if len(seconds) >= 2 * least:
+                return stamp_text(seconds[least - 1])[:7], stamp_text(seconds[-least])[:7]
+    return "", ""
+
+
+def opening_of(site: str, task: Task) -> m.ListColumns | m.DescribeTarget | m.DescribeSource:
+    match task.requests:
+        case (m.ListColumns() | m.DescribeTarget() | m.DescribeSource() as request,):
+            return request
+    raise FederationError(
+        f"{site} was asked to check a study, but was not sent one. Upgrade mhdc at both ends."
+    )
+
+
+def judge(gate: Gate, data: SiteData, policy: Policy, task: Task) -> Verdict:
+    """The guards that a study's first request meets. Its answer is worked out, and thrown away."""
+    request = opening_of(gate.site, task)
+    with malformed_requests_reported(gate.site):
+        check_plan(request)
+    plan = replace(request.plan, all_covariates=False)
+    if refusal := policy.objection(plan, task.as_target, data.table()):
+        return Verdict(REFUSED, refusal.rule, refusal.reason)
+    if policy.manual_approval:
+        return Verdict(HELD, "manual_approval", MANUAL)
+    if gate.previews_today() >= DAILY_PREVIEWS:
+        return Verdict(REFUSED, "previews", f"it checks {DAILY_PREVIEWS} studies a day; try again tomorrow")
+    scope = measure(data, policy, plan, task.as_target)
+    if near_duplicate(gate, data.table(), scope, policy.min_count):
+        return Verdict(HELD, "near_duplicate", NEAR)
+    if scope.selection.used.sum() < policy.min_count:
+        return Verdict(REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows")
+    if not isinstance(request, m.ListColumns):
+        answer = data.open(task.as_target).answer(request)
+        refusal = answer if isinstance(answer, m.Refusal) else gate.unaffordable(answer, scope, policy)
+        if refusal:
+            return Verdict(REFUSED, refusal.rule, refusal.reason)
+    if request.plan.all_covariates:
+        return Verdict(ALLOWED)
+    study, total = scope.limits(policy)
+    left = max(min(study, total - gate.spent()), 0)
+    # To its first digit, since the exact figure is a count of rows.
+    return Verdict(ALLOWED, budget_left=left - left % 10 ** (len(str(left)) - 1))

@@ -1,0 +1,149 @@
+"""One run at one site, with every request put through the site's policy."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from mhdc_core.data.catalog import Catalog
+from mhdc_core.data.formula import nodes
+from mhdc_core.data.tables import Table
+from mhdc_core.errors import Error, FederationError
+from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.profiles import check_plan
+from mhdc_core.sites.validation import malformed_requests_reported
+from mhdc_core.study.plan import Plan
+from mhdc_core.wording import excerpt
+from mhdc_site.policy.gate import Gate, Held, Scope, Ticket
+from mhdc_site.policy.rules import Policy, columns_used
+from mhdc_site.policy.selections import Selection, same_filter, select, untuned
+from mhdc_site.policy.wording import describe_plan, foresee
+from mhdc_site.site_data import SiteData
+
+MANUAL = "its steward approves each study by hand"
+NEAR = "its rows differ from an earlier study's by fewer than the minimum count"
+_REASONS = {"manual_approval": MANUAL, "near_duplicate": NEAR}
+
+
+def measure(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -> Scope:
+    table, version = data.table(), data.fingerprint()
+    selection = select(table, plan, as_target)
+    cells = int(selection.used.sum()) * len(columns_used(plan, as_target))
+    allowed = sum(map(policy.allows, table.headers()))
+    return Scope(plan, as_target, version, selection, cells, len(selection.used) * allowed)
+
+
+def near_duplicate(gate: Gate, table: Table, scope: Scope, least: int) -> str | None:
+    """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
+    today: dict[tuple[Plan, bool], Selection] = {}
+    earlier = list(gate.earlier())
+    if any(each[1:4] == (untuned(scope.plan), scope.as_target, scope.version) for each in earlier):
+        return None
+    for study, plan, as_target, version, then in earlier:
+        if same_filter(plan, scope.plan):
+            continue
+        distances = [scope.selection.distance(then)]
+        if version != scope.version:
+            # The earlier filter on today's file, so that neither growth nor a new order of rows counts.
+            with suppress(Error):
+                if (plan, as_target) not in today:
+                    today[plan, as_target] = select(table, plan, as_target)
+                distances.insert(0, scope.selection.distance(today[plan, as_target]))
+        if distances[0] and (few := [distance for distance in distances if 0 < distance < least]):
+            asked = describe_plan(plan, as_target)
+            chosen = "; ".join([*plan.where, *filter(None, [asked.get("period")])]) or "every row"
+            return (
+                f"Its rows differ by {few[0]} from those of the study {excerpt(study)} ({chosen}). "
+                "Taking one study's sums from the other's could show those rows."
+            )
+    return None
+
+
+class RunSession:
+    def __init__(self, gate: Gate, data: SiteData, as_target: bool) -> None:
+        self._gate, self._data, self.as_target = gate, data, as_target
+        self._site = data.open(as_target)
+        self._plan: Plan | None = None
+        # A study of columns = "all" is approved as such, and then names the columns that it was offered.
+        self._listed: tuple[Plan, frozenset[str]] | None = None
+        self._approvals: dict[str, str] = {}
+        self._refusal: m.Refusal | None = None
+        self.scope: Scope | None = None
+
+    @property
+    def asked(self) -> dict[str, Any]:
+        return {} if self._plan is None else describe_plan(self._plan, self.as_target)
+
+    def answer(self, ticket: Ticket, request: m.Request, policy: Policy) -> m.Answer:
+        """Raises `Held` if a steward has yet to decide."""
+        if isinstance(request, m.ListColumns | m.DescribeTarget | m.DescribeSource):
+            if self.scope is not None:
+                raise FederationError(f"{self._gate.site} was sent a second study in one run. Start afresh.")
+            with malformed_requests_reported(self._gate.site):
+                check_plan(request)
+            self._plan = request.plan
+        if self._plan is not None:
+            # At every request, so that a stricter policy or a withdrawn approval stops a study under way.
+            self._refusal = (
+                self._refusal
+                or policy.objection(self._plan, self.as_target, self._data.table())
+                or self._consent(
+                    ticket, self._plan, policy, isinstance(request, m.DescribeTarget | m.DescribeSource)
+                )
+            )
+        if self._refusal:
+            return self._refusal
+        answer = self._site.answer(request)
+        if isinstance(answer, Catalog) and self._plan is not None:
+            answer = Catalog(tuple(column for column in answer.columns if policy.allows(column.name)))
+            names = {form for c in answer.columns for form in (c.name, nodes.quoted(c.name, "`"))}
+            self._listed = self._plan, frozenset(names)
+        if isinstance(answer, m.SourceProfile | m.TargetProfile) and self.scope is not None:
+            # The target's levels can take away rows that the filter left.
+            cells = answer.summary.rows * len(columns_used(self.scope.plan, self.as_target))
+            self.scope = replace(self.scope, cells=cells)
+        return answer
+
+    def _consent(self, ticket: Ticket, plan: Plan, policy: Policy, opening: bool) -> m.Refusal | None:
+        gate, failure, near = self._gate, None, None
+        if opening:
+            try:
+                self.scope = measure(self._data, policy, plan, self.as_target)
+                near = near_duplicate(gate, self._data.table(), self.scope, policy.min_count)
+            except Error as error:
+                # Even an error says something of the data, so it too waits for the steward.
+                failure = error
+        # A near duplicate is put to the steward in any case, and that approval stands for both.
+        wanted = "near_duplicate" if near else "manual_approval" if policy.manual_approval else None
+        if wanted and (near or "near_duplicate" not in self._approvals):
+            subject = (wanted, plan if near else self._as_approved(plan), self.as_target)
+            reason = near or "The policy asks for manual approval of every study."
+            self._approvals[wanted] = gate.approval(ticket, subject) or gate.ask_steward(
+                ticket, subject, reason, plan, self.as_target, self._would_leave(plan, policy)
+            )
+        for rule, approval in self._approvals.items():
+            decision = gate.decision(approval)
+            if decision == "rejected":
+                return m.Refusal(rule, f"{_REASONS[rule]}, and the study was rejected")
+            if decision != "approved":
+                raise Held(approval, f"{_REASONS[rule]} (rule {rule})")
+        if failure is not None:
+            raise failure
+        return None
+
+    def _as_approved(self, plan: Plan) -> Plan:
+        if self._listed is not None:
+            listed, offered = self._listed
+            rest = replace(plan, covariates=listed.covariates, all_covariates=True)
+            if rest == listed and offered.issuperset(set(plan.covariates) - set(listed.covariates)):
+                return listed
+        return plan
+
+    def _would_leave(self, plan: Plan, policy: Policy) -> list[str]:
+        amount = f"at most {policy.study_budget:g} numbers for each cell that the study reads"
+        if self.scope is not None:
+            study, total = self.scope.limits(policy)
+            most = max(min(study, total - self._gate.spent()), 0)
+            amount = (
+                f"at most {most:,} new numbers in all, from {int(self.scope.selection.used.sum()):,} rows"
+            )
+        return [*foresee(plan, self.as_target), amount]

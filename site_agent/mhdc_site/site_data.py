@@ -1,0 +1,73 @@
+"""A site's data."""
+
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from mhdc_core.data.tables import Cells, FileTable, SiteFile, Table
+from mhdc_core.protocol.network import Site
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.validation import ValidatingSite
+
+# A file's times are coarse, so a second change soon after the first may not show in them.
+_SETTLED_SECONDS = 3
+
+
+class SiteData(Protocol):
+    def fingerprint(self) -> str:
+        """Text that changes whenever the data does."""
+
+    def table(self) -> Table: ...
+
+    def open(self, as_target: bool) -> Site:
+        """A new `Site`, for one run. It gives no sums before it has accepted a plan."""
+
+
+class _Relay(FileTable):
+    """The policy reads a study's columns just before the study does, and so hands them on, once."""
+
+    def __init__(self, site: str, file: SiteFile, slot: dict[object, Cells], gives: bool) -> None:
+        super().__init__(site, file)
+        self._slot, self._gives = slot, gives
+
+    def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
+        key = (tuple(names), tuple(as_text))
+        cells = None if self._gives else self._slot.get(key)
+        self._slot.clear()
+        cells = cells or super().read(names, as_text)
+        if self._gives:
+            self._slot[key] = cells
+        return cells
+
+
+class FileSiteData:
+    """One file. A run never sees what was read before it began."""
+
+    def __init__(self, site: str, file: SiteFile) -> None:
+        self._site = site
+        self._file = file
+        self._slot: dict[object, Cells] = {}
+        self._known: tuple[object, str] | None = None
+
+    def fingerprint(self) -> str:
+        table = FileTable(self._site, self._file)
+        try:
+            status = Path(self._file.path).stat()
+        except OSError:
+            return table.fingerprint()
+        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if self._known is not None and self._known[0] == stamp:
+            return self._known[1]
+        settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
+        digest = table.fingerprint()
+        self._known = (stamp, digest) if settled else None
+        return digest
+
+    def table(self) -> Table:
+        return _Relay(self._site, self._file, self._slot, gives=True)
+
+    def open(self, as_target: bool) -> Site:
+        self._slot.clear()
+        table = _Relay(self._site, self._file, self._slot, gives=False)
+        return ValidatingSite(Target(table) if as_target else Source(table))

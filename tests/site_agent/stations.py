@@ -1,0 +1,132 @@
+"""Workers behind their gates in this process, reached through encoded tasks as a coordinator would."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from mhdc_core.data.tables import FileTable, SiteFile
+from mhdc_core.methods.registry import FEDERATED_DEFAULT
+from mhdc_core.protocol import messages as m
+from mhdc_core.run.runner import run_study
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
+from mhdc_net.tasks import Reply, Task
+from mhdc_site.policy import Gate, Policy
+from mhdc_site.site_data import FileSiteData
+from mhdc_site.worker import Worker
+
+_runs = count()
+
+
+def write_csv(path, columns):
+    lines = [",".join(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    path.write_text("\n".join([",".join(columns), *lines, ""]).replace("nan", ""))
+    return path
+
+
+def draw(seed, rows=400):
+    generator = np.random.default_rng(seed)
+    x, w, noise = generator.normal(size=(3, rows)).round(4)
+    number = np.arange(rows)
+    return {
+        "y": (1 + x + w + noise).round(4),
+        "x": x,
+        "w": w,
+        "n": number,
+        "nine": (number < 9).astype(int),
+        "ten": (number < 10).astype(int),
+        "day": np.datetime64("2020-01-01") + number,
+        "ward": number % 4,
+        "secret": generator.normal(size=rows),
+    }
+
+
+class Station:
+    def __init__(self, name, file, state, **policy):
+        self.name, self.file, self.state, self.policy = name, file, state, Policy(**policy)
+        self.restart()
+
+    def restart(self):
+        self.gate = Gate(self.state, self.name, "analyst:7000", lambda: self.policy)
+        self.worker = Worker(self.name, FileSiteData(self.name, SiteFile(str(self.file))), self.gate)
+
+    def amend(self, **changes):
+        self.policy = replace(self.policy, **changes)
+
+    @property
+    def table(self):
+        return FileTable(self.name, SiteFile(str(self.file)))
+
+    @property
+    def log(self):
+        return self.gate.ledger.entries()
+
+    def enquire(self, kind, *requests):
+        task = Task(f"enquiry {next(_runs)}", False, (), "", requests, "a study", kind)
+        return Reply.decode(self.worker.reply(task.run, task.encode(), None))
+
+
+class Talk:
+    """One run's tasks to one station. `tasks` holds those that were answered."""
+
+    def __init__(self, station, as_target=False, study="a study"):
+        self.station, self.as_target, self.study = station, as_target, study
+        self.run, self.pin, self.tasks = f"run {next(_runs)}", "", {}
+
+    def ask(self, *requests):
+        payload = Task(self.run, self.as_target, tuple(self.tasks), self.pin, requests, self.study).encode()
+        task_id = f"{self.run}/{len(self.tasks)}"
+        reply = Reply.decode(self.station.worker.reply(task_id, payload, self.tasks.__getitem__))
+        if reply.failure:
+            raise reply.failure.error(self.station.name)
+        self.tasks[task_id], self.pin = payload, reply.pin
+        return reply.answers
+
+    def answer(self, request):
+        return self.ask(request)[0]
+
+
+class Network:
+    """`before` is called with a station ahead of each of its tasks."""
+
+    def __init__(self, target, sources, target_is_agent=False, before=lambda station: None):
+        self.target, self.sources = target.name, tuple(sorted(source.name for source in sources))
+        self.talks = {source.name: Talk(source) for source in sources}
+        self.local, self.before = Target(target.table), before
+        if target_is_agent:
+            self.talks[target.name] = Talk(target, as_target=True)
+
+    def ask(self, requests):
+        answers = {}
+        for name in sorted(requests):
+            if name in self.talks:
+                self.before(self.talks[name].station)
+                answers[name] = self.talks[name].ask(*requests[name])
+            else:
+                answers[name] = tuple(map(self.local.answer, requests[name]))
+        return answers
+
+
+def federate(plan, target, sources, **options):
+    network = Network(target, sources, **options)
+    return run_study(network, plan, methods=(), variance=None, progress=lambda _: None)
+
+
+def fit(plan, target, sources):
+    network = LocalNetwork(Target(target.table), [Source(source.table) for source in sources])
+    return run_study(network, plan, methods=FEDERATED_DEFAULT, variance=None, progress=lambda _: None)
+
+
+def survey(plan, target):
+    """The target's frame is made with no minimum count, so that only the source can object."""
+    unguarded = replace(plan, tuning=replace(plan.tuning, min_count=1))
+    return m.DescribeSource(plan, Target(target.table).answer(m.DescribeTarget(unguarded)).coordinates)
+
+
+def assert_same(found, expected):
+    assert found.excluded == expected.excluded
+    assert list(found.estimates) == list(expected.estimates)
+    for name, estimate in expected.estimates.items():
+        np.testing.assert_allclose(found.estimates[name].coef, estimate.coef, rtol=1e-8)
+        np.testing.assert_allclose(found.estimates[name].vcov, estimate.vcov, rtol=1e-8)

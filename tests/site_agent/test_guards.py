@@ -1,0 +1,226 @@
+"""Each guard refuses by name, and lets the nearest study through."""
+
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mhdc_core.errors import InputError
+from mhdc_core.protocol import messages as m
+from mhdc_core.stats.tuning import Tuning
+from mhdc_core.study.plan import Clock, Plan
+from mhdc_site.policy import Held, Policy, policy_text
+from mhdc_site.policy.counting import released_counts
+from tests.paths import ROOT
+from tests.site_agent.stations import Talk, assert_same, draw, federate, fit, survey, write_csv
+
+PLAN = Plan("y ~ x", covariates=("w",))
+
+
+def rule(station, plan, target):
+    answer = Talk(station).answer(survey(plan, target))
+    return answer.rule if isinstance(answer, m.Refusal) else None
+
+
+def spent(station):
+    return sum(entry["charged"] for entry in station.log)
+
+
+def period(last):
+    return replace(PLAN, clock=Clock(("day",), None, str(np.datetime64("2020-01-01") + last)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"formula": "secret ~ x"},
+        {"formula": "y ~ I(x + secret)"},
+        {"covariates": ("secret",)},
+        {"where": ("secret > -9",)},
+        {"outcome_models": ("~ secret",)},
+        {"ratio_models": ("~ secret",)},
+        {"basis": "~ secret"},
+        {"weights": "n"},
+        {"cluster": "ward"},
+        {"clock": Clock(("day",))},
+    ],
+    ids=str,
+)
+def test_the_allow_list_governs_every_use_of_a_column(hill, target, change):
+    plan = replace(PLAN, **change)
+    hill.amend(columns=("y", "x", "w"))
+    assert rule(hill, plan, target) == "columns"
+    hill.amend(columns=("y", "x", "w", "secret", "n", "ward", "day"))
+    assert rule(hill, plan, target) is None
+
+
+def test_all_columns_means_the_allowed_ones(hill, port, target):
+    hill.amend(columns=("y", "x", "w"))
+    found = federate(Plan("y ~ x", all_covariates=True), target, [hill, port])
+    assert found.plan.covariates == ("w", "x") and not found.excluded
+    assert b"secret" not in b"".join(hill.gate.ledger.sent(entry["entry"]) for entry in hill.log)
+
+
+def test_a_refusal_leaves_that_source_out_by_the_rules_name(hill, port, target):
+    hill.amend(min_count=11)
+    found = federate(PLAN, target, [hill, port])
+    assert list(found.excluded) == ["Hill"] and "(rule min_count)" in found.excluded["Hill"]
+    assert [(entry["outcome"], entry["charged"]) for entry in hill.log] == [("refused", 0)]
+    assert not federate(replace(PLAN, tuning=Tuning(min_count=11)), target, [hill, port]).excluded
+
+
+def test_a_term_needs_the_minimum_count_and_an_auxiliary_column_is_left_out(hill, target):
+    assert rule(hill, Plan("y ~ nine"), target) == "min_count"
+    assert rule(hill, Plan("y ~ ten"), target) is None
+    summary = Talk(hill).answer(survey(Plan("y ~ 1", covariates=("nine", "ten")), target)).summary
+    assert summary.usable.tolist() == [False, True] and summary.means.tolist() == [0, pytest.approx(10 / 400)]
+
+
+@pytest.mark.parametrize(("heavy", "expected"), [(9, "effective_size"), (10, None)])
+def test_weights_need_the_minimum_effective_size(hill, target, heavy, expected):
+    write_csv(hill.file, draw(1) | {"n": np.where(np.arange(400) < heavy, 1e6, 1)})
+    assert rule(hill, replace(PLAN, weights="n"), target) == expected
+
+
+def test_a_few_filtered_rows_are_not_counted_out_loud(hill, target):
+    summary = Talk(hill).answer(survey(replace(PLAN, where=("n >= 3", "n >= 50")), target)).summary
+    assert sorted(summary.dropped.values()) == [0, 47]
+
+
+def test_the_study_budget_is_exact(hill, port, target):
+    federate(PLAN, target, [hill, port])
+    needed = spent(hill)
+    hill.amend(study_budget=(needed - 1) / (400 * 3))
+    assert "(rule study_budget)" in federate(PLAN, target, [hill, port]).excluded["Hill"]
+    hill.amend(study_budget=needed / (400 * 3))
+    assert not federate(PLAN, target, [hill, port]).excluded
+
+
+def test_the_total_budget_outlives_the_agent_and_a_repeat_is_free(hill, port, target):
+    first = federate(PLAN, target, [hill, port])
+    once = spent(hill)
+    hill.amend(columns=("y", "x", "w", "absent"), total_budget=once / (400 * 3))
+    hill.restart()
+    assert_same(federate(PLAN, target, [hill, port]), first)
+    other = Plan("y ~ w", covariates=("x",))
+    assert "(rule total_budget)" in federate(other, target, [hill, port]).excluded["Hill"]
+    assert spent(hill) == once
+    hill.amend(total_budget=2 * once / (400 * 3))
+    assert not federate(other, target, [hill, port]).excluded
+
+
+def test_numbers_are_counted_once_each():
+    symmetric = np.array([[2.0, 1, 0], [1 + 1e-15, 3, 5], [0, 5, 4]])
+    score = m.Score(np.array([7.0, 7.0, 0.0]), symmetric, None)
+    assert sum(released_counts([score, score]).values()) == 2 + 5
+    assert (
+        sum(released_counts([replace(score, jacobian=np.triu(symmetric) + np.eye(3, k=-2))]).values())
+        == 2 + 6
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "near", "far"),
+    [
+        (PLAN, replace(PLAN, where=("n >= 9",)), replace(PLAN, where=("n >= 10",))),
+        (period(299), period(308), period(309)),
+        (period(299), replace(PLAN, where=("n <= 298",)), replace(PLAN, where=("n <= 299",))),
+    ],
+)
+def test_rows_that_differ_by_a_few_are_held(hill, target, first, near, far):
+    assert rule(hill, first, target) is None
+    hill.restart()
+    with pytest.raises(Held, match="rule near_duplicate"):
+        rule(hill, near, target)
+    assert len(hill.log) == 1
+    assert rule(hill, far, target) is None
+
+
+@pytest.mark.parametrize("approved", [True, False])
+def test_the_steward_decides_on_a_near_duplicate(hill, target, approved):
+    rule(hill, PLAN, target)
+    talk, request = Talk(hill), survey(replace(PLAN, where=("n != 7",)), target)
+    with pytest.raises(Held) as held:
+        talk.answer(request)
+    assert "differ by 1 " in hill.gate.ledger.pending()[0]["reason"]
+    hill.gate.ledger.decide(held.value.approval_id, approved)
+    assert getattr(talk.answer(request), "rule", None) == (None if approved else "near_duplicate")
+    assert rule(hill, PLAN, target) is None
+
+
+def test_missing_values_and_growth_do_not_count(hill, target):
+    columns = draw(1, 403)
+    columns["secret"][:3] = np.nan
+    write_csv(hill.file, {name: values[:400] for name, values in columns.items()})
+    for plan in (PLAN, replace(PLAN, covariates=("secret",)), replace(PLAN, where=("secret > -99",))):
+        assert rule(hill, plan, target) is None
+    write_csv(hill.file, columns)
+    for plan in (PLAN, replace(PLAN, where=("n >= 0",))):
+        assert rule(hill, plan, target) is None
+    with pytest.raises(Held):
+        rule(hill, replace(PLAN, where=("n != 7",)), target)
+
+
+def test_growth_does_not_hide_a_near_duplicate(hill, target):
+    columns = draw(1, 500)
+    write_csv(hill.file, {name: values[:400] for name, values in columns.items()})
+    rule(hill, PLAN, target)
+    write_csv(hill.file, columns)
+    with pytest.raises(Held):
+        rule(hill, replace(PLAN, where=("n < 399",)), target)
+
+
+def test_one_approval_covers_a_study_of_all_columns_and_no_other(hill, target):
+    hill.amend(manual_approval=True, columns=("y", "x", "w"))
+    for formula, held_again in (("y ~ x", False), ("y ~ w", True)):
+        talk, listing = Talk(hill), m.ListColumns(Plan("y ~ x", all_covariates=True))
+        with pytest.raises(Held) as held:
+            talk.answer(listing)
+        hill.gate.ledger.decide(held.value.approval_id, True)
+        talk.answer(listing)
+        hill.restart()
+        try:
+            talk.answer(survey(Plan(formula, covariates=("w", "x")), target))
+        except Held:
+            assert held_again
+        else:
+            assert not held_again
+
+
+def test_a_held_task_is_cheap_to_ask_again(hill, target):
+    hill.amend(manual_approval=True)
+    talk, request = Talk(hill), survey(PLAN, target)
+    for _ in range(2):
+        with pytest.raises(Held, match="manual_approval"):
+            talk.answer(request)
+        hill.file.unlink(missing_ok=True)
+    assert len(hill.gate.ledger.pending()) == 1 and not hill.log
+
+
+def test_restarts_between_all_tasks_change_nothing(hill, port, target):
+    found = federate(PLAN, target, [hill, port], target_is_agent=True, before=lambda each: each.restart())
+    assert_same(found, fit(PLAN, target, [hill, port]))
+    assert len({entry["task"] for entry in hill.log}) == len(hill.log)
+
+
+def test_the_default_text_reads_back_as_the_default_policy():
+    names = ('a "b"', "température\\", "🌡\x7f")
+    assert Policy.read(tomllib.loads(policy_text(names))["policy"]) == Policy(names)
+    example = tomllib.loads((ROOT / "deploy/policy.example.toml").read_text())
+    assert Policy.read(example["policy"]).manual_approval
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ({"columns": [], "mincount": 5}, 'Did you mean "min_count"'),
+        ({}, "must list the columns"),
+        ({"columns": [], "min_count": 0}, "min_count must be"),
+        ({"columns": [], "study_budget": float("nan")}, "study_budget must be"),
+        ({"columns": [], "manual_approval": "no"}, "true or false"),
+    ],
+)
+def test_a_mistake_in_the_policy_is_named(table, words):
+    with pytest.raises(InputError, match=words):
+        Policy.read(table)

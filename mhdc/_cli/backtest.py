@@ -34,7 +34,7 @@ def backtest(
     with cluster_at(scheduler) as cluster, progress_line() as progress:
         document = run(loaded, jobs=jobs, progress=progress, cluster=cluster)
     if document["warnings"]:
-        print(describe_warnings(document), file=sys.stderr)
+        print(describe_warnings(document["warnings"]), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
     sys.stdout.flush()
     store(document, out)

@@ -17,6 +17,7 @@ def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None
 
 def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscript: str = "") -> None:
     """Print first, so that the estimates are not lost if the files cannot be written."""
+    from mhdc._result.sentences import lesser_warnings
     from mhdc._result.summary import describe_warnings, summarise
 
     if as_json:
@@ -24,7 +25,7 @@ def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscrip
     else:
         print("\n\n".join(filter(None, [summarise(document, with_warnings=False), postscript])))
     sys.stdout.flush()
-    if warnings := describe_warnings(document | {"caveats": []} if as_json else document):
+    if warnings := describe_warnings(document["warnings"] if as_json else lesser_warnings(document)):
         print(f"\n{warnings}", file=sys.stderr)
     store(document, out)
 

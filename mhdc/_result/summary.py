@@ -67,14 +67,13 @@ def summarise(document: dict[str, Any], with_warnings: bool) -> str:
         _covariates(document),
         "\n".join(paragraph(sentence) for sentence in sentences.describe_excluded(document["excluded"])),
         _traffic(document["federation"]),
-        describe_warnings(document) if with_warnings else "",
+        describe_warnings(sentences.lesser_warnings(document)) if with_warnings else "",
     ]
     return printable("\n\n".join(part for part in parts if part))
 
 
-def describe_warnings(document: dict[str, Any]) -> str:
-    """Those that the summary does not open with."""
-    return printable("\n".join(paragraph(each, "Warning: ") for each in sentences.lesser_warnings(document)))
+def describe_warnings(warnings: Sequence[str]) -> str:
+    return printable("\n".join(paragraph(each, "Warning: ") for each in warnings))
 
 
 def _methods(document: dict[str, Any]) -> str:

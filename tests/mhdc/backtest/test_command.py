@@ -37,6 +37,15 @@ def test_it_says_that_the_target_took_a_turn(network, command):
     assert "home, has the response, so it took a turn" in " ".join(command(frames, "--jobs", "1")[1].split())
 
 
+@pytest.mark.parametrize("options", [(), ("--json",)])
+def test_a_warning_about_the_study_comes_with_the_result(network, command, options):
+    frames = network()
+    frames["home"] = frames["a"]
+    status, printed, said = command(frames, "--jobs", "1", *options)
+    assert status == 0 and "verdict" in printed.lower()
+    assert "Warning: home takes no turn" in said
+
+
 @pytest.mark.parametrize("site", ["c", "home"])
 def test_a_bad_cell_is_bad_input(network, command, site):
     frames = network()

@@ -19,6 +19,7 @@ class Cause(StrEnum):
     SEPARATION = "separation"
     UNDETERMINED = "undetermined"
     NOT_CONVERGED = "not_converged"
+    NOT_FINITE = "not_finite"
     OTHER = "other"
 
     @staticmethod

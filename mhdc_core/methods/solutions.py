@@ -12,7 +12,7 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, ask_all, attempt, together
 from mhdc_core.reasons import Cause, NoEstimateError
 from mhdc_core.stats.calibration.models import Share
-from mhdc_core.stats.newton import DivergenceError, balance, newton
+from mhdc_core.stats.newton import DivergenceError, NotFiniteError, balance, newton
 from mhdc_core.stats.score import Point
 
 
@@ -84,11 +84,17 @@ def solve(
     while True:
         point = replace(start, beta=beta)
         requests = {site: m.Evaluate(names, point) for site, names in fits.items() if site not in known}
-        asked = yield from ask_all(requests)
-        parts = [*known.values(), *asked.values()]
+        try:
+            trial = _add([*known.values(), *(yield from ask_all(requests)).values()])
+        except RefusedError as error:
+            if error.cause is not Cause.NOT_FINITE:
+                raise
+            if beta is start.beta:
+                raise NotFiniteError(next(iter(error.refusals.values())).reason) from None
+            trial = None
         known = {} if equation.moves else known
         try:
-            beta = steps.send(_add(parts))
+            beta = steps.send(trial)
         except DivergenceError as error:
             reason = equation.explain_divergence(error.direction)
             raise NoEstimateError(reason.text, reason.cause) from None

@@ -9,7 +9,7 @@ from mhdc_core.reasons import Cause, Reason
 
 _Answer = TypeVar("_Answer")
 # A refusal under one of these is a fact about the rows. Any other rule is one of a site's guards.
-_STATISTICAL_RULES = ("overlap", "rows", "constant")
+_STATISTICAL_RULES = ("overlap", "rows", "constant", "finite")
 
 
 class Role(Flag):

@@ -16,6 +16,7 @@ from mhdc_core.protocol.request import Role
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.stats.inference.influence import RowTerms, sum_influence, sum_powers
+from mhdc_core.stats.newton import NotFiniteError
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.stats.tuning import ModelOptions
@@ -61,6 +62,11 @@ class BaseSite(ABC):
                 terms = [self.row_terms(equation) for equation in request.influence.equations]
                 variance = request.influence.variance
                 return sum_powers(self.rows, terms, variance, request.linear, request.quadratic)
+            case m.Evaluate():
+                try:
+                    return self._answer(request)
+                except NotFiniteError as error:
+                    return m.Refusal("finite", error.shareable, Cause.NOT_FINITE)
         return self._answer(request)
 
     @abstractmethod

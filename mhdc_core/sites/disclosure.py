@@ -1,5 +1,7 @@
 """Requests that are well formed, but whose sums would rest on a few rows."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
@@ -12,6 +14,7 @@ from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.models import Share
 from mhdc_core.stats.calibration.outcome_model import predict
 from mhdc_core.stats.calibration.shares import log_share
+from mhdc_core.stats.newton import NotFiniteError
 from mhdc_core.stats.sample import Layout
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.summaries import effective_size
@@ -31,7 +34,8 @@ def disclosure_refusal(site: BaseSite, request: m.Request) -> m.Refusal | None:
         return None
     narrow = _refusal(least)
     rows = site.rows
-    with np.errstate(all="ignore"):
+    # Where the equation has no value, the site gives no sum.
+    with np.errstate(all="ignore"), suppress(NotFiniteError):
         match request:
             case m.FitModels(share=Share() as share):
                 if _narrow(rows.weights * np.exp(log_share(rows, share)), least):

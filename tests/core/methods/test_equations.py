@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -119,7 +120,7 @@ def test_an_installed_equation_runs_in_a_federation(tmp_path):
     run = subprocess.run(
         [sys.executable, "-m", "mhdc", "rehearse", "study.toml", "--json"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
         capture_output=True,
         text=True,
     )
@@ -138,3 +139,19 @@ def test_the_manual_s_partial_correlation_is_the_built_in_one():
         fit(equation, "amount ~ x + w") for equation in (names["PARTIAL"], "partial-correlation")
     )
     np.testing.assert_allclose(own.confint(), built_in.confint(), atol=1e-6)
+
+
+def test_a_newton_step_that_leaves_the_equation_s_domain_is_shortened():
+    rng = np.random.default_rng(0)
+    x, target = rng.normal(size=1000), pd.DataFrame({"x": rng.normal(-0.5, 1, 1000)})
+    source = pd.DataFrame({"x": x, "y": np.exp(3 * x + 0.2 * rng.normal(size=1000))})
+    geometric_mean = mhdc.Equation(
+        source=lambda y, z: np.log(y)[:, None] * z,
+        target=lambda z, beta: -np.log(beta) * z,
+        start=lambda y, z: [50.0],
+    )
+    result = mhdc.fit(
+        "y ~ 1", target=target, sources={"a": source}, covariates=["x"], equation=geometric_mean
+    )
+    for method in ("mhdc", "lc-hdc"):
+        np.testing.assert_allclose(result[method].coef(), np.exp(3 * target.x.mean()), atol=0.02)

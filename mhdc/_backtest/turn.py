@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from mhdc._backtest.schedule import network_of
 from mhdc._backtest.truth import Truth, find_truth
 from mhdc._result.document import write_document, write_estimate
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.run.findings import Findings, NoValidEstimateError
 from mhdc_core.run.runner import run_study
+from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.memory import TooLargeError
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study.study import Study
@@ -37,7 +36,7 @@ def play(study: Study) -> dict[str, Any]:
             f"No valid estimate: {error.detail if isinstance(error, NoValidEstimateError) else error}"
         )
     try:
-        with threadpool_limits(limits=1, user_api="blas"):
+        with one_blas_thread():
             truth = find_truth(study.table(study.target), study.plan, study.variance)
         turn["truth"] = truth.fit.coef.tolist()
         turn["own_fit"] = write_estimate(truth.fit) | {"rows": truth.rows, "error": truth.noise}

@@ -40,8 +40,6 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
                 agents[agent] = file
 
             # Only now, so that the agents start up meanwhile.
-            from threadpoolctl import threadpool_limits
-
             from mhdc._rehearse.coordinator import convene
             from mhdc_core.run.runner import run_study
             from mhdc_core.sites import Target
@@ -53,7 +51,7 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
             raise FederationError(
                 f"Cannot set up the rehearsal: {error}. Set TMPDIR to a writable folder with room in it."
             ) from None
-        with interruptions.allowed(), threadpool_limits(1):
+        with interruptions.allowed():
             outcome = run_study(
                 network, study.plan, methods=study.methods, variance=study.variance, progress=progress
             )

@@ -6,8 +6,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.design import Design, Truth
 from mhdc._simulate.document import describe_design, write_document
@@ -18,6 +16,7 @@ from mhdc._workers.cluster import Cluster
 from mhdc_core.errors import Error, InputError
 from mhdc_core.methods.registry import memory_needed
 from mhdc_core.runtime import footprint
+from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.wording import count
 
 MOST_DRAWS = 100_000
@@ -74,7 +73,7 @@ def _bytes_to_draw(design: Design) -> float:
 
 def true_coefficients(design: Design) -> Truth:
     try:
-        with threadpool_limits(limits=1, user_api="blas"):
+        with one_blas_thread():
             return design.population.truth(design.study)
     except Error as error:
         raise InputError(f"{design.name} has no true coefficients to compare with. {error}") from None

@@ -13,9 +13,9 @@ from typing import TypeVar
 import psutil
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
-from threadpoolctl import threadpool_limits
 
 from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.runtime.blas import one_blas_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,7 +49,7 @@ def run_each(
     if len(first) > 1:
         yield from _in_workers(function, first, rest)
         return
-    with threadpool_limits(limits=1, user_api="blas"):
+    with one_blas_thread():
         for position, item in chain(first, rest):
             yield position, function(item)
 

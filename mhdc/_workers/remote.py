@@ -4,15 +4,15 @@ import hashlib
 import pickle
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import mhdc
 import mhdc_core
 from mhdc_core.errors import Error, InputError
+from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.memory import out_of_memory
 from mhdc_core.runtime.threads import cores
 
@@ -46,35 +46,13 @@ def equation_fault(name: str) -> str:
     return ""
 
 
-class _OneBlasThread:
-    """The limit is the whole process's, so it is lifted only when the last of a worker's tasks ends."""
-
-    def __init__(self) -> None:
-        self._lock, self._limits, self._tasks = threading.Lock(), ExitStack(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._tasks += 1
-            if self._tasks == 1:
-                self._limits.enter_context(threadpool_limits(limits=1, user_api="blas"))
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._tasks -= 1
-            if not self._tasks:
-                self._limits.close()
-
-
-_one_blas_thread = _OneBlasThread()
-
-
 def perform(stamp: str, job: bytes) -> bytes:
     """The pickled result of a pickled (function, item), or else the pickled `Error`."""
     if stamp != STAMP:
         return pickle.dumps(mismatch("A Dask worker that joined later", STAMP, stamp))
     try:
         function, item = pickle.loads(job)
-        with _one_blas_thread, _until_cancelled():
+        with one_blas_thread(), _until_cancelled():
             return pickle.dumps(function(item))
     except MemoryError:
         return pickle.dumps(out_of_memory("A Dask worker"))

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import StudyContext
 from mhdc_core.methods.hdc import HDC
@@ -27,6 +25,7 @@ from mhdc_core.run.context import open_study, require_units, settle_covariates
 from mhdc_core.run.findings import Findings, Forecast
 from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.runtime import footprint, memory
+from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.sites.stack import Stack
@@ -85,8 +84,7 @@ class _Runner:
 
     def run(self) -> RunState:
         state, network = self._state, self._network
-        # One BLAS thread, as at an agent: sites run side by side, and both modes give the same bits.
-        with threadpool_limits(limits=1, user_api="blas"):
+        with one_blas_thread():
             state.plan, state.notes = self._drive(network, settle_covariates(state.plan, network.sources))
             groups, rows = [], 0
             if self._pooled:

@@ -2,16 +2,13 @@
 
 import hashlib
 import logging
-import sys
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from mhdc_core.errors import Error, FederationError, FileChangedError
+from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
 from mhdc_site.policy import Gate, Held, Policy, Unrecorded
@@ -39,12 +36,6 @@ class _Run:
 
 class _LinkError(Exception):
     """Carries an error from fetching an earlier task past the code that turns errors into replies."""
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules: int) -> Any:
-    """Finding the pools is slow, and only an import can bring a new one."""
-    return ThreadpoolController()
 
 
 class Worker:
@@ -77,8 +68,7 @@ class Worker:
             self._check_held(ticket, policy)
             task = Task.decode(payload)
             ticket = replace(ticket, run=task.run, study=task.study)
-            # More threads would add in another order, and change the last bits.
-            with _thread_pools(len(sys.modules)).limit(limits=1):
+            with one_blas_thread():
                 if task.kind == OFFER:
                     return self.offer(ticket)
                 if task.kind == PREVIEW:

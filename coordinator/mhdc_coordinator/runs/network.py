@@ -3,8 +3,6 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Self
 
-from threadpoolctl import threadpool_limits
-
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.server.handlers import unusable_reply
 from mhdc_coordinator.state.queue import Queue, task_id
@@ -143,7 +141,6 @@ def read_reply(site: str, payload: bytes, expected: int) -> Reply | Error:
 
 def _answer_here(site: Site, requests: Sequence[Request]) -> _Result:
     try:
-        with threadpool_limits(1):
-            return tuple(site.answer(request) for request in requests)
+        return tuple(site.answer(request) for request in requests)
     except Error as error:
         return error

@@ -1,11 +1,16 @@
 """Threads and passes in blocks change no result."""
 
 import _thread
+import os
+import subprocess
+import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import mhdc
 from mhdc_core.runtime.threads import check_interruption, cores, parallel_map
@@ -13,6 +18,7 @@ from mhdc_core.stats import features
 from mhdc_core.stats.calibration import projection
 from mhdc_core.stats.solver import columns, working_set
 from tests.core.networks import assert_same, fit, network
+from tests.paths import ROOT
 
 METHODS = ["mhdc", "lc-hdc", "share-hdc", "hdc", "naive"]
 MODELS = {"outcome": ["x2 + x4", "x1"], "basis": "."}
@@ -80,3 +86,41 @@ def test_ctrl_c_stops_the_other_threads():
     with pytest.raises(KeyboardInterrupt), cores(2):
         parallel_map(endless, [0, 1])
     assert threading.active_count() <= before
+
+
+def _overlap_two_fits():
+    def limits():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    # Loads every library that a fit uses.
+    fit(*network())
+    inside, seen = {name: threading.Event() for name in ("first", "second")}, []
+    first_has_ended = threading.Event()
+
+    def overlapping(name, awaited):
+        def source(y, z, beta):
+            inside[name].set()
+            assert awaited.wait(60)
+            seen.append(limits())
+            return (y - z @ beta)[:, None] * z
+
+        fit(*network(shifts=[0.1]), "y ~ 1", equation=mhdc.Equation(source=source), methods="naive")
+
+    before = limits()
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(overlapping, "first", inside["second"])
+        assert inside["first"].wait(60)
+        second = pool.submit(overlapping, "second", first_has_ended)
+        first.result()
+        first_has_ended.set()
+        second.result()
+        assert limits() == before == {2}
+    assert set().union(*seen) == {1}
+
+
+@pytest.mark.skipif(os.cpu_count() < 2, reason="BLAS has one thread anyway")
+def test_fits_that_overlap_keep_one_blas_thread_and_then_restore_the_limit():
+    code = "from tests.core.runtime.test_threads import _overlap_two_fits; _overlap_two_fits()"
+    subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True
+    )

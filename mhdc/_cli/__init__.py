@@ -9,6 +9,7 @@ import typer
 from mhdc import __version__
 from mhdc._cli import backtest, coordinator_admin, fit, init_and_check, report, simulate, site_admin
 from mhdc._cli.options import new_app
+from mhdc._cli.streams import guarded_streams
 from mhdc._text import printable
 from mhdc_core.errors import Error
 
@@ -46,10 +47,11 @@ def _options(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A name that the terminal's encoding lacks must not cost the result.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    with guarded_streams():
+        _run()
+
+
+def _run() -> None:
     try:
         app(prog_name="mhdc")
     except MemoryError:
@@ -70,6 +72,3 @@ def main() -> None:
     except Error as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)

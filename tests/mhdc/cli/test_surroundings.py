@@ -1,0 +1,42 @@
+"""Commands in a process of their own, whose streams, signals or paths are unusual."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+FILES = {"result.json", "estimates.csv", "balance.csv", "report.html"}
+QUICK = ("--method", "naive")
+
+
+def mhdc(*arguments, redirect="", **options):
+    command = ["sh", "-c", f'exec "$@" {redirect}', "sh", sys.executable, "-m", "mhdc", *map(str, arguments)]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.run(command, text=True, timeout=300, check=False, **options)
+
+
+@pytest.fixture
+def unread_pipe():
+    reader, writer = os.pipe()
+    os.close(reader)
+    yield writer
+    os.close(writer)
+
+
+def test_a_pipe_that_nobody_reads_costs_no_file(study, unread_pipe):
+    out = study.with_name("out")
+    assert mhdc("fit", study, *QUICK, "--out", out, stdout=unread_pipe, stderr=unread_pipe).returncode == 0
+    assert set(os.listdir(out)) == FILES
+    assert mhdc("fit", out / "absent.toml", stdout=unread_pipe, stderr=unread_pipe).returncode == 2
+
+
+def test_closed_streams_cost_no_file_even_with_workers(tmp_path):
+    options = ["--draws", 2, "--jobs", 2, *QUICK, "--out", tmp_path]
+    assert mhdc("simulate", "opposite-linear", *options, redirect=">&- 2>&-").returncode == 0
+    assert json.loads((tmp_path / "simulation.json").read_text())["designs"][0]["draws"] == 2
+
+
+def test_progress_stays_out_of_the_json_when_standard_error_is_closed(study):
+    assert json.loads(mhdc("fit", study, *QUICK, "--json", redirect="2>&-").stdout)["headline"] == "naive"

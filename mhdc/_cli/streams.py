@@ -39,13 +39,19 @@ class _Stream:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
+    """Output that could not be written is an error once the block ends, unless its reader had left."""
     usual = sys.stdout, sys.stderr
     sys.stdout, sys.stderr = output, errors = _Stream(sys.stdout), _Stream(sys.stderr)
     try:
         yield
     finally:
+        failure = None if isinstance(output.error, BrokenPipeError) else output.error
+        if failure:
+            print(f"Error: Cannot write standard output: {failure.strerror}. Send it elsewhere.", file=errors)
         sys.stdout, sys.stderr = usual
         for stream in (output, errors):
             if stream.error:
                 # Python would try the unwritten text again as it exits, and complain.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if failure:
+            sys.exit(2)

@@ -40,3 +40,14 @@ def test_closed_streams_cost_no_file_even_with_workers(tmp_path):
 
 def test_progress_stays_out_of_the_json_when_standard_error_is_closed(study):
     assert json.loads(mhdc("fit", study, *QUICK, "--json", redirect="2>&-").stdout)["headline"] == "naive"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+@pytest.mark.parametrize("command", ["fit", "--help", "--version"])
+def test_a_full_standard_output_is_an_error_that_costs_no_file(study, command):
+    out = study.with_name("out")
+    done = mhdc(command, study, *QUICK, "--out", out, redirect=">/dev/full")
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
+    assert done.stderr.endswith("standard output: No space left on device. Send it elsewhere.\n")
+    assert command != "fit" or set(os.listdir(out)) == FILES

@@ -1,58 +1,39 @@
-"""The `mhdc` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The `mhdc` command's entry point. It imports little until it can handle Ctrl-C."""
 
+import _thread
 import os
+import signal
 import sys
-from typing import Annotated
+import threading
+from types import FrameType
 
-import typer
-
-from mhdc import __version__
-from mhdc._cli import backtest, coordinator_admin, fit, init_and_check, report, simulate, site_admin
-from mhdc._cli.options import new_app
 from mhdc._cli.streams import guarded_streams
 from mhdc._text import printable
 from mhdc_core.errors import Error
 
 _INTERRUPTED = 130
 
-app = new_app(
-    "Estimate a regression or a mean for a site that never measured the response, from sites that did.\n\n"
-    "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
-)
-app.command()(fit.demo)
-app.command()(init_and_check.init)
-app.command()(init_and_check.check)
-app.command()(fit.fit)
-app.command()(fit.rehearse)
-app.command()(simulate.simulate)
-app.command()(backtest.backtest)
-app.command()(report.report)
-app.add_typer(coordinator_admin.coordinator, name="coordinator")
-app.add_typer(site_admin.site, name="site")
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"mhdc {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    """Ctrl-C waits for an import to end: native modules would print it, lose it or raise another error."""
+    while frame and frame.f_globals.get("__name__") != "importlib._bootstrap":
+        frame = frame.f_back
+    if frame is None:
+        raise KeyboardInterrupt
+    threading.Timer(0.01, _thread.interrupt_main).start()
 
 
 def main() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     with guarded_streams():
         _run()
 
 
 def _run() -> None:
     try:
+        from mhdc._cli.commands import app
+
         app(prog_name="mhdc")
     except MemoryError:
         from mhdc_core.runtime.memory import out_of_memory

@@ -8,7 +8,7 @@ import typer
 
 import mhdc
 from mhdc._calibrate import Calibration
-from mhdc._cli import app
+from mhdc._cli.commands import app
 from mhdc._result.contrast import Contrast
 from mhdc_core.stats.inference.estimates import Agreement, Driver
 from tests.paths import ROOT

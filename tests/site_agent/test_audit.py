@@ -14,7 +14,7 @@ from hashlib import sha256
 import pytest
 from typer.testing import CliRunner
 
-from mhdc._cli import app
+from mhdc._cli.commands import app
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.score import Point

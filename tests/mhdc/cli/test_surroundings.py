@@ -51,3 +51,30 @@ def test_a_full_standard_output_is_an_error_that_costs_no_file(study, command):
     assert "Traceback" not in done.stderr
     assert done.stderr.endswith("standard output: No space left on device. Send it elsewhere.\n")
     assert command != "fit" or set(os.listdir(out)) == FILES
+
+
+INTERRUPTED_IMPORT = """
+import signal, sys
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name == module:
+            sys.meta_path.remove(self)
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt as error:
+                raise ImportError("as a native module reports it") from error
+
+module = sys.argv.pop(1)
+sys.meta_path.insert(0, Finder())
+from mhdc._cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize("module", ["typer", "mhdc._cli.site_admin", "numpy", "numba"])
+def test_ctrl_c_during_an_import_ends_the_command_quietly(study, module):
+    command = [sys.executable, "-c", INTERRUPTED_IMPORT, module, "fit", study]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, done.stdout) == (130, "")
+    assert "Traceback" not in done.stderr

@@ -1,14 +1,51 @@
 """How the solver's loops are compiled."""
 
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Damaged machine code would crash, and a save that fails midway leaves the index naming older code."""
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return dict(super()._load_index())
+        return {}
+
+    def save(self, key: Any, data: Any) -> None:
+        code = self._dump(data)
+        super().save(key, (code, (self._version, self._source_stamp, key, zlib.crc32(code))))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            code, check = super().load(key)
+            if check == (self._version, self._source_stamp, key, zlib.crc32(code)):
+                return pickle.loads(code)
+        return None
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, except that code which cannot be read or saved is just compiled again."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
 
 
 def compiled(function: _Function) -> _Function:
@@ -17,7 +54,7 @@ def compiled(function: _Function) -> _Function:
     numba notices edits to a function's own file only: after changing a function that another file's
     compiled code calls, delete this package's `__pycache__`.
     """
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -28,7 +29,7 @@ def unread_pipe():
 def test_a_pipe_that_nobody_reads_costs_no_file(study, unread_pipe):
     out = study.with_name("out")
     assert mhdc("fit", study, *QUICK, "--out", out, stdout=unread_pipe, stderr=unread_pipe).returncode == 0
-    assert set(os.listdir(out)) == FILES
+    assert {path.name for path in out.iterdir()} == FILES
     assert mhdc("fit", out / "absent.toml", stdout=unread_pipe, stderr=unread_pipe).returncode == 2
 
 
@@ -42,7 +43,7 @@ def test_progress_stays_out_of_the_json_when_standard_error_is_closed(study):
     assert json.loads(mhdc("fit", study, *QUICK, "--json", redirect="2>&-").stdout)["headline"] == "naive"
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
 @pytest.mark.parametrize("command", ["fit", "--help", "--version"])
 def test_a_full_standard_output_is_an_error_that_costs_no_file(study, command):
     out = study.with_name("out")
@@ -50,7 +51,7 @@ def test_a_full_standard_output_is_an_error_that_costs_no_file(study, command):
     assert done.returncode == 2
     assert "Traceback" not in done.stderr
     assert done.stderr.endswith("standard output: No space left on device. Send it elsewhere.\n")
-    assert command != "fit" or set(os.listdir(out)) == FILES
+    assert command != "fit" or {path.name for path in out.iterdir()} == FILES
 
 
 INTERRUPTED_IMPORT = """

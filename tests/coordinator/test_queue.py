@@ -8,11 +8,13 @@ import pytest
 
 from mhdc_coordinator.server.handlers import Caller
 from mhdc_coordinator.state.database import FORMAT, Database
+from mhdc_coordinator.state.locks import Lock
 from mhdc_coordinator.state.queue import Queue
 from mhdc_core.errors import FederationError
 from mhdc_net.protocol import PAYLOAD_BYTES
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tasks import Reply
+from mhdc_site.policy import Ledger
 
 
 @pytest.fixture
@@ -92,3 +94,15 @@ def test_a_file_that_cannot_be_used_is_reported_and_left_alone(tmp_path, make, c
     with pytest.raises(FederationError, match=complaint):
         Database(path)
     assert path.read_bytes() == before
+
+
+def test_sqlite_gets_its_options_by_keyword_as_python_3_15_demands(tmp_path, monkeypatch):
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda path, /, **options: connect(path, **options))
+    with closing(Database(tmp_path / "state.sqlite")) as database:
+        assert Queue(database).awaited("run") == {}
+    assert Ledger(tmp_path).entries() == []
+    lock = Lock(tmp_path / "lock")
+    assert lock.acquire()
+    assert lock.is_held()
+    lock.release()

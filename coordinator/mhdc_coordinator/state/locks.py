@@ -43,7 +43,9 @@ class Lock:
     def _attempt(self, statement: str, seconds: float) -> sqlite3.Connection | None:
         connection = None
         try:
-            connection = sqlite3.connect(self._path, seconds, isolation_level=None, check_same_thread=False)
+            connection = sqlite3.connect(
+                self._path, timeout=seconds, isolation_level=None, check_same_thread=False
+            )
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute(statement).fetchall()
         except sqlite3.Error as error:

@@ -1,10 +1,14 @@
 """The one family of errors. Each message names the cause and the way out."""
 
+# Ends the shareable form of a message that leaves out which rows, or how many.
+DETAILS_AT_SITE = "`mhdc fit` on the site's file says where."
+
 
 class Error(Exception):
     """Base of every error that mhdc raises on purpose.
 
-    `shareable` is the message as it may leave a site: pass one whenever the message quotes a cell.
+    `shareable` is the message as it may leave a site: pass one whenever the message quotes a cell,
+    or gives a line number or a count of rows. A formula can be written to fail on the rows that it seeks.
     """
 
     exit_status = 2

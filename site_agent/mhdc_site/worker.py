@@ -15,7 +15,7 @@ from mhdc_site.policy import Gate, Held, Policy, Unrecorded
 from mhdc_site.policy.gate import Ticket
 from mhdc_site.policy.inquiries import judge, make_offer, opening_of
 from mhdc_site.policy.run_session import RunSession
-from mhdc_site.policy.wording import describe_plan, without_row_facts
+from mhdc_site.policy.wording import describe_plan
 from mhdc_site.site_data import SiteData
 
 _log = logging.getLogger(__name__)
@@ -128,10 +128,7 @@ class Worker:
         failure = Failure.of(self._name, error)
         where = "" if isinstance(error, Error) else "\n" + "".join(traceback.format_tb(error.__traceback__))
         _log.error("%s failed. %s%s", what, failure.message, where)
-        message = without_row_facts(failure.message)
-        if message != failure.message:
-            message += " The site's log, or `mhdc fit` on its file, says where."
-        return replace(failure, message=message)
+        return failure
 
     def _answer(
         self,

@@ -32,12 +32,7 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     recipe = recipe_of(plan)
     rows = _select(table, plan, None)
     if len(rows.kept) < 2:
-        worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
-        reasons = listing([f"{reason} ({count:,})" for reason, count in worst], 5) or "none"
-        raise TargetRowsError(
-            f"The target {table.site} has fewer than two usable rows. Rows dropped: {reasons}. "
-            "Leave out the columns that it lacks, or widen where and the period."
-        )
+        raise _too_few_rows(rows)
     weights = _weights(rows, plan)
     scaler = TargetScaler(table.site, weights)
     values = rows.values(scaler)
@@ -129,6 +124,21 @@ def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
         rows.notes += inspect_numbers(rows, plan, recipe, measured)
     rows.sort(name for name, _ in needed)
     return rows
+
+
+def _too_few_rows(rows: Rows) -> TargetRowsError:
+    def message(reasons: list[str]) -> str:
+        return (
+            f"The target {rows.cells.site} has fewer than two usable rows. "
+            f"Rows dropped: {listing(reasons, 5) or 'none'}. "
+            "Leave out the columns that it lacks, or widen where and the period."
+        )
+
+    worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
+    return TargetRowsError(
+        message([f"{reason} ({count:,})" for reason, count in worst]),
+        shareable=message([str(reason) for reason, _ in worst]),
+    )
 
 
 def _require_room(rows: Rows, columns: Columns) -> None:

@@ -119,12 +119,12 @@ def _fill_values(column: Floats, lowest: float, highest: float) -> list[float]:
 def _code_fault(cells: Cells, name: str, column: Floats, rows: Ints, codes: list[float]) -> InputError:
     found = rows[np.isin(column, codes)]
     return cells.fault(
-        f"{name} has what looks like a code for missing, far from its other values, in "
-        f"{count(len(found), 'row')}, first",
+        f"{name} has what looks like a code for missing, far from its other values",
         int(found[0]),
         ", ".join(f"{code:.10g}" if code == round(code, 3) else f"{code:.7g}" for code in codes),
         "List it under [missing] codes, or keep such rows out with where. If it is a real value, "
         f"write codes = {{ {excerpt(name)} = [] }} there.",
+        extent=f", in {count(len(found), 'row')}, first",
     )
 
 

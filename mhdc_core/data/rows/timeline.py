@@ -8,8 +8,9 @@ from mhdc_core.data.rows.errors import RepeatedTimeError
 from mhdc_core.data.rows.stamps import Stamps, duration_text, read_stamps, stamp_text
 from mhdc_core.data.rows.zones import day_start, to_utc
 from mhdc_core.data.tables import Cells
-from mhdc_core.errors import InputError
+from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.study.plan import Clock
+from mhdc_core.wording import excerpt
 
 _HOUR = 3600
 # The share of intervals that may miss the grid, as after a logger's restart. Lags across them are missing.
@@ -72,7 +73,7 @@ class Timeline:
             advice += "If the dates are right, sort the rows by time."
             if reach:
                 row = int(misdated[0])
-                raise cells.fault(f"{problem}, first", row, stamp_text(stamps.seconds[row]), advice)
+                raise cells.fault(problem, row, stamp_text(stamps.seconds[row]), advice, extent=", first")
             self.notes.append(f"{cells.site}: {problem}, and was taken as written. {advice}")
         repeats = np.flatnonzero(np.diff(times) == 0) + 1
         _check_repeats(cells, timed[repeats - 1], timed[repeats], stamps, clock)
@@ -182,18 +183,18 @@ def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, stamps: Stamps, cl
     """Rows that share a stamp must agree in every column that was read."""
     if not len(firsts):
         return
-    autumn = ' If the clocks went back, set [time] zone, as in zone = "Europe/Zurich".'
-    autumn *= not (clock.zone or stamps.zoned)
+    advice = "Keep one row for each time, or name finer columns under [time]."
+    if not (clock.zone or stamps.zoned):
+        advice += ' If the clocks went back, set [time] zone, as in zone = "Europe/Zurich".'
     for name in sorted({*cells.index, *cells.text} - set(clock.columns)):
         values = cells.text[name].codes if name in cells.text else cells.numbers(name)
         one, other = values[firsts], values[seconds]
         differ = np.flatnonzero((one != other) & ~(np.isnan(one) & np.isnan(other)))
         if len(differ):
             first, second = int(firsts[differ[0]]), int(seconds[differ[0]])
-            fault = cells.fault(
-                f"the time of {cells.place(first)} comes again, with another value of {name},",
-                second,
-                stamp_text(stamps.seconds[first]),
-                "Keep one row for each time, or name finer columns under [time]." + autumn,
+            again = f"comes again, with another value of {name}"
+            raise RepeatedTimeError(
+                f"{cells.site}: the time of {cells.place(first)} {again}, at {cells.place(second)} "
+                f"({excerpt(stamp_text(stamps.seconds[first]))}). {advice}",
+                shareable=f"{cells.site}: the time of a row {again}. {advice} {DETAILS_AT_SITE}",
             )
-            raise RepeatedTimeError(str(fault), fault.shareable)

@@ -70,7 +70,7 @@ class Values:
         if wrong.any():
             rows = self.shifted(shift)[wrong]
             raise self.cells.fault(
-                f"{problem} in {count(len(rows), 'row')}, first", int(rows.min()), None, advice
+                problem, int(rows.min()), None, advice, extent=f" in {count(len(rows), 'row')}, first"
             )
 
     def numbers(self, node: Node, shift: int = 0) -> Floats:

@@ -10,7 +10,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import column
 from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in
 from mhdc_core.data.tables.options import SiteFile
-from mhdc_core.errors import InputError
+from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt
 
 
@@ -67,11 +67,12 @@ class Cells:
             stray = np.flatnonzero(labels.spread([is_logical(level) for level in labels.levels]) == 1)
         if len(stray):
             raise self.fault(
-                f"{name} should hold numbers, but has text, first",
+                f"{name} should hold numbers, but has text",
                 int(stray[0]),
                 labels.levels[labels.codes[stray[0]]],
                 "Correct such cells, or list them under [missing] codes. "
                 f"If the column is a category, write C({column(name).label}).",
+                extent=", first",
             )
         return values
 
@@ -96,12 +97,12 @@ class Cells:
             self, matrix=matrix, text={name: each.without(codes) for name, each in self.text.items()}
         )
 
-    def fault(self, problem: str, row: int, cell: str | None, advice: str) -> InputError:
-        """An error about one row, whose shareable form leaves out the cell and the line."""
-        start = f"{self.site}: {problem} at {self.place(row)}"
+    def fault(self, problem: str, row: int, cell: str | None, advice: str, extent: str = "") -> InputError:
+        """An error about a row. Its place, its `cell` and `extent` (" in 3 rows, first") stay at the site."""
         shown = "" if cell is None else f" ({excerpt(cell)})"
         return InputError(
-            f"{start}{shown}. {advice}", shareable=f"{self.site}: {problem.removesuffix(', first')}. {advice}"
+            f"{self.site}: {problem}{extent} at {self.place(row)}{shown}. {advice}",
+            shareable=f"{self.site}: {problem}. {advice} {DETAILS_AT_SITE}",
         )
 
 

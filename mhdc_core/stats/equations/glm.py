@@ -34,9 +34,10 @@ class _Bounded(Linear):
 
     def _refuse(self, site: str, outside: Flags, allowed: str, way_out: str) -> None:
         if outside.any():
+            problem = f"{site}: the response {self.response} must be {allowed}, and is not in"
             raise InputError(
-                f"{site}: the response {self.response} must be {allowed}, and is not in "
-                f"{outside.sum():,} of {len(outside):,} rows. {way_out}"
+                f"{problem} {outside.sum():,} of {len(outside):,} rows. {way_out}",
+                shareable=f"{problem} one row or more. {way_out}",
             )
 
 

@@ -1,6 +1,5 @@
 """Studies and answers, as a data steward reads them."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
@@ -17,15 +16,6 @@ from mhdc_site.policy.rules import columns_used
 
 _REQUESTS: tuple[type[BaseRequest[Any]], ...] = get_args(m.Request)
 _MEANINGS = {request.answer: request.releases for request in _REQUESTS}
-_ROW_FACTS = (
-    (
-        re.compile(r" in [\d,]+ (of [\d,]+ )?(rows?|of its cells)\b(, first at line \d+)?"),
-        " in one row or more",
-    ),
-    (re.compile(r" at line \d+"), " in some row"),
-    (re.compile(r"the time of line \d+"), "the time of a row"),
-    (re.compile(r" \([\d,]+\)(?=[,.]| and )"), ""),
-)
 
 
 def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
@@ -77,10 +67,3 @@ def spelt_out(value: Any) -> Any:
     if isinstance(value, tuple):
         return [spelt_out(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def without_row_facts(message: str) -> str:
-    """An error with no line number and no count. A formula can be written to fail on the rows it seeks."""
-    for pattern, replacement in _ROW_FACTS:
-        message = pattern.sub(replacement, message)
-    return message

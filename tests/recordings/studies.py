@@ -59,7 +59,7 @@ def _site(rng, rows, shift):
     return pl.DataFrame(rounded | {"kind": kind, "ward": np.arange(rows) % 20, "time": hours})
 
 
-def _frames(changes=()):
+def frames(changes=()):
     rng = np.random.default_rng(1)
     sizes = {"target": (320, 0), "a": (360, 0.4), "b": (300, -0.3), "c": (340, 0.2)}
     frames = {name: _site(rng, *size) for name, size in sizes.items()}
@@ -107,7 +107,8 @@ CASES = [f"{study}, {mode}" for study in STUDIES for mode in METHODS]
 class _Wire:
     """Every site is an agent. `tasks` is a digest of the bytes that they are sent."""
 
-    def __init__(self, study):
+    def __init__(self, study, change):
+        self._change = change
         self.target, self.sources, self.tasks = study.target, study.sources, hashlib.sha256()
         self._sites = {name: ValidatingSite(Source(study.table(name))) for name in study.sources}
         self._sites[study.target] = ValidatingSite(Target(study.table(study.target)))
@@ -118,8 +119,17 @@ class _Wire:
             payload = Task("run", name == self.target, (), "", tuple(requests[name])).encode()
             self.tasks.update(payload)
             reply = Reply(tuple(map(self._sites[name].answer, Task.decode(payload).requests)))
-            answers[name] = Reply.decode(reply.encode()).answers
+            answers[name] = tuple(map(self._change, Reply.decode(reply.encode()).answers))
         return answers
+
+
+def federate(study, change=lambda answer: answer):
+    """The findings, and the digest of the tasks. `change` is applied to every answer."""
+    wire = _Wire(study, change)
+    found = run_study(
+        wire, study.plan, methods=study.methods, variance=study.variance, progress=lambda _: None
+    )
+    return found, wire.tasks.hexdigest()
 
 
 def _digest(value):
@@ -131,18 +141,15 @@ def record(case):
     name, mode = case.rsplit(", ", 1)
     keys, changes = STUDIES[name]
     keys = {"covariates": COVARIATES, "methods": METHODS[mode]} | keys
-    study = Study.from_mapping(keys, frames=_frames(changes))
+    study = Study.from_mapping(keys, frames=frames(changes))
     if mode == "pooled":
         result = fit_study(study, lambda _: None, 1)
         weights = {method: result.weights(method) for method in result if method != "naive"}
         parts = result.to_dict()
         parts["weights"] = {m: {s: w.tolist() for s, w in each.items()} for m, each in weights.items()}
     else:
-        wire = _Wire(study)
-        found = run_study(
-            wire, study.plan, methods=study.methods, variance=study.variance, progress=lambda _: None
-        )
-        parts = write_document(study, found, None) | {"tasks": wire.tasks.hexdigest()}
+        found, tasks = federate(study)
+        parts = write_document(study, found, None) | {"tasks": tasks}
     del parts["version"]
     return {
         "numbers": {method: [each["coef"], each["se"]] for method, each in parts["estimates"].items()},

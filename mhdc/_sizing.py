@@ -58,7 +58,7 @@ def _judge_files(study: Study, federated: bool) -> None:
     def refuse_unless(rows: Sequence[float], available: int) -> None:
         columns, terms = least_columns(plan, available)
         need = memory_needed(rows[0], rows[1:], columns, terms, methods) + agents * footprint.PROCESS
-        if _CERTAIN * need > max(room.size, memory.TRIFLE):
+        if _CERTAIN * need > max(room.size, memory.NEGLIGIBLE):
             parts = [f"about {sum(rows):,.0f} rows", count(columns, "column"), count(terms, "term")]
             detail = f"{', '.join(parts)} and {count(len(study.sources), 'source')}"
             raise memory.refusal(need, room, "The study", detail if any(rows) else "its agents", advice)

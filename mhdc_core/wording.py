@@ -10,7 +10,7 @@ def excerpt(text: str, around: int = 0) -> str:
     """The text in quotes, on one line, cut down to the part near `around`."""
     start = max(0, min(around - _WIDTH // 2, len(text) - _WIDTH))
     shown = "".join(letter if letter.isprintable() else " " for letter in text[start : start + _WIDTH])
-    return f'"{"…" * (start > 0)}{shown}{"…" * (start + _WIDTH < len(text))}"'
+    return f'"{"…" if start else ""}{shown}{"…" if start + _WIDTH < len(text) else ""}"'
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -33,4 +33,4 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

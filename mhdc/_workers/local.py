@@ -15,6 +15,8 @@ from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.methods.method import Method
+from mhdc_core.methods.registry import METHODS
 from mhdc_core.runtime.blas import one_blas_thread
 
 Item = TypeVar("Item")
@@ -57,7 +59,9 @@ def run_each(
 def _in_workers(
     function: Callable[[Item], Result], first: list[tuple[int, Item]], rest: Iterator[tuple[int, Item]]
 ) -> Iterator[tuple[int, Result]]:
-    pool = ProcessPoolExecutor(len(first), initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        len(first), initializer=_start, initargs=(os.getpid(), METHODS), env=_ONE_THREAD
+    )
     running: dict[Future[Result], int] = {}
     try:
         with _ctrl_c_ignored():
@@ -92,7 +96,9 @@ def _ctrl_c_ignored() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _start(parent: int) -> None:
+def _start(parent: int, methods: dict[str, Method]) -> None:
+    # With any that the parent has registered from outside.
+    METHODS.update(methods)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 

@@ -11,7 +11,7 @@ from mhdc_core.errors import InputError
 # Where /proc and /sys are.
 ROOT = Path("/")
 # Less than this is granted unseen, so that small fits never pay for a look at the limits.
-TRIFLE = 32_000_000
+NEGLIGIBLE = 32_000_000
 REDUCE = "Use fewer covariates, lags, levels or terms, or fewer rows, or give it more memory."
 
 _CONTAINER = "this container's memory limit"
@@ -38,7 +38,7 @@ def room(one_process: bool = True) -> Room:
 
 def require(size: float, work: str, detail: str = "", advice: str = REDUCE, one_process: bool = True) -> None:
     """Refuse `work` unless `size` more bytes can be had. `detail` does not leave the site."""
-    if size > TRIFLE and size > (left := room(one_process)).size:
+    if size > NEGLIGIBLE and size > (left := room(one_process)).size:
         raise refusal(size, left, work, detail, advice)
 
 

@@ -14,8 +14,8 @@ from typing import TypeVar
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_NAME = "mhdc-crew"
-_PATIENCE_SECONDS = 2
+_NAME = "mhdc-worker"
+_JOIN_SECONDS = 2
 
 
 class _StoppedError(Exception):
@@ -29,7 +29,7 @@ class _ThreadBudget:
     threads: set[threading.Thread] = field(default_factory=set)
 
 
-_budget: ContextVar[_ThreadBudget | None] = ContextVar("crew", default=None)
+_budget: ContextVar[_ThreadBudget | None] = ContextVar("thread budget", default=None)
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def cores(jobs: int, stopped: threading.Event | None = None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + _JOIN_SECONDS
         raise
     finally:
         _budget.reset(token)

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from mhdc_core.data.formula import limits
 from mhdc_core.data.tables import FileTable, FrameTable, SiteFile
 from mhdc_core.errors import InputError
-from mhdc_core.study.keys import table_section
-from mhdc_core.study.section import stated
+from mhdc_core.study.keys import TABLES, table_section
+from mhdc_core.study.section import stated, write_keys
 from mhdc_core.wording import excerpt, listing, suggestion
 
 FEWEST_ROWS = 20
@@ -23,9 +23,9 @@ class LongTable:
 
     path: str
     column: str
-    exclude: tuple[str, ...]
-    min_rows: int | None
     rows: Mapping[str, int] = field(hash=False)
+    exclude: tuple[str, ...] = ()
+    min_rows: int | None = None
     frame: object = field(default=None, compare=False, repr=False)
 
     def objection(self, site: str) -> str | None:
@@ -46,8 +46,7 @@ class LongTable:
             )
 
     def to_dict(self) -> dict[str, Any]:
-        keys = {"file": self.path or None, "site": self.column, "exclude": list(self.exclude)}
-        return stated(keys | {"min_rows": self.min_rows})
+        return stated({"file": self.path or None}) | write_keys(TABLES["table"], self)
 
 
 def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], str]) -> LongTable:
@@ -68,8 +67,7 @@ def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], st
             f"[table] site = {excerpt(column)} makes {len(rows):,} sites, and the limit is {limits.SITES:,}. "
             "Name the column that says where each row comes from."
         )
-    min_rows = section.integer("min_rows", 0, 10**9)
-    table = LongTable(path, column, section.cells("exclude"), min_rows, rows, file if is_frame else None)
+    table = LongTable(path, rows=rows, frame=file if is_frame else None, **section.read(TABLES["table"]))
     for site in table.exclude:
         table.require(site, "[table] exclude")
     return table

@@ -3,18 +3,38 @@
 import math
 import os
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
+from msgspec import Struct
 
 from mhdc_core.data.formula import limits
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.errors import InputError
 from mhdc_core.wording import excerpt, listing, suggestion
+
+
+class Key:
+    """One key of a table. `read(section, name, *limits, **options)` checks its value and returns it.
+
+    fills: the field that takes the value, if not the key's namesake; or several, for a tuple of values.
+    write: from those fields' values back to the key's.
+    """
+
+    def __init__(
+        self,
+        read: Callable[..., Any],
+        *limits: object,
+        fills: str | tuple[str, ...] = (),
+        write: Callable[..., object] = lambda value: value,
+        **options: object,
+    ) -> None:
+        self.read: Callable[[Section, str], Any] = lambda table, name: read(table, name, *limits, **options)
+        self.fields, self.write = (fills,) if isinstance(fills, str) else fills, write
 
 
 class Section:
@@ -40,7 +60,7 @@ class Section:
         self._values = {key: value for key, value in (values or {}).items() if value is not None}
 
     @staticmethod
-    def free(title: str, values: object, example: str) -> "Section":
+    def of_columns(title: str, values: object, example: str) -> "Section":
         """A table whose keys are the names of columns."""
         if values is not None and not (
             isinstance(values, Mapping) and all(isinstance(k, str) for k in values)
@@ -52,19 +72,30 @@ class Section:
                 raise InputError(f"{title} takes a name with a dot in quotes, as in {whole}.")
         return Section(title, values, list(values or ()))
 
+    def read(self, keys: Mapping[str, Key | None]) -> dict[str, Any]:
+        """The fields that these keys fill. An absent key fills none, so that the field's default holds."""
+        fields: dict[str, Any] = {}
+        for name, key in keys.items():
+            if key is not None and name in self._values:
+                value = key.read(self, name)
+                fields.update(
+                    zip(key.fields or [name], value if len(key.fields) > 1 else [value], strict=True)
+                )
+        return fields
+
     def names(self) -> list[str]:
         return sorted(self._values)
 
     def get(self, key: str) -> object:
         return self._values.get(key)
 
-    def _name(self, key: str) -> str:
+    def name(self, key: str) -> str:
         return f"{self.title} {key}".strip()
 
     def refuse(self, key: str, expected: str) -> NoReturn:
         value = self.get(key)
         shown = excerpt(value) if isinstance(value, str) else excerpt(str(value))[1:-1]
-        raise InputError(f"{self._name(key)} must be {expected}, not {shown}.")
+        raise InputError(f"{self.name(key)} must be {expected}, not {shown}.")
 
     def text(self, key: str) -> str | None:
         value = self.get(key)
@@ -101,7 +132,7 @@ class Section:
     def _among(self, key: str, value: str, options: Sequence[str]) -> str:
         if (plain := unicodedata.normalize("NFKC", value).strip().casefold()) not in options:
             raise InputError(
-                f"{self._name(key)} cannot be {excerpt(value)}.{suggestion(value, options)} "
+                f"{self.name(key)} cannot be {excerpt(value)}.{suggestion(value, options)} "
                 f"Choose from {listing(options)}."
             )
         return plain
@@ -165,9 +196,22 @@ class Section:
         return moment.date().isoformat()
 
 
+def write_keys(keys: Mapping[str, Key | None], record: Any) -> dict[str, Any]:
+    """The keys that would fill a dataclass or struct as it is, in the order of its fields."""
+    # Of two keys for one field, the later is written.
+    by_field = {(key.fields or (name,))[0]: (name, key) for name, key in keys.items() if key}
+    written = {}
+    for field in record.__struct_fields__ if isinstance(record, Struct) else vars(record):
+        if field in by_field and getattr(record, field) is not None:
+            name, key = by_field[field]
+            written[name] = key.write(*(getattr(record, each) for each in key.fields or [field]))
+    return stated(written)
+
+
 def stated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that say something."""
-    return {key: value for key, value in values.items() if value not in (None, [], {})}
+    """The entries that are neither None nor empty, with tuples as lists."""
+    listed = {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
+    return {key: value for key, value in listed.items() if value not in (None, [], {})}
 
 
 def _spelling(value: object) -> str:

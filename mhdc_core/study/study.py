@@ -10,10 +10,10 @@ from typing import Any
 
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
-from mhdc_core.study.keys import FORMAT, VARIANCES, top_section
+from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, top_section
 from mhdc_core.study.plan import Plan
-from mhdc_core.study.plans import check_named_columns, read_plan, read_seed, write_plan
-from mhdc_core.study.section import Section, stated
+from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
+from mhdc_core.study.section import write_keys
 from mhdc_core.study.site_keys import write_site_keys
 from mhdc_core.study.sites import Places, read_sites
 
@@ -69,8 +69,7 @@ class Study:
                 f"{timed[0]} has a time table of its own, but the study has no [time]. Add one that names "
                 "the columns of the other sites, or take the site's out."
             )
-        methods, variance = _read_methods(top), top.choice("variance", VARIANCES)
-        return Study(plan, target, sources, methods, variance, places)
+        return Study(plan, target, sources, **top.read(STUDY_KEYS), _places=places)
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -114,16 +113,15 @@ class Study:
         shared = " and ".join(f"[{key}]" for key in write_site_keys(places.shared))
         if shared and not is_local:
             raise InputError(f"{shared} cannot take effect, since every site reads its own file. {way_out}")
-        return (
-            f"{shared} can serve only {self.target}'s file. Each source goes by its own settings.",
-        ) * bool(shared)
+        warning = f"{shared} can serve only {self.target}'s file. Each source goes by its own settings."
+        return (warning,) if shared else ()
 
     def to_dict(self) -> dict[str, Any]:
         """The study as JSON-ready keys that `from_mapping` accepts. Files are given by their full paths."""
         return {
             "format": FORMAT,
             **write_plan(self.plan),
-            **stated({"methods": list(self.methods), "variance": self.variance}),
+            **write_keys(STUDY_KEYS, self),
             **self._places.to_dict(self.target, self.sources),
         }
 
@@ -138,22 +136,10 @@ class Study:
     ) -> "Study":
         """The study with those of these options that are given in place of its own."""
         options = top_section({"methods": methods, "variance": variance, "seed": seed})
-        seed = read_seed(options)
+        plan = replace(self.plan, **options.read(PLAN_KEYS))
         return replace(
-            self,
-            plan=self.plan if seed is None else replace(self.plan, seed=seed),
-            methods=_read_methods(options) or self.methods,
-            variance=options.choice("variance", VARIANCES) or self.variance,
+            self, plan=plan, **{key: value for key, value in options.read(STUDY_KEYS).items() if value}
         )
-
-
-def _read_methods(top: Section) -> tuple[str, ...]:
-    if top.get("methods") is None:
-        return ()
-    # The registry lies above the study, and is slow to import.
-    from mhdc_core.methods.registry import METHODS
-
-    return top.choices("methods", tuple(METHODS))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

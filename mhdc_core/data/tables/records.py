@@ -15,9 +15,13 @@ _NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "
 NO_SEPARATOR = "\x1f"
 
 
+def is_separator(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0'
+
+
 def separator_named(name: str) -> str:
     separator = _NAMES.get(name.casefold(), name)
-    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0' or separator.isalnum():
+    if not is_separator(separator):
         advice = 'Set [read] separator to one character, such as ";" or "\\t".'
         raise UnreadableError("is given a separator that cannot be used", advice, quoted=name)
     return separator

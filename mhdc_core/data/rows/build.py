@@ -12,6 +12,7 @@ from mhdc_core.data.rows.columns import Columns, columns_of
 from mhdc_core.data.rows.data_checks import inspect_numbers, levels_lost
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
+from mhdc_core.data.rows.magnitudes import check_magnitudes
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.recipe import design_columns, leaves_of, recipe_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
@@ -41,6 +42,8 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     rows.notes += references_lacking(table.site, plan, recipe, levels)
     _require_room(rows, columns)
     terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
+    check_magnitudes(table.site, columns.terms, terms, tiny_too=True)
+    check_magnitudes(table.site, columns.stored, stored, tiny_too=True)
     step = 0 if rows.timeline is None else rows.timeline.step
     units = units_of(rows.cells, at_site(plan, table))
     layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights), units)
@@ -62,7 +65,11 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     _require_room(rows, columns)
     values = rows.values(scaler)
     response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
-    features = _features(_stored(values, columns, levels), columns, layout)
+    stored = _stored(values, columns, levels)
+    check_magnitudes(table.site, [recipe.response.label], response[:, None], tiny_too=True)
+    check_magnitudes(table.site, columns.terms, terms, tiny_too=False)
+    check_magnitudes(table.site, columns.stored, stored, tiny_too=False)
+    features = _features(stored, columns, layout)
     return _sample(rows, at_site(plan, table), response, terms, features, _weights(rows, plan))
 
 

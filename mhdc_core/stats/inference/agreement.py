@@ -23,7 +23,7 @@ class Contrasts:
         contrast = np.kron(np.hstack([np.ones((sources - 1, 1)), -np.eye(sources - 1)]), np.eye(width))
         # Sources that fit without error have no variance between them; the floor keeps 0/0 from being noise.
         variances = np.diag(covariance).reshape(sources, width).mean(axis=0)
-        floor = 1e-12 * variances + (1e-10 * np.abs(values).max()) ** 2 + np.finfo(float).tiny ** 0.25
+        floor = 1e-12 * variances + (1e-10 * np.abs(values).max()) ** 2 + np.finfo(float).tiny ** 0.5
         inner = contrast @ covariance @ contrast.T + np.diag(np.tile(floor, sources - 1))
         scale = np.sqrt(np.diag(inner))
         root = np.linalg.solve(np.linalg.cholesky(inner / np.outer(scale, scale)), contrast / scale[:, None])

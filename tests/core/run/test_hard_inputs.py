@@ -170,3 +170,18 @@ def test_all_columns_leaves_out_row_numbers_names_and_the_time():
     result = fit(target.assign(station="t"), sources, covariates="all", time={"columns": list(stamp)})
     assert result.to_dict()["covariates"] == ["x1", "x2", "x3", "x4"]
     assert "x1, x2, x3, x4" in result.summary()
+
+
+@pytest.mark.parametrize("column", ["y", "x1", "x3"])
+@pytest.mark.parametrize(("factor", "said"), [(1e200, "too large"), (1e-200, "too small")])
+def test_numbers_too_large_or_small_to_square_are_refused_by_name(column, factor, said):
+    sites = everywhere(lambda f: f.assign(**{column: f[column] * factor}) if column in f else f, *network())
+    with pytest.raises(mhdc.InputError, match=f"{column} .*{said} to compute with"):
+        fit(*sites)
+
+
+@pytest.mark.parametrize("factor", [1e58, 1e-58])
+def test_a_response_within_those_limits_changes_nothing(factor):
+    target, sources = network()
+    scaled = {name: frame.assign(y=frame.y * factor) for name, frame in sources.items()}
+    assert_same(fit(target, scaled), fit(target, sources), factor=factor)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.data.rows.errors import TargetRowsError
+from mhdc_core.data.rows.magnitudes import check_magnitudes
 from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Layout, Scaling
 
@@ -80,6 +81,7 @@ class TargetScaler:
                 raise TargetRowsError(
                     f"{self._site}: {name} has no value, as the target's rows are all the same in it."
                 )
+            check_magnitudes(self._site, [name], values[:, None], tiny_too=True)
             mean = self._weights @ values
             variance = self._weights @ (values - mean) ** 2 / (1 - self._weights @ self._weights)
             self.found[name] = Scaling(name, float(mean), float(np.sqrt(variance)))

@@ -30,6 +30,10 @@ class ColumnValues:
     values: tuple[str, ...]
 
 
+def by_column(entries: tuple[ColumnValues, ...]) -> dict[str, tuple[str, ...]]:
+    return {entry.column: entry.values for entry in entries}
+
+
 @dataclass(frozen=True)
 class Plan:
     """Holds no path and no site's own settings, so the same plan goes to every site.

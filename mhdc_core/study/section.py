@@ -218,7 +218,7 @@ def _spelling(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, float | np.floating) and math.isfinite(value):
-        return number_text(float(value))
+        return number_text(float(str(value)))
     return str(value).strip()
 
 

@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
 from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
-from mhdc_core.data.tables.labels import code_values
 from mhdc_core.data.tables.units import split_unit
 from mhdc_core.stats.sample import Category, Unit
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, by_column
 
 
 def at_site(plan: Plan, table: Table) -> Plan:
@@ -59,17 +56,8 @@ def without_codes(cells: Cells, plan: Plan) -> Cells:
     """The cells, missing where they hold one of the study's codes. Hour 9 stays, though 9 be a code."""
     if not plan.missing_codes and not plan.column_codes:
         return cells
-    own = {entry.column: entry.values for entry in plan.column_codes}
-    clock = plan.clock.columns if plan.clock else ()
-    matrix, text = cells.matrix, dict(cells.text)
-    for name in (*cells.index, *cells.text):
-        codes = own.get(name, () if name in clock else plan.missing_codes)
-        if name in text:
-            text[name] = text[name].without(codes)
-        elif (coded := np.isin(cells.numbers(name), code_values(codes))).any():
-            matrix = matrix.copy(order="F") if matrix is cells.matrix else matrix
-            matrix[coded, cells.index[name]] = np.nan
-    return replace(cells, matrix=matrix, text=text)
+    clock = dict.fromkeys(plan.clock.columns if plan.clock else (), ())
+    return cells.with_missing(plan.missing_codes, {**clock, **by_column(plan.column_codes)})
 
 
 def units_of(cells: Cells, plan: Plan) -> tuple[Unit, ...]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import column
-from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in
+from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in, widened
 from mhdc_core.data.tables.options import SiteFile
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt
@@ -24,6 +24,18 @@ class Doubt:
 
 
 @dataclass(frozen=True)
+class TypedColumn:
+    """Exactly one of `chunks`, `labels` and `stamps` is set. `chunks` are consecutive series of floats."""
+
+    chunks: Sequence[Any] = ()
+    labels: Labels | None = None
+    stamps: Floats | None = None
+    zoned: bool = False
+    doubt: Doubt | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
 class Cells:
     """Some columns of a table. Each is in exactly one of `index`, `text` and `stamps`.
 
@@ -35,6 +47,7 @@ class Cells:
     notes: what the reader assumed. They quote no cell.
     zoned: the stamps that carried a zone, and are now in UTC.
     doubts: for a column in `text`, why its numbers cannot be trusted.
+    precisions: the type in which a numeric column was stored, if not float64.
     """
 
     site: str
@@ -46,7 +59,29 @@ class Cells:
     units: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     zoned: frozenset[str] = frozenset()
-    doubts: Mapping[str, "Doubt"] = field(default_factory=dict)
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    precisions: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
+
+    @staticmethod
+    def of_columns(site: str, rows: int, columns: Mapping[str, TypedColumn], **fields: Any) -> "Cells":
+        index = {name: place for place, name in enumerate(name for name in columns if columns[name].chunks)}
+        matrix, precisions = np.empty((rows, len(index)), order="F"), {}
+        for name, place in index.items():
+            chunks = [chunk.to_numpy() for chunk in columns[name].chunks]
+            np.concatenate([widened(chunk) for chunk in chunks], out=matrix[:, place])
+            if chunks[0].dtype != np.float64:
+                precisions[name] = chunks[0].dtype
+        return Cells(
+            site,
+            matrix,
+            index,
+            text={name: each.labels for name, each in columns.items() if each.labels is not None},
+            stamps={name: each.stamps for name, each in columns.items() if each.stamps is not None},
+            zoned=frozenset(name for name, each in columns.items() if each.zoned),
+            doubts={name: each.doubt for name, each in columns.items() if each.doubt},
+            precisions=precisions,
+            **fields,
+        )
 
     @property
     def rows(self) -> int:
@@ -84,18 +119,26 @@ class Cells:
             )
         return self.text[name] if name in self.text else Labels.of_numbers(self.numbers(name))
 
-    def with_missing(self, codes: Collection[str]) -> "Cells":
-        """These cells, with `codes` missing too. A code that is a number matches by value."""
-        if not codes:
+    def with_missing(
+        self, codes: Collection[str], own: Mapping[str, Collection[str]] | None = None
+    ) -> "Cells":
+        """These cells, missing where they hold one of `codes`, or of a column's `own` in their place.
+
+        A code that is a number matches by value, at the precision in which the column was stored.
+        """
+        if not codes and not own:
             return self
-        matrix, values = self.matrix, code_values(codes)
-        for place in self.index.values() if values else ():
-            if (coded := np.isin(matrix[:, place], values)).any():
+        matrix, own = self.matrix, own or {}
+        for name, place in self.index.items():
+            values = code_values(own.get(name, codes))
+            if values and name in self.precisions:
+                with np.errstate(over="ignore"):
+                    values = widened(np.array(values, self.precisions[name])).tolist()
+            if values and (coded := np.isin(matrix[:, place], values)).any():
                 matrix = matrix.copy(order="F") if matrix is self.matrix else matrix
                 matrix[coded, place] = np.nan
-        return replace(
-            self, matrix=matrix, text={name: each.without(codes) for name, each in self.text.items()}
-        )
+        text = {name: labels.without(own.get(name, codes)) for name, labels in self.text.items()}
+        return replace(self, matrix=matrix, text=text)
 
     def fault(self, problem: str, row: int, cell: str | None, advice: str, extent: str = "") -> InputError:
         """An error about a row. Its place, its `cell` and `extent` (" in 3 rows, first") stay at the site."""

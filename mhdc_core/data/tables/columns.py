@@ -1,15 +1,15 @@
 """Deciding what a file's column holds, from all of its cells."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from mhdc_core.arrays import Floats, Ints
-from mhdc_core.data.tables.cells import Doubt
+from mhdc_core.arrays import Ints
+from mhdc_core.data.tables.cells import Doubt, TypedColumn
 from mhdc_core.data.tables.file_format import Marks
-from mhdc_core.data.tables.labels import Labels
+from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
 from mhdc_core.data.tables.texts import LONG, Texts, differ_only_in_digits, factorised
 
@@ -19,39 +19,24 @@ _FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
-@dataclass(frozen=True)
-class Typed:
-    """Exactly one of `numbers`, `labels` and `stamps` is set."""
-
-    numbers: pl.Series | None = None
-    labels: Labels | None = None
-    stamps: Floats | None = None
-    zoned: bool = False
-    doubt: Doubt | None = None
-    note: str | None = None
-
-
-def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[str]) -> Typed:
+def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[str]) -> TypedColumn:
     dtype = series.dtype
     if isinstance(dtype, pl.Datetime | pl.Date):
         moments = series if isinstance(dtype, pl.Datetime) else series.cast(pl.Datetime("ms"))
         seconds = np.floor(moments.dt.epoch("ms").cast(pl.Float64).to_numpy() / 1000 + 0.5)
-        return Typed(stamps=seconds, zoned=getattr(dtype, "time_zone", None) is not None)
+        return TypedColumn(stamps=seconds, zoned=getattr(dtype, "time_zone", None) is not None)
     if dtype.is_numeric() and not (as_text and dtype.is_integer()):
-        # The 0.1 of a 32-bit column should equal the 0.1 of another site's text.
-        return Typed((series.cast(pl.String) if dtype == pl.Float32 else series).cast(pl.Float64))
-    if isinstance(dtype, pl.Enum | pl.Categorical):
-        order = dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
-        found = labels_of(series)
-        if not order:
-            return Typed(labels=Labels(found.codes, found.levels, declared=True))
+        return TypedColumn((series if dtype.is_float() else series.cast(pl.Float64)).get_chunks())
+    if isinstance(dtype, pl.Enum) and len(dtype.categories):
         codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        return Typed(labels=Labels(codes, tuple(order), declared=True, ordered=True))
+        return TypedColumn(labels=Labels(codes, tuple(dtype.categories), declared=True, ordered=True))
+    if isinstance(dtype, pl.Enum | pl.Categorical):
+        return TypedColumn(labels=replace(labels_of(series), declared=True))
     if dtype == pl.String and len(series) > LONG and (labels := _plain_labels(series, as_text, missing)):
-        return Typed(labels=labels)
+        return TypedColumn(labels=labels)
     text = _text(series, missing)
     if as_text or dtype != pl.String:
-        return Typed(labels=_coded(text))
+        return TypedColumn(labels=_coded(text))
     return _numbers_or_labels(text, marks)
 
 
@@ -80,7 +65,7 @@ def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) ->
 
 def labels_of(series: pl.Series) -> Labels:
     if series.dtype.is_float():
-        return Labels.of_numbers(series.cast(pl.Float64).to_numpy())
+        return Labels.of_numbers(widened(series.to_numpy()))
     return _coded(_text(series, ()))
 
 
@@ -120,22 +105,26 @@ def _coded(text: pl.Series) -> Labels:
     return _labels(codes, levels)
 
 
-def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
+def _numbers_or_labels(text: pl.Series, marks: Marks) -> TypedColumn:
     if (wide := text.str.contains(_FULL_WIDTH)).any():
         text = text.str.normalize("NFKC").zip_with(wide.fill_null(False), text)
     if text.count() and not text.str.contains(_LIKE_A_NUMBER).any():
-        return Typed(labels=_coded(text))
+        return TypedColumn(labels=_coded(text))
     mark = marks.likely or (None if text.str.contains(".", literal=True).any() else ".")
     if mark and not text.str.contains(OTHER[mark], literal=True).any():
         numbers = (text if mark == "." else text.str.replace(",", ".", literal=True)).cast(
             pl.Float64, strict=False
         )
         if numbers.null_count() == text.null_count():
-            return Typed(numbers)
+            return TypedColumn(numbers.get_chunks())
     fits = {each: text.str.contains(WITH[each]).fill_null(False) for each in WITH}
     numerals = fits["."] | fits[","]
     if not numerals.any():
-        return Typed(labels=_coded(text)) if text.count() else Typed(text.cast(pl.Float64))
+        return (
+            TypedColumn(labels=_coded(text))
+            if text.count()
+            else TypedColumn(text.cast(pl.Float64).get_chunks())
+        )
     note = None
     dashes = text.is_in(MISSING_AMONG_NUMBERS).fill_null(False)
     if dashes.any() and 2 * numerals.sum() > text.count() - dashes.sum():
@@ -145,15 +134,15 @@ def _numbers_or_labels(text: pl.Series, marks: Marks) -> Typed:
         )
     decided = _decide(text, fits, marks)
     if isinstance(decided, Doubt):
-        return Typed(labels=_coded(text), doubt=decided)
+        return TypedColumn(labels=_coded(text), doubt=decided)
     grouped = fits[decided] & text.str.contains(OTHER[decided], literal=True)
     if grouped.any() and not marks.given and not (fits[decided] & ~fits[OTHER[decided]]).any():
         note = f'has "{OTHER[decided]}" read as a separator of thousands, to agree with the other columns'
     plain = text.str.replace_all(f"[{OTHER[decided]}]|{SPACERS}", "").str.replace_many([",", "−"], [".", "-"])
     if numerals.sum() == text.count():
-        return Typed(plain.cast(pl.Float64), note=note)
+        return TypedColumn(plain.cast(pl.Float64).get_chunks(), note=note)
     # The words may yet prove to be codes for missing, and the numbers must be right if they do.
-    return Typed(labels=_coded(plain.zip_with(numerals, text)), note=note)
+    return TypedColumn(labels=_coded(plain.zip_with(numerals, text)), note=note)
 
 
 def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | Doubt:

@@ -6,8 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from mhdc_core.data.tables.cells import Cells
 from mhdc_core.data.tables.extent import require_room_to_read
 from mhdc_core.data.tables.file_format import marks_of
@@ -72,24 +70,13 @@ class FileTable:
         def place_of(row: int) -> str:
             return source.place(row if rows is None else int(rows[row]))
 
-        numbers = {name: each.numbers for name, each in found.items() if each.numbers is not None}
-        matrix = np.empty((height, len(numbers)), order="F")
-        for place, series in enumerate(numbers.values()):
-            np.concatenate([chunk.to_numpy() for chunk in series.get_chunks()], out=matrix[:, place])
         notes = [f"The reader {note}." for note in source.notes]
         notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
-        return Cells(
-            self.site,
-            matrix,
-            {name: place for place, name in enumerate(numbers)},
-            place_of,
-            {name: each.labels for name, each in found.items() if each.labels is not None},
-            {name: each.stamps for name, each in found.items() if each.stamps is not None},
-            header.units(places),
-            tuple(f"{self.site}: {note}" for note in notes),
-            frozenset(name for name, each in found.items() if each.zoned),
-            {name: each.doubt for name, each in found.items() if each.doubt},
-        ).with_missing(missing)
+        said = tuple(f"{self.site}: {note}" for note in notes)
+        cells = Cells.of_columns(
+            self.site, height, found, place=place_of, units=header.units(places), notes=said
+        )
+        return cells.with_missing(missing)
 
     def fingerprint(self) -> str:
         """The SHA-256 of the file's content, and of which rows of it are this site's."""

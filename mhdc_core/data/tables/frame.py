@@ -9,9 +9,9 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.data.tables.array import place_by_position
-from mhdc_core.data.tables.cells import Cells
+from mhdc_core.data.tables.cells import Cells, TypedColumn
 from mhdc_core.data.tables.header import Header
-from mhdc_core.data.tables.labels import Labels
+from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.options import SiteFile
 from mhdc_core.data.tables.site_column import rows_of, tally
 from mhdc_core.errors import InputError
@@ -32,7 +32,8 @@ class FrameTable:
             raise InputError(
                 f"{site} must be a pandas or polars DataFrame, not {type(frame).__name__}."
             ) from None
-        self._header = Header(site, [str(name) for name in self._frame.columns], self.options.columns)
+        self._own_names = self._frame.columns
+        self._header = Header(site, [str(name) for name in self._own_names], self.options.columns)
 
     def headers(self) -> tuple[str, ...]:
         return self._header.names()
@@ -42,46 +43,60 @@ class FrameTable:
         return tally(self._site_labels(column))
 
     def _site_labels(self, column: str) -> Labels:
-        place = self._header.locate([column])[column]
-        return _labels(_objects(self._frame.get_column(self._frame.columns[place])))
+        return _labels_of(self._series(self._header.locate([column])[column]))
+
+    def _series(self, place: int) -> Any:
+        return self._frame.get_column(self._own_names[place])
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        import narwhals.stable.v2 as nw
-
-        own_names = self._frame.columns
-        numeric, text, stamps = {}, {}, {}
-        places, zoned, rows = self._header.locate(names), set(), None
-        if wanted := self.options.rows:
-            rows = rows_of(self.site, self._site_labels(wanted.column), wanted)
-        for name, place in places.items():
-            series = self._frame.get_column(own_names[place])
-            series = series if rows is None else series[rows]
-            dtype = series.dtype
-            if dtype.is_numeric() and not (name in as_text and dtype.is_integer()):
-                numeric[name] = series if dtype == nw.Float64 else series.cast(nw.Float64)
-            elif dtype == nw.Datetime or dtype == nw.Date:
-                stamps[name] = _seconds(series)
-                if getattr(dtype, "time_zone", None):
-                    zoned.add(name)
-            elif dtype.is_nested():
-                # Lists cannot be levels, and as text they are refused like any other unusable column.
-                text[name] = _labels([str(cell) for cell in series.to_list()])
-            elif dtype == nw.Enum or (dtype == nw.Categorical and series.implementation.is_pandas_like()):
-                order = series.cat.get_categories().to_list() if dtype != nw.Enum else dtype.categories
-                text[name] = _labels(_objects(series), order, declared=True)
-            else:
-                text[name] = _labels(_objects(series), declared=dtype == nw.Categorical)
-        matrix = np.empty((len(self._frame if rows is None else rows), len(numeric)), order="F")
-        for place, series in enumerate(numeric.values()):
-            matrix[:, place] = series.to_numpy()
-        index = {name: place for place, name in enumerate(numeric)}
+        places, wanted = self._header.locate(names), self.options.rows
+        rows = rows_of(self.site, self._site_labels(wanted.column), wanted) if wanted else None
+        found = {
+            name: _typed(self._series(place) if rows is None else self._series(place)[rows], name in as_text)
+            for name, place in places.items()
+        }
 
         def place_of(row: int) -> str:
             return place_by_position(row if rows is None else int(rows[row]))
 
-        units = self._header.units(places)
-        cells = Cells(self.site, matrix, index, place_of, text, stamps, units, zoned=frozenset(zoned))
+        height, units = len(self._frame if rows is None else rows), self._header.units(places)
+        cells = Cells.of_columns(self.site, height, found, place=place_of, units=units)
         return cells.with_missing(self.options.missing)
+
+
+def _typed(series: Any, as_text: bool) -> TypedColumn:
+    import narwhals.stable.v2 as nw
+
+    dtype = series.dtype
+    if dtype.is_numeric() and not (as_text and dtype.is_integer()):
+        return TypedColumn([series if dtype.is_float() else series.cast(nw.Float64)])
+    if dtype == nw.Datetime or dtype == nw.Date:
+        return TypedColumn(stamps=_seconds(series), zoned=bool(getattr(dtype, "time_zone", None)))
+    return TypedColumn(labels=_labels_of(series))
+
+
+def _labels_of(series: Any) -> Labels:
+    import narwhals.stable.v2 as nw
+
+    dtype = series.dtype
+    declared = dtype in (nw.Enum, nw.Categorical)
+    if declared and series.implementation.is_pandas_like():
+        return _pandas_category(series.to_native())
+    if dtype.is_float():
+        return _labels(widened(series.to_numpy()).tolist())
+    if dtype.is_nested():
+        # Lists cannot be levels, and as text they are refused like any other unusable column.
+        return _labels([str(cell) for cell in series.to_list()])
+    gaps = series.is_null().to_list()
+    cells = [None if gap else cell for cell, gap in zip(series.to_list(), gaps, strict=True)]
+    return _labels(cells, dtype.categories if dtype == nw.Enum else (), declared)
+
+
+def _pandas_category(series: Any) -> Labels:
+    values, codes, ordered = series.cat.categories, series.cat.codes.to_numpy(), True
+    # Only NumPy's own scalars keep the precision of a float.
+    levels = _labels(list(values.to_numpy() if values.dtype.kind == "f" else values))
+    return Labels(np.append(levels.codes, -1)[codes], levels.levels, declared=True, ordered=ordered)
 
 
 def _seconds(series: Any) -> Floats:
@@ -95,17 +110,12 @@ def _seconds(series: Any) -> Floats:
     return np.where(np.isnat(moments), np.nan, moments.astype(np.int64))
 
 
-def _objects(series: Any) -> list[object]:
-    gaps = series.is_null().to_list()
-    return [None if gap else cell for cell, gap in zip(series.to_list(), gaps, strict=True)]
-
-
 def _spelling(cell: object) -> str:
     """A cell as a CSV file would hold it, which is empty if the cell is missing."""
     if isinstance(cell, bool | np.bool_):
         return "TRUE" if cell else "FALSE"
     if isinstance(cell, float | np.floating):
-        return "" if np.isnan(cell) else number_text(float(cell))
+        return "" if np.isnan(cell) else number_text(float(str(cell)))
     if isinstance(cell, datetime) and cell.tzinfo is not None:
         cell = cell.astimezone(UTC)
     if isinstance(cell, date):

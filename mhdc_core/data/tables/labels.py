@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.data.formula.nodes import number_text
@@ -31,6 +32,18 @@ def code_values(codes: Collection[str]) -> list[float]:
     """The numbers among some codes for missing, which may have a decimal comma."""
     plain = (code.strip().replace("−", "-").replace(",", ".") for code in codes)
     return [float(code) for code in plain if _NUMBER.fullmatch(code)]
+
+
+def widened(values: NDArray[np.floating]) -> Floats:
+    """As float64, by the shortest decimal for each value: a float32's 99.9 is 99.9, not 99.9000015."""
+    if values.dtype == np.float32:
+        import polars as pl
+
+        return pl.Series(values).cast(pl.String).cast(pl.Float64).to_numpy()
+    if values.dtype == np.float16:
+        distinct, places = np.unique(values, return_inverse=True)
+        values = distinct.astype(str).astype(np.float64)[places]
+    return values.astype(np.float64, copy=False)
 
 
 def level_order(level: str) -> tuple[bool, float, str, str]:

@@ -25,7 +25,7 @@ class Doubt:
 
 @dataclass(frozen=True)
 class TypedColumn:
-    """Exactly one of `chunks`, `labels` and `stamps` is set. `chunks` are consecutive series of floats."""
+    """Exactly one of `chunks`, `labels` and `stamps` is set. `chunks` are consecutive series of numbers."""
 
     chunks: Sequence[Any] = ()
     labels: Labels | None = None
@@ -69,7 +69,7 @@ class Cells:
         for name, place in index.items():
             chunks = [chunk.to_numpy() for chunk in columns[name].chunks]
             np.concatenate([widened(chunk) for chunk in chunks], out=matrix[:, place])
-            if chunks[0].dtype != np.float64:
+            if chunks[0].dtype in (np.float16, np.float32):
                 precisions[name] = chunks[0].dtype
         return Cells(
             site,

@@ -46,7 +46,13 @@ class FrameTable:
         return _labels_of(self._series(self._header.locate([column])[column]))
 
     def _series(self, place: int) -> Any:
-        return self._frame.get_column(self._own_names[place])
+        import narwhals.stable.v2 as nw
+
+        series = self._frame.get_column(self._own_names[place])
+        # Arrow cannot pick rows of a string_view.
+        if str(getattr(series.to_native(), "dtype", "")) == "string_view[pyarrow]":
+            return nw.from_native(series.to_native().astype(object), series_only=True)
+        return series
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         places, wanted = self._header.locate(names), self.options.rows
@@ -69,7 +75,9 @@ def _typed(series: Any, as_text: bool) -> TypedColumn:
 
     dtype = series.dtype
     if dtype.is_numeric() and not (as_text and dtype.is_integer()):
-        return TypedColumn([series if dtype.is_float() else series.cast(nw.Float64)])
+        # NumPy rounds a huge integer, where Arrow's own cast would fail.
+        as_is = dtype.is_float() or (dtype.is_integer() and not series.implementation.is_polars())
+        return TypedColumn([series if as_is else series.cast(nw.Float64)])
     if dtype == nw.Datetime or dtype == nw.Date:
         return TypedColumn(stamps=_seconds(series), zoned=bool(getattr(dtype, "time_zone", None)))
     return TypedColumn(labels=_labels_of(series))
@@ -93,7 +101,13 @@ def _labels_of(series: Any) -> Labels:
 
 
 def _pandas_category(series: Any) -> Labels:
-    values, codes, ordered = series.cat.categories, series.cat.codes.to_numpy(), True
+    if hasattr(series.dtype, "pyarrow_dtype"):
+        # An Arrow dictionary that is not ordered lists its values as the rows happened to bring them.
+        whole = series.array.__arrow_array__().combine_chunks()
+        values, ordered = whole.dictionary.to_pandas(), whole.type.ordered
+        codes = whole.indices.cast("int64").fill_null(-1).to_numpy()
+    else:
+        values, codes, ordered = series.cat.categories, series.cat.codes.to_numpy(), True
     # Only NumPy's own scalars keep the precision of a float.
     levels = _labels(list(values.to_numpy() if values.dtype.kind == "f" else values))
     return Labels(np.append(levels.codes, -1)[codes], levels.levels, declared=True, ordered=ordered)

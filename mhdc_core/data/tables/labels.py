@@ -34,7 +34,7 @@ def code_values(codes: Collection[str]) -> list[float]:
     return [float(code) for code in plain if _NUMBER.fullmatch(code)]
 
 
-def widened(values: NDArray[np.floating]) -> Floats:
+def widened(values: NDArray[np.number]) -> Floats:
     """As float64, by the shortest decimal for each value: a float32's 99.9 is 99.9, not 99.9000015."""
     if values.dtype == np.float32:
         import polars as pl

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mhdc
-from mhdc_core.data.tables import FrameTable, SiteFile
+from mhdc_core.data.tables import FrameTable, RowFilter, SiteFile
 
 VALUES = np.array([99.9, np.nan, 0.1, 0.3])
 SHORT = {
@@ -67,3 +67,35 @@ def test_float32_frames_fit_and_predict_as_float64_ones_do():
         return result.tidy().rows(), result.predict(data).rows()
 
     assert numbers("float32") == numbers("float64")
+
+
+ARROW = {
+    "dictionary": (lambda pa: pa.array(["b", None, "a"]).dictionary_encode(), ("a", "b")),
+    "null as a value": (lambda pa: pa.array(["b", None, "a"]).dictionary_encode("encode"), ("a", "b")),
+    "ordered": (
+        lambda pa: pa.DictionaryArray.from_arrays([0, None, 1], ["b", "a"], ordered=True),
+        ("b", "a"),
+    ),
+    "chunks": (
+        lambda pa: pa.chunked_array([pa.array(part).dictionary_encode() for part in (["b", None], ["a"])]),
+        ("a", "b"),
+    ),
+    "float32": (lambda pa: pa.array([99.9, None, 0.1], pa.float32()), ("0.1", "99.9")),
+    "float32 levels": (
+        lambda pa: pa.array([0.3, None, 0.1], pa.float32()).dictionary_encode(),
+        ("0.1", "0.3"),
+    ),
+    "huge integer": (lambda pa: pa.array([10**17, None, 1]), ("1", "1e+17")),
+    "view": (lambda pa: pa.array(["b", None, "a"], pa.string_view()), ("a", "b")),
+}
+
+
+@pytest.mark.parametrize("kind", ARROW)
+@pytest.mark.parametrize("rows", [None, RowFilter("site", "North")])
+def test_arrow_columns_in_pandas(kind, rows):
+    make, levels = ARROW[kind]
+    column = pd.arrays.ArrowExtensionArray(make(pytest.importorskip("pyarrow")))
+    frame = pd.DataFrame({"x": column, "site": ["North", "South", "North"]})
+    labels = FrameTable("North", frame, SiteFile("", rows=rows)).read(["x"]).labels("x")
+    assert labels.present() == levels
+    assert_array_equal(labels.places(sorted(levels)), [1, 0] if rows else [1, np.nan, 0])

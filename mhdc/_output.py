@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mhdc_core.errors import InputError
+from mhdc_core.wording import as_unicode
 
 
 def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -37,7 +38,7 @@ def write_output(folder: Path, files: Mapping[str, str]) -> None:
         ready.mkdir()
         for name, content in files.items():
             with (ready / name).open("w", encoding="utf-8", newline="") as stream:
-                stream.write(content)
+                stream.write(as_unicode(content))
                 stream.flush()
                 os.fsync(stream.fileno())
         if fresh:

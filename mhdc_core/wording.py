@@ -1,6 +1,7 @@
 """Users' names, lists and counts as messages show them."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 
 _WIDTH = 80
@@ -34,3 +35,8 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def as_unicode(text: str) -> str:
+    """The text with a replacement character for each byte of a path or an argument that is not UTF-8."""
+    return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)

@@ -16,7 +16,7 @@ from mhdc_core.data.formula import parser
 from mhdc_core.data.tables import FileTable, SiteFile, Table
 from mhdc_core.errors import InputError
 from mhdc_core.study.study import Study
-from mhdc_core.study.toml_text import comment
+from mhdc_core.study.toml_text import comment, require_utf8
 from mhdc_core.wording import count, listing
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
@@ -28,7 +28,7 @@ def write_study(
     """Write the study, and return what it says in brief, and the warnings."""
     _check_arguments(files, out, site, target)
     if formula is not None:
-        parser.parse_formula(_utf8(formula, "The formula"))
+        parser.parse_formula(require_utf8(formula, "The formula"))
     sites = _survey(_files(files) if site is None else _split(files[0], site, target or ""))
     model = choose_model(formula, sites[0], sites[1:])
     timing = find_timing(sites, model.lagged)
@@ -89,20 +89,10 @@ def _check_arguments(files: Sequence[Path], out: Path, site: str | None, target:
         raise InputError("--site splits one long table. Give one file, or leave it out.")
     seen: dict[Path, Path] = {}
     for path in files:
-        _utf8(os.fspath(path.absolute()), "The path")
+        require_utf8(os.fspath(path.absolute()), "The path")
         if (real := Path(os.path.realpath(path))) in seen:
             raise InputError(f"{path} is given twice. Name each file once, with the target's first.")
         seen[real] = path
-
-
-def _utf8(text: str, what: str) -> str:
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        raise InputError(
-            f"{what} {text!a} is not UTF-8 text, so a study cannot hold it. Change it."
-        ) from None
-    return text
 
 
 def _files(files: Sequence[Path]) -> list[Table]:

@@ -4,6 +4,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from mhdc_core.errors import Error
+from mhdc_core.wording import as_unicode
 
 if TYPE_CHECKING:
     import polars
@@ -20,7 +21,9 @@ _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
 def to_json(document: dict[str, Any]) -> str:
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    # Other readers of JSON, and ours, refuse the escapes that Python gives bytes that are not UTF-8.
+    text = as_unicode(json.dumps(document, ensure_ascii=False))
+    return json.dumps(json.loads(text), indent=1, allow_nan=False) + "\n"
 
 
 def all_files(document: dict[str, Any]) -> dict[str, str]:

@@ -4,6 +4,9 @@ import re
 import textwrap
 from collections.abc import Sequence
 
+from mhdc_core.errors import InputError
+from mhdc_core.wording import as_unicode
+
 _WIDTH = 100
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
 
@@ -12,6 +15,12 @@ def _escaped(letter: str) -> str:
     if letter.isprintable():
         return letter
     return f"\\u{ord(letter):04X}" if ord(letter) < 0x10000 else f"\\U{ord(letter):08X}"
+
+
+def require_utf8(text: str, what: str) -> str:
+    if as_unicode(text) != text:
+        raise InputError(f"{what} {text!a} is not UTF-8 text, so a TOML file cannot hold it. Change it.")
+    return text
 
 
 def string(text: str) -> str:

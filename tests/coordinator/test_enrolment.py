@@ -68,6 +68,7 @@ def test_a_token_that_is_expired_replaced_revoked_or_cut_off_says_so(net):
 def test_a_join_that_fails_does_not_spend_the_token(net, monkeypatch):
     token = net.init().invite("Hill")
     refused(net.join("Hill", token, data="absent"), 2, "no file")
+    refused(net.join("Hill", token, data="Z\udcfcrich"), 2, "is not UTF-8")
     refused(net.join("Hill", token), 4, "Cannot reach", "coordinator serve")
     net.serve()
     with monkeypatch.context() as patch:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mhdc_core.data.tables.unreadable import UnreadableError, damaged
+from mhdc_core.wording import as_unicode
 
 # A file that needs no change stays on disk.
 Content = Path | bytes
@@ -30,6 +31,13 @@ _WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in ra
 
 def stream_of(content: Content) -> BinaryIO:
     return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+
+def for_polars(content: Content) -> Content:
+    """polars cannot open a path that is not UTF-8, so such a file is read for it."""
+    if isinstance(content, Path) and as_unicode(path := str(content.absolute())) != path:
+        return content.read_bytes()
+    return content
 
 
 def size_of(content: Content) -> int:

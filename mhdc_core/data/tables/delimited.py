@@ -13,7 +13,7 @@ from functools import cached_property
 
 import polars as pl
 
-from mhdc_core.data.tables.content import CHUNK, Content, as_utf8, size_of, slice_of, stream_of
+from mhdc_core.data.tables.content import CHUNK, Content, as_utf8, for_polars, size_of, slice_of, stream_of
 from mhdc_core.data.tables.file_format import marks_of, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.data.tables.options import Reading, ReadOptions
@@ -233,7 +233,7 @@ class DelimitedFile:
     def _parse(self, places: Collection[int], numeric: Collection[int]) -> pl.DataFrame:
         body = self._body
         rows = pl.scan_csv(
-            body.content,
+            for_polars(body.content),
             has_header=False,
             separator=body.separator,
             skip_lines=body.skip,

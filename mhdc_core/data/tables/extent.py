@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mhdc_core.data.tables.content import slice_of
+from mhdc_core.data.tables.content import for_polars, slice_of
 from mhdc_core.runtime import footprint
 from mhdc_core.runtime.memory import require
 
@@ -21,7 +21,7 @@ def rows_about(path: Path) -> int:
         import polars as pl
 
         try:
-            return int(pl.scan_parquet(path, glob=False).select(pl.len()).collect().item())
+            return int(pl.scan_parquet(for_polars(path), glob=False).select(pl.len()).collect().item())
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             return 0
     probes = [

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import polars as pl
 
 from mhdc_core.data.tables import content as contents
-from mhdc_core.data.tables.content import Content, size_of, slice_of, too_large
+from mhdc_core.data.tables.content import Content, for_polars, size_of, slice_of, too_large
 from mhdc_core.data.tables.options import Reading
 from mhdc_core.data.tables.thrift import read_struct
 from mhdc_core.data.tables.unreadable import damaged, no_rows
@@ -16,9 +16,9 @@ _ROW_GROUPS, _CHUNKS, _CHUNK_METADATA, _VALUES, _PATH, _UNPACKED = 4, 1, 3, 5, 3
 
 class ParquetFile:
     def __init__(self, content: Content, compression: str | None) -> None:
-        self._content = content
+        self._content = for_polars(content)
         self._sizes = _unpacked_sizes(content)
-        self._names = pl.scan_parquet(content, glob=False).collect_schema().names()
+        self._names = pl.scan_parquet(self._content, glob=False).collect_schema().names()
         self.headers: Sequence[str | None] = [
             "" if name.startswith("__index_level_") else name.strip() for name in self._names
         ]

@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from mhdc_core.data.tables import FileTable, SiteFile
 from mhdc_core.errors import Error, FederationError, InputError
+from mhdc_core.study.toml_text import require_utf8
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
 from mhdc_net.files import make_folder, read_file, write_private, writing
@@ -33,6 +34,7 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
             "Run `mhdc site leave` first, or name another folder with --state."
         )
     file = SiteFile(os.path.abspath(data))  # noqa: PTH100 (a link must stay one, since it may be moved on)
+    require_utf8(file.path, "The path")
     if not os.path.isfile(file.path):  # noqa: PTH113
         raise InputError(f"There is no file {file.path}. Give this site's data as --file.")
     returning = os.path.lexists(folder / SETTINGS)

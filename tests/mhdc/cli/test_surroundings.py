@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
+
+from tests.mhdc.cli.studies import edit, write_study
 
 FILES = {"result.json", "estimates.csv", "balance.csv", "report.html"}
 QUICK = ("--method", "naive")
@@ -79,3 +82,43 @@ def test_ctrl_c_during_an_import_ends_the_command_quietly(study, module):
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert (done.returncode, done.stdout) == (130, "")
     assert "Traceback" not in done.stderr
+
+
+@pytest.fixture
+def latin_study(tmp_path, monkeypatch):
+    """A study whose name and folder, which is also the working directory, are not UTF-8."""
+    folder = tmp_path / os.fsdecode(b"Z\xfcrich")
+    try:
+        folder.mkdir()
+    except OSError:
+        pytest.skip("this file system takes only UTF-8 names")
+    monkeypatch.chdir(folder)
+    study = write_study(folder).rename(folder / os.fsdecode(b"\xe9tude.toml"))
+    with Path("hill.parquet").open("wb") as stream:
+        pl.read_csv(Path("hill.csv").read_bytes()).write_parquet(stream)
+    edit(study, "hill.csv", "hill.parquet")
+    return study
+
+
+@pytest.mark.parametrize("command", ["fit", "rehearse", "backtest"])
+def test_paths_that_are_not_utf8_give_a_result_that_opens_again(run, latin_study, command):
+    out = latin_study.with_suffix(".out")
+    outcome = run(command, latin_study, "--data", latin_study.parent, "--json", "--out", out)
+    assert outcome.status == 0, outcome.err
+    assert json.loads(outcome.out)["study"]["target"]["file"].endswith("Z\ufffdrich/town.csv")
+    report = (out / "report.html").read_bytes()
+    assert run("report", out).status == 0
+    assert (out / "report.html").read_bytes() == report
+
+
+def test_paths_that_are_not_utf8_in_the_other_commands(run, latin_study):
+    assert run("check", latin_study.name, "--json").status == 0
+    assert "Z?rich" in run("fit", latin_study.with_name("absent.toml")).err
+    assert "is not UTF-8" in run("init", "town.csv", "port.csv").err
+    design = latin_study.with_stem(os.fsdecode(b"d\xe9sign"))
+    design.write_text(
+        'formula = "y ~ x"\nvariables.x = {}\nresponse.mean = "x"\ntarget.rows = 50\nsources.A.rows = 50'
+    )
+    assert run("simulate", design, "--draws", 1, "--out", design.stem).status == 0
+    assert "d\ufffdsign" in Path(design.stem, "report.html").read_text()
+    assert run("report", design.stem).status == 0

@@ -8,7 +8,7 @@ from typing import Any
 from benchmarks.bands import Z, outside, shown
 from benchmarks.measure import print_table
 from mhdc._simulate.catalog import find_designs
-from mhdc._simulate.design import Design
+from mhdc._simulate.design import SimulationDesign
 from mhdc._simulate.summary import show
 
 _FOLDER = Path(__file__).parent.parent / "examples" / "designs"
@@ -16,7 +16,7 @@ _METHODS = ("mhdc", "share-hdc", "lc-hdc")
 _COVERAGE = (0.92, 0.98)
 
 
-def designs() -> list[Design]:
+def designs() -> list[SimulationDesign]:
     found = find_designs(["opposite-linear", "opposite-product", *map(str, sorted(_FOLDER.glob("*.toml")))])
     return [replace(design, name=Path(design.name).name.replace(".toml", "")) for design in found]
 

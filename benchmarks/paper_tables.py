@@ -18,9 +18,9 @@ from benchmarks.measure import print_table
 from mhdc._progress import progress_line
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.checkpoint import Checkpoint, cache_folder, code_stamp
-from mhdc._simulate.design import Design
+from mhdc._simulate.design import SimulationDesign
 from mhdc._simulate.document import describe_design
-from mhdc._simulate.paper import Cell, cells
+from mhdc._simulate.paper import PaperCell, cells
 from mhdc._simulate.runner import simulate, true_coefficients
 from mhdc._simulate.summary import show
 from mhdc_core.errors import Error
@@ -36,24 +36,24 @@ class Results:
 
     entries: Mapping[str, dict[str, Any]]
 
-    def estimator(self, cell: Cell, name: str) -> dict[str, Any]:
+    def estimator(self, cell: PaperCell, name: str) -> dict[str, Any]:
         return dict(self.entries.get(cell.name, {}).get("estimates", {}).get(name, {}))
 
-    def overall(self, cell: Cell, name: str, figure: str) -> dict[str, Any] | None:
+    def overall(self, cell: PaperCell, name: str, figure: str) -> dict[str, Any] | None:
         estimator = self.estimator(cell, name)
         return (
             estimator["overall"][figure] | {"draws": estimator["draws"]} if estimator.get("draws") else None
         )
 
-    def third_slope(self, cell: Cell, name: str) -> dict[str, Any] | None:
+    def third_slope(self, cell: PaperCell, name: str) -> dict[str, Any] | None:
         terms = self.estimator(cell, name).get("terms")
         return terms[self.entries[cell.name]["terms"].index("x3")] if terms else None
 
-    def rejection(self, cell: Cell, key: str) -> dict[str, Any] | None:
+    def rejection(self, cell: PaperCell, key: str) -> dict[str, Any] | None:
         return self.entries[cell.name]["test"][key] if cell.name in self.entries else None
 
 
-def _place(cell: Cell) -> list[object]:
+def _place(cell: PaperCell) -> list[object]:
     return [cell.n0, cell.p, cell.shift, cell.q]
 
 
@@ -148,7 +148,9 @@ def verdict_table(results: Results) -> None:
     print_table(["Aim", "Cells run", "Mean (range)", "Misses"], rows)
 
 
-def completeness(designs: Sequence[Design], entries: Mapping[str, dict[str, Any]], draws: int) -> None:
+def completeness(
+    designs: Sequence[SimulationDesign], entries: Mapping[str, dict[str, Any]], draws: int
+) -> None:
     made = {design.name: entries.get(design.name, {}).get("draws", 0) for design in designs}
     short = [f"{name} ({count})" for name, count in made.items() if count < draws]
     print(f"Designs short of {draws} draws: {', '.join(short) or 'none'}.\n\n## Failed draws\n")
@@ -166,7 +168,9 @@ def completeness(designs: Sequence[Design], entries: Mapping[str, dict[str, Any]
         print_table(["Design", "Draws", "A source was left out"], left_out)
 
 
-def finished(designs: Sequence[Design], folder: Path, draws: int) -> tuple[str, list[dict[str, Any]]]:
+def finished(
+    designs: Sequence[SimulationDesign], folder: Path, draws: int
+) -> tuple[str, list[dict[str, Any]]]:
     """What the checkpoints hold from whichever state of the code last wrote one for these designs."""
     written = [
         (path.stat().st_mtime, code.name)

@@ -1,6 +1,6 @@
 """The figures that Zhan, Kim and Qiu publish (arXiv:2512.04412), from 500 draws a cell."""
 
-from mhdc._simulate.paper import Cell
+from mhdc._simulate.paper import PaperCell
 
 DRAWS = 500
 # By n₀ and p. Across a row: the mean, cov and mean-cov shifts, each with q = 1, 3 and 10.
@@ -34,14 +34,14 @@ _REJECTION = {
 }
 
 
-def _column(cell: Cell) -> int:
+def _column(cell: PaperCell) -> int:
     return 3 * ("mean", "cov", "mean-cov").index(cell.shift) + (1, 3, 10).index(cell.q)
 
 
-def coverage(cell: Cell) -> float:
+def coverage(cell: PaperCell) -> float:
     return _COVERAGE[cell.case][cell.n0, cell.p][_column(cell)]
 
 
-def rejection(cell: Cell) -> float:
+def rejection(cell: PaperCell) -> float:
     """The test's size, or under the alternative its power."""
     return _REJECTION[cell.case][cell.n0, cell.p][_column(cell)]

@@ -23,13 +23,14 @@ _COLUMNS_PROBED = 8
 
 
 def least_columns(plan: Plan, available: int = 0) -> tuple[int, int]:
-    """The stored features and the terms, but for levels. `available` stands in for `columns = "all"`."""
+    """Lower bounds on the stored features and the terms. `columns = "all"` means `available` columns."""
     recipe = recipe_of(plan)
-    columns = max(len(recipe.covariates), available * max(1, len(plan.lags)) * plan.all_covariates)
+    columns = max(len(recipe.covariates), available * max(1, len(plan.lags)) if plan.all_covariates else 0)
     return columns, len(recipe.formula.terms) + recipe.formula.intercept
 
 
 def may_keep_few(plan: Plan) -> bool:
+    """Whether a filter or a period may leave far fewer rows than the files have."""
     return bool(plan.where or (plan.clock and (plan.clock.first_day or plan.clock.last_day)))
 
 
@@ -51,11 +52,11 @@ def _judge_files(study: Study, federated: bool) -> None:
     recipe, methods = recipe_of(plan), study.methods or (FEDERATED_DEFAULT if federated else POOLED_DEFAULT)
     for path, site in {file.options.path: file.site for file in files}.items():
         require_room_to_read(site, Path(path), len(recipe.columns))
-    agents = len(study.sources) * federated
+    agents = len(study.sources) if federated else 0
     room = memory.room(one_process=not federated)
-    advice = memory.REDUCE + " `mhdc fit` needs no process for each source." * federated
+    advice = memory.REDUCE + (" `mhdc fit` needs no process for each source." if federated else "")
 
-    def refuse_unless(rows: Sequence[float], available: int) -> None:
+    def require_room(rows: Sequence[float], available: int) -> None:
         columns, terms = least_columns(plan, available)
         need = memory_needed(rows[0], rows[1:], columns, terms, methods) + agents * footprint.PROCESS
         if _CERTAIN * need > max(room.size, memory.NEGLIGIBLE):
@@ -63,16 +64,16 @@ def _judge_files(study: Study, federated: bool) -> None:
             detail = f"{', '.join(parts)} and {count(len(study.sources), 'source')}"
             raise memory.refusal(need, room, "The study", detail if any(rows) else "its agents", advice)
 
-    refuse_unless([0] * len(files), 0)
+    require_room([0] * len(files), 0)
     if may_keep_few(plan):
         return
     rows = list(map(_rows, files))
     available = len(set.intersection(*(set(file.headers()) for file in files))) if plan.all_covariates else 0
     with suppress(memory.TooLargeError):
-        refuse_unless(rows, available)
+        require_room(rows, available)
         return
     # A response or a covariate that was seldom measured keeps few rows too.
-    refuse_unless([_complete_rows(file, plan, file.site != study.target) for file in files], available)
+    require_room([_complete_rows(file, plan, file.site != study.target) for file in files], available)
 
 
 def _rows(file: FileTable) -> int:
@@ -82,13 +83,11 @@ def _rows(file: FileTable) -> int:
 
 
 def _complete_rows(file: FileTable, plan: Plan, is_source: bool) -> int:
-    """Of the response and a few of the covariates."""
+    """How many rows have a sample of the covariates and, at a source, the response."""
     plan = at_site(plan, file)
     recipe = recipe_of(plan)
-    leaves = [
-        *recipe.leaves[:: 1 + len(recipe.leaves) // _COLUMNS_PROBED],
-        *recipe.response_leaves * is_source,
-    ]
+    probed = recipe.leaves[:: 1 + len(recipe.leaves) // _COLUMNS_PROBED]
+    leaves = [*probed, *recipe.response_leaves] if is_source else probed
     names = sorted({name for name, _ in leaves}.difference(plan.as_level))
     cells = without_codes(read_cells(file, plan, names), plan)
     complete = ~np.isnan(cells.matrix).any(axis=1)

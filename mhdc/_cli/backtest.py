@@ -36,7 +36,6 @@ def backtest(
     if document["warnings"]:
         print(describe_warnings(document["warnings"]), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
-    sys.stdout.flush()
     store(document, out)
     if not document["turns"]["scored"]:
         site, turn = next(iter(document["targets"].items()))

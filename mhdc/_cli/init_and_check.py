@@ -45,7 +45,7 @@ def init(
     print(printable(f"Wrote {out}"))
     for fact in facts:
         print(printable(paragraph(fact, "  - ")))
-    print(printable(f"Read it over, then run: mhdc check {path}, and mhdc fit {path}"), flush=True)
+    print(printable(f"Read it over, then run: mhdc check {path}, and mhdc fit {path}"))
     for warning in warnings:
         print(printable(paragraph(warning, "Warning: ")), file=sys.stderr)
 
@@ -65,8 +65,7 @@ def check(study: StudyPath, data: Data = None, as_json: Json = False) -> None:
     if as_json:
         sys.stdout.write(to_json(document))
     elif summary := summarise(document):
-        print(summary + "\n" * bool(document["problems"]))
-    sys.stdout.flush()
+        print(f"{summary}\n" if document["problems"] else summary)
     if document["problems"]:
         print(describe_problems(document), file=sys.stderr)
     raise typer.Exit(document["exit_status"])

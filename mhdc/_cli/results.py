@@ -1,4 +1,4 @@
-"""How a command hands over a result: on standard output, and in `--out`."""
+"""Where a command puts a result: on standard output, and in `--out`."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -24,7 +24,6 @@ def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscrip
         sys.stdout.write(to_json(document))
     else:
         print("\n\n".join(filter(None, [summarise(document, with_warnings=False), postscript])))
-    sys.stdout.flush()
     if warnings := describe_warnings(document["warnings"] if as_json else lesser_warnings(document)):
         print(f"\n{warnings}", file=sys.stderr)
     store(document, out)

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -36,7 +36,7 @@ def simulate(
 
     Finished draws are kept, so the same command resumes a run, and more --draws extend it.
     """
-    from mhdc._simulate import catalog, checkpoint, runner
+    from mhdc._simulate import catalog, checkpoint, draw, runner, summary
     from mhdc._workers.cluster import cluster_at
 
     if listing:
@@ -55,15 +55,8 @@ def simulate(
     except KeyboardInterrupt:
         print("\nStopped. Run the same command to resume.", file=sys.stderr)
         raise
-    _deliver(document, as_json, out)
-
-
-def _deliver(document: dict[str, Any], as_json: bool, out: Path | None) -> None:
-    from mhdc._simulate.draw import ORACLE
-    from mhdc._simulate.summary import summarise
-
-    print(to_json(document) if as_json else summarise(document) + "\n", end="", flush=True)
+    sys.stdout.write(to_json(document) if as_json else summary.summarise(document) + "\n")
     store(document, out)
     for design in document["designs"]:
-        if not any(each["draws"] for name, each in design["estimates"].items() if name != ORACLE):
+        if not any(each["draws"] for name, each in design["estimates"].items() if name != draw.ORACLE):
             raise EstimationError(f"No draw of {design['name']} gave an estimate. The result says why.")

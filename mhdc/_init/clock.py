@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mhdc._init.survey import Site
+from mhdc._init.contents import SiteContents
 from mhdc_core.arrays import Ints
 from mhdc_core.data.rows import build_target, guess_time_columns
 from mhdc_core.data.rows.dates import DAY
@@ -18,7 +18,7 @@ _REPEATED = 0.05
 
 
 @dataclass
-class Timing:
+class TimeChoice:
     """`columns` are the target's, and take effect only if `active`.
 
     parts: each site's time columns.
@@ -40,10 +40,10 @@ class Timing:
         self.warnings.append(text)
 
 
-def find_timing(sites: Sequence[Site], lagged: bool) -> Timing:
+def find_timing(sites: Sequence[SiteContents], lagged: bool) -> TimeChoice:
     """`lagged` says that the formula cannot do without a clock."""
     parts = {site.name: tuple(guess_time_columns(site.table) or ()) for site in sites}
-    timing = Timing(parts[sites[0].name], parts=parts)
+    timing = TimeChoice(parts[sites[0].name], parts=parts)
     if untimed := [name for name, columns in parts.items() if not columns]:
         if lagged:
             raise InputError(
@@ -82,7 +82,7 @@ def find_timing(sites: Sequence[Site], lagged: bool) -> Timing:
     return timing
 
 
-def _repeated(site: Site, columns: Sequence[str]) -> float:
+def _repeated(site: SiteContents, columns: Sequence[str]) -> float:
     """The share of the timed rows whose stamp an earlier row has."""
     cells = site.table.read(columns)
 
@@ -97,7 +97,7 @@ def _repeated(site: Site, columns: Sequence[str]) -> float:
     return float((ordered[1:] == ordered[:-1]).all(axis=1).sum() / max(len(stamps), 1))
 
 
-def _times(site: Site, columns: tuple[str, ...]) -> Ints:
+def _times(site: SiteContents, columns: tuple[str, ...]) -> Ints:
     """In order, as a fit would read them."""
     times = build_target(site.table, Plan("`(any response)` ~ 1", clock=Clock(columns)))[1].time
     assert times is not None
@@ -108,7 +108,7 @@ def _day(seconds: int) -> str:
     return str(np.datetime64(int(seconds) // DAY, "D"))
 
 
-def _compare(timing: Timing, times: dict[str, Ints]) -> None:
+def _compare(timing: TimeChoice, times: dict[str, Ints]) -> None:
     late = [name for name, stamps in times.items() if _ends_intervals(stamps)]
     if len(late) < len(times):
         timing.late = late

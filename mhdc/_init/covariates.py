@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mhdc._init.survey import ENOUGH_ROWS, Column, Site
+from mhdc._init.contents import ENOUGH_ROWS, ColumnContents, SiteContents
 from mhdc_core.data.formula import nodes, parser
 from mhdc_core.wording import listing
 
@@ -19,16 +19,15 @@ _DIRECTION_NAME = re.compile(
     r"(?i)(.*[ _.-])?(wd|wdir|dd|wr|dir|azimuth|bearing|heading|aspect)([ _.-].*|\d.*)?"
     r"|.*(wind.?dir|direction|richtung|direcci|direzione).*"
 )
-_SITE_NAME = "constant within each site, like a site's name"
 
 
 @dataclass
-class Choice:
+class CovariateChoice:
     """`entries` are as [covariates] takes them, and `columns` are the columns behind them.
 
     left_out: the columns under each reason.
     clusters: columns that look like labels of groups within sites.
-    gappy: categories with many empty cells, with the greatest share that a site lacks.
+    often_missing: categories with many empty cells, with the greatest share that a site lacks.
     """
 
     entries: list[str] = field(default_factory=list)
@@ -36,15 +35,17 @@ class Choice:
     directions: list[str] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     clusters: list[str] = field(default_factory=list)
-    gappy: dict[str, float] = field(default_factory=dict)
+    often_missing: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-def choose_covariates(sites: Sequence[Site], roles: Mapping[str, Mapping[str, str]]) -> Choice:
+def choose_covariates(
+    sites: Sequence[SiteContents], roles: Mapping[str, Mapping[str, str]]
+) -> CovariateChoice:
     """The target is the first site. `roles` gives, by site, the other use that some of its columns have."""
     target = sites[0]
     judged = [target, *([site for site in sites[1:] if site.rows >= ENOUGH_ROWS] or sites[1:])]
-    choice, seen = Choice(), defaultdict[str, set[str]](set)
+    choice, seen = CovariateChoice(), defaultdict[str, set[str]](set)
     for owner in judged:
         for name in owner.columns:
             if name in seen[owner.name]:
@@ -56,25 +57,21 @@ def choose_covariates(sites: Sequence[Site], roles: Mapping[str, Mapping[str, st
             if used:
                 choice.left_out[used[0]].append(name)
             elif len(found) < len(sites):
-                choice.left_out[
-                    _absence([site.name for site in sites if site.name not in found], sites)
-                ].append(name or "(unnamed)")
+                lacking = [site.name for site in sites if site.name not in found]
+                where = "the target" if target.name in lacking else listing(lacking, 3)
+                choice.left_out[f"absent at {where}"].append(name or "(unnamed)")
             else:
-                _judge(choice, name, {site.name: found[site.name] for site in judged})
+                _keep_or_leave_out(choice, name, {site.name: found[site.name] for site in judged})
     return choice
 
 
-def _counterpart(site: Site, owner: Site, name: str) -> Column | None:
+def _counterpart(site: SiteContents, owner: SiteContents, name: str) -> ColumnContents | None:
     """Where the owner has both t and T, a site's T is not also its t."""
     column = site.find(name)
     return None if column is None or (column.name != name and column.name in owner.columns) else column
 
 
-def _absence(lacking: Sequence[str], sites: Sequence[Site]) -> str:
-    return "absent at the target" if sites[0].name in lacking else f"absent at {listing(lacking, 3)}"
-
-
-def _judge(choice: Choice, name: str, columns: Mapping[str, Column]) -> None:
+def _keep_or_leave_out(choice: CovariateChoice, name: str, columns: Mapping[str, ColumnContents]) -> None:
     own = next(iter(columns.values()))
     reason, doubtful = _objection(name, columns)
     if reason:
@@ -93,10 +90,10 @@ def _judge(choice: Choice, name: str, columns: Mapping[str, Column]) -> None:
         choice.entries.append(nodes.quoted(name, "`") if parser.is_expression(name) else name)
     missing = max(column.missing for column in columns.values())
     if own.kind == "category" and missing >= _NOTABLY_MISSING:
-        choice.gappy[name] = missing
+        choice.often_missing[name] = missing
 
 
-def _objection(name: str, columns: Mapping[str, Column]) -> tuple[str, bool]:
+def _objection(name: str, columns: Mapping[str, ColumnContents]) -> tuple[str, bool]:
     """Why the column is no covariate, or "", and whether the user may well want it to be one."""
     own, every = next(iter(columns.values())), list(columns.values())
     if not name.strip():
@@ -106,7 +103,7 @@ def _objection(name: str, columns: Mapping[str, Column]) -> tuple[str, bool]:
     if empty := [site for site, column in columns.items() if column.kind is None]:
         return f"empty at {listing(empty, 3)}", False
     if all(column.kind == "constant" for column in every):
-        return _SITE_NAME, False
+        return "constant within each site, like a site's name", False
     kinds = [column.kind for column in every if column.kind != "constant"]
     labelled = own.whole and _LABEL_NAME.fullmatch(name)
     if kinds[0] == "identifier" or labelled or (_GROUP_NAME.search(name) and _are_labels(columns)):
@@ -124,18 +121,18 @@ def _objection(name: str, columns: Mapping[str, Column]) -> tuple[str, bool]:
     return "", False
 
 
-def _is_nested(columns: Mapping[str, Column]) -> bool:
+def _is_nested(columns: Mapping[str, ColumnContents]) -> bool:
     """Whether each value belongs to one site."""
     values = [column.values for column in columns.values()]
     return all(values) and len(frozenset().union(*values)) == sum(map(len, values))
 
 
-def _are_labels(columns: Mapping[str, Column]) -> bool:
+def _are_labels(columns: Mapping[str, ColumnContents]) -> bool:
     return all(column.whole or column.span is None for column in columns.values()) and _is_nested(columns)
 
 
-def _is_direction(name: str, columns: Sequence[Column]) -> bool:
-    """Named or marked as one, and going most of the way round."""
+def _is_direction(name: str, columns: Sequence[ColumnContents]) -> bool:
+    """Whether its name or unit suggests degrees, and its values span at least 270 of them."""
     if not (_DIRECTION_NAME.fullmatch(name) or columns[0].unit == "°"):
         return False
     spans = [column.span for column in columns if column.span is not None]

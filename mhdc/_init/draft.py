@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from mhdc._init.clock import Timing
-from mhdc._init.covariates import Choice
-from mhdc._init.response import Model
-from mhdc._init.survey import ENOUGH_ROWS, Site
+from mhdc._init.clock import TimeChoice
+from mhdc._init.contents import ENOUGH_ROWS, SiteContents
+from mhdc._init.covariates import CovariateChoice
+from mhdc._init.response import FormulaChoice
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.study.keys import FORMAT
 from mhdc_core.study.toml_text import array, comment, key, string, switched_off
@@ -17,7 +17,7 @@ from mhdc_core.wording import listing
 _FEW_COMPLETE = 0.75
 
 
-def head(model: Model) -> Iterator[str]:
+def head(model: FormulaChoice) -> Iterator[str]:
     yield from comment("Written by `mhdc init`. Read it over, then run `mhdc check` and `mhdc fit` on it.")
     yield f"format = {FORMAT}"
     yield ""
@@ -36,7 +36,7 @@ def head(model: Model) -> Iterator[str]:
         yield 'family = "linear"  # or "logistic", "poisson", or "quantile" with quantile = 0.5'
 
 
-def covariates(choice: Choice, sites: Sequence[Site], timed: bool) -> Iterator[str]:
+def covariates(choice: CovariateChoice, sites: Sequence[SiteContents], timed: bool) -> Iterator[str]:
     yield "[covariates]"
     yield from comment(
         "The sites are balanced on these and on the formula's own variables. Take out any that is a later "
@@ -59,10 +59,10 @@ def covariates(choice: Choice, sites: Sequence[Site], timed: bool) -> Iterator[s
             yield from comment(f"{listing(names, 50)}: {reason}", "- ")
 
 
-def describe_loss(choice: Choice, sites: Sequence[Site]) -> str:
+def describe_loss(choice: CovariateChoice, sites: Sequence[SiteContents]) -> str:
     """A caution if the covariates' gaps, none of them large, together cost some site many rows."""
 
-    def complete(site: Site) -> float:
+    def complete(site: SiteContents) -> float:
         masks = [column.present for name in choice.columns if (column := site.find(name)) and column.kind]
         return float(reduce(np.logical_and, masks, np.ones(site.rows, dtype=bool)).mean())
 
@@ -75,13 +75,10 @@ def describe_loss(choice: Choice, sites: Sequence[Site]) -> str:
     )
 
 
-def time(timing: Timing) -> Iterator[str]:
-    if not timing.columns:
-        for note in timing.notes:
-            yield from comment(note)
-        return
-    lines = ["[time]", *_time_columns(timing.columns)]
-    yield from lines if timing.active else switched_off(*lines)
+def time(timing: TimeChoice) -> Iterator[str]:
+    if timing.columns:
+        lines = ["[time]", *_time_columns(timing.columns)]
+        yield from lines if timing.active else switched_off(*lines)
     for note in timing.notes:
         yield from comment(note)
     if timing.period is not None:
@@ -93,8 +90,8 @@ def _time_columns(names: Sequence[str]) -> list[str]:
     return [f"column = {string(names[0])}"] if len(names) == 1 else array("columns", names)
 
 
-def missing(choice: Choice, codes: dict[str, list[float]]) -> Iterator[str]:
-    if not choice.gappy and not codes:
+def missing(choice: CovariateChoice, codes: dict[str, list[float]]) -> Iterator[str]:
+    if not choice.often_missing and not codes:
         return
     yield "[missing]"
     if codes:
@@ -102,13 +99,15 @@ def missing(choice: Choice, codes: dict[str, list[float]]) -> Iterator[str]:
         # Column by column, since one column's code may be another's reading.
         entries = [f"{key(name)} = [{_numbers(found)}]" for name, found in codes.items()]
         yield f"# codes = {{ {', '.join(entries)} }}"
-    if choice.gappy:
-        shares = listing([f"{name} (up to {share:.0%} at a site)" for name, share in choice.gappy.items()])
+    if choice.often_missing:
+        shares = listing(
+            [f"{name} (up to {share:.0%} at a site)" for name, share in choice.often_missing.items()]
+        )
         yield from comment(
             f"These categories have empty cells: {shares}. Such rows are dropped. To keep them, with missing "
             "as a level of its own:"
         )
-        yield from switched_off(*array("as_level", list(choice.gappy)))
+        yield from switched_off(*array("as_level", list(choice.often_missing)))
 
 
 def _numbers(values: Sequence[float]) -> str:
@@ -123,7 +122,7 @@ def describe_codes(codes: dict[str, list[float]]) -> str:
     )
 
 
-def design(choice: Choice) -> Iterator[str]:
+def design(choice: CovariateChoice) -> Iterator[str]:
     if choice.clusters:
         yield from comment(
             f"{choice.clusters[0]} seems to label groups within each site. If a group's rows depend on each "
@@ -132,7 +131,7 @@ def design(choice: Choice) -> Iterator[str]:
         yield from switched_off("[design]", f"cluster = {string(choice.clusters[0])}")
 
 
-def site_files(paths: dict[str, str], timing: Timing) -> Iterator[str]:
+def site_files(paths: dict[str, str], timing: TimeChoice) -> Iterator[str]:
     """The target is the first."""
     for place, (name, path) in enumerate(paths.items()):
         title = f"sources.{key(name)}" if place else "target"
@@ -149,7 +148,7 @@ def site_files(paths: dict[str, str], timing: Timing) -> Iterator[str]:
             yield from switched_off(*([] if own else lines), 'stamp = "end"')
 
 
-def long_table(path: str, column: str, sites: Sequence[Site]) -> Iterator[str]:
+def long_table(path: str, column: str, sites: Sequence[SiteContents]) -> Iterator[str]:
     yield "[table]"
     yield from comment(
         f"Each value of {column} is a site. Besides the target, these have rows enough to be sources: "

@@ -54,11 +54,6 @@ def _distinctive(stems: Sequence[str]) -> list[str]:
     # site_1 is a better name than 1.
     if first and any(each[first][0].isdigit() for each in words):
         first -= 1
-    spans = [(each[first:] if last == -1 else each[first : last + 1]) for each in words]
-
-    def text(stem: str, span: list[re.Match[str]]) -> str:
-        return stem[span[0].start() : span[-1].end()]
-
-    whole = [text(stem, span) for stem, span in zip(stems, spans, strict=True)]
+    whole = [stem[each[first].start() : each[last].end()] for stem, each in zip(stems, words, strict=True)]
     undated = [re.sub(r"([\s_.-]+\d{4,8}([_.-]\d\d){0,2})+$", "", name) for name in whole]
     return undated if len(set(undated)) == len(undated) else whole

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mhdc._init.survey import ENOUGH_ROWS, Site, is_zero_or_one
+from mhdc._init.contents import ENOUGH_ROWS, SiteContents, is_zero_or_one
 from mhdc_core.data.formula import nodes, parser
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.tables.labels import level_order
@@ -14,7 +14,7 @@ _YES_NO = ({"yes", "no"}, {"y", "n"}, {"t", "f"})
 
 
 @dataclass(frozen=True)
-class Model:
+class FormulaChoice:
     """`measured` names the columns that only the response uses, and `terms` those of the right-hand side."""
 
     formula: str
@@ -25,33 +25,32 @@ class Model:
     lagged: bool
 
 
-def choose_model(formula: str | None, target: Site, sources: Sequence[Site]) -> Model:
+def choose_model(formula: str | None, target: SiteContents, sources: Sequence[SiteContents]) -> FormulaChoice:
     text = formula if formula is not None else f"{_guess_response(target, sources)} ~ 1"
     response, right = parser.parse_formula(text)
     left, terms = _names(response), _names(right)
     _require(terms, left, target, sources)
     lagged = any(steps for side in (response, right) for _, steps in nodes.leaves(side))
     measured = tuple(name for name in left if name not in terms)
-    return Model(text, formula is None, _is_binary(response, sources), measured, terms, lagged)
+    return FormulaChoice(text, formula is None, _is_binary(response, sources), measured, terms, lagged)
 
 
 def _names(node: Node) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name, _ in nodes.leaves(node)))
 
 
-def _values(name: str, sources: Sequence[Site]) -> frozenset[str]:
+def _values(name: str, sources: Sequence[SiteContents]) -> frozenset[str]:
     """All of the column's values, or none if some site has too many to list."""
     columns = [column for site in sources if (column := site.find(name)) and column.kind]
-    if not all(column.values for column in columns):
-        return frozenset()
-    return frozenset().union(*(column.values for column in columns))
+    values = [column.values for column in columns]
+    return frozenset().union(*values) if all(values) else frozenset()
 
 
 def _reads_as_binary(values: frozenset[str]) -> bool:
     return is_zero_or_one(values) or {value.casefold() for value in values} in _YES_NO
 
 
-def _is_binary(response: Node, sources: Sequence[Site]) -> bool:
+def _is_binary(response: Node, sources: Sequence[SiteContents]) -> bool:
     node = nodes.unlag(nodes.bare(response))[0]
     if node.kind == "column":
         return _reads_as_binary(_values(node.value, sources))
@@ -60,12 +59,12 @@ def _is_binary(response: Node, sources: Sequence[Site]) -> bool:
     return node.kind == "prefix" and node.value == "not"
 
 
-def _guess_response(target: Site, sources: Sequence[Site]) -> str:
+def _guess_response(target: SiteContents, sources: Sequence[SiteContents]) -> str:
     sizable = [site for site in sources if site.rows >= ENOUGH_ROWS] or sources
     lacking = [name for name in sizable[0].columns if not target.holds(name)]
     candidates = [name for name in lacking if all(site.holds(name) for site in sizable)]
     # A row number or a station's name is no response, and neither is a category of many levels.
-    usable = [name for name in candidates if _could_respond(name, sizable)]
+    usable = [name for name in candidates if _could_be_response(name, sizable)]
     if len(usable) != 1:
         raise _undecided(usable, target, sizable)
     column, values = nodes.column(usable[0]), _values(usable[0], sources)
@@ -76,7 +75,7 @@ def _guess_response(target: Site, sources: Sequence[Site]) -> str:
     return column.label
 
 
-def _could_respond(name: str, sources: Sequence[Site]) -> bool:
+def _could_be_response(name: str, sources: Sequence[SiteContents]) -> bool:
     kinds = {column.kind for site in sources if (column := site.find(name))} - {"constant"}
     if "category" in kinds:
         values = _values(name, sources)
@@ -84,7 +83,7 @@ def _could_respond(name: str, sources: Sequence[Site]) -> bool:
     return "number" in kinds
 
 
-def _undecided(usable: Sequence[str], target: Site, sources: Sequence[Site]) -> InputError:
+def _undecided(usable: Sequence[str], target: SiteContents, sources: Sequence[SiteContents]) -> InputError:
     if usable:
         cause = f"every source has {listing(usable)}, and the target {target.name} has none of them"
     else:
@@ -95,7 +94,7 @@ def _undecided(usable: Sequence[str], target: Site, sources: Sequence[Site]) -> 
         usable = [
             name
             for name in sources[0].columns
-            if all(site.holds(name) for site in sources) and _could_respond(name, sources)
+            if all(site.holds(name) for site in sources) and _could_be_response(name, sources)
         ]
         cause += f". The sources share {listing(usable, 40)}" if usable else ". The target's file comes first"
     return InputError(
@@ -104,7 +103,9 @@ def _undecided(usable: Sequence[str], target: Site, sources: Sequence[Site]) -> 
     )
 
 
-def _require(terms: Sequence[str], response: Sequence[str], target: Site, sources: Sequence[Site]) -> None:
+def _require(
+    terms: Sequence[str], response: Sequence[str], target: SiteContents, sources: Sequence[SiteContents]
+) -> None:
     problems = []
     for name in dict.fromkeys([*response, *terms]):
         sites = [target, *sources] if name in terms else sources

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mhdc._init import draft
-from mhdc._init.clock import Timing, find_timing
+from mhdc._init.clock import TimeChoice, find_timing
+from mhdc._init.contents import SiteContents
 from mhdc._init.covariates import choose_covariates
 from mhdc._init.names import name_sites
-from mhdc._init.response import Model, choose_model
-from mhdc._init.survey import Site
+from mhdc._init.response import FormulaChoice, choose_model
 from mhdc_core.data.formula import parser
 from mhdc_core.data.tables import FileTable, SiteFile, Table
+from mhdc_core.data.tables.file import CannotOpenError
 from mhdc_core.errors import InputError
 from mhdc_core.study.study import Study
 from mhdc_core.study.toml_text import comment, require_utf8
@@ -29,12 +30,12 @@ def write_study(
     _check_arguments(files, out, site, target)
     if formula is not None:
         parser.parse_formula(require_utf8(formula, "The formula"))
-    sites = _survey(_files(files) if site is None else _split(files[0], site, target or ""))
+    sites = _read_all(_files(files) if site is None else _split(files[0], site, target or ""))
     model = choose_model(formula, sites[0], sites[1:])
     timing = find_timing(sites, model.lagged)
     choice = choose_covariates(sites, {each.name: _roles(each, model, timing, site) for each in sites})
     needed = [*model.measured, *model.terms, *choice.columns]
-    codes, faults = _doubts(sites, list(dict.fromkeys(needed)), model.measured)
+    codes, faults = _codes_and_faults(sites, list(dict.fromkeys(needed)), model.measured)
 
     paths = _paths(files, out)
     named = dict(zip((each.name for each in sites), paths, strict=False))
@@ -58,15 +59,15 @@ def write_study(
     facts = [
         f"Target: {sites[0].name}.",
         f"{count(len(sites) - 1, 'source')}: {listing([each.name for each in sites[1:]], 12)}.",
-        f"Formula: {model.formula}{', logistic' * model.logistic}."
-        + " The response is the one column that only the sources have." * model.guessed,
+        f"Formula: {model.formula}{', logistic' if model.logistic else ''}."
+        + (" The response is the one column that only the sources have." if model.guessed else ""),
         *([f"Time: {listing(timing.columns)}."] if timing.active else []),
         f"Covariates: {listing(choice.entries, 30)}. Take out any that is a later outcome."
         if choice.entries
         else "Covariates: none, as the sites share no other usable column.",
     ]
-    doubts = [draft.describe_codes(codes) if codes else "", draft.describe_loss(choice, sites)]
-    return facts, list(dict.fromkeys([*faults, *timing.warnings, *choice.warnings, *filter(None, doubts)]))
+    cautions = [draft.describe_codes(codes) if codes else "", draft.describe_loss(choice, sites)]
+    return facts, list(dict.fromkeys([*faults, *timing.warnings, *choice.warnings, *filter(None, cautions)]))
 
 
 def _check_arguments(files: Sequence[Path], out: Path, site: str | None, target: str | None) -> None:
@@ -113,19 +114,24 @@ def _split(path: Path, column: str, target: str) -> list[Table]:
     return [study.table(name) for name in (study.target, *study.sources)]
 
 
-def _survey(tables: Iterable[Table]) -> list[Site]:
+def _read_all(tables: Iterable[Table]) -> list[SiteContents]:
     sites, errors = [], []
     for table in tables:
         try:
-            sites.append(Site(table))
+            sites.append(SiteContents(table))
+        except CannotOpenError as error:
+            # Its usual advice names --data, which init does not take.
+            errors.append(f"{error.problem} Correct the file's name.")
         except InputError as error:
-            errors.append(str(error).replace(", or give its folder with --data", ""))
+            errors.append(str(error))
     if errors:
         raise InputError("\n".join([*errors, "Nothing was written."]))
     return sites
 
 
-def _roles(site: Site, model: Model, timing: Timing, site_column: str | None) -> dict[str, str]:
+def _roles(
+    site: SiteContents, model: FormulaChoice, timing: TimeChoice, site_column: str | None
+) -> dict[str, str]:
     uses = {
         **{name: "time" for name in site.columns if name.casefold() in _CALENDAR},
         **dict.fromkeys(timing.parts.get(site.name, ()), "time"),
@@ -135,8 +141,8 @@ def _roles(site: Site, model: Model, timing: Timing, site_column: str | None) ->
     return {column.name: use for name, use in uses.items() if (column := site.find(name))}
 
 
-def _doubts(
-    sites: Sequence[Site], names: Sequence[str], measured: Sequence[str]
+def _codes_and_faults(
+    sites: Sequence[SiteContents], names: Sequence[str], measured: Sequence[str]
 ) -> tuple[dict[str, list[float]], list[str]]:
     """Of the columns that the study reads: the likely codes for missing in each, and any other fault."""
     codes: dict[str, set[float]] = defaultdict(set)

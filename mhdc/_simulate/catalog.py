@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mhdc._simulate.design import Design
+from mhdc._simulate.design import SimulationDesign
 from mhdc._simulate.design_file import load_designs, read_designs
-from mhdc._simulate.paper import Cell, cells
+from mhdc._simulate.paper import PaperCell, cells
 from mhdc._text import table
 from mhdc_core.errors import InputError
 from mhdc_core.methods.registry import POOLED_DEFAULT
@@ -29,9 +29,9 @@ def find_designs(
     methods: Sequence[str] | None = None,
     variance: str | None = None,
     seed: int | None = None,
-) -> list[Design]:
+) -> list[SimulationDesign]:
     """Each design once, with every method that any mention of it needs, unless `methods` are given."""
-    found: dict[str, Design] = {}
+    found: dict[str, SimulationDesign] = {}
     for design in (design for name in asked for design in _designs_of(name)):
         earlier = found.get(design.name, design)
         needed = list(dict.fromkeys(earlier.study.methods + design.study.methods))
@@ -39,7 +39,7 @@ def find_designs(
     return [replace(each, study=each.study.with_options(methods, variance, seed)) for each in found.values()]
 
 
-def _designs_of(name: str) -> list[Design]:
+def _designs_of(name: str) -> list[SimulationDesign]:
     if name in _CELLS:
         return [_CELLS[name].design(POOLED_DEFAULT)]
     if name in _SETS:
@@ -55,7 +55,7 @@ def _designs_of(name: str) -> list[Design]:
     )
 
 
-def _opposite(name: str) -> list[Design]:
+def _opposite(name: str) -> list[SimulationDesign]:
     mean = f"1 + 0.5*x1 + 0.3*x2 + 0.3*x3{_OPPOSITE[name]}"
     keys = {
         "description": "Two sources of 500 rows on opposite sides of a target of 2,000: three of 30 normal "
@@ -78,10 +78,10 @@ def _opposite(name: str) -> list[Design]:
 def describe_catalog() -> str:
     rows = [[name, str(len(cells(*cases))), what] for name, (cases, _, what) in _SETS.items()]
     rows += [
-        [name, "1", f"Two sources on opposite sides of the target{', with x2·x3' * bool(extra)}"]
+        [name, "1", f"Two sources on opposite sides of the target{', with x2·x3' if extra else ''}"]
         for name, extra in _OPPOSITE.items()
     ]
-    example = Cell(40, 200, 3, "mean", "right").name
+    example = PaperCell(40, 200, 3, "mean", "right").name
     return (
         f"{table(['Name', 'Designs', 'What'], rows, left=(0, 2))}\n\n"
         f"The paper's cells are named as in {example}: the target's rows, the covariates, the\n"

@@ -17,12 +17,12 @@ import numpy as np
 
 import mhdc
 import mhdc_core
-from mhdc._simulate.design import Design
-from mhdc._simulate.draw import Outcome
+from mhdc._simulate.design import SimulationDesign
+from mhdc._simulate.draw import DrawResult
 from mhdc_core.errors import InputError
 
 FORMAT = 1
-_DRAWING = ("design", "draw", "own_fit", "paper", "population", "variates")
+_DRAWING = ("design", "draw", "fits", "paper", "population", "variates")
 
 
 @cache
@@ -43,7 +43,7 @@ def cache_folder() -> Path:
 class Checkpoint:
     """One design's draws under `folder`, as made by the code `stamp`, by default this code."""
 
-    def __init__(self, folder: Path, design: Design, stamp: str | None = None) -> None:
+    def __init__(self, folder: Path, design: SimulationDesign, stamp: str | None = None) -> None:
         stamp, study = stamp or code_stamp(), design.study
         keyed = (FORMAT, stamp, design.population, design.stream, study.plan, study.methods, study.variance)
         key = hashlib.sha256(repr(keyed).encode()).hexdigest()[:32]
@@ -53,7 +53,7 @@ class Checkpoint:
     def _checksum(self, body: bytes) -> bytes:
         return b"%08x" % zlib.crc32(self._header + body)
 
-    def read(self) -> tuple[dict[int, Outcome], int]:
+    def read(self) -> tuple[dict[int, DrawResult], int]:
         """The draws by number, and how many lines were damaged."""
         try:
             lines = self.path.read_bytes().split(b"\n")
@@ -61,23 +61,24 @@ class Checkpoint:
             return {}, 0
         except OSError as error:
             raise self._unusable(error) from None
-        outcomes, damaged = {}, 0
+        results, damaged = {}, 0
         for line in lines:
             checksum, _, body = line.partition(b" ")
             if body and checksum == self._checksum(body):
                 number, fields = json.loads(body)
-                outcomes[number] = Outcome(**fields)
+                results[number] = DrawResult(**fields)
             elif line and line != self._header:
                 damaged += 1
-        return outcomes, damaged
+        return results, damaged
 
-    def add(self, number: int, outcome: Outcome) -> None:
-        body = json.dumps([number, asdict(outcome)], separators=(",", ":")).encode()
+    def add(self, number: int, result: DrawResult) -> None:
+        body = json.dumps([number, asdict(result)], separators=(",", ":")).encode()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with self.path.open("ab", buffering=0) as stream:
                 # The line break comes first, to end a line that a crash left unfinished.
-                stream.write(self._header * (not stream.tell()) + b"\n" + self._checksum(body) + b" " + body)
+                line = b"\n" + self._checksum(body) + b" " + body
+                stream.write(line if stream.tell() else self._header + line)
         except OSError as error:
             raise self._unusable(error) from None
 

@@ -6,11 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from mhdc_core.data.tables import ArrayTable
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.registry import computing
 from mhdc_core.study.study import Study
 
 
 @dataclass(frozen=True)
-class Truth:
+class TrueCoefficients:
     """The target's coefficients. `error` is their Monte Carlo error, and `rows` the rows drawn for them."""
 
     terms: tuple[str, ...]
@@ -20,8 +22,8 @@ class Truth:
     rows: int = 0
 
     @staticmethod
-    def exact(terms: tuple[str, ...], coef: list[float], how: str = "by construction") -> "Truth":
-        return Truth(terms, tuple(coef), (0.0,) * len(coef), how)
+    def exact(terms: tuple[str, ...], coef: list[float], how: str = "by construction") -> "TrueCoefficients":
+        return TrueCoefficients(terms, tuple(coef), (0.0,) * len(coef), how)
 
 
 class Population(Protocol):
@@ -38,11 +40,11 @@ class Population(Protocol):
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
         """The target, with its response, and then the sources."""
 
-    def truth(self, study: Study) -> Truth: ...
+    def truth(self, study: Study) -> TrueCoefficients: ...
 
 
 @dataclass(frozen=True)
-class Design:
+class SimulationDesign:
     """Designs with the same `stream` and seed share their random numbers."""
 
     name: str
@@ -52,14 +54,6 @@ class Design:
     stream: int = 0
 
     @property
-    def estimators(self) -> tuple[str, ...]:
-        """The names under which the methods give their estimates."""
-        singles = [f"hdc:{source}" for source in self.study.sources]
-        return tuple(
-            name for method in self.study.methods for name in (singles if method == "hdc" else [method])
-        )
-
-    @property
     def tested(self) -> bool:
-        """The test needs the single-source fits, which are too costly to make for it alone."""
-        return len(self.study.sources) > 1 and bool({"hdc", "lc-hdc"} & set(self.study.methods))
+        """Whether draws run the test of agreement: only if a method makes the single-source fits anyway."""
+        return len(self.study.sources) > 1 and HDC in map(computing, self.study.methods)

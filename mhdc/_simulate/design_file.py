@@ -5,21 +5,21 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from mhdc._simulate.design import Design
+from mhdc._simulate.design import SimulationDesign
 from mhdc._simulate.population import (
     CLOCK,
     CLUSTER,
     FAMILIES,
     RESPONSE,
     WEIGHT,
+    CustomPopulation,
     Dependence,
-    Described,
-    Group,
     Quantity,
-    Response,
-    Site,
+    ResponseLaw,
+    SimulatedSite,
+    VariableGroup,
     parse,
 )
 from mhdc_core.data.formula import nodes
@@ -29,6 +29,8 @@ from mhdc_core.methods.registry import POOLED_DEFAULT
 from mhdc_core.study.section import Section
 from mhdc_core.study.study import Study
 from mhdc_core.wording import excerpt, listing, suggestion
+
+_T = TypeVar("_T")
 
 FORMAT = 1
 # docs/simulate.md lists the same limits.
@@ -48,12 +50,12 @@ _OWN = (
     *("variables", "response", "target", "sources", "clusters", "hours", "sampling"),
 )
 _SITE = ("rows", "shift", "scale", "correlation", "mean", "noise", "probability")
-_HOMES = dict.fromkeys([*_STUDY[:8], *_OWN[:4]], "at the top of the file, above every [table]")
+_TOP_KEYS = dict.fromkeys([*_STUDY[:8], *_OWN[:4]], "at the top of the file, above every [table]")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _TAKEN = (RESPONSE, CLUSTER, WEIGHT, *CLOCK, "Intercept", *sorted(nodes.RESERVED))
 
 
-def load_designs(path: Path) -> list[Design]:
+def load_designs(path: Path) -> list[SimulationDesign]:
     try:
         with path.open("rb") as stream:
             content = stream.read(_BYTES + 1)
@@ -68,7 +70,7 @@ def load_designs(path: Path) -> list[Design]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_designs(name: str, keys: Mapping[str, Any]) -> list[Design]:
+def read_designs(name: str, keys: Mapping[str, Any]) -> list[SimulationDesign]:
     """One design for each of `sizes`."""
     if isinstance(version := keys.get("format"), int) and version > FORMAT:
         raise InputError(
@@ -91,11 +93,13 @@ def read_designs(name: str, keys: Mapping[str, Any]) -> list[Design]:
                 f"{_ROWS:,} rows at a site and {_VALUES:,} values in all. Use fewer rows or variables."
             )
         label = f"{name} × {size}" if sizes else name
-        designs.append(Design(label, top.text("description") or "", replace(population, sites=sites), study))
+        designs.append(
+            SimulationDesign(label, top.text("description") or "", replace(population, sites=sites), study)
+        )
     return designs
 
 
-def _read_study(keys: Mapping[str, Any], population: Described) -> Study:
+def _read_study(keys: Mapping[str, Any], population: CustomPopulation) -> Study:
     target, *sources = (site.name for site in population.sites)
     own = {key: keys[key] for key in _STUDY if key in keys}
     study = Study.from_mapping({**own, "target": {"name": target}, "sources": {name: {} for name in sources}})
@@ -107,8 +111,8 @@ def _read_study(keys: Mapping[str, Any], population: Described) -> Study:
     factors = [factor for term in recipe.formula.terms for factor in term]
     if any(node.calls("scale") for factor in factors for node in nodes.walk(factor)):
         raise InputError("scale() in the formula would change the truth from draw to draw. Leave it out.")
-    sampled = population.sites[0].probability is not None
-    _check_known("The study", recipe.source_columns, [RESPONSE, *population.names, *[WEIGHT] * sampled])
+    weights = [] if population.sites[0].probability is None else [WEIGHT]
+    _check_known("The study", recipe.source_columns, [RESPONSE, *population.names, *weights])
     if RESPONSE in recipe.columns or RESPONSE not in recipe.source_columns:
         raise InputError(f"The response is called {RESPONSE}. Use it before the formula's ~, and only there.")
     return replace(study, plan=plan, methods=study.methods or POOLED_DEFAULT)
@@ -131,11 +135,11 @@ def _tables(top: Section, key: str, most: int) -> Mapping[str, object]:
     return tables
 
 
-def _read_population(top: Section) -> Described:
-    groups, correlations = _read_groups(top)
-    clusters = Section("[clusters]", top.get("clusters"), ("size", "variables", "noise"), _HOMES)
+def _read_population(top: Section) -> CustomPopulation:
+    groups = _read_groups(top)
+    clusters = Section("[clusters]", top.get("clusters"), ("size", "variables", "noise"), _TOP_KEYS)
     keys = ("persistence", "shared", "noise_persistence", "noise_shared")
-    hours = Section("[hours]", top.get("hours"), keys, _HOMES)
+    hours = Section("[hours]", top.get("hours"), keys, _TOP_KEYS)
     size = clusters.integer("size", 1, 10_000)
     if size is None and top.get("clusters") is not None:
         raise InputError("[clusters] needs the rows in each, as in size = 10.")
@@ -153,23 +157,24 @@ def _read_population(top: Section) -> Described:
     if not isinstance(truth, list) or not all(type(x) in (int, float) and abs(x) < 1e100 for x in truth):
         top.refuse("truth", "a list of numbers, one for each term")
     hourly = top.get("hours") is not None
-    world = Described(tuple(groups.values()), (), size or 0, hourly, variables, noise, tuple(truth))
-    return replace(world, sites=_read_sites(top, world, groups, correlations))
+    population = CustomPopulation(
+        tuple(groups.values()), (), size or 0, hourly, variables, noise, tuple(truth)
+    )
+    return replace(population, sites=_read_sites(top, population, groups))
 
 
-def _or(value: float | None, default: float) -> float:
+def _or(value: _T | None, default: _T) -> _T:
     return default if value is None else value
 
 
-def _read_groups(top: Section) -> tuple[dict[str, Group], dict[str, float]]:
-    groups: dict[str, Group] = {}
-    correlations = {}
+def _read_groups(top: Section) -> dict[str, VariableGroup]:
+    groups: dict[str, VariableGroup] = {}
     seen, total = set(_TAKEN), 0
     for name, values in _tables(top, "variables", _VARIABLES).items():
         if not _NAME.fullmatch(name):
             raise InputError(f"{excerpt(name)} cannot name a variable. Use up to 40 letters, digits and _.")
         keys = ("count", "kind", "correlation", "skew", "share")
-        section = Section(f"[variables.{name}]", values, keys, _HOMES)
+        section = Section(f"[variables.{name}]", values, keys, _TOP_KEYS)
         count = section.integer("count", 1, _VARIABLES)
         names = (name,) if count is None else tuple(f"{name}{j + 1}" for j in range(count))
         if clash := seen.intersection([name, *names]):
@@ -180,75 +185,71 @@ def _read_groups(top: Section) -> tuple[dict[str, Group], dict[str, float]]:
             if section.get(key) is not None and kind != needs:
                 raise InputError(f'[variables.{name}] {key} needs kind = "{needs}". Add that, or remove it.')
         skew, share = section.number("skew", 0, 3, strict=True), section.number("share", 0, 1, strict=True)
-        groups[name] = Group(names, kind, skew or 0.5, share or 0.5)
-        correlations[name] = _or(section.number("correlation", -1, 1, strict=True), 0)
+        correlation = _or(section.number("correlation", -1, 1, strict=True), 0)
+        groups[name] = VariableGroup(names, kind, skew or 0.5, share or 0.5, correlation)
         if (total := total + len(names)) > _VARIABLES:
             raise InputError(f"The design has over {_VARIABLES:,} variables, which is the limit. Use fewer.")
-    return groups, correlations
+    return groups
 
 
-def _read_quantity(section: Section, title: str, key: str, world: Described) -> Quantity | None:
+def _read_quantity(section: Section, key: str, population: CustomPopulation) -> Quantity | None:
     if not isinstance(text := section.get(key), str):
         return section.number(key, -1e100, 1e100)
+    if re.fullmatch(r"\s*-?[0-9]{1,50}\.?[0-9]*\s*", text):
+        return float(text)
     try:
-        return (
-            float(text) if re.fullmatch(r"\s*-?[0-9]{1,50}\.?[0-9]*\s*", text) else _checked(text, key, world)
-        )
+        leaves = list(nodes.leaves(node := parse(text)))
+        known = [*population.names, RESPONSE] if key == "probability" else population.names
+        _check_known("It", [name for name, _ in leaves], known)
+        if any(part.calls("scale") or part.calls("C") or part.kind == "text" for part in nodes.walk(node)):
+            raise InputError("It cannot use scale(), C() or quoted text. Use the variables themselves.")
+        if not population.hourly and any(steps for _, steps in leaves):
+            raise InputError("lag() needs rows in time. Add an [hours] table.")
     except InputError as error:
-        raise InputError(f"{title} {key}: {error}") from None
-
-
-def _checked(text: str, key: str, world: Described) -> str:
-    node = parse(text)
-    leaves = list(nodes.leaves(node))
-    _check_known("It", [name for name, _ in leaves], world.names + [RESPONSE] * (key == "probability"))
-    if any(part.calls("scale") or part.calls("C") or part.kind == "text" for part in nodes.walk(node)):
-        raise InputError("It cannot use scale(), C() or quoted text. Use the variables themselves.")
-    if not world.hourly and any(steps for _, steps in leaves):
-        raise InputError("lag() needs rows in time. Add an [hours] table.")
+        raise InputError(f"{section.title} {key}: {error}") from None
     return text
 
 
-def _read_response(section: Section, title: str, usual: Response, world: Described) -> Response:
-    mean, noise = (_read_quantity(section, title, key, world) for key in ("mean", "noise"))
+def _read_response(section: Section, usual: ResponseLaw, population: CustomPopulation) -> ResponseLaw:
+    mean, noise = (_read_quantity(section, key, population) for key in ("mean", "noise"))
     if usual.family != "linear" and (noise is not None or section.get("shape") is not None):
-        raise InputError(f"A {usual.family} response takes no noise or shape. Remove them from {title}.")
-    return replace(
-        usual, mean=usual.mean if mean is None else mean, noise=usual.noise if noise is None else noise
-    )
+        raise InputError(
+            f"A {usual.family} response takes no noise or shape. Remove them from {section.title}."
+        )
+    return replace(usual, mean=_or(mean, usual.mean), noise=_or(noise, usual.noise))
 
 
 def _read_sites(
-    top: Section, world: Described, groups: Mapping[str, Group], correlations: Mapping[str, float]
-) -> tuple[Site, ...]:
-    response = Section("[response]", top.get("response"), ("mean", "family", "noise", "shape"), _HOMES)
+    top: Section, population: CustomPopulation, groups: Mapping[str, VariableGroup]
+) -> tuple[SimulatedSite, ...]:
+    response = Section("[response]", top.get("response"), ("mean", "family", "noise", "shape"), _TOP_KEYS)
     if response.get("mean") is None:
         raise InputError('The design needs [response] with its mean, as in mean = "1 + 0.5*x1".')
     fitted = top.text("family")
     family = response.choice("family", tuple(FAMILIES)) or (fitted if fitted in FAMILIES else "linear")
     shape = response.choice("shape", ("normal", "skewed", "heavy")) or "normal"
-    usual = _read_response(response, "[response]", Response(str(family), 0.0, 1.0, shape), world)
-    sampling = Section("[sampling]", top.get("sampling"), ("probability",), _HOMES)
-    probability = _read_quantity(sampling, "[sampling]", "probability", world)
+    usual = _read_response(response, ResponseLaw(str(family), 0.0, 1.0, shape), population)
+    sampling = Section("[sampling]", top.get("sampling"), ("probability",), _TOP_KEYS)
+    probability = _read_quantity(sampling, "probability", population)
     members = {name: group.names for name, group in groups.items()}
     members |= {name: (name,) for group in groups.values() for name in group.names}
 
-    def read(name: str, title: str, values: object) -> Site:
-        section = Section(title, values, _SITE, _HOMES)
+    def read(name: str, title: str, values: object) -> SimulatedSite:
+        section = Section(title, values, _SITE, _TOP_KEYS)
         rows = section.integer("rows", 2, _ROWS)
         if rows is None:
             raise InputError(f"{title} needs its size, as in rows = 500.")
-        own = _read_quantity(section, title, "probability", world)
+        own = _read_quantity(section, "probability", population)
         if own is not None and probability is None:
             raise InputError(f"{title} probability needs a [sampling] probability for the other sites.")
         changed = Section(f"{title} correlation", section.get("correlation"), tuple(groups))
-        return Site(
+        return SimulatedSite(
             name,
             rows,
             _by_variable(f"{title} shift", section.get("shift"), members, -100, 100),
             _by_variable(f"{title} scale", section.get("scale"), members, 0, 20),
-            tuple(_or(changed.number(key, -1, 1, strict=True), correlations[key]) for key in groups),
-            _read_response(section, title, usual, world),
+            tuple(_or(changed.number(key, -1, 1, strict=True), groups[key].correlation) for key in groups),
+            _read_response(section, usual, population),
             probability if own is None else own,
         )
 

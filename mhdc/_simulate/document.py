@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import mhdc
-from mhdc._simulate.design import Design, Truth
-from mhdc._simulate.draw import TEST, Outcome, reported
+from mhdc._simulate.design import SimulationDesign, TrueCoefficients
+from mhdc._simulate.draw import TEST, DrawResult, reported
 from mhdc_core.arrays import Floats
 from mhdc_core.study.plan import default_variance
 from mhdc_core.study.plans import write_plan
@@ -25,22 +25,24 @@ def write_document(designs: list[dict[str, Any]]) -> dict[str, Any]:
     return {"format": FORMAT, "kind": "simulation", "version": mhdc.__version__, "designs": designs}
 
 
-def describe_design(design: Design, truth: Truth, by_number: Mapping[int, Outcome]) -> dict[str, Any]:
-    outcomes = [by_number[number] for number in sorted(by_number)]
+def describe_design(
+    design: SimulationDesign, truth: TrueCoefficients, by_number: Mapping[int, DrawResult]
+) -> dict[str, Any]:
+    results = [by_number[number] for number in sorted(by_number)]
     study = design.study
     return {
         "name": design.name,
         "description": design.description,
-        "draws": len(outcomes),
+        "draws": len(results),
         "seed": study.plan.seed,
         "methods": list(study.methods),
         "variance": study.variance or default_variance(study.plan),
         "study": write_plan(study.plan),
         "terms": list(truth.terms),
         "truth": {"coef": list(truth.coef), "error": list(truth.error), "how": truth.how, "rows": truth.rows},
-        "estimates": {name: _describe_estimator(name, truth, outcomes) for name in reported(design)},
-        "test": _describe_test(design, outcomes) if design.tested else None,
-        "excluded": _tally(f"{site}: {why}" for each in outcomes for site, why in each.excluded.items()),
+        "estimates": {name: _describe_estimator(name, truth, results) for name in reported(design)},
+        "test": _describe_test(design, results) if design.tested else None,
+        "excluded": _tally(f"{site}: {why}" for each in results for site, why in each.excluded.items()),
     }
 
 
@@ -56,14 +58,14 @@ def _root_mean(squares: Floats) -> Figure:
     return {"value": root, "error": mean["error"] and mean["error"] / (2 * root)}
 
 
-def _describe_estimator(name: str, truth: Truth, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _describe_estimator(name: str, truth: TrueCoefficients, results: Sequence[DrawResult]) -> dict[str, Any]:
     rows, reasons = [], []
-    for outcome in outcomes:
-        estimate = outcome.estimates.get(name)
+    for result in results:
+        estimate = result.estimates.get(name)
         if estimate is not None and set(estimate) == set(truth.terms):
             rows.append([estimate[term] for term in truth.terms])
         else:
-            reasons.append(outcome.failures.get(name, "The target lacked a level, so the terms differed."))
+            reasons.append(result.failures.get(name, "The target lacked a level, so the terms differed."))
     counts = {"draws": len(rows), "failed": len(reasons), "failures": _tally(reasons)}
     if not rows:
         return counts | {"overall": None, "terms": None}
@@ -90,12 +92,12 @@ def _describe_estimator(name: str, truth: Truth, outcomes: Sequence[Outcome]) ->
     }
 
 
-def _describe_test(design: Design, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _describe_test(design: SimulationDesign, results: Sequence[DrawResult]) -> dict[str, Any]:
     def rejections(key: str) -> Figure | None:
-        values = np.array([each.p_values[key] < _LEVEL for each in outcomes if key in each.p_values], float)
+        values = np.array([each.p_values[key] < _LEVEL for each in results if key in each.p_values], float)
         return _mean(values) | {"draws": len(values)} if len(values) else None
 
-    reasons = [each.failures[TEST] for each in outcomes if TEST in each.failures]
+    reasons = [each.failures[TEST] for each in results if TEST in each.failures]
     return {
         "measures": "size" if design.population.sources_agree else "power",
         "level": _LEVEL,

@@ -1,25 +1,24 @@
-"""One draw of a design: its data, and what each method made of them."""
+"""One draw of a design: its data, and each method's estimate from them."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mhdc._simulate.design import Design
-from mhdc._simulate.own_fit import fit_own
+from mhdc._simulate.design import SimulationDesign
+from mhdc._simulate.fits import fit_own, fit_tables
 from mhdc_core.errors import Error
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.method import Label
 from mhdc_core.run.assembly import describe_failures
 from mhdc_core.run.findings import Findings
-from mhdc_core.run.runner import run_study
 from mhdc_core.runtime.memory import TooLargeError
-from mhdc_core.sites import Source, Target
-from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.inference.estimates import Estimate
 
 ORACLE, TRANSPORT, TEST = "oracle", "transport", "test"
 
 
 @dataclass
-class Outcome:
+class DrawResult:
     """estimates: each estimator's coefficients, standard errors, lower ends and upper ends, by term.
     p_values: the test's, under their names in a result.
     failures: why an estimator, or the test, is missing.
@@ -39,36 +38,34 @@ class Outcome:
             self.failures[name] = "The estimate or its interval is not finite."
 
 
-def reported(design: Design) -> list[str]:
-    """Every estimate that a draw should give."""
-    return [*design.estimators, *[TRANSPORT] * (design.tested and len(design.study.sources) > 2), ORACLE]
+def reported(design: SimulationDesign) -> list[str]:
+    """The name of every estimate that a draw should give."""
+    sources, names = design.study.sources, []
+    for method in design.study.methods:
+        names += [str(Label(method, source)) for source in sources] if method == HDC.name else [method]
+    return [*names, TRANSPORT, ORACLE] if design.tested and len(sources) > 2 else [*names, ORACLE]
 
 
-def run_draw(task: tuple[Design, int]) -> Outcome:
-    """The outcome depends on the design, its seed and the draw's number, and on nothing else."""
+def run_draw(task: tuple[SimulationDesign, int]) -> DrawResult:
+    """The result depends on the design, its seed and the draw's number, and on nothing else."""
     design, number = task
-    study, outcome = design.study, Outcome()
+    study, result = design.study, DrawResult()
     random = np.random.default_rng(np.random.SeedSequence(study.plan.seed, spawn_key=(design.stream, number)))
     plan = replace(study.plan, seed=int(random.integers(2**63)))
-    target, *sources = design.population.draw(random)
-    expected = [*reported(design)[:-1], *[TEST] * design.tested]
+    tables = design.population.draw(random)
+    expected = [name for name in reported(design) if name != ORACLE] + ([TEST] if design.tested else [])
     # Whatever stops one fit is counted and shown, and must not cost the other draws.
     try:
-        network = LocalNetwork(Target(target), [Source(table) for table in sources])
-        found = run_study(
-            network, plan, methods=study.methods, variance=study.variance, progress=lambda _: None, test=False
-        )
+        found = fit_tables(tables, plan, study.methods, study.variance)
     except Exception as error:
-        outcome.failures = dict.fromkeys(expected, _reason(error))
+        result.failures = dict.fromkeys(expected, _reason(error))
     else:
-        _record(found, expected, outcome)
+        _record(found, expected, result)
     try:
-        own = fit_own(target, plan, study.variance)
+        result.add(ORACLE, *fit_own(tables[0], plan, study.variance))
     except Exception as error:
-        outcome.failures[ORACLE] = _reason(error)
-    else:
-        outcome.add(ORACLE, own.terms, own.estimates["naive"])
-    return outcome
+        result.failures[ORACLE] = _reason(error)
+    return result
 
 
 def _reason(error: Exception) -> str:
@@ -78,17 +75,17 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, Error) else f"A fault in mhdc: {type(error).__name__}: {error}"
 
 
-def _record(found: Findings, expected: list[str], outcome: Outcome) -> None:
-    outcome.excluded = dict(found.excluded)
+def _record(found: Findings, expected: list[str], result: DrawResult) -> None:
+    result.excluded = dict(found.excluded)
     for name in expected:
         estimate = found.transport if name == TRANSPORT else found.estimates.get(name)
         if name == TEST and found.test is not None:
             values = {"p_value": found.test.p_value, "p_value_chi2": found.test.p_value_chi2}
-            outcome.p_values = {key: float(value) for key, value in values.items() if value is not None}
+            result.p_values = {key: float(value) for key, value in values.items() if value is not None}
         elif estimate is not None:
-            outcome.add(name, found.terms, estimate)
+            result.add(name, found.terms, estimate)
         else:
-            outcome.failures[name] = _why_missing(name, found)
+            result.failures[name] = _why_missing(name, found)
 
 
 def _why_missing(name: str, found: Findings) -> str:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from mhdc._simulate.design import Design, Truth
+from mhdc._simulate.design import SimulationDesign, TrueCoefficients
 from mhdc._simulate.variates import autoregress
 from mhdc_core.data.tables import ArrayTable
 from mhdc_core.study.plan import Plan
@@ -35,7 +35,7 @@ _CASES = {
 
 
 @dataclass(frozen=True)
-class Cell:
+class PaperCell:
     """n₀ target rows, 2n₀ at each of two sources, p covariates and q coefficients."""
 
     n0: int
@@ -77,20 +77,20 @@ class Cell:
             tables.append(ArrayTable(site, names, columns.T))
         return tables
 
-    def truth(self, study: Study) -> Truth:
+    def truth(self, study: Study) -> TrueCoefficients:
         """Σ_ZZ⁻¹ Σ_ZX ϖ. The intercept drops out, as Z has mean zero at the target."""
         covariance = _CORRELATION ** np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
         z = np.array(_TERMS[self.q]) - 1
         coef = np.linalg.solve(covariance[np.ix_(z, z)], covariance[z] @ _SLOPES)
-        return Truth.exact(tuple(f"x{j}" for j in _TERMS[self.q]), coef.tolist())
+        return TrueCoefficients.exact(tuple(f"x{j}" for j in _TERMS[self.q]), coef.tolist())
 
-    def design(self, methods: tuple[str, ...]) -> Design:
+    def design(self, methods: tuple[str, ...]) -> SimulationDesign:
         description = (
             f"The paper's {self.shift} shift, with {self.n0} target rows, {2 * self.n0} at each of two "
             f"sources, {self.p} covariates and {_CASES[self.case]}."
         )
         study = Study(self._plan(), _SITES[0], _SITES[1:], methods)
-        return Design(self.name, description, self, study, zlib.crc32(self.name.encode()))
+        return SimulationDesign(self.name, description, self, study, zlib.crc32(self.name.encode()))
 
     def _plan(self) -> Plan:
         neighbours = [f"x{j}:x{j + 1}" for j in range(1, 11)]
@@ -119,9 +119,9 @@ def _squares(first: int, last: int) -> list[str]:
     return [f"I({name}^2)" for name in _named("x", first, last)]
 
 
-def cells(*cases: str) -> list[Cell]:
+def cells(*cases: str) -> list[PaperCell]:
     """The cells of these cases, by default of all, the cheaper first."""
     return [
-        Cell(n0, p, q, shift, case)
+        PaperCell(n0, p, q, shift, case)
         for p, n0, case, shift, q in product((200, 500), (40, 100), cases or _CASES, _SHIFTS, _TERMS)
     ]

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from mhdc._simulate import variates
-from mhdc._simulate.design import Truth
-from mhdc._simulate.own_fit import without_models
+from mhdc._simulate.design import TrueCoefficients
+from mhdc._simulate.fits import without_models
 from mhdc._simulate.truth import Batch, find_truth
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula import nodes
@@ -38,13 +38,14 @@ Quantity = float | str
 
 
 @dataclass(frozen=True)
-class Group:
+class VariableGroup:
     """Variables of one kind, each a function of a normal u: u, exp(skew·u), or 1 in a `share` of rows."""
 
     names: tuple[str, ...]
     kind: str
     skew: float
     share: float
+    correlation: float
 
     def values(self, normal: Floats) -> Floats:
         if self.kind == "binary":
@@ -53,7 +54,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Response:
+class ResponseLaw:
     family: str
     mean: Quantity
     noise: Quantity
@@ -61,7 +62,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Site:
+class SimulatedSite:
     """`shift` and `scale` act on the variables' normals. `correlation` is of neighbours in each group."""
 
     name: str
@@ -69,7 +70,7 @@ class Site:
     shift: tuple[tuple[str, float], ...]
     scale: tuple[tuple[str, float], ...]
     correlation: tuple[float, ...]
-    response: Response
+    response: ResponseLaw
     probability: Quantity | None
 
 
@@ -83,11 +84,11 @@ class Dependence:
 
 
 @dataclass(frozen=True)
-class Described:
+class CustomPopulation:
     """`sites` has the target first. `cluster_size` is 0 without clusters."""
 
-    groups: tuple[Group, ...]
-    sites: tuple[Site, ...]
+    groups: tuple[VariableGroup, ...]
+    sites: tuple[SimulatedSite, ...]
     cluster_size: int
     hourly: bool
     variables: Dependence
@@ -100,33 +101,33 @@ class Described:
 
     @property
     def names(self) -> list[str]:
-        """The columns that exist before the response does."""
+        """The columns that the response may depend on."""
         names = [name for group in self.groups for name in group.names]
-        return names + [CLUSTER] * bool(self.cluster_size) + list(CLOCK) * self.hourly
+        return [*names, *([CLUSTER] if self.cluster_size else []), *(CLOCK if self.hourly else [])]
 
     @property
     def extent(self) -> tuple[list[int], int]:
-        return [site.rows * (site.probability is None) for site in self.sites], len(self.names)
+        return [site.rows if site.probability is None else 0 for site in self.sites], len(self.names)
 
     def draw(self, random: np.random.Generator) -> list[ArrayTable]:
-        weather = None
+        shared = None
         if self.hourly:
             count = sum(len(group.names) for group in self.groups)
-            weather = random.standard_normal((count + 1, max(site.rows for site in self.sites)))
-        return [self._sampled(site, self._columns(site, random, weather)[0], random) for site in self.sites]
+            shared = random.standard_normal((count + 1, max(site.rows for site in self.sites)))
+        return [self._sampled(site, self._columns(site, random, shared)[0], random) for site in self.sites]
 
-    def truth(self, study: Study) -> Truth:
+    def truth(self, study: Study) -> TrueCoefficients:
         return _truth(replace(self, sites=(replace(self.sites[0], rows=0),)), without_models(study.plan))
 
     def batch(self, random: np.random.Generator, read: set[str]) -> Batch:
         target = self.sites[0]
-        needed = read | columns_in(target.response.mean) | columns_in(target.response.noise)
+        needed = read | _columns_in(target.response.mean) | _columns_in(target.response.noise)
         # A variable depends only on those before it in its group, so the rest need not be drawn.
-        groups = tuple(replace(group, names=_as_far_as(group.names, needed)) for group in self.groups)
-        lean = replace(self, groups=groups)
-        names = [*lean.names, RESPONSE]
+        groups = tuple(replace(group, names=_up_to_last(group.names, needed)) for group in self.groups)
+        reduced = replace(self, groups=groups)
+        names = [*reduced.names, RESPONSE]
         rows = min(_BATCH_ROWS, _BATCH_VALUES // len(names))
-        columns, mean = lean._columns(replace(target, rows=rows), random, None)
+        columns, mean = reduced._columns(replace(target, rows=rows), random, None)
         normal = [
             (name, number, place)
             for number, group in enumerate(groups)
@@ -155,11 +156,11 @@ class Described:
         return normal
 
     def _columns(
-        self, site: Site, random: np.random.Generator, weather: Floats | None
+        self, site: SimulatedSite, random: np.random.Generator, shared: Floats | None
     ) -> tuple[Floats, Floats]:
         """One array row for each of `names` and a last for the response; and the response's mean."""
         names, count = self.names, sum(len(group.names) for group in self.groups)
-        common = (None, None) if weather is None else (weather[:-1], weather[-1:])
+        common = (None, None) if shared is None else (shared[:-1], shared[-1:])
         columns = np.empty((len(names) + 1, site.rows))
         columns[:count] = self._normals(self.variables, (count, site.rows), common[0], random)
         first, shift, scale = 0, dict(site.shift), dict(site.scale)
@@ -186,7 +187,7 @@ class Described:
             columns[-1] = variates.poisson(normal, mean)
         return columns, mean
 
-    def _sampled(self, site: Site, columns: Floats, random: np.random.Generator) -> ArrayTable:
+    def _sampled(self, site: SimulatedSite, columns: Floats, random: np.random.Generator) -> ArrayTable:
         names = [*self.names, RESPONSE]
         table = ArrayTable(site.name, names, columns.T)
         if site.probability is None:
@@ -197,7 +198,7 @@ class Described:
 
 
 @lru_cache(maxsize=64)
-def _truth(target: Described, plan: Plan) -> Truth:
+def _truth(target: CustomPopulation, plan: Plan) -> TrueCoefficients:
     """Designs that differ only in their sizes, sources or working models share one large draw."""
     return find_truth(plan, target.batch, target.stated_truth)
 
@@ -207,15 +208,15 @@ def parse(text: str) -> Node:
     return parse_expression(text, "The expression")
 
 
-def columns_in(quantity: Quantity) -> set[str]:
+def _columns_in(quantity: Quantity) -> set[str]:
     return {name for name, _ in nodes.leaves(parse(quantity))} if isinstance(quantity, str) else set()
 
 
-def _as_far_as(names: tuple[str, ...], wanted: set[str]) -> tuple[str, ...]:
+def _up_to_last(names: tuple[str, ...], wanted: set[str]) -> tuple[str, ...]:
     return names[: max((place + 1 for place, name in enumerate(names) if name in wanted), default=0)]
 
 
-def _moments(site: Site, normal: list[tuple[str, int, int]]) -> Floats:
+def _moments(site: SimulatedSite, normal: list[tuple[str, int, int]]) -> Floats:
     """E(1, X)(1, X)' of normal variables, each given by its name, its group and its place there."""
     group, place = (np.array([each[k] for each in normal], dtype=np.int64) for k in (1, 2))
     shift, sd = dict(site.shift), dict(site.scale)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mhdc._simulate.checkpoint import Checkpoint
-from mhdc._simulate.design import Design, Truth
+from mhdc._simulate.design import SimulationDesign, TrueCoefficients
 from mhdc._simulate.document import describe_design, write_document
-from mhdc._simulate.draw import Outcome, run_draw
+from mhdc._simulate.draw import DrawResult, run_draw
 from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
 from mhdc._workers import count_jobs, run_each
 from mhdc._workers.cluster import Cluster
@@ -24,7 +24,7 @@ _SECONDS_BETWEEN_REPORTS = 10
 
 
 def simulate(
-    designs: Sequence[Design],
+    designs: Sequence[SimulationDesign],
     draws: int,
     folder: Path,
     jobs: int | None,
@@ -35,8 +35,8 @@ def simulate(
     if not 1 <= draws <= MOST_DRAWS:
         raise InputError(f"--draws must be from 1 to {MOST_DRAWS:,}, not {draws}.")
     checkpoints = [Checkpoint(folder, design) for design in designs]
-    outcomes = [_resume(checkpoint, draws, progress) for checkpoint in checkpoints]
-    tasks = [(i, number) for i, done in enumerate(outcomes) for number in range(draws) if number not in done]
+    results = [_resume(checkpoint, draws, progress) for checkpoint in checkpoints]
+    tasks = [(i, number) for i, done in enumerate(results) for number in range(draws) if number not in done]
     if cluster is not None:
         for equation in {design.study.plan.equation for design in designs}:
             cluster.check_equation(equation)
@@ -52,17 +52,17 @@ def simulate(
     reported = time.monotonic()
     run = run_each if cluster is None else cluster.run_each
     with closing(run(run_draw, ((designs[i], number) for i, number in tasks), jobs=jobs)) as finished:
-        for made, (position, outcome) in enumerate(finished, total - len(tasks) + 1):
+        for made, (position, result) in enumerate(finished, total - len(tasks) + 1):
             i, number = tasks[position]
-            checkpoints[i].add(number, outcome)
-            outcomes[i][number] = outcome
-            if len(outcomes[i]) == draws or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+            checkpoints[i].add(number, result)
+            results[i][number] = result
+            if len(results[i]) == draws or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
                 reported = time.monotonic()
                 progress(f"{made:,} of {count(total, 'draw')} done, at {designs[i].name}")
-    return write_document(list(map(describe_design, designs, truths, outcomes)))
+    return write_document(list(map(describe_design, designs, truths, results)))
 
 
-def _bytes_to_draw(design: Design) -> float:
+def _bytes_to_draw(design: SimulationDesign) -> float:
     """If `where` or a period may leave few rows, only the drawing itself is certain."""
     (target, *sources), variables = design.population.extent
     study, drawn = design.study, footprint.to_read(target + sum(sources), variables) / 2
@@ -71,7 +71,7 @@ def _bytes_to_draw(design: Design) -> float:
     return drawn + memory_needed(target, sources, *least_columns(study.plan, variables), study.methods)
 
 
-def true_coefficients(design: Design) -> Truth:
+def true_coefficients(design: SimulationDesign) -> TrueCoefficients:
     try:
         with one_blas_thread():
             return design.population.truth(design.study)
@@ -79,9 +79,9 @@ def true_coefficients(design: Design) -> Truth:
         raise InputError(f"{design.name} has no true coefficients to compare with. {error}") from None
 
 
-def _resume(checkpoint: Checkpoint, draws: int, progress: Callable[[str], None]) -> dict[int, Outcome]:
+def _resume(checkpoint: Checkpoint, draws: int, progress: Callable[[str], None]) -> dict[int, DrawResult]:
     stored, damaged = checkpoint.read()
-    kept = {number: outcome for number, outcome in stored.items() if number < draws}
+    kept = {number: result for number, result in stored.items() if number < draws}
     if damaged and len(kept) < draws:
         progress(f"Skipping {count(damaged, 'damaged line')} in {checkpoint.path}")
     return kept

@@ -1,13 +1,14 @@
 """The target's true coefficients, for a population that can only be drawn from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy import special
 
-from mhdc._simulate.design import Truth
-from mhdc._simulate.own_fit import fit_own
+from mhdc._simulate.design import TrueCoefficients
+from mhdc._simulate.fits import fit_own
 from mhdc_core.arrays import Floats
 from mhdc_core.data.rows import build_source, build_target, columns_read, design_of
 from mhdc_core.data.rows.recipe import recipe_of
@@ -43,7 +44,7 @@ class Batch:
 
 def find_truth(
     plan: Plan, draw: Callable[[np.random.Generator, set[str]], Batch], stated: tuple[float, ...]
-) -> Truth:
+) -> TrueCoefficients:
     """By construction where there is a closed form, and else the mean of the fits to large batches.
 
     `draw` takes the columns that are needed. The batches are independent, so
@@ -56,23 +57,23 @@ def find_truth(
     batch = draw(random, read)
     truth = _by_construction(batch, plan)
     if truth is None:
-        fits = []
-        for number in range(_BATCHES):
-            batch = draw(random, read) if number else batch
-            # Where the equation is linear in y, the mean in its place gives the same root without the noise.
-            table = batch.table(batch.mean if _is_linear_in_response(plan, batch) else None)
-            fits.append(fit_own(table, plan, "paper"))
-        if len({fit.terms for fit in fits}) > 1:
-            raise InputError(
-                "The formula's terms differ from draw to draw. Use C() on binary variables only."
-            )
-        coef = np.array([fit.estimates["naive"].coef for fit in fits])
-        error = coef.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
-        mean = tuple(coef.mean(axis=0).tolist())
-        truth = Truth(
-            fits[0].terms, mean, tuple(error.tolist()), "from a large draw", _BATCHES * len(batch.mean)
-        )
+        truth = _from_fits(chain([batch], (draw(random, read) for _ in range(_BATCHES - 1))), plan)
     return _confirmed(stated, truth) if stated else truth
+
+
+def _from_fits(batches: Iterable[Batch], plan: Plan) -> TrueCoefficients:
+    found, coef, rows = set(), [], 0
+    for batch in batches:
+        # Where the equation is linear in y, the mean in its place gives the same root without the noise.
+        table = batch.table(batch.mean if _is_linear_in_response(plan, batch) else None)
+        terms, estimate = fit_own(table, plan, "paper")
+        found.add(terms)
+        coef.append(estimate.coef)
+        rows += len(batch.mean)
+    if len(found) > 1:
+        raise InputError("The formula's terms differ from draw to draw. Use C() on binary variables only.")
+    mean, error = np.mean(coef, axis=0), np.std(coef, axis=0, ddof=1) / np.sqrt(_BATCHES)
+    return TrueCoefficients(terms, tuple(mean.tolist()), tuple(error.tolist()), "from a large draw", rows)
 
 
 def _is_linear_in_response(plan: Plan, batch: Batch) -> bool:
@@ -80,7 +81,7 @@ def _is_linear_in_response(plan: Plan, batch: Batch) -> bool:
     return plain and plan.equation is None and plan.family in ("linear", batch.family)
 
 
-def _by_construction(batch: Batch, plan: Plan) -> Truth | None:
+def _by_construction(batch: Batch, plan: Plan) -> TrueCoefficients | None:
     """The closed form, where the terms give the mean exactly, or both are affine in normal variables."""
     if not _is_linear_in_response(plan, batch):
         return None
@@ -100,7 +101,7 @@ def _by_construction(batch: Batch, plan: Plan) -> Truth | None:
         if affine is not None:
             moments = affine.T @ batch.moments @ affine
             coef = _solve_exactly(moments[:-1, :-1], moments[:-1, -1])
-    return None if coef is None else Truth.exact(design_of(plan, layout).terms, coef.tolist())
+    return None if coef is None else TrueCoefficients.exact(design_of(plan, layout).terms, coef.tolist())
 
 
 def _solve_exactly(columns: Floats, values: Floats) -> Floats | None:
@@ -110,7 +111,7 @@ def _solve_exactly(columns: Floats, values: Floats) -> Floats | None:
     return np.asarray(solution, dtype=np.float64) if exact and rank == columns.shape[1] else None
 
 
-def _confirmed(stated: tuple[float, ...], found: Truth) -> Truth:
+def _confirmed(stated: tuple[float, ...], found: TrueCoefficients) -> TrueCoefficients:
     if len(stated) != len(found.terms):
         raise InputError(f"truth needs one number for each of {', '.join(found.terms)}. Or leave it out.")
     for term, given, coef, error in zip(found.terms, stated, found.coef, found.error, strict=True):
@@ -119,4 +120,4 @@ def _confirmed(stated: tuple[float, ...], found: Truth) -> Truth:
                 f"truth gives {given:g} for {term}, but the population has {coef:.5g} ± {error:.2g}. "
                 "Correct it, or leave it out."
             )
-    return Truth.exact(found.terms, list(stated), "as the design states")
+    return TrueCoefficients.exact(found.terms, list(stated), "as the design states")

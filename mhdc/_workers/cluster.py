@@ -15,20 +15,17 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from mhdc._workers import remote
-from mhdc._workers.local import count_jobs
+from mhdc._workers.local import Item, Result, count_jobs
 from mhdc_core.errors import Error, EstimationError, InputError
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 4
 _FIRST_WORKER_SECONDS = 3
 _ANSWER_SECONDS = 20
 # Long enough for Dask to replace a worker that died.
-_DESERTED_SECONDS = 20
+_NO_WORKER_SECONDS = 20
 _NO_MHDC = "no mhdc that it can import"
 
 
@@ -79,7 +76,7 @@ class Cluster:
         waiting, running = enumerate(items), dict[Any, int]()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threads, counted = self._threads(), time.monotonic()
-        staffed = counted
+        last_seen = counted
         while True:
             for position, item in islice(waiting, max(0, (most or 2 * threads or 1) - len(running))):
                 future = self._submit(function, item)
@@ -99,8 +96,8 @@ class Cluster:
                     yield position, result
             if time.monotonic() > counted + 1:
                 threads, counted = self._threads(), time.monotonic()
-                staffed = counted if threads else staffed
-                if counted > staffed + _DESERTED_SECONDS:
+                last_seen = counted if threads else last_seen
+                if counted > last_seen + _NO_WORKER_SECONDS:
                     raise EstimationError(
                         f"The Dask scheduler at {self._address} has lost all its workers. "
                         "Start them again, and run the same command."
@@ -139,7 +136,7 @@ class Cluster:
         return int(sum(self._ask("nthreads").values()))
 
     def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
-        """A call of the client's that cannot wait for ever."""
+        """Call one of the client's methods, with a time limit."""
 
         async def call() -> Any:
             return await getattr(self._client, method)(*arguments, **options)
@@ -161,7 +158,7 @@ class Cluster:
 
 @contextmanager
 def cluster_at(address: str | None) -> Iterator[Cluster | None]:
-    """The cluster, once it is known to be fit for work. Leaving the block cancels whatever remains."""
+    """The cluster, once its workers have been checked. Leaving the block cancels whatever remains."""
     if address is None:
         yield None
         return

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker. The worker imports this while it answers a call, so it must stay light."""
+"""What runs on a Dask worker. The worker imports this while it answers a call, so it must import little."""
 
 import hashlib
 import pickle
@@ -81,5 +81,5 @@ def _until_cancelled() -> Iterator[None]:
             yield
     finally:
         if cancelled.is_set():
-            # Should the task be wanted after all, what it made of being stopped is no result.
+            # Should the task be wanted after all, Dask must run it again: the interrupted one has no result.
             raise Reschedule from None

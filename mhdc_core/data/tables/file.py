@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from mhdc_core.data.tables.file_cache import Opened
 
 
+class CannotOpenError(InputError):
+    """`problem` is the message without its advice."""
+
+    problem: str
+
+
 class FileTable:
     """`witnesses` are columns of numbers that show the decimal mark even to a read that leaves them out."""
 
@@ -108,8 +114,10 @@ class FileTable:
             raise error.at(self.site, self.options.path) from None
         except OSError as error:
             reason = error.strerror or "it cannot be read"
-            raise InputError(
-                f"{self.site}: cannot open {self.options.path}: {reason}. "
-                "Correct the file's name, or give its folder with --data.",
+            problem = f"{self.site}: cannot open {self.options.path}: {reason}."
+            failure = CannotOpenError(
+                f"{problem} Correct the file's name, or give its folder with --data.",
                 shareable=f"{self.site} cannot open its data file: {reason}. Check the path at the site.",
-            ) from None
+            )
+            failure.problem = problem
+            raise failure from None

@@ -11,7 +11,7 @@ from scipy import stats
 from mhdc._simulate import variates
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.draw import run_draw
-from mhdc._simulate.paper import Cell
+from mhdc._simulate.paper import PaperCell
 from mhdc._simulate.runner import true_coefficients
 from mhdc_core.errors import InputError
 from tests.mhdc.simulate.designs import columns, design
@@ -59,7 +59,7 @@ def test_noise_is_standardised(shape):
     ],
 )
 def test_the_papers_shifts(shift, means, within, across):
-    _, *sources = sites(Cell(30_000, 12, 1, shift, "right"))
+    _, *sources = sites(PaperCell(30_000, 12, 1, shift, "right"))
     for site, mean, phi in zip(sources, means, within, strict=True):
         found = [site["x10"].mean(), site["x11"].mean(), site["x10"].std()]
         found += [correlation(site[f"x{j}"], site[f"x{j + 1}"]) for j in (9, 10, 11)]
@@ -68,7 +68,7 @@ def test_the_papers_shifts(shift, means, within, across):
 
 @pytest.mark.parametrize("q", [1, 3, 10])
 def test_the_papers_truth_and_alternative(q):
-    cell = Cell(100_000, 12, q, "mean", "alternative")
+    cell = PaperCell(100_000, 12, q, "mean", "alternative")
     (target, _, other), truth = sites(cell), cell.truth(None)
     fit = sm.OLS(target["y"], np.column_stack([target[term] for term in truth.terms])).fit()
     assert np.abs((fit.params - truth.coef) / fit.bse).max() < 4

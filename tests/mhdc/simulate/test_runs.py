@@ -5,9 +5,9 @@ import pytest
 
 from mhdc._simulate import checkpoint, runner
 from mhdc._simulate.checkpoint import Checkpoint
-from mhdc._simulate.design import Truth
+from mhdc._simulate.design import TrueCoefficients
 from mhdc._simulate.document import describe_design
-from mhdc._simulate.draw import Outcome, run_draw
+from mhdc._simulate.draw import DrawResult, run_draw
 from mhdc._simulate.summary import summarise
 from mhdc_core.errors import InputError
 from tests.mhdc.simulate.designs import design
@@ -29,13 +29,13 @@ def run(tmp_path, monkeypatch):
 def test_figures_and_errors_take_draws_as_the_units():
     errors = np.random.default_rng(0).normal(0.5, 1, 4000)
     outcomes = {
-        i: Outcome(
+        i: DrawResult(
             {"mhdc": {"a": [e, 1, e - 1, e + 1], "b": [-e, 1, -e - 1, -e + 1]}},
             {"p_value": i % 4 / 3, "p_value_chi2": i % 2},
         )
         for i, e in enumerate(errors)
     }
-    entry = describe_design(design(), Truth.exact(("a", "b"), [0, 0]), outcomes)
+    entry = describe_design(design(), TrueCoefficients.exact(("a", "b"), [0, 0]), outcomes)
     overall, first = entry["estimates"]["mhdc"]["overall"], entry["estimates"]["mhdc"]["terms"][0]
     # The second term mirrors the first, so it neither cancels its bias nor narrows any error.
     assert overall == first

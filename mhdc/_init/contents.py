@@ -15,12 +15,12 @@ from mhdc_core.data.tables.labels import Labels, number_in
 from mhdc_core.errors import InputError
 
 _LISTED_VALUES = 1000
-# With fewer rows than this a fit leaves a source out, so its columns settle nothing.
+# With fewer rows than this a fit leaves a source out, so its columns do not count in any choice.
 ENOUGH_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnContents:
     """`kind` is the catalog's, or None if the column is empty or unreadable.
 
     values: the distinct values as text, unless they are very many.
@@ -48,12 +48,11 @@ class Column:
         return 1 - float(self.present.mean()) if len(self.present) else 1.0
 
 
-class Site:
+class SiteContents:
     def __init__(self, table: Table) -> None:
         self.name, self.table = table.site, table
-        headers = table.headers()
+        self._headers = headers = table.headers()
         self._header = Header(self.name, headers, {})
-        self._headers = headers
         counts = Counter(headers)
         self.columns = {each.name: each for each in _read(table, [h for h in counts if counts[h] == 1])}
         self.rows = max((len(column.present) for column in self.columns.values()), default=0)
@@ -62,7 +61,7 @@ class Site:
             table.read(headers[:1])
             raise InputError(f"{self.name} has no rows. Leave its file out.")
 
-    def find(self, name: str) -> Column | None:
+    def find(self, name: str) -> ColumnContents | None:
         """The column that a study would get by this name."""
         try:
             return self.columns.get(self._headers[self._header.locate([name])[name]])
@@ -74,13 +73,13 @@ class Site:
         return column is not None and (column.kind is not None or bool(column.fault))
 
 
-def _read(table: Table, names: Sequence[str]) -> Iterator[Column]:
-    """A column that cannot be read does not cost the others."""
+def _read(table: Table, names: Sequence[str]) -> Iterator[ColumnContents]:
+    """Each column, found by halving `names` where some cannot be read."""
     try:
         cells = table.read(names)
     except InputError as error:
         if len(names) == 1:
-            yield Column(names[0], None, np.zeros(0, dtype=bool), fault=str(error))
+            yield ColumnContents(names[0], None, np.zeros(0, dtype=bool), fault=str(error))
             return
         # An error that remains with no column to blame is the file's.
         table.read([])
@@ -90,31 +89,31 @@ def _read(table: Table, names: Sequence[str]) -> Iterator[Column]:
         yield from (_describe(cells, name) for name in names)
 
 
-def _describe(cells: Cells, name: str) -> Column:
+def _describe(cells: Cells, name: str) -> ColumnContents:
     kind, unit = column_kind(cells, name), cells.units.get(name, "")
     if name in cells.stamps:
-        return Column(name, kind, ~np.isnan(cells.stamps[name]))
+        return ColumnContents(name, kind, ~np.isnan(cells.stamps[name]))
     if name in cells.text:
         labels = cells.text[name]
         words = frozenset(labels.present() if len(labels.levels) <= _LISTED_VALUES else ())
         if kind != "number" or all(level.casefold() in ("true", "false") for level in labels.levels):
-            return Column(name, kind, labels.codes >= 0, words, unit=unit)
+            return ColumnContents(name, kind, labels.codes >= 0, words, unit=unit)
         try:
             cells.numbers(name)
         except InputError as error:
-            return Column(name, kind, labels.codes >= 0, unit=unit, fault=str(error))
+            return ColumnContents(name, kind, labels.codes >= 0, unit=unit, fault=str(error))
     numbers = cells.numbers(name)
     present = ~np.isnan(numbers)
     distinct = np.unique(numbers[present])
     if not len(distinct):
-        return Column(name, None, present)
+        return ColumnContents(name, None, present)
     if np.isinf(distinct).any():
         fault = cells.fault(f"{name} is infinite", int(np.isinf(numbers).argmax()), None, "Correct it.")
-        return Column(name, kind, present, unit=unit, fault=str(fault))
+        return ColumnContents(name, kind, present, unit=unit, fault=str(fault))
     codes = _codes(cells, name, numbers) if is_code(distinct[[0, -1]]).any() else ()
     # A code must not hide that the other values are 0 and 1, or degrees.
     real = distinct if len(codes) == len(distinct) else np.setdiff1d(distinct, codes)
-    return Column(
+    return ColumnContents(
         name,
         kind,
         present,

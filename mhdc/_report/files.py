@@ -1,7 +1,7 @@
 """The files that `--out` writes."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from mhdc_core.errors import Error
 from mhdc_core.wording import as_unicode
@@ -48,7 +48,7 @@ def drawn_files(document: dict[str, Any]) -> dict[str, str]:
     if document["kind"] == "simulation":
         from mhdc._report.simulation_page import simulation_page
 
-        return {REPORT: render_page(simulation_page(document), document["version"])}
+        return {REPORT: render_page(simulation_page(cast(Any, document)), document["version"])}
     from mhdc._report.fit_page import fit_page
     from mhdc._result.tables import balance_table
 

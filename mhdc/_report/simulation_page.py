@@ -1,14 +1,17 @@
 """The report of a simulation."""
 
 import shlex
-from typing import Any
 
 from mhdc._report.blocks import Block, Code, Page, Section, Table, Verdict, bullets
 from mhdc._report.charts import AFTER, Chart, Figure, Mark, Row, signed
 from mhdc._report.methods import CITATION
 from mhdc._report.wording import amount
-from mhdc._simulate.document import Figure as Measure
-from mhdc._simulate.summary import show
+from mhdc._simulate.document_types import (
+    DesignResult,
+    Measure,
+    SimulationDocument,
+)
+from mhdc._simulate.summary import how_found, show
 from mhdc_core.wording import count, listed
 
 _NOMINAL = 0.95
@@ -22,10 +25,8 @@ _KEY = (
 )
 _MEASURES = {"bias": "Bias", "rmse": "RMSE", "se": "SE", "coverage": "Coverage"}
 
-Design = dict[str, Any]
 
-
-def simulation_page(document: dict[str, Any]) -> Page:
+def simulation_page(document: SimulationDocument) -> Page:
     designs = document["designs"]
     few = len(designs) <= _FEW
     draws = count(sum(design["draws"] for design in designs), "draw")
@@ -49,12 +50,12 @@ def simulation_page(document: dict[str, Any]) -> Page:
     )
 
 
-def _fitted(design: Design) -> dict[str, dict[str, Measure]]:
+def _fitted(design: DesignResult) -> dict[str, dict[str, Measure]]:
     return {name: each["overall"] for name, each in design["estimates"].items() if each["overall"]}
 
 
-def _verdict(designs: list[Design]) -> Verdict:
-    """Of each design's first method."""
+def _verdict(designs: list[DesignResult]) -> Verdict:
+    """Whether the intervals of each design's first method hold the truth often enough."""
     first = [(design, name) for design in designs for name in list(design["estimates"])[:1]]
     rates = [
         (design["name"], _fitted(design)[name]["coverage"])
@@ -63,7 +64,7 @@ def _verdict(designs: list[Design]) -> Verdict:
     ]
     methods, draws = listed(list(dict.fromkeys(name for _, name in first))), min(d["draws"] for d in designs)
     failed = sum(design["estimates"][name]["failed"] for design, name in first)
-    failures = f"It gave no estimate in {count(failed, 'draw')}, which its figures leave out." * bool(failed)
+    failures = f"It gave no estimate in {count(failed, 'draw')}, which its figures leave out."
     if not rates:
         return Verdict(f"No draw gave an estimate by {methods}", ["The reasons are listed below."], True)
     short = [
@@ -84,7 +85,7 @@ def _verdict(designs: list[Design]) -> Verdict:
     if draws < 100:
         text = f"With as few as {count(draws, 'draw')}, that is only a rough guide."
     heading = f"The 95% intervals of {methods} held the truth {held} of the time"
-    return Verdict(heading, [text, failures], bool(short or failed) or draws < 100)
+    return Verdict(heading, [text, failures if failed else ""], bool(short or failed) or draws < 100)
 
 
 def _row(label: str, measure: Measure, is_rate: bool) -> Row:
@@ -98,7 +99,7 @@ def _coverage(title: str, overall: dict[str, dict[str, Measure]]) -> Chart:
     return Chart(title, rows, line=_NOMINAL, percent=True)
 
 
-def _overview(designs: list[Design]) -> Figure:
+def _overview(designs: list[DesignResult]) -> Figure:
     panels: dict[str, dict[str, dict[str, Measure]]] = {}
     for design in designs:
         for name, overall in _fitted(design).items():
@@ -107,7 +108,7 @@ def _overview(designs: list[Design]) -> Figure:
     return Figure(charts, "Coverage of 95% intervals", "Lines reach two Monte Carlo errors to each side.")
 
 
-def _design(design: Design, in_full: bool) -> list[Block]:
+def _design(design: DesignResult, in_full: bool) -> list[Block]:
     fitted, test = _fitted(design), design["test"]
     facts = (
         f"{design['study']['formula']}: {count(design['draws'], 'draw')} with seed {design['seed']} and the "
@@ -140,7 +141,7 @@ def _design(design: Design, in_full: bool) -> list[Block]:
     return blocks + (_by_term(design) if in_full else [])
 
 
-def _by_term(design: Design) -> list[Block]:
+def _by_term(design: DesignResult) -> list[Block]:
     truth, terms = design["truth"], design["terms"]
     values = [
         [term, amount(round(coef, 12) + 0, error), amount(error, error) if error else "none"]
@@ -152,12 +153,13 @@ def _by_term(design: Design) -> list[Block]:
         if each["terms"] and len(terms) > 1
         for term, figures in zip(terms, each["terms"], strict=True)
     ]
-    how = truth["how"] + (f" of {truth['rows']:,} rows" if truth["rows"] else "")
     return [
-        Table(f"The truth, {how}", ["Term", "Truth", "Its error"], values),
+        Table(f"The truth, {how_found(truth)}", ["Term", "Truth", "Its error"], values),
         Table("By term", ["Method", "Term", *_MEASURES.values()], rows, words=[1]),
     ]
 
 
 def _cells(figures: dict[str, Measure] | None) -> list[str]:
-    return [signed(show(figures and figures[key], 3 if key == "coverage" else None)) for key in _MEASURES]
+    return [
+        signed(show(figures[key] if figures else None, 3 if key == "coverage" else None)) for key in _MEASURES
+    ]

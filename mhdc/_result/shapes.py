@@ -4,6 +4,9 @@ from typing import Annotated, Literal, NotRequired, TypedDict
 
 import msgspec
 
+from mhdc._simulate.document_types import (
+    SimulationDocument,
+)
 from mhdc_core.run.findings import FitRecord
 from mhdc_core.stats.inference.estimates import Agreement
 from mhdc_core.stats.sample import Category, Scaling, Unit
@@ -135,58 +138,4 @@ class _Backtest(TypedDict):
     verdict: _Verdict
 
 
-class _Measure(TypedDict):
-    value: float
-    error: float | None
-
-
-class _Reason(TypedDict):
-    reason: str
-    draws: int
-
-
-class _Failing(TypedDict):
-    failed: int
-    failures: list[_Reason]
-
-
-class _Estimator(_Failing):
-    overall: dict[str, _Measure] | None
-    terms: list[dict[str, _Measure]] | None
-
-
-class _Rejections(_Failing):
-    measures: Literal["size", "power"]
-    level: float
-    p_value: _Measure | None
-    p_value_chi2: _Measure | None
-
-
-class _Truth(TypedDict):
-    coef: list[float]
-    error: list[float]
-    how: str
-    rows: int | None
-
-
-class _Design(TypedDict):
-    name: str
-    description: str
-    draws: int
-    seed: int
-    methods: list[str]
-    variance: str
-    study: _Study
-    terms: list[str]
-    truth: _Truth
-    estimates: dict[str, _Estimator]
-    test: _Rejections | None
-    excluded: list[_Reason]
-
-
-class _Simulation(TypedDict):
-    version: str
-    designs: Annotated[list[_Design], msgspec.Meta(min_length=1)]
-
-
-SHAPES: dict[str, type] = {"fit": _Fit, "backtest": _Backtest, "simulation": _Simulation}
+SHAPES: dict[str, type] = {"fit": _Fit, "backtest": _Backtest, "simulation": SimulationDocument}

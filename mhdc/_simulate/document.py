@@ -2,12 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 import mhdc
 from mhdc._simulate.design import SimulationDesign, TrueCoefficients
+from mhdc._simulate.document_types import (
+    DesignResult,
+    Measure,
+    Performance,
+    ReasonCount,
+    RejectionRate,
+    Rejections,
+    SimulationDocument,
+    StoredPlan,
+)
 from mhdc._simulate.draw import TEST, DrawResult, reported
 from mhdc_core.arrays import Floats
 from mhdc_core.study.plan import default_variance
@@ -17,17 +27,14 @@ FORMAT = 1
 _LEVEL = 0.05
 _NUMBER = re.compile(r"(?<!\w)[0-9][0-9.,]*")
 
-# A value and its Monte Carlo error, which is None from one draw.
-Figure = dict[str, Any]
 
-
-def write_document(designs: list[dict[str, Any]]) -> dict[str, Any]:
+def write_document(designs: list[DesignResult]) -> SimulationDocument:
     return {"format": FORMAT, "kind": "simulation", "version": mhdc.__version__, "designs": designs}
 
 
 def describe_design(
     design: SimulationDesign, truth: TrueCoefficients, by_number: Mapping[int, DrawResult]
-) -> dict[str, Any]:
+) -> DesignResult:
     results = [by_number[number] for number in sorted(by_number)]
     study = design.study
     return {
@@ -37,7 +44,7 @@ def describe_design(
         "seed": study.plan.seed,
         "methods": list(study.methods),
         "variance": study.variance or default_variance(study.plan),
-        "study": write_plan(study.plan),
+        "study": cast(StoredPlan, write_plan(study.plan)),
         "terms": list(truth.terms),
         "truth": {"coef": list(truth.coef), "error": list(truth.error), "how": truth.how, "rows": truth.rows},
         "estimates": {name: _describe_estimator(name, truth, results) for name in reported(design)},
@@ -46,19 +53,19 @@ def describe_design(
     }
 
 
-def _mean(values: Floats) -> Figure:
+def _mean(values: Floats) -> Measure:
     error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
     return {"value": float(values.mean()), "error": error}
 
 
-def _root_mean(squares: Floats) -> Figure:
+def _root_mean(squares: Floats) -> Measure:
     """By the delta method, the error of √m is that of m over 2√m."""
     mean = _mean(squares)
     root = mean["value"] ** 0.5
     return {"value": root, "error": mean["error"] and mean["error"] / (2 * root)}
 
 
-def _describe_estimator(name: str, truth: TrueCoefficients, results: Sequence[DrawResult]) -> dict[str, Any]:
+def _describe_estimator(name: str, truth: TrueCoefficients, results: Sequence[DrawResult]) -> Performance:
     rows, reasons = [], []
     for result in results:
         estimate = result.estimates.get(name)
@@ -66,14 +73,16 @@ def _describe_estimator(name: str, truth: TrueCoefficients, results: Sequence[Dr
             rows.append([estimate[term] for term in truth.terms])
         else:
             reasons.append(result.failures.get(name, "The target lacked a level, so the terms differed."))
-    counts = {"draws": len(rows), "failed": len(reasons), "failures": _tally(reasons)}
+    entry = Performance(
+        draws=len(rows), failed=len(reasons), failures=_tally(reasons), overall=None, terms=None
+    )
     if not rows:
-        return counts | {"overall": None, "terms": None}
+        return entry
     coef, se, lower, upper = np.moveaxis(np.array(rows), 2, 0)
     true = np.array(truth.coef)
     error, covered = coef - true, ((lower <= true) & (true <= upper)).astype(np.float64)
 
-    def figures(terms: slice) -> dict[str, Figure]:
+    def measures(terms: slice) -> dict[str, Measure]:
         return {
             "rmse": _root_mean((error[:, terms] ** 2).mean(axis=1)),
             "se": _root_mean((se[:, terms] ** 2).mean(axis=1)),
@@ -82,20 +91,19 @@ def _describe_estimator(name: str, truth: TrueCoefficients, results: Sequence[Dr
 
     biases = [_mean(column) for column in error.T]
     # Signed biases would cancel. The mean of the terms' errors bounds that of their mean size.
-    overall = {
+    overall: Measure = {
         "value": float(np.mean([abs(bias["value"]) for bias in biases])),
-        "error": float(np.mean([bias["error"] for bias in biases])) if len(rows) > 1 else None,
+        "error": float(np.mean([bias["error"] or 0 for bias in biases])) if len(rows) > 1 else None,
     }
-    return counts | {
-        "overall": {"bias": overall, **figures(slice(None))},
-        "terms": [{"bias": bias, **figures(slice(j, j + 1))} for j, bias in enumerate(biases)],
-    }
+    entry["overall"] = {"bias": overall, **measures(slice(None))}
+    entry["terms"] = [{"bias": bias, **measures(slice(j, j + 1))} for j, bias in enumerate(biases)]
+    return entry
 
 
-def _describe_test(design: SimulationDesign, results: Sequence[DrawResult]) -> dict[str, Any]:
-    def rejections(key: str) -> Figure | None:
+def _describe_test(design: SimulationDesign, results: Sequence[DrawResult]) -> Rejections:
+    def rejections(key: str) -> RejectionRate | None:
         values = np.array([each.p_values[key] < _LEVEL for each in results if key in each.p_values], float)
-        return _mean(values) | {"draws": len(values)} if len(values) else None
+        return {**_mean(values), "draws": len(values)} if len(values) else None
 
     reasons = [each.failures[TEST] for each in results if TEST in each.failures]
     return {
@@ -108,7 +116,7 @@ def _describe_test(design: SimulationDesign, results: Sequence[DrawResult]) -> d
     }
 
 
-def _tally(reasons: Iterable[str]) -> list[dict[str, Any]]:
+def _tally(reasons: Iterable[str]) -> list[ReasonCount]:
     """Reasons that differ only in their numbers count as one, under the first of them."""
     alike: dict[str, list[str]] = {}
     for reason in reasons:

@@ -4,11 +4,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.design import SimulationDesign, TrueCoefficients
 from mhdc._simulate.document import describe_design, write_document
+from mhdc._simulate.document_types import (
+    SimulationDocument,
+)
 from mhdc._simulate.draw import DrawResult, run_draw
 from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
 from mhdc._workers import count_jobs, run_each
@@ -30,7 +32,7 @@ def simulate(
     jobs: int | None,
     progress: Callable[[str], None],
     cluster: Cluster | None = None,
-) -> dict[str, Any]:
+) -> SimulationDocument:
     """The document of `draws` draws of each design, in order, with checkpoints in `folder`."""
     if not 1 <= draws <= MOST_DRAWS:
         raise InputError(f"--draws must be from 1 to {MOST_DRAWS:,}, not {draws}.")

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import mhdc
+from mhdc_core.methods.registry import METHODS
 from tests.mhdc.cli.studies import alter, edit
 
 
@@ -108,3 +110,9 @@ def test_help_imports_no_numerical_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "scipy", "polars", "grpc"}
+
+
+def test_help_names_every_registered_method(run):
+    """The help spells them out, since importing the registry would slow every command's start."""
+    listed = re.search(r"--method NAME\s+(.*?)\.", run("fit", "--help").out, re.DOTALL)[1]
+    assert set(re.findall(r"[\w-]+", listed)) == {*METHODS, "or"}

@@ -43,6 +43,14 @@ class Reason:
         return self.text
 
 
+@dataclass(frozen=True)
+class DropReason:
+    """Why rows were not used. `by_value` if what they hold ruled them out, and not a gap or a repeat."""
+
+    text: str
+    by_value: bool = False
+
+
 class NoEstimateError(EstimationError):
     """An `EstimationError` whose cause is known."""
 

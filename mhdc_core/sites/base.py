@@ -117,7 +117,7 @@ class BaseSite(ABC):
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
         means = rows.features.cross(rows.weights)
         units = rows.count if rows.groups is None else len(np.unique(rows.groups))
-        dropped = blur_dropped(sample.dropped, self.min_count)
+        dropped = blur_dropped(sample.drops, self.min_count)
         return SiteSummary(
             rows.count, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
         )

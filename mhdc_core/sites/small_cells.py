@@ -7,6 +7,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.protocol.profiles import SiteSummary
+from mhdc_core.reasons import DropReason
 from mhdc_core.stats.sample import Design, Layout, Sample
 
 
@@ -88,13 +89,14 @@ def is_blurred(summary: SiteSummary, layout: Layout, min_count: int) -> Flags:
     return blurred & np.isclose(np.minimum(summary.means, 1 - summary.means), even, rtol=1e-9, atol=0)
 
 
-def blur_dropped(dropped: dict[str, int], min_count: int) -> dict[str, int]:
+def blur_dropped(drops: dict[DropReason, int], min_count: int) -> dict[str, int]:
     """A few rows that were dropped for their values are named, but counted as none. Gaps are no secret."""
     blurred = {}
-    for reason, count in dropped.items():
-        if count < min_count and not reason.startswith(("missing", "repeated")):
-            reason, count = f"{reason} (fewer than {min_count} rows, not counted)", 0
-        blurred[reason] = count
+    for reason, count in drops.items():
+        if reason.by_value and count < min_count:
+            blurred[f"{reason.text} (fewer than {min_count} rows, not counted)"] = 0
+        else:
+            blurred[reason.text] = count
     return blurred
 
 

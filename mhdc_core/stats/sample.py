@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.reasons import DropReason
 from mhdc_core.stats.features import Features
 
 
@@ -111,7 +112,7 @@ class Sample:
     cluster: codes 0, 1, ... in order of first appearance, or None.
     time: seconds since 1970 at the start of each row's interval, or None.
     position: each row's index in the input, of `input_rows`.
-    dropped: rows of the study's period that were not used, counted by reason.
+    drops: rows of the study's period that were not used, counted by reason.
     notes: warnings for the analyst. They name the site and quote no cell.
     units: of the columns that state one.
     """
@@ -124,6 +125,10 @@ class Sample:
     time: Ints | None
     position: Ints
     input_rows: int
-    dropped: dict[str, int]
+    drops: dict[DropReason, int]
     notes: tuple[str, ...]
     units: tuple[Unit, ...] = ()
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return {reason.text: count for reason, count in self.drops.items()}

@@ -1,17 +1,20 @@
 """Each guard refuses by name, and lets the nearest study through."""
 
 import tomllib
+import zlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from mhdc_core.data.rows import build_source, build_target
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.plan import Clock, Plan
 from mhdc_site.policy import Held, Policy, policy_text
 from mhdc_site.policy.counting import released_counts
+from mhdc_site.policy.selections import Selection, select
 from tests.paths import ROOT
 from tests.site_agent.stations import Talk, assert_same, draw, federate, fit, survey, write_csv
 
@@ -224,3 +227,15 @@ def test_the_default_text_reads_back_as_the_default_policy():
 def test_a_mistake_in_the_policy_is_named(table, words):
     with pytest.raises(InputError, match=words):
         Policy.read(table)
+
+
+def test_the_policy_selects_the_rows_of_the_fit_and_stores_them_as_the_first_release_did(hill, target):
+    clock = Clock(("day",), first_day="2020-01-03", last_day="2020-01-09")
+    plan = Plan("y ~ lag(x, 3)", where=("n != 5",), weights="ward", clock=clock)
+    chosen = select(hill.table, plan, as_target=False)
+    fitted = build_source(hill.table, plan, build_target(target.table, plan)[0])
+    assert chosen.used.nonzero()[0].tolist() == fitted.position.tolist() == [3, 6, 7]
+    # One byte for each row: 1 if used, 2 if excluded, and 0 if it lacks a value, as row 2 does its lag.
+    stored = zlib.compress(bytes([2, 2, 0, 1, 2, 2, 1, 1] + [2] * 392))
+    assert zlib.decompress(chosen.pack()) == zlib.decompress(stored)
+    assert Selection.unpack(stored).excluded.tolist() == chosen.excluded.tolist()

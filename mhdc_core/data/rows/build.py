@@ -9,10 +9,11 @@ from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.coding import Levels
 from mhdc_core.data.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.data.rows.columns import Columns, columns_of
-from mhdc_core.data.rows.data_checks import inspect_numbers, levels_lost
+from mhdc_core.data.rows.data_checks import inspect_numbers
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
 from mhdc_core.data.rows.magnitudes import check_magnitudes
+from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.recipe import design_columns, leaves_of, recipe_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
@@ -60,7 +61,7 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     scaler = KnownScaler(layout.scalings)
     known = np.ones(len(rows.kept), dtype=bool)
     for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
-        rows.drop(unknown[known], f"a level of {node.label} that the target lacks")
+        rows.rule_out(unknown[known], f"a level of {node.label} that the target lacks")
         known &= ~unknown
     _require_room(rows, columns)
     values = rows.values(scaler)
@@ -102,34 +103,16 @@ def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
 
 
 def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
-    """The rows that a source uses, or without a layout the target."""
+    """The rows that a source uses, or without a layout the target, checked and in order."""
     if plan.all_covariates:
         raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
-    own = at_site(plan, table)
-    recipe = recipe_of(own)
-    cells = read_cells(table, own, recipe.columns if layout is None else recipe.source_columns)
-    if layout is not None:
-        check_units({"the target": layout.units, table.site: units_of(cells, own)})
-    cells, notes = interpret(cells, own, None if layout is None else layout.categories)
-    timeline = None
-    if own.clock is not None and plan.clock is not None:
-        timeline = Timeline(
-            cells, own.clock, recipe.reach, None if layout is None else layout.step, plan.clock.zone
-        )
-    rows = Rows(cells, timeline)
-    rows.notes += notes
-    rows.keep_where(recipe.where)
-    measured = (*(() if layout is None else recipe.response_leaves), *recipe.leaves)
-    needed = (*measured, *((name, 0) for name in design_columns(plan)))
-    before = rows.kept
-    rows.keep_complete(needed)
-    rows.notes += levels_lost(rows, before, plan, recipe, needed)
-    if plan.weights is not None:
-        rows.keep_weighted(plan.weights)
+    recipe, as_target = recipe_of(at_site(plan, table)), layout is None
+    rows = select_rows(read_columns(table, plan, as_target), table, plan, as_target, layout)
+    measured = measured_cells(recipe, as_target)
     # A matrix is the program's own making, so nobody has typed a code into it.
     if not isinstance(table, ArrayTable):
         rows.notes += inspect_numbers(rows, plan, recipe, measured)
-    rows.sort(name for name, _ in needed)
+    rows.sort([*(name for name, _ in measured), *design_columns(plan)])
     return rows
 
 
@@ -141,10 +124,10 @@ def _too_few_rows(rows: Rows) -> TargetRowsError:
             "Leave out the columns that it lacks, or widen where and the period."
         )
 
-    worst = sorted(rows.dropped.items(), key=lambda item: -item[1])
+    worst = sorted(rows.drops.items(), key=lambda item: -item[1])
     return TargetRowsError(
-        message([f"{reason} ({count:,})" for reason, count in worst]),
-        shareable=message([str(reason) for reason, _ in worst]),
+        message([f"{reason.text} ({count:,})" for reason, count in worst]),
+        shareable=message([reason.text for reason, _ in worst]),
     )
 
 
@@ -208,7 +191,7 @@ def _sample(
         time=None if rows.timeline is None else rows.timeline.seconds[rows.kept].astype(np.int64),
         position=rows.kept,
         input_rows=rows.cells.rows,
-        dropped=rows.dropped,
+        drops=rows.drops,
         notes=tuple(rows.notes),
         units=units_of(rows.cells, plan),
     )

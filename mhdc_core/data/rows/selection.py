@@ -12,17 +12,22 @@ from mhdc_core.data.rows.values import Scaler, Values
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import level_order
 from mhdc_core.errors import InputError
+from mhdc_core.reasons import DropReason
 from mhdc_core.wording import excerpt
 
 
 class Rows:
-    """The rows still in use, with a count of the others under the first reason that applied to each."""
+    """The rows still in use, with a count of the others under the first reason that applied to each.
+
+    `ruled_out` flags those of the file's rows that were dropped for their values.
+    """
 
     def __init__(self, cells: Cells, timeline: Timeline | None) -> None:
         self.cells = cells
         self.timeline = timeline
         self.kept: Ints = np.arange(cells.rows) if timeline is None else timeline.rows
-        self.dropped: dict[str, int] = {}
+        self.drops: dict[DropReason, int] = {}
+        self.ruled_out: Flags = np.zeros(cells.rows, dtype=bool)
         self.notes = list(cells.notes)
         if timeline is not None:
             self.notes += timeline.notes
@@ -36,21 +41,25 @@ class Rows:
     def values(self, scaler: Scaler | None = None) -> Values:
         return Values(self.cells, self.timeline, self.kept, scaler)
 
-    def _count(self, reason: str, count: int) -> None:
+    def _count(self, text: str, count: int, by_value: bool = False) -> None:
         if count:
-            self.dropped[reason] = self.dropped.get(reason, 0) + count
+            reason = DropReason(text, by_value)
+            self.drops[reason] = self.drops.get(reason, 0) + count
 
-    def drop(self, unwanted: Flags, reason: str) -> None:
-        self._count(reason, int(unwanted.sum()))
+    def rule_out(self, unwanted: Flags, reason: str) -> None:
+        """Drop rows for the values that they hold."""
+        self._count(reason, int(unwanted.sum()), by_value=True)
+        self.ruled_out[self.kept[unwanted]] = True
         self.kept = self.kept[~unwanted]
 
     def keep_where(self, conditions: Iterable[Node]) -> None:
         for condition in conditions:
             self._note_unknown_levels(condition)
             truth = self.values().truth(condition)
-            self._count(f"missing value in where {condition.label}", int(np.isnan(truth).sum()))
-            self._count(f"fails where {condition.label}", int((truth == 0).sum()))
-            self.kept = self.kept[truth == 1]
+            known = ~np.isnan(truth)
+            self._count(f"missing value in where {condition.label}", int((~known).sum()))
+            self.kept = self.kept[known]
+            self.rule_out(truth[known] == 0, f"fails where {condition.label}")
 
     def _note_unknown_levels(self, condition: Node) -> None:
         """A misspelt level in != would otherwise keep every row without a word."""
@@ -95,7 +104,7 @@ class Rows:
                 f"{self.cells.site}: the design weight {name} is zero in every usable row. "
                 "Correct it, or name another column under [design] weights."
             )
-        self.drop(weights == 0, "zero weight")
+        self.rule_out(weights == 0, "zero weight")
 
     def sort(self, names: Iterable[str]) -> None:
         """Order the rows by these columns, unless the clock has ordered them."""

@@ -14,7 +14,7 @@ from mhdc_net.tasks import Reply
 from mhdc_site.policy.counting import released_counts
 from mhdc_site.policy.ledger import Cost, Ledger, LedgerTransaction, now
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.selections import Selection, untuned
+from mhdc_site.policy.selections import Selection, without_tuning
 from mhdc_site.policy.wording import describe_answers, describe_plan
 
 _LABEL_CHARACTERS = 200
@@ -203,7 +203,7 @@ def _digest(ticket: Ticket, subject: object) -> bytes:
 
 
 def _remember(book: LedgerTransaction, study: str, scope: Scope) -> None:
-    plan = msgspec.json.encode(untuned(scope.plan)).decode()
+    plan = msgspec.json.encode(without_tuning(scope.plan)).decode()
     book.add(
         "selections",
         study=study[:_LABEL_CHARACTERS],

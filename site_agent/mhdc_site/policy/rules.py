@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
+from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.data.rows.reading import at_site, loose_name
-from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.data.tables import Table
 from mhdc_core.errors import InputError
 from mhdc_core.protocol.messages import Refusal
@@ -62,12 +62,6 @@ class Policy:
                 f"which has {plan.tuning.min_count}",
             )
         return None
-
-
-def columns_used(plan: Plan, as_target: bool) -> tuple[str, ...]:
-    """Every raw column that the plan touches at this site. A target never reads the response."""
-    recipe = recipe_of(plan)
-    return recipe.columns if as_target else recipe.source_columns
 
 
 def policy_text(columns: Iterable[str]) -> str:

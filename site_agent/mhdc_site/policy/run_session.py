@@ -6,6 +6,7 @@ from typing import Any
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import nodes
+from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.data.tables import Table
 from mhdc_core.errors import Error, FederationError
 from mhdc_core.protocol import messages as m
@@ -14,8 +15,8 @@ from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import excerpt
 from mhdc_site.policy.gate import Gate, Held, Scope, Ticket
-from mhdc_site.policy.rules import Policy, columns_used
-from mhdc_site.policy.selections import Selection, same_filter, select, untuned
+from mhdc_site.policy.rules import Policy
+from mhdc_site.policy.selections import Selection, same_filter, select, without_tuning
 from mhdc_site.policy.wording import describe_plan, foresee
 from mhdc_site.site_data import SiteData
 
@@ -36,7 +37,7 @@ def near_duplicate(gate: Gate, table: Table, scope: Scope, least: int) -> str | 
     """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
     today: dict[tuple[Plan, bool], Selection] = {}
     earlier = list(gate.earlier())
-    if any(each[1:4] == (untuned(scope.plan), scope.as_target, scope.version) for each in earlier):
+    if any(each[1:4] == (without_tuning(scope.plan), scope.as_target, scope.version) for each in earlier):
         return None
     for study, plan, as_target, version, then in earlier:
         if same_filter(plan, scope.plan):

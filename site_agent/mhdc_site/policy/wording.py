@@ -8,11 +8,11 @@ from typing import Any, get_args
 import numpy as np
 
 from mhdc_core.data.catalog import Catalog
+from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import BaseRequest, Role
 from mhdc_core.study.plan import Plan
 from mhdc_net.codec import wire_name
-from mhdc_site.policy.rules import columns_used
 
 _REQUESTS: tuple[type[BaseRequest[Any]], ...] = get_args(m.Request)
 _MEANINGS = {request.answer: request.releases for request in _REQUESTS}

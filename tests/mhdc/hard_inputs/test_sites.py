@@ -122,7 +122,7 @@ def test_no_spelling_gets_round_the_allow_list():
 def test_a_studys_codes_count_as_a_filter():
     frame = patients()
     chosen = select(FrameTable("S", frame), Plan("y ~ x", missing_codes=(str(frame.x[3]),)), False)
-    assert chosen.barred.nonzero()[0].tolist() == [3]
+    assert chosen.excluded.nonzero()[0].tolist() == [3]
 
 
 @real

@@ -1,0 +1,62 @@
+"""The steps that select a site's rows. A fit and the site's policy both take them."""
+
+from mhdc_core.data.formula.nodes import Leaf
+from mhdc_core.data.rows.data_checks import levels_lost
+from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
+from mhdc_core.data.rows.recipe import Recipe, design_columns, recipe_of
+from mhdc_core.data.rows.selection import Rows
+from mhdc_core.data.rows.timeline import Timeline
+from mhdc_core.data.rows.units import check_units
+from mhdc_core.data.tables import Cells, Table
+from mhdc_core.stats.sample import Layout
+from mhdc_core.study.plan import Plan
+
+
+def columns_used(plan: Plan, as_target: bool) -> tuple[str, ...]:
+    """Every raw column that the plan touches at a site. A target never reads the response."""
+    recipe = recipe_of(plan)
+    return recipe.columns if as_target else recipe.source_columns
+
+
+def read_columns(table: Table, plan: Plan, as_target: bool) -> Cells:
+    own = at_site(plan, table)
+    return read_cells(table, own, columns_used(own, as_target))
+
+
+def select_rows(
+    cells: Cells, table: Table, plan: Plan, as_target: bool, layout: Layout | None = None
+) -> Rows:
+    """Of what `read_columns` gave, the rows in the period that pass `where`, are complete and have weight.
+
+    Without the target's `layout`, a source goes by its own spellings and time step.
+    """
+    own = at_site(plan, table)
+    recipe = recipe_of(own)
+    if layout is not None:
+        check_units({"the target": layout.units, table.site: units_of(cells, own)})
+    cells, notes = interpret(cells, own, None if layout is None else layout.categories)
+    timeline = None
+    if own.clock is not None and plan.clock is not None:
+        reach, step = recipe.reach, None if layout is None else layout.step
+        # A source with one time in the period has no step of its own, and that is no fault.
+        if reach and step is None and not as_target:
+            step = Timeline(cells, own.clock, 0, None, plan.clock.zone).step
+            reach = reach if step else 0
+        timeline = Timeline(cells, own.clock, reach, step, plan.clock.zone)
+    rows = Rows(cells, timeline)
+    rows.notes += notes
+    rows.keep_where(recipe.where)
+    before, needed = (
+        rows.kept,
+        (*measured_cells(recipe, as_target), *((name, 0) for name in design_columns(plan))),
+    )
+    rows.keep_complete(needed)
+    rows.notes += levels_lost(rows, before, plan, recipe, needed)
+    if plan.weights is not None:
+        rows.keep_weighted(plan.weights)
+    return rows
+
+
+def measured_cells(recipe: Recipe, as_target: bool) -> tuple[Leaf, ...]:
+    """The columns and lags that the model reads in each row."""
+    return recipe.leaves if as_target else (*recipe.response_leaves, *recipe.leaves)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mhdc._result.document import FitDocument
 from mhdc._text import number, paragraph, table
 from mhdc_core.arrays import Floats
+from mhdc_core.methods.naive import NAIVE
 
 _HOURS = 92 * 24
 _TARGET = "Oldtown"
@@ -46,7 +47,7 @@ class Demo:
 
 def write_network(folder: Path, seed: int) -> Demo:
     generator = np.random.default_rng(seed)
-    regional = _persistent(generator, 4)
+    regional = _autoregressive(generator, 4)
     stamps = np.datetime_as_string(
         np.datetime64("2024-05-01T00:00") + np.arange(_HOURS) * np.timedelta64(1, "h")
     )
@@ -64,14 +65,14 @@ def write_network(folder: Path, seed: int) -> Demo:
     return Demo(folder / "study.toml", truth)
 
 
-def beside_truth(document: dict[str, Any], truth: Floats) -> str:
-    headline, estimates = document["headline"], document["estimates"]
+def beside_truth(document: FitDocument, truth: Floats) -> str:
+    headline, estimates = document.headline, document.estimates
     shown = {
-        name: estimates[name]["coef"] for name in dict.fromkeys([headline, "naive"]) if name in estimates
+        name: estimates[name].coef for name in dict.fromkeys([headline, NAIVE.name]) if name in estimates
     }
     rows = [
-        [term, *(number(values[j], estimates[headline]["se"][j]) for values in (truth, *shown.values()))]
-        for j, term in enumerate(document["terms"])
+        [term, *(number(values[j], document.main.se[j]) for values in (truth.tolist(), *shown.values()))]
+        for j, term in enumerate(document.terms)
     ]
     note = paragraph(
         f"The data are simulated, so the truth is known: it is least squares on {_TARGET}'s own ozone, which "
@@ -80,7 +81,7 @@ def beside_truth(document: dict[str, Any], truth: Floats) -> str:
     return f"{note}\n\n{table(['Term', 'Truth', *shown], rows)}"
 
 
-def _persistent(generator: np.random.Generator, count: int, memory: float = 0.9) -> Floats:
+def _autoregressive(generator: np.random.Generator, count: int, memory: float = 0.9) -> Floats:
     """Standard normal AR(1) series, count × hours."""
     series = generator.standard_normal((count, _HOURS))
     for hour in range(1, _HOURS):
@@ -92,13 +93,13 @@ def _station(
     generator: np.random.Generator, regional: Floats, warmth: float, dampness: float, windiness: float
 ) -> dict[str, Floats]:
     """One station's hours. Ozone follows the same law of the weather everywhere."""
-    heat, damp, gust, cloud = 0.8 * regional + 0.6 * _persistent(generator, 4)
+    heat, damp, gust, cloud = 0.8 * regional + 0.6 * _autoregressive(generator, 4)
     day = np.sin((np.arange(_HOURS) % 24 - 8) * np.pi / 12)
     temp = warmth + 4 * day + 4 * heat
     humidity = np.clip(dampness - 8 * day + 13 * damp, 5, 100)
     wind = np.exp(windiness + 0.4 * gust)
     sun = np.maximum(day, 0) * 800 / (1 + np.exp(cloud - 1))
     ozone = 60 + 2.2 * (temp - 17) + 0.14 * (temp - 17) ** 2 - 0.6 * (humidity - 55) + 2.5 * wind + 0.03 * sun
-    ozone += 7 * _persistent(generator, 1, memory=0.6)[0]
+    ozone += 7 * _autoregressive(generator, 1, memory=0.6)[0]
     columns = {"O3": ozone, "TEMP": temp, "HUMIDITY": humidity, "WIND": wind, "SUN": sun}
     return {name: np.round(values, 1) for name, values in columns.items()}

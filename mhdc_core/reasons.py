@@ -22,10 +22,10 @@ class Cause(StrEnum):
     NOT_FINITE = "not_finite"
     OTHER = "other"
 
-    @staticmethod
-    def named(value: str | None) -> "Cause":
-        """A later version may send a cause that this one does not know."""
-        return next((cause for cause in Cause if cause == value), Cause.OTHER)
+    @classmethod
+    def _missing_(cls, value: object) -> "Cause":
+        """A later version may send or store a cause that this one does not know."""
+        return cls.OTHER
 
     @property
     def depends_on_response(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from mhdc_core.data.rows import build_source, check_units, columns_read
 from mhdc_core.data.rows.reading import at_site, loose_name
 from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.methods.naive import NAIVE
 from mhdc_core.methods.registry import POOLED_DEFAULT, memory_needed
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import drive
@@ -14,6 +15,7 @@ from mhdc_core.run.context import open_study, settle_covariates
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.sample import Sample
+from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.study.plan import Plan, default_variance, unguarded
 from mhdc_core.study.study import Study
 from mhdc_core.wording import listing
@@ -35,11 +37,11 @@ def network_of(study: Study) -> LocalNetwork:
     )
 
 
-def draw_up(study: Study) -> Schedule:
+def make_schedule(study: Study) -> Schedule:
     """Raises `InputError` for bad input, so that whatever a turn raises later is that turn's own failure."""
     if len(study.sources) < 2:
         raise InputError(
-            f"A backtest needs at least two sources, one to play the target and one to fit it from, and this "
+            f"A backtest needs at least two sources, one to be the target and one to fit it from, and this "
             f"study has only {study.sources[0]}. Add sources: with four, transport intervals are checked too."
         )
     network = network_of(study)
@@ -54,24 +56,24 @@ def draw_up(study: Study) -> Schedule:
     except EstimationError as error:
         warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
     own = _target_with_response(study, plan, network.target_site)
+    # A source that was refused for too few rows has none.
+    held = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}
     if own is not None:
-        surveyed = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}
-        check_units({study.target: own.units} | {name: rows.sample.units for name, rows in surveyed.items()})
-    if own is not None and (copy := _copy_of(own, network)):
+        check_units({study.target: own.units} | {name: rows.sample.units for name, rows in held.items()})
+    if own is not None and (copy := _copy_of(own, held)):
         warnings.append(
             f"{study.target} takes no turn: the source {copy} holds the same rows, so its response "
             "cannot be hidden."
         )
     elif own is not None:
         sites.append(study.target)
-    methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), "naive"]))
+    methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), NAIVE.name]))
     settled = replace(study, plan=plan).with_options(methods, variance)
-    return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(network, methods))
+    return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(list(held.values()), methods))
 
 
-def _turn_bytes(network: LocalNetwork, methods: tuple[str, ...]) -> float:
-    """The memory for the largest turn, in which the smallest source plays the target."""
-    held = [site.rows for site in network.source_sites.values() if hasattr(site, "rows")]
+def _turn_bytes(held: list[SiteRows], methods: tuple[str, ...]) -> float:
+    """The memory for the largest turn, in which the smallest source is the target."""
     if not held:
         return 0.0
     target, *sources = sorted(rows.count for rows in held)
@@ -93,15 +95,9 @@ def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | 
     return sample
 
 
-def _copy_of(sample: Sample, network: LocalNetwork) -> str | None:
+def _copy_of(sample: Sample, held: dict[str, SiteRows]) -> str | None:
     assert sample.response is not None
-    for name, source in network.source_sites.items():
-        # A source that was refused for too few rows has none.
-        rows = getattr(source, "rows", None)
-        if (
-            rows is not None
-            and np.array_equal(rows.y, sample.response)
-            and np.array_equal(rows.sample.terms, sample.terms)
-        ):
+    for name, rows in held.items():
+        if np.array_equal(rows.y, sample.response) and np.array_equal(rows.sample.terms, sample.terms):
             return name
     return None

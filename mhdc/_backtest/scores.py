@@ -2,64 +2,57 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from mhdc._result.backtest_document import Score, ScoredTurn, Tally, TermScore
+from mhdc._result.document import Interval, method_of
 from mhdc_core.arrays import Floats
-
-Turn = dict[str, Any]
+from mhdc_core.methods.naive import NAIVE
 
 # Unit-free errors below this are rounding, and two of them are a tie.
 _ROUNDING = 1e-7
 
 
-def method_of(estimate: str) -> str:
-    return estimate.partition(":")[0]
-
-
-def error_of(turn: Turn, method: str) -> float | None:
+def error_of(turn: ScoredTurn, method: str) -> float | None:
     """The unit-free error. For `hdc` it is the root mean square over the single sources."""
-    errors = [error for name, error in turn["errors"].items() if method_of(name) == method]
+    errors = [error for name, error in turn.errors.items() if method_of(name) == method]
     return _rms(errors) if errors else None
 
 
-def score_errors(turns: Mapping[str, Turn], methods: Sequence[str]) -> dict[str, Any]:
+def score_errors(turns: Mapping[str, ScoredTurn], methods: Sequence[str]) -> dict[str, Score]:
     """Each method beside the naive fit, on the turns that have both."""
     scores = {}
     for method in methods:
-        pairs = {site: (error_of(turn, method), error_of(turn, "naive")) for site, turn in turns.items()}
+        pairs = {site: (error_of(turn, method), error_of(turn, NAIVE.name)) for site, turn in turns.items()}
         sites = [site for site, pair in pairs.items() if None not in pair]
         if not sites:
             continue
         own, naive = np.array([pairs[site] for site in sites], dtype=np.float64).T
         without_one = [_ratio(np.delete(own, k), np.delete(naive, k)) for k in range(len(sites)) if sites[1:]]
-        scores[method] = {
-            "turns": sites,
-            "error": _rms(own),
-            "naive_error": _rms(naive),
-            "own_fit_error": _rms([turns[site]["own_fit"]["error"] for site in sites]),
-            "ratio": _ratio(own, naive),
-            "ratio_without_one_turn": [min(without_one), max(without_one)] if without_one else None,
-            "closer": int((own < naive - _ROUNDING).sum()),
-            "further": int((own > naive + _ROUNDING).sum()),
-            "terms": _by_term([turns[site] for site in sites], method),
-        }
+        scores[method] = Score(
+            turns=sites,
+            error=_rms(own),
+            naive_error=_rms(naive),
+            own_fit_error=_rms([turns[site].own_fit.error for site in sites]),
+            ratio=_ratio(own, naive),
+            ratio_without_one_turn=(min(without_one), max(without_one)) if without_one else None,
+            closer=int((own < naive - _ROUNDING).sum()),
+            further=int((own > naive + _ROUNDING).sum()),
+            terms=_by_term([turns[site] for site in sites], method),
+        )
     return scores
 
 
-def score_coverage(turns: Sequence[Turn], methods: Sequence[str]) -> dict[str, Any]:
-    """For each method and kind of interval, how many intervals held the own fit's coefficient.
-
-    `covered_widened` counts them with the own fit's half-width added in quadrature.
-    """
+def score_coverage(turns: Sequence[ScoredTurn], methods: Sequence[str]) -> dict[str, dict[str, Tally]]:
+    """For each method and kind of interval, how many intervals held the own fit's coefficient."""
     checks: dict[str, dict[str, list[Floats]]] = {method: defaultdict(list) for method in methods}
     for place, turn in enumerate(turns):
         for name, kind, estimate, own_fit in _intervals(turn):
-            miss, half = np.abs(np.subtract(estimate["coef"], turn["truth"])), _half_width(estimate)
+            miss, half = np.abs(np.subtract(estimate.coef, turn.own_fit.coef)), _half_width(estimate)
             widened = np.hypot(half, _half_width(own_fit))
             # An exact fit has intervals of no width, which rounding alone would make miss.
-            miss -= 1e-10 * np.abs(turn["truth"])
+            miss -= 1e-10 * np.abs(turn.own_fit.coef)
             checks[method_of(name)][kind].append(
                 np.column_stack([np.full(len(miss), place), miss <= half, miss <= widened])
             )
@@ -70,49 +63,45 @@ def score_coverage(turns: Sequence[Turn], methods: Sequence[str]) -> dict[str, A
     }
 
 
-def _intervals(turn: Turn) -> Iterator[tuple[str, str, dict[str, Any], dict[str, Any]]]:
-    result, independent = turn["result"], turn["independent_rows"]
-    for name, estimate in result["estimates"].items():
-        yield name, "sampling", estimate, turn["own_fit"]
-    for name, estimate in independent["estimates"].items() if independent else ():
-        yield name, "independent_rows", estimate, independent["own_fit"]
-    if result["transport"] is not None:
-        yield result["headline"], "transport", result["transport"], turn["own_fit"]
+def _intervals(turn: ScoredTurn) -> Iterator[tuple[str, str, Interval, Interval]]:
+    result, independent = turn.result, turn.independent_rows
+    for name, estimate in result.estimates.items():
+        yield name, "sampling", estimate, turn.own_fit
+    if independent:
+        for name, interval in independent.estimates.items():
+            yield name, "independent_rows", interval, independent.own_fit
+    if result.transport is not None:
+        yield result.headline, "transport", result.transport, turn.own_fit
 
 
-def _half_width(estimate: dict[str, Any]) -> Floats:
-    return np.asarray(np.subtract(estimate["upper"], estimate["lower"]) / 2)
+def _half_width(estimate: Interval) -> Floats:
+    return np.asarray(np.subtract(estimate.upper, estimate.lower) / 2)
 
 
-def _tally(checks: Floats) -> dict[str, Any]:
+def _tally(checks: Floats) -> Tally:
     turn, covered, widened = checks.T
-    return {
-        "turns": len(set(turn)),
-        "intervals": len(checks),
-        "covered": int(covered.sum()),
-        "rate": float(covered.mean()),
-        "covered_widened": int(widened.sum()),
-        "rate_widened": float(widened.mean()),
-        "turns_missed_widened": len(set(turn[widened == 0])),
-    }
+    return Tally(
+        turns=len(set(turn)),
+        intervals=len(checks),
+        covered=int(covered.sum()),
+        rate=float(covered.mean()),
+        covered_widened=int(widened.sum()),
+        rate_widened=float(widened.mean()),
+        turns_missed_widened=len(set(turn[widened == 0])),
+    )
 
 
-def _by_term(turns: Sequence[Turn], method: str) -> dict[str, Any]:
+def _by_term(turns: Sequence[ScoredTurn], method: str) -> dict[str, TermScore]:
     """Root mean square errors in each term's own unit, over the turns that have the term."""
     pairs = defaultdict(list)
     for turn in turns:
-        estimates, truth = turn["result"]["estimates"], np.array(turn["truth"])
-        own = np.array([e["coef"] for name, e in estimates.items() if method_of(name) == method]) - truth
-        naive = estimates["naive"]["coef"] - truth
-        for j, term in enumerate(turn["result"]["terms"]):
+        estimates, truth = turn.result.estimates, np.array(turn.own_fit.coef)
+        own = np.array([e.coef for name, e in estimates.items() if method_of(name) == method]) - truth
+        naive = estimates[NAIVE.name].coef - truth
+        for j, term in enumerate(turn.result.terms):
             pairs[term].append((_rms(own[:, j]), naive[j]))
     return {
-        term: {
-            "turns": len(errors),
-            "error": _rms([own for own, _ in errors]),
-            "naive_error": _rms([naive for _, naive in errors]),
-        }
-        for term, errors in pairs.items()
+        term: TermScore(len(errors), *map(_rms, zip(*errors, strict=True))) for term, errors in pairs.items()
     }
 
 

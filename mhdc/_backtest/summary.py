@@ -1,96 +1,106 @@
 """The printed backtest, which ends with its verdict."""
 
-from typing import Any
-
 from mhdc._backtest.scores import error_of
 from mhdc._backtest.verdict import share
+from mhdc._result.backtest_document import BacktestDocument, scored_turns
 from mhdc._result.sentences import describe_model
 from mhdc._text import paragraph, printable, table
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.naive import NAIVE
+from mhdc_core.run.assembly import describe_failures
 from mhdc_core.wording import count
 
 _KINDS = {"sampling": "sampling", "independent_rows": "rows as independent", "transport": "transport"}
 _METHODS_ACROSS = 3
+COVERAGE_HEADER = ["Method", "95% interval", "Held the own fit", "Allowing for its noise"]
 
 
-def summarise(document: dict[str, Any]) -> str:
+def summarise(document: BacktestDocument) -> str:
     parts = [_heading(document), _failures(document)]
-    if document["turns"]["scored"]:
-        parts += [_turns(document), _overall(document), _terms(document), _coverage(document)]
-    parts += ["Verdict", *map(paragraph, document["verdict"]["text"])]
+    if document.turns.scored:
+        parts += [_turns(document), _overall(document), _terms(document)]
+        parts.append(table(COVERAGE_HEADER, coverage_rows(document), left=(0, 1)))
+    parts += ["Verdict", *map(paragraph, document.verdict.text)]
     return printable("\n\n".join(part for part in parts if part))
 
 
-def _heading(document: dict[str, Any]) -> str:
-    study, turns = document["study"], document["turns"]
+def _heading(document: BacktestDocument) -> str:
+    study, turns = document.study, document.turns
     target = study["target"]["name"]
     text = (
-        f"Each of {count(len(study['sources']), 'source')} played the target with its response hidden, and "
-        "was fitted from the others."
+        f"Each of {count(len(study['sources']), 'source')} was the target in turn, with its response "
+        "hidden, and was fitted from the others."
     )
-    if target in document["targets"]:
+    if target in document.targets:
         text += (
             f" The study's target, {target}, has the response, so it took a turn too; it was never a source."
         )
-    text += f" The truth is each site's own fit. {turns['scored']} of {turns['played']} turns were scored."
+    text += f" The truth is each site's own fit. {turns.scored} of {turns.played} turns were scored."
     model = f"{describe_model(document)}; {study['variance']} variance"
     return f"Backtest of {study['formula']} ({model})\n{paragraph(text)}"
 
 
-def _failures(document: dict[str, Any]) -> str:
+def _failures(document: BacktestDocument) -> str:
     return "\n".join(
-        paragraph(f"{site} was not scored. {turn['failure']}")
-        for site, turn in document["targets"].items()
-        if turn["failure"] is not None
+        paragraph(f"{site} was not scored. {turn.failure}")
+        for site, turn in document.targets.items()
+        if turn.failure is not None
     )
 
 
-def _turns(document: dict[str, Any]) -> str:
-    study, methods = document["study"], document["study"]["methods"]
+def _turns(document: BacktestDocument) -> str:
+    methods = document.study["methods"]
     rows, gaps = [], []
-    for site, turn in document["targets"].items():
-        if turn["failure"] is None:
-            errors = {method: error_of(turn, method) for method in methods}
-            cells = ["none" if error is None else f"{error:.3f}" for error in errors.values()]
-            own, warnings = turn["own_fit"], len(turn["result"]["warnings"])
-            rows.append([site, f"{own['rows']:,}", *cells, f"{own['error']:.3f}", str(warnings)])
-            if None in errors.values():
-                gaps += [f"{site}: {w}" for w in turn["result"]["warnings"] if "could not be fitted" in w]
-    scale = {"logistic": "in the fitted log odds", "poisson": "in the fitted log mean"}.get(
-        study.get("family"), "in the fitted values, in SDs of the site's response"
-    )
-    scale = "in units of one row's standard error" if "equation" in study else scale
+    for site, turn in scored_turns(document.targets).items():
+        errors = [error_of(turn, method) for method in methods]
+        cells = ["none" if error is None else f"{error:.3f}" for error in errors]
+        own = turn.own_fit
+        rows.append([site, f"{own.rows:,}", *cells, f"{own.error:.3f}", str(len(turn.result.warnings))])
+        if turn.result.failures:
+            gaps.append(f"{site}: {describe_failures(turn.result.failures)}")
     header = ["Target", "Rows", *methods, "Own fit's noise", "Warnings"]
-    return "\n".join([f"Root mean square error {scale}", table(header, rows), *map(paragraph, gaps)])
+    return "\n".join([describe_error(document), table(header, rows), *map(paragraph, gaps)])
 
 
-def _overall(document: dict[str, Any]) -> str:
-    rows = [
+def describe_error(document: BacktestDocument) -> str:
+    scales = {"logistic": "in the fitted log odds", "poisson": "in the fitted log mean"}
+    if "equation" in document.study:
+        return "Root mean square error in units of one row's standard error"
+    scale = scales.get(document.family, "in the fitted values, in SDs of the site's response")
+    return f"Root mean square error {scale}"
+
+
+def overall_rows(document: BacktestDocument) -> list[list[str]]:
+    return [
         [
-            "hdc (one source)" if method == "hdc" else method,
-            f"{score['error']:.3f}",
-            f"{score['naive_error']:.3f}",
-            f"{score['ratio']:.2f}",
-            f"{score['closer']} of {len(score['turns'])}",
+            f"{method} (one source)" if method == HDC.name else method,
+            f"{score.error:.3f}",
+            f"{score.naive_error:.3f}",
+            f"{score.ratio:.2f}",
+            f"{score.closer} of {len(score.turns)}",
         ]
-        for method, score in document["errors"].items()
-        if method != "naive"
+        for method, score in document.errors.items()
+        if method != NAIVE.name
     ]
+
+
+def _overall(document: BacktestDocument) -> str:
     header = ["Over all turns", "Error", "Naive, same turns", "Ratio", "Turns closer than naive"]
-    return table(header, rows) if rows else ""
+    return table(header, rows) if (rows := overall_rows(document)) else ""
 
 
-def _terms(document: dict[str, Any]) -> str:
-    errors = document["errors"]
-    methods = [method for method in errors if method != "naive"] or list(errors)
+def _terms(document: BacktestDocument) -> str:
+    errors = document.errors
+    methods = [method for method in errors if method != NAIVE.name] or list(errors)
 
     def cell(method: str, term: str) -> str:
-        score = errors[method]["terms"].get(term)
+        score = errors[method].terms.get(term)
         if score is None:
             return "none"
-        fewer = f" ({count(score['turns'], 'turn')})" * (score["turns"] < document["turns"]["scored"])
-        return f"{score['error']:.3g} / {score['naive_error']:.3g}{fewer}"
+        fewer = f" ({count(score.turns, 'turn')})" if score.turns < document.turns.scored else ""
+        return f"{score.error:.3g} / {score.naive_error:.3g}{fewer}"
 
-    terms = dict.fromkeys(term for method in methods for term in errors[method]["terms"])
+    terms = dict.fromkeys(term for method in methods for term in errors[method].terms)
     return "\n\n".join(
         table(
             ["RMS error by term", *(f"{method} / naive" for method in chunk)],
@@ -101,16 +111,10 @@ def _terms(document: dict[str, Any]) -> str:
     )
 
 
-def _coverage(document: dict[str, Any]) -> str:
-    rows = [
-        [
-            method,
-            label,
-            share(tally["covered"], tally["intervals"]),
-            share(tally["covered_widened"], tally["intervals"]),
-        ]
-        for method, tallies in document["coverage"].items()
+def coverage_rows(document: BacktestDocument) -> list[list[str]]:
+    return [
+        [method, label, share(tally.covered, tally.intervals), share(tally.covered_widened, tally.intervals)]
+        for method, tallies in document.coverage.items()
         for kind, label in _KINDS.items()
         if (tally := tallies.get(kind))
     ]
-    return table(["Method", "95% interval", "Held the own fit", "Allowing for its noise"], rows, left=(0, 1))

@@ -9,7 +9,9 @@ from mhdc_core.data.tables import Table
 from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import FEWEST_UNITS
 from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.rounds import TARGET, ask, drive
 from mhdc_core.sites import Source, Target
+from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.own_fit import own_score
 from mhdc_core.stats.score import Point
@@ -43,12 +45,8 @@ class Truth:
 def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
     """The site is read as a source of itself, which gives it the target's scale(), levels and terms."""
     plan, source = unguarded(plan), Source(table)
-    target = Target(table).answer(m.DescribeTarget(plan))
-    profile = (
-        source.answer(m.DescribeSource(plan, target.coordinates))
-        if isinstance(target, m.TargetProfile)
-        else target
-    )
+    target = drive(LocalNetwork(Target(table), []), ask(TARGET, m.DescribeTarget(plan)), lambda _: None)
+    profile = source.answer(m.DescribeSource(plan, target.coordinates))
     if isinstance(profile, m.Refusal):
         raise EstimationError(profile.as_reason().text)
     assert isinstance(profile, m.SourceProfile)
@@ -95,7 +93,7 @@ def _score_variance(source: Source, point: Point, variance: str) -> tuple[Floats
 
 
 def _error_scale(plan: Plan, rows: SiteRows, by_rows: Estimate) -> Floats:
-    """For a family, |ruler e| is the root mean square of Z'e over the target's rows.
+    """For a family, |error_scale e| is the root mean square of Z'e over the target's rows.
 
     That is in SDs of the response, unless a link has removed its unit. A custom equation has no fitted
     values, so each of its results is measured in the standard error that one row would give it.

@@ -1,10 +1,10 @@
 """What the scores mean for this network, in plain words."""
 
-from typing import Any
-
 from scipy import special
 
-from mhdc._result.sentences import rejected
+from mhdc._result.backtest_document import Accuracy, Coverage, Score, Scores, Tally, Verdict, scored_turns
+from mhdc_core.methods.hdc import HDC
+from mhdc_core.methods.naive import NAIVE
 from mhdc_core.wording import count
 
 _FEWEST_TURNS = 3
@@ -15,13 +15,12 @@ _HELD_RATE = 0.9
 _SHORT_LEVEL = 0.01
 
 
-def judge(document: dict[str, Any]) -> dict[str, Any]:
-    """`method` is the first that calibrates, and `headline` the first of all. `text` holds paragraphs."""
-    errors, coverage = document["errors"], document["coverage"]
-    method = next((name for name in errors if name != "naive"), None)
+def reach_verdict(document: Scores) -> Verdict:
+    errors, coverage = document.errors, document.coverage
+    method = next((name for name in errors if name != NAIVE.name), None)
     headline = next(iter(coverage), None)
-    accuracy = "undecided" if method is None else grade_errors(errors[method])
-    intervals = {kind: grade_coverage(tally) for kind, tally in coverage.get(headline, {}).items()}
+    accuracy: Accuracy = "undecided" if method is None else grade_errors(errors[method])
+    intervals = {kind: grade_coverage(tally) for kind, tally in coverage.get(headline or "", {}).items()}
     text = ["No turn had both an estimate and an own fit, so this backtest says nothing about the network."]
     if headline is not None:
         text = [
@@ -30,55 +29,49 @@ def judge(document: dict[str, Any]) -> dict[str, Any]:
             f"What to do: {_choose_method(method, accuracy)} {_choose_interval(document, intervals)}",
             _on_limits(document),
         ]
-    return {
-        "method": method,
-        "accuracy": accuracy,
-        "headline": headline,
-        "intervals": intervals,
-        "text": text,
-    }
+    return Verdict(method, accuracy, headline, intervals, text)
 
 
-def grade_errors(score: dict[str, Any]) -> str:
+def grade_errors(score: Score) -> Accuracy:
     """A clear difference is a fifth or more without any one turn, and shows in most turns and some term."""
-    turns = len(score["turns"])
-    if turns < _FEWEST_TURNS:
+    turns = len(score.turns)
+    if turns < _FEWEST_TURNS or not score.ratio_without_one_turn:
         return "undecided"
-    lowest, highest = score["ratio_without_one_turn"]
+    lowest, highest = score.ratio_without_one_turn
     lower = _terms_lower(score)
-    if highest <= _CLEAR_RATIO and 2 * score["closer"] > turns and lower > 0:
+    if highest <= _CLEAR_RATIO and 2 * score.closer > turns and lower > 0:
         return "no clear difference" if _within_noise(score) else "better"
-    if lowest >= 1 / _CLEAR_RATIO and 2 * score["further"] > turns and lower < len(score["terms"]):
+    if lowest >= 1 / _CLEAR_RATIO and 2 * score.further > turns and lower < len(score.terms):
         return "worse"
     return "no clear difference"
 
 
-def grade_coverage(tally: dict[str, Any]) -> str:
+def grade_coverage(tally: Tally) -> Coverage:
     """Intervals are too narrow only if the own fits' sampling error cannot explain their misses."""
-    chance = special.bdtr(tally["covered_widened"], tally["intervals"], 0.95)
-    if chance < _SHORT_LEVEL and tally["turns_missed_widened"] > 1:
+    chance = special.bdtr(tally.covered_widened, tally.intervals, 0.95)
+    if chance < _SHORT_LEVEL and tally.turns_missed_widened > 1:
         return "too narrow"
-    return "held" if tally["rate"] >= _HELD_RATE and tally["turns"] >= _FEWEST_TURNS else "undecided"
+    return "held" if tally.rate >= _HELD_RATE and tally.turns >= _FEWEST_TURNS else "undecided"
 
 
 def share(covered: int, intervals: int) -> str:
     return f"{covered:,} of {intervals:,} ({covered / intervals:.0%})"
 
 
-def _within_noise(score: dict[str, Any]) -> bool:
+def _within_noise(score: Score) -> bool:
     """Calibration sees the target's covariates, so it follows the own fit's noise even if sites are alike."""
-    return bool(score["naive_error"] <= _ABOVE_NOISE * score["own_fit_error"])
+    return score.naive_error <= _ABOVE_NOISE * score.own_fit_error
 
 
-def _terms_lower(score: dict[str, Any]) -> int:
-    return sum(term["error"] < term["naive_error"] for term in score["terms"].values())
+def _terms_lower(score: Score) -> int:
+    return sum(term.error < term.naive_error for term in score.terms.values())
 
 
-def _on_accuracy(document: dict[str, Any], method: str | None, grade: str) -> str:
+def _on_accuracy(document: Scores, method: str | None, grade: Accuracy) -> str:
     if method is None:
         return "No turn has both a calibrated estimate and a naive fit, so the two were not compared."
-    score = document["errors"][method]
-    turns = len(score["turns"])
+    score = document.errors[method]
+    turns = len(score.turns)
     opening = {
         "better": "Calibration was clearly better than the naive fit on this network",
         "worse": "Calibration was clearly worse than the naive fit on this network",
@@ -86,26 +79,30 @@ def _on_accuracy(document: dict[str, Any], method: str | None, grade: str) -> st
         "undecided": "There are too few turns to say whether calibration is better than the naive fit",
     }[grade]
     text = (
-        f"{opening}: the overall error of {method} was {score['ratio']:.2f} times the naive fit's, and it "
-        f"came closer in {score['closer']} of {count(turns, 'turn')}."
+        f"{opening}: the overall error of {method} was {score.ratio:.2f} times the naive fit's, and it "
+        f"came closer in {score.closer} of {count(turns, 'turn')}."
     )
-    if turns >= _FEWEST_TURNS:
-        lowest, highest = score["ratio_without_one_turn"]
+    if turns >= _FEWEST_TURNS and score.ratio_without_one_turn:
+        lowest, highest = score.ratio_without_one_turn
         text += f" With any one turn left out, that ratio is {lowest:.2f} to {highest:.2f}."
-    if len(score["terms"]) > 1:
-        text += f" Term by term, its error was the smaller in {_terms_lower(score)} of {len(score['terms'])}."
-    if score["ratio"] <= _CLEAR_RATIO and _within_noise(score):
+    if len(score.terms) > 1:
+        text += f" Term by term, its error was the smaller in {_terms_lower(score)} of {len(score.terms)}."
+    if score.ratio <= _CLEAR_RATIO and _within_noise(score):
         text += " But the naive fit's error is near the own fits' sampling error, so the gain may be noise."
-    if lacking := document["turns"]["played"] - turns:
+    if lacking := document.turns.played - turns:
         text += f" This omits {count(lacking, 'turn')} with nothing to compare, where it may have done worse."
-    for other, other_score in document["errors"].items():
+    for other, other_score in document.errors.items():
         other_grade = grade_errors(other_score)
-        if other not in ("naive", "hdc") and other_grade != grade and other_grade in ("better", "worse"):
-            text += f" {other} was clearly {other_grade} than the naive fit ({other_score['ratio']:.2f})."
+        if (
+            other not in (NAIVE.name, HDC.name)
+            and other_grade != grade
+            and other_grade in ("better", "worse")
+        ):
+            text += f" {other} was clearly {other_grade} than the naive fit ({other_score.ratio:.2f})."
     return text
 
 
-def _on_coverage(headline: str, tallies: dict[str, Any], grades: dict[str, str]) -> str:
+def _on_coverage(headline: str, tallies: dict[str, Tally], grades: dict[str, Coverage]) -> str:
     subjects = {
         "sampling": f"The 95% sampling intervals of {headline} held the site's own fit",
         "independent_rows": "Those that treat rows as independent held it",
@@ -116,11 +113,11 @@ def _on_coverage(headline: str, tallies: dict[str, Any], grades: dict[str, str])
         if kind not in tallies:
             continue
         tally = tallies[kind]
-        text = f"{subject} in {share(tally['covered'], tally['intervals'])}"
-        widened = share(tally["covered_widened"], tally["intervals"])
+        text = f"{subject} in {share(tally.covered, tally.intervals)}"
+        widened = share(tally.covered_widened, tally.intervals)
         if grades[kind] == "too narrow":
             text += f", and in {widened} with its own sampling error allowed for: they are too narrow"
-        elif grades[kind] == "undecided" and tally["rate"] < _HELD_RATE:
+        elif grades[kind] == "undecided" and tally.rate < _HELD_RATE:
             text += (
                 f", and in {widened} with its own sampling error allowed for, which neither shows nor rules "
                 "out that they are too narrow"
@@ -131,7 +128,7 @@ def _on_coverage(headline: str, tallies: dict[str, Any], grades: dict[str, str])
     return " ".join(sentences)
 
 
-def _choose_method(method: str | None, grade: str) -> str:
+def _choose_method(method: str | None, grade: Accuracy) -> str:
     return {
         "better": f"Use {method} rather than the naive fit.",
         "worse": (
@@ -145,16 +142,16 @@ def _choose_method(method: str | None, grade: str) -> str:
     }[grade]
 
 
-def _choose_interval(document: dict[str, Any], grades: dict[str, str]) -> str:
-    results = [turn["result"] for turn in document["targets"].values() if turn["failure"] is None]
-    tested = [rejected(result) for result in results if result["test"] is not None]
+def _choose_interval(document: Scores, grades: dict[str, Coverage]) -> str:
+    results = [turn.result for turn in scored_turns(document.targets).values()]
+    tested = [result.sources_disagree for result in results if result.test is not None]
     sampling, transport = grades["sampling"], grades.get("transport")
     disagreement = f"The sources disagreed in {sum(tested)} of {count(len(tested), 'tested turn')}"
     if transport == "too narrow" and sampling != "held":
         return "Even the transport interval missed too often, so take any interval as the least uncertainty."
     if sampling == "too narrow" or 2 * sum(tested) > len(tested):
         lead = "The sampling interval understates the error" if sampling == "too narrow" else disagreement
-        if len(document["study"]["sources"]) < 3:
+        if len(document.study["sources"]) < 3:
             return f"{lead}. A transport interval would allow for sites that differ, and needs three sources."
         unproven = "" if transport == "held" else ", though these turns do not show that it is wide enough"
         return f"{lead}, so report the transport interval{unproven}."
@@ -164,9 +161,9 @@ def _choose_interval(document: dict[str, Any], grades: dict[str, str]) -> str:
     )
 
 
-def _on_limits(document: dict[str, Any]) -> str:
+def _on_limits(document: Scores) -> str:
     return (
-        f"All this rests on {count(document['turns']['scored'], 'site')}, in turns that share their data, so "
+        f"All this rests on {count(document.turns.scored, 'site')}, in turns that share their data, so "
         "it is a guide and no proof, and the real target may be unlike any source. An own fit has sampling "
         "error too: it adds to every method's error, and can make a sound interval miss."
     )

@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
+from mhdc._check.document import AbsentColumn, CheckDocument, Problem, SiteCheck
 from mhdc._check.faults import FaultFinder
 from mhdc._check.overlap import TargetScale
 from mhdc_core.data.rows import build_source, build_target, catalog, choose_covariates
 from mhdc_core.data.tables import FileTable, Table
-from mhdc_core.errors import Error, InputError
+from mhdc_core.data.tables.header import AbsentColumnError
+from mhdc_core.errors import Error, EstimationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.run.findings import Forecast
 from mhdc_core.run.runner import forecast_study
@@ -18,42 +19,18 @@ from mhdc_core.stats.sample import Sample
 from mhdc_core.study.plan import Plan, unguarded
 from mhdc_core.study.study import Study
 
-_FORMAT = 1
 
-
-def examine(study: Study) -> dict[str, Any]:
-    """The check's document. `exit_status` is the one with which a fit would stop before fitting, or 0."""
+def examine(study: Study) -> CheckDocument:
     return _Examination(study).run()
 
 
-def unreadable_study(error: Error) -> dict[str, Any]:
-    return _document([_problem(None, str(error), error.exit_status)])
+def unreadable_study(error: Error) -> CheckDocument:
+    return CheckDocument(exit_status=error.exit_status, problems=[_problem(None, error)])
 
 
-def _problem(site: str | None, message: str, status: int = InputError.exit_status) -> dict[str, Any]:
-    return {"site": site, "message": message, "exit_status": status}
-
-
-def _document(problems: list[dict[str, Any]], **found: Any) -> dict[str, Any]:
-    return {
-        "format": _FORMAT,
-        "kind": "check",
-        # Bad input comes first, since correcting it may restore the overlap.
-        "exit_status": min((problem["exit_status"] for problem in problems), default=0),
-        "problems": problems,
-        "formula": None,
-        "target": None,
-        "covariates": [],
-        "sites": {},
-        "excluded": {},
-        "warnings": [],
-        **found,
-    }
-
-
-def _blank_entry(role: str) -> dict[str, Any]:
-    unknown = dict.fromkeys(("file", "reading", "rows_read", "outside_period", "rows", "use"))
-    return {"role": role, **unknown, "dropped": {}, "differences": [], "gaps": []}
+def _problem(site: str | None, error: Error, preface: str = "") -> Problem:
+    kind = AbsentColumn if isinstance(error, AbsentColumnError) else Problem
+    return kind(site, f"{preface}{error}", error.exit_status)
 
 
 class _Source(Source):
@@ -66,15 +43,15 @@ class _Source(Source):
 class _Examination:
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._sites = {study.target: _blank_entry("target")}
-        self._sites |= {name: _blank_entry("source") for name in study.sources}
-        self._problems: list[dict[str, Any]] = []
+        self._sites = {study.target: SiteCheck("target")}
+        self._sites |= {name: SiteCheck("source") for name in study.sources}
+        self._problems: list[Problem] = []
         self._warnings: list[str] = []
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> CheckDocument:
         study = self._study
         tables = {name: table for name in self._sites if (table := self._open(name)) is not None}
-        plan = self._settle(tables)
+        plan = self._settle_covariates(tables)
         finder = FaultFinder(plan, tables.get(study.target))
         target, profile = self._examine_target(tables.pop(study.target, None), plan, finder)
         expected = Forecast()
@@ -85,46 +62,41 @@ class _Examination:
             scale = TargetScale(plan, target.rows, profile)
             request = m.DescribeSource(unguarded(plan), profile.coordinates)
             examined = [self._examine_source(table, request, scale, finder) for table in tables.values()]
-            if sound := [source for source in examined if source is not None]:
-                expected = self._forecast(LocalNetwork(target, sound), plan)
+            if faultless := [source for source in examined if source is not None]:
+                expected = self._forecast(LocalNetwork(target, faultless), plan)
         order = [*self._sites, None]
-        self._problems.sort(key=lambda problem: order.index(problem["site"]))
+        self._problems.sort(key=lambda problem: order.index(problem.site))
         for problem in self._problems:
-            if problem["site"] is not None:
-                self._sites[problem["site"]]["use"] = "has problems"
-        return _document(
-            self._problems,
+            if problem.site is not None:
+                self._sites[problem.site].use = "has problems"
+        return CheckDocument(
+            # Bad input comes first, since correcting it may restore the overlap.
+            exit_status=min((problem.exit_status for problem in self._problems), default=0),
+            problems=self._problems,
             formula=plan.formula,
             target=study.target,
-            covariates=list(plan.covariates),
+            covariates=plan.covariates,
             sites=self._sites,
             excluded=dict(sorted((study.excluded | expected.excluded).items())),
             warnings=list(dict.fromkeys([*self._warnings, *expected.warnings])),
         )
 
-    def _report(self, site: str | None, error: Error) -> None:
-        self._problems.append(_problem(site, str(error), error.exit_status))
-
-    def _diagnose(self, table: Table, finder: FaultFinder, first: Error | None) -> bool:
-        faults = finder.faults(table, first)
-        for fault in faults:
-            status = first.exit_status if first and fault == str(first) else InputError.exit_status
-            self._problems.append(_problem(table.site, fault, status))
-        return bool(faults)
+    def _report(self, site: str | None, *errors: Error, preface: str = "") -> None:
+        self._problems += [_problem(site, error, preface) for error in errors]
 
     def _open(self, name: str) -> Table | None:
         try:
-            self._sites[name]["file"] = self._study.file(name).path
+            self._sites[name].file = self._study.file(name).path
             table = self._study.table(name)
             table.headers()
             if isinstance(table, FileTable):
-                self._sites[name]["reading"] = str(table.describe())
+                self._sites[name].reading = str(table.describe())
         except Error as error:
             self._report(name, error)
             return None
         return table
 
-    def _settle(self, tables: dict[str, Table]) -> Plan:
+    def _settle_covariates(self, tables: dict[str, Table]) -> Plan:
         """`columns = "all"` as a list, from the sites that can be read. The others leave `tables`."""
         plan, target = self._study.plan, self._study.target
         if not plan.all_covariates:
@@ -146,13 +118,9 @@ class _Examination:
 
     def _count_rows(self, name: str, sample: Sample | None) -> None:
         if sample is not None:
-            kept = len(sample.weights)
-            self._sites[name] |= {
-                "rows_read": sample.input_rows,
-                "outside_period": sample.input_rows - kept - sum(sample.dropped.values()),
-                "rows": kept,
-                "dropped": dict(sample.dropped),
-            }
+            site, kept = self._sites[name], len(sample.weights)
+            site.rows_read, site.rows, site.dropped = sample.input_rows, kept, dict(sample.dropped)
+            site.outside_period = sample.input_rows - kept - sum(sample.dropped.values())
 
     def _examine_target(
         self, table: Table | None, plan: Plan, finder: FaultFinder
@@ -163,21 +131,23 @@ class _Examination:
         try:
             profile = target.answer(m.DescribeTarget(unguarded(plan)))
         except Error as error:
-            self._diagnose(table, finder, error)
+            self._report(table.site, *finder.faults(table, error))
             with suppress(Error):
                 self._count_rows(table.site, build_target(table, plan)[1])
             return None, None
         if not isinstance(profile, m.TargetProfile):
             assert isinstance(profile, m.Refusal)
-            self._problems.append(_problem(table.site, f"{table.site}: {profile.reason}.", 3))
+            self._report(table.site, EstimationError(f"{table.site}: {profile.reason}."))
             return None, None
         self._count_rows(table.site, target.rows.sample)
-        self._sites[table.site]["use"] = "target"
+        self._sites[table.site].use = "target"
         return target, profile
 
     def _examine_alone(self, table: Table, plan: Plan, finder: FaultFinder) -> None:
         """A source without a target to compare it with."""
-        if not self._diagnose(table, finder, None):
+        if faults := finder.faults(table, None):
+            self._report(table.site, *faults)
+        else:
             with suppress(Error):
                 self._count_rows(table.site, build_source(table, plan, build_target(table, plan)[0]))
 
@@ -188,28 +158,28 @@ class _Examination:
         try:
             profile = source.answer(request)
         except Error as error:
-            self._diagnose(table, finder, error)
+            self._report(table.site, *finder.faults(table, error))
             return None
         finally:
             self._count_rows(table.site, source.sample)
         if source.sample is not None:
-            entry["differences"] = scale.differences(source.sample)
+            entry.differences = scale.differences(source.sample)
         if isinstance(profile, m.SourceProfile):
-            entry["gaps"] = scale.gaps(profile)
+            entry.gaps = scale.gaps(profile)
         return source
 
     def _forecast(self, network: LocalNetwork, plan: Plan) -> Forecast:
         study = self._study
-        # What the sound sources lack, a faulty one may yet supply.
+        # What the faultless sources lack, a faulty one may yet supply.
         partial = "" if len(network.sources) == len(study.sources) else "Among the sources without problems: "
         try:
             expected = forecast_study(network, plan, study.methods, study.variance)
         except Error as error:
-            self._problems.append(_problem(None, partial + str(error), error.exit_status))
+            self._report(None, error, preface=partial)
             return Forecast()
         if expected.obstacle:
-            self._problems.append(_problem(None, partial + expected.obstacle, 3))
+            self._report(None, EstimationError(expected.obstacle), preface=partial)
         for name in network.sources:
             use = "by some methods" if name in expected.excluded else "used"
-            self._sites[name]["use"] = use if name in expected.used else "left out"
+            self._sites[name].use = use if name in expected.used else "left out"
         return expected

@@ -45,20 +45,20 @@ class FaultFinder:
     def __init__(self, plan: Plan, target: Table | None) -> None:
         self._plan, self._recipe = plan, recipe_of(plan)
         self._target_name = target and target.site
-        self._target = target and self._witnessed(target)
+        self._target = target and self._with_all_columns(target)
         self._layouts: dict[str, Layout | None] = {}
 
-    def faults(self, table: Table, first: Error | None) -> list[str]:
+    def faults(self, table: Table, first: Error | None) -> list[Error]:
         """`first` is the error at which a fit stops at this site, if it gets so far."""
-        found = list(self._search(self._witnessed(table)))
+        found = list(self._search(self._with_all_columns(table)))
         # The search names each absent column on its own.
-        told = isinstance(first, AbsentColumnError) and any(isinstance(e, AbsentColumnError) for e in found)
-        if first is not None and not told:
+        named = isinstance(first, AbsentColumnError) and any(isinstance(e, AbsentColumnError) for e in found)
+        if first is not None and not named:
             found.insert(0, first)
-        return list(dict.fromkeys(map(str, found)))
+        return list({error.args: error for error in found}.values())
 
-    def _witnessed(self, table: Table) -> Table:
-        """A part of the study must not doubt a decimal mark that the whole of it settles."""
+    def _with_all_columns(self, table: Table) -> Table:
+        """The table with its decimal mark decided by all of the study's columns, whichever are read."""
         if not isinstance(table, FileTable):
             return table
         names = self._recipe.columns if table.site == self._target_name else self._recipe.source_columns
@@ -67,7 +67,7 @@ class FaultFinder:
 
     def _search(self, table: Table) -> Iterator[Error]:
         plan, recipe = self._plan, self._recipe
-        sound = replace(
+        faultless = replace(
             plan,
             formula=f"{nodes.column(_STAND_IN).label} ~ 1",
             covariates=(),
@@ -83,24 +83,24 @@ class FaultFinder:
         )
 
         def usable(node: nodes.Node) -> bool:
-            return sound.clock is not None or not any(steps for _, steps in nodes.leaves(node))
+            return faultless.clock is not None or not any(steps for _, steps in nodes.leaves(node))
 
-        def adopt(**part: Any) -> Iterator[Error]:
-            nonlocal sound
-            if fault := self._fault(table, replace(sound, **part)):
+        def add_part(**part: Any) -> Iterator[Error]:
+            nonlocal faultless
+            if fault := self._fault(table, replace(faultless, **part)):
                 yield fault
             else:
-                sound = replace(sound, **part)
+                faultless = replace(faultless, **part)
 
         if plan.clock is not None:
-            yield from adopt(clock=plan.clock)
+            yield from add_part(clock=plan.clock)
         for condition in filter(usable, recipe.where):
-            yield from adopt(where=(*sound.where, condition.label))
+            yield from add_part(where=(*faultless.where, condition.label))
         for key in ("weights", "cluster"):
             if getattr(plan, key) is not None:
-                yield from adopt(**{key: getattr(plan, key)})
+                yield from add_part(**{key: getattr(plan, key)})
         if table.site != self._target_name and usable(recipe.response):
-            yield from adopt(formula=f"{recipe.response.label} ~ 1")
+            yield from add_part(formula=f"{recipe.response.label} ~ 1")
 
         # A column that the study takes only as a category may mix numbers and words.
         forced = {
@@ -108,7 +108,7 @@ class FaultFinder:
         }
         names = {name: nodes.quoted(name, "`") for name, _ in recipe.leaves}
         entries = [f"C({e})" if name in forced | recipe.quoted else e for name, e in names.items()]
-        bad = dict(_bisect(entries, lambda some: self._fault(table, replace(sound, covariates=some))))
+        bad = dict(_bisect(entries, lambda some: self._fault(table, replace(faultless, covariates=some))))
         # A repeated time shows in every column, and is one fault.
         timed = [entry for entry, fault in bad.items() if isinstance(fault, RepeatedTimeError)]
         yield from (fault for entry, fault in bad.items() if entry not in timed[1:])
@@ -119,9 +119,10 @@ class FaultFinder:
             for node in recipe.factors
             if node.kind != "column" and usable(node) and all(name in good for name, _ in nodes.leaves(node))
         ]
-        # With the sound columns beside it, an expression is judged on the rows that a fit would keep.
+        # With the faultless columns beside it, an expression is judged on the rows that a fit would keep.
         faulty = _bisect(
-            expressions, lambda some: self._fault(table, replace(sound, covariates=(*good.values(), *some)))
+            expressions,
+            lambda some: self._fault(table, replace(faultless, covariates=(*good.values(), *some))),
         )
         yield from (fault for _, fault in faulty)
 

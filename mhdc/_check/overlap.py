@@ -1,9 +1,8 @@
 """How a source's covariates differ from the target's."""
 
-from typing import Any
-
 import numpy as np
 
+from mhdc._check.document import Difference, Gap
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.protocol import messages as m
@@ -27,7 +26,7 @@ class TargetScale:
         self._sds = np.sqrt(np.where(varies(shares, variances), variances, np.inf))
         self._variables = {node.label: nodes.unlag(node)[0].label for node in recipe_of(plan).covariates}
 
-    def differences(self, source: Sample) -> list[dict[str, Any]]:
+    def differences(self, source: Sample) -> list[Difference]:
         """(source's mean − target's) / target's SD, worst first, for a variable's worst lag or level."""
         if not len(source.weights):
             return []
@@ -39,16 +38,15 @@ class TargetScale:
             for feature in covariate.features
             if np.isfinite(self._sds[feature]) and np.isfinite(distance[feature])
         ]
-        worst: dict[str, dict[str, Any]] = {}
+        worst: dict[str, Difference] = {}
         for feature, variable in sorted(features, key=lambda pair: -abs(distance[pair[0]])):
-            entry = {"covariate": design.features[feature], "difference": float(distance[feature])}
-            worst.setdefault(variable, entry)
+            worst.setdefault(variable, Difference(design.features[feature], float(distance[feature])))
         return list(worst.values())
 
-    def gaps(self, source: m.SourceProfile) -> list[dict[str, Any]]:
+    def gaps(self, source: m.SourceProfile) -> list[Gap]:
         """Where the target has rows and the source has none, largest first."""
         target = self._profile
         gaps = find_gaps(
             self._rows.cells, target.shares, source.empty, target.summary.size, source.summary.size
         )
-        return [{"where": gap.description, "share": gap.share, "large": bool(gap.large)} for gap in gaps]
+        return [Gap(gap.description, gap.share, bool(gap.large)) for gap in gaps]

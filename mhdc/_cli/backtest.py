@@ -22,7 +22,7 @@ def backtest(
 ) -> None:
     """Check on your own network whether calibration helps.
 
-    Each source in turn plays the target, with its response hidden, and the estimates and their intervals
+    Each source in turn is the target, with its response hidden, and the estimates and their intervals
     are compared with the site's own fit. With --scheduler, the sites' rows are sent to the workers.
     """
     loaded = load_study(study, data, methods, variance, seed, out)
@@ -33,10 +33,10 @@ def backtest(
 
     with cluster_at(scheduler) as cluster, progress_line() as progress:
         document = run(loaded, jobs=jobs, progress=progress, cluster=cluster)
-    if document["warnings"]:
-        print(describe_warnings(document["warnings"]), file=sys.stderr)
+    if document.warnings:
+        print(describe_warnings(document.warnings), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
     store(document, out)
-    if not document["turns"]["scored"]:
-        site, turn = next(iter(document["targets"].items()))
-        raise EstimationError(f"No turn could be scored. At {site}, for one: {turn['failure']}")
+    if not document.turns.scored:
+        site, turn = next(iter(document.targets.items()))
+        raise EstimationError(f"No turn could be scored. At {site}, for one: {turn.failure}")

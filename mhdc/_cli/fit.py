@@ -3,13 +3,14 @@
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
 from mhdc._cli.results import deliver, prepare
 from mhdc._progress import progress_line
 
 if TYPE_CHECKING:
+    from mhdc._result.document import FitDocument
     from mhdc_core.study.study import Study
 
 
@@ -29,7 +30,7 @@ def fit(
 
     with progress_line() as progress:
         result = fit_study(loaded, progress, jobs)
-    deliver(result.to_dict(), as_json, out)
+    deliver(result._document, as_json, out)
 
 
 def rehearse(
@@ -65,7 +66,7 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="mhdc-demo-") as folder:
         network = write_network(Path(folder), abs(seed or 0))
         document = _rehearse(load_study(network.study, None, methods, variance, seed, out))
-    document |= {"simulated": True, "truth": network.truth.tolist()}
+    document.simulated, document.truth = True, network.truth.tolist()
     deliver(document, as_json, out, beside_truth(document, network.truth))
 
 
@@ -85,7 +86,7 @@ def load_study(
     return study
 
 
-def _rehearse(study: "Study") -> dict[str, Any]:
+def _rehearse(study: "Study") -> "FitDocument":
     from mhdc._rehearse import rehearse as run
     from mhdc._sizing import judge_files
     from mhdc_core.methods.registry import check_federated

@@ -65,7 +65,7 @@ def check(study: StudyPath, data: Data = None, as_json: Json = False) -> None:
     if as_json:
         sys.stdout.write(to_json(document))
     elif summary := summarise(document):
-        print(f"{summary}\n" if document["problems"] else summary)
-    if document["problems"]:
+        print(f"{summary}\n" if document.problems else summary)
+    if document.problems:
         print(describe_problems(document), file=sys.stderr)
-    raise typer.Exit(document["exit_status"])
+    raise typer.Exit(document.exit_status)

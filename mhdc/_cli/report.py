@@ -26,10 +26,10 @@ def report(
     from mhdc._result.loading import locate, no_result, read_document
 
     file = locate(file)
-    document = read_document(file)
+    document, stored = read_document(file)
     try:
         files = drawn_files(document)
-        inputs = [file, *map(Path, recorded_paths(document.get("study", {})))]
+        inputs = [file, *map(Path, recorded_paths(stored.get("study", {})))]
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         # Reading checks each part's type. Only drawing finds every way in which they can contradict.
         raise no_result(file, f"it is damaged ({error!r})") from None

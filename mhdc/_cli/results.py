@@ -3,11 +3,14 @@
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mhdc._output import check_output, write_output
 from mhdc._report.files import NAMES, all_files
 from mhdc._report.files import to_json as to_json
+
+if TYPE_CHECKING:
+    from mhdc._result.document import FitDocument
 
 
 def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None:
@@ -15,21 +18,20 @@ def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None
         check_output(out, NAMES[kind], inputs)
 
 
-def deliver(document: dict[str, Any], as_json: bool, out: Path | None, postscript: str = "") -> None:
+def deliver(document: "FitDocument", as_json: bool, out: Path | None, postscript: str = "") -> None:
     """Print first, so that the estimates are not lost if the files cannot be written."""
-    from mhdc._result.sentences import lesser_warnings
     from mhdc._result.summary import describe_warnings, summarise
 
     if as_json:
         sys.stdout.write(to_json(document))
     else:
         print("\n\n".join(filter(None, [summarise(document, with_warnings=False), postscript])))
-    if warnings := describe_warnings(document["warnings"] if as_json else lesser_warnings(document)):
+    if warnings := describe_warnings(document.warnings if as_json else document.lesser_warnings):
         print(f"\n{warnings}", file=sys.stderr)
     store(document, out)
 
 
-def store(document: dict[str, Any], out: Path | None) -> None:
+def store(document: object, out: Path | None) -> None:
     if out is not None:
         write_files(out, all_files(document))
 

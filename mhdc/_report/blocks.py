@@ -10,7 +10,7 @@ from mhdc._report.charts import Figure
 class Verdict:
     heading: str
     paragraphs: Sequence[str]
-    wary: bool = False
+    caution: bool = False
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Finding:
     question: str
     answer: str
     reason: str
-    wary: bool = False
+    caution: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """The estimates: the headline's table, the forest plot, the test and the naive fit."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from mhdc._report.blocks import Block, Finding, Table
 from mhdc._report.charts import (
     COMBINED,
     HEADLINE,
-    NAIVE,
+    NAIVE_FIT,
     SINGLE,
     TRANSPORT,
     Chart,
@@ -16,8 +16,11 @@ from mhdc._report.charts import (
     Style,
     signed,
 )
-from mhdc._report.wording import amount, chance, describe_method, interval, kind_of
-from mhdc._result.sentences import describe_scale, describe_statistic, describe_test, rejected
+from mhdc._report.wording import amount, chance, describe_method, interval
+from mhdc._result import sentences
+from mhdc._result.document import FitDocument, Interval, method_of
+from mhdc_core.methods.method import Label
+from mhdc_core.methods.naive import NAIVE
 from mhdc_core.stats.inference.estimates import TEST_LEVEL
 from mhdc_core.wording import count
 
@@ -26,119 +29,98 @@ _FOREST_ROWS = 2000
 _DRIVERS = 8
 
 
-def coefficients(document: dict[str, Any], method: str, with_transport: bool) -> Table:
-    """The interval to report comes first."""
-    estimate = document["estimates"].get(method) or document[method]
-    transport, errors = document["transport"] if with_transport else None, estimate["se"]
-    sampling = {
-        "SE": [amount(se, se) for se in errors],
-        f"95% {'sampling ' * bool(transport)}interval": _intervals(estimate, errors),
-    }
-    wide = {"95% transport interval": _intervals(transport, errors)} if transport else {}
-    columns = {"Term": document["terms"], "Estimate": list(map(amount, estimate["coef"], errors))}
-    columns |= wide | sampling if rejected(document) else sampling | wide
-    if "truth" in document:
-        columns["Truth"] = list(map(amount, document["truth"], errors))
+def coefficients(document: FitDocument, method: str, with_transport: bool) -> Table:
+    columns = sentences.coefficient_columns(document, method, with_transport, "SE", amount)
+    if document.truth:
+        columns["Truth"] = list(map(amount, document.truth, document.intervals[method].se))
     rows = list(zip(*columns.values(), strict=True))
-    return Table(f"Estimates by {method}", list(columns), rows, note=describe_scale(document))
+    return Table(f"Estimates by {method}", list(columns), rows, note=sentences.describe_scale(document))
 
 
-def _intervals(estimate: dict[str, Any], errors: list[float]) -> list[str]:
-    return [interval(estimate, j, se) for j, se in enumerate(errors)]
-
-
-def forest(document: dict[str, Any], terms: list[str]) -> Figure:
-    estimates, headline = document["estimates"], document["estimates"][document["headline"]]
-    singles = [name for name in estimates if kind_of(name) == "hdc" and name != document["headline"]]
+def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
+    estimates, headline = document.estimates, document.main
+    singles = [name for name in estimates if Label.parse(name).source and name != document.headline]
     room = max(_FOREST_ROWS // len(terms), 5)
     charts = []
     for term in terms:
-        j = document["terms"].index(term)
-        by_distance = sorted(singles, key=lambda name: -abs(estimates[name]["coef"][j] - headline["coef"][j]))
-        hidden, se = set(by_distance[room:]), headline["se"][j]
+        j = document.terms.index(term)
+        by_distance = sorted(singles, key=lambda name: -abs(estimates[name].coef[j] - headline.coef[j]))
+        hidden, se = set(by_distance[room:]), headline.se[j]
         rows = [
             Row(
                 label,
-                [Mark(style, [each["coef"][j]], (each["lower"][j], each["upper"][j]))],
-                amount(each["coef"][j], se),
+                [Mark(style, [each.coef[j]], (each.lower[j], each.upper[j]))],
+                amount(each.coef[j], se),
                 interval(each, j, se),
                 strong=style is HEADLINE,
             )
             for label, style, each in _lines(document, [name for name in singles if name not in hidden])
         ]
-        truth = document["truth"][j] if "truth" in document else None
-        charts.append(Chart(term, rows, (headline["lower"][j], headline["upper"][j]), truth))
+        truth = document.truth[j] if document.truth else None
+        charts.append(Chart(term, rows, (headline.lower[j], headline.upper[j]), truth))
     names = {
         SINGLE: "One source (hdc)",
         HEADLINE: "Headline",
         TRANSPORT: "Transport interval",
         COMBINED: "Other method",
-        NAIVE: "Naive fit",
+        NAIVE_FIT: "Naive fit",
     }
     used = {style for _, style, _ in _lines(document, singles)}
     caption = "The shaded band is the headline's sampling interval."
-    caption += " The dashed line is the truth." * ("truth" in document)
+    if document.truth:
+        caption += " The dashed line is the truth."
     if len(singles) > room:
         caption += f" Each plot has the {room} sources furthest from the headline; estimates.csv has all."
     legend = {name: style for style, name in names.items() if style in used}
     return Figure(charts, "Estimate and 95% interval", caption, legend)
 
 
-def _lines(document: dict[str, Any], singles: list[str]) -> list[tuple[str, Style, dict[str, Any]]]:
-    estimates, headline = document["estimates"], document["headline"]
-    others = [name for name in estimates if name != headline and kind_of(name) != "hdc"]
+def _lines(document: FitDocument, singles: list[str]) -> list[tuple[str, Style, Interval]]:
+    estimates, headline = document.estimates, document.headline
+    others = [name for name in estimates if name != headline and not Label.parse(name).source]
     return [
-        *((name.removeprefix("hdc:"), SINGLE, estimates[name]) for name in singles),
+        *((Label.parse(name).source, SINGLE, estimates[name]) for name in singles),
         (headline, HEADLINE, estimates[headline]),
-        *([("transport", TRANSPORT, document["transport"])] if document["transport"] else []),
-        *((name, COMBINED, estimates[name]) for name in others if name != "naive"),
-        *((name, NAIVE, estimates[name]) for name in others if name == "naive"),
+        *([("transport", TRANSPORT, document.transport)] if document.transport else []),
+        *((name, COMBINED, estimates[name]) for name in others if name != NAIVE.name),
+        *((name, NAIVE_FIT, estimates[name]) for name in others if name == NAIVE.name),
     ]
 
 
-def glossary(document: dict[str, Any]) -> str:
-    kinds = dict.fromkeys(map(kind_of, document["estimates"]))
+def glossary(document: FitDocument) -> str:
+    kinds = dict.fromkeys(map(method_of, document.estimates))
     meanings = [f"{kind} is {describe_method(kind)}" for kind in kinds]
-    if document["transport"]:
+    if document.transport:
         meanings.append("the transport interval widens the headline's by the spread between the sources")
     return f"Here {'; '.join(meanings)}."
 
 
-def agreement(document: dict[str, Any]) -> Finding:
-    answer = "No" if rejected(document) else "No disagreement found" if document["test"] else "Not tested"
-    wary = rejected(document) or not document["test"]
-    return Finding("test", "Do the sources agree?", answer, describe_test(document), wary)
+def agreement(document: FitDocument) -> Finding:
+    answer = "No" if document.sources_disagree else "No disagreement found" if document.test else "Not tested"
+    caution = document.sources_disagree or not document.test
+    return Finding("test", "Do the sources agree?", answer, sentences.describe_test(document), caution)
 
 
-def agreement_evidence(document: dict[str, Any]) -> list[Block]:
-    test = document["test"]
+def agreement_evidence(document: FitDocument) -> list[Block]:
+    test = document.test
     if test is None:
         return []
-    drivers = test["drivers"]
-    sources = list(dict.fromkeys(driver["source"] for driver in drivers))
-    rest = "the mean of the other sources'"
-    if len(sources) == 2:
-        drivers, rest = [d for d in drivers if d["source"] == sources[0]], f"that of {sources[1]}"
+    drivers, sources = sentences.distinct_drivers(test), sentences.tested_sources(test)
+    rest = f"that of {sources[1]}" if len(sources) == 2 else "the mean of the other sources'"
     how = (
         "There were too few independent units for one joint test, so the p-value is the least of those "
-        f"below: {chance(test['p_value'])}."
+        f"below: {chance(test.p_value)}."
     )
-    if test["statistic"] is not None:
-        how = f"It gives {describe_statistic(test)}, and the p-value is {chance(test['p_value'])}."
-        if test["f_statistic"] is not None:
+    if test.statistic is not None:
+        how = f"It gives {sentences.describe_statistic(test)}, and the p-value is {chance(test.p_value)}."
+        if test.f_statistic is not None and test.p_value_chi2 is not None:
             how += (
-                f" That has a small-sample correction. The paper's T is {test['statistic']:.1f}, and its χ² "
-                f"reference, which rejects too often in small samples, gives {chance(test['p_value_chi2'])}."
+                f" That has a small-sample correction. The paper's T is {test.statistic:.1f}, and its χ² "
+                f"reference, which rejects too often in small samples, gives {chance(test.p_value_chi2)}."
             )
-    clear = sum(driver["p_value"] < TEST_LEVEL for driver in drivers)
+    clear = sum(driver.p_value < TEST_LEVEL for driver in drivers)
     rows = [
-        [
-            d["source"],
-            d["term"],
-            amount(d["difference"], d["se"]),
-            amount(d["se"], d["se"]),
-            chance(d["p_value"]),
-        ]
+        [d.source, d.term, amount(d.difference, d.se), amount(d.se, d.se), chance(d.p_value)]
         for d in drivers[:_DRIVERS]
     ]
     return [
@@ -156,20 +138,20 @@ def agreement_evidence(document: dict[str, Any]) -> list[Block]:
     ]
 
 
-def naive_finding(document: dict[str, Any]) -> Finding:
-    question, estimates = "What would the naive fit have said?", document["estimates"]
-    if document["headline"] == "naive":
+def naive_finding(document: FitDocument) -> Finding:
+    question, estimates = "What would the naive fit have said?", document.estimates
+    if document.headline == NAIVE.name:
         return Finding("forest", question, "It is the headline", "The table above is the naive fit.")
-    if "naive" not in estimates:
-        if "naive" in document["study"].get("methods", ()):
+    if NAIVE.name not in estimates:
+        if NAIVE.name in document.study.get("methods", ()):
             return Finding("warnings", question, "It could not be fitted", "The warnings say why.", True)
         return Finding("methods", question, "Not run", "Add naive to the methods to see it.")
-    headline, naive, terms = estimates[document["headline"]], estimates["naive"]["coef"], document["terms"]
+    headline, naive, terms = estimates[document.headline], estimates[NAIVE.name].coef, document.terms
     outside = _outside(headline, naive)
     gaps = _naive_gaps(document)
     j = max(range(len(terms)), key=lambda j: abs(gaps[j] or 0))
-    se, gap = headline["se"][j], gaps[j]
-    values = f"{amount(naive[j], se)} instead of {amount(headline['coef'][j], se)}"
+    se, gap = headline.se[j], gaps[j]
+    values = f"{amount(naive[j], se)} instead of {amount(headline.coef[j], se)}"
     values += "" if gap is None else f", a gap of {abs(gap):.1f} standard errors"
     reason = f"It gives {values}, which is {'outside' if outside else 'inside'} the sampling interval."
     if len(terms) > 1:
@@ -179,33 +161,33 @@ def naive_finding(document: dict[str, Any]) -> Finding:
         )
     if (
         outside
-        and rejected(document)
-        and document["transport"]
-        and not _outside(document["transport"], naive)
+        and document.sources_disagree
+        and document.transport
+        and not _outside(document.transport, naive)
     ):
-        reason += f" It is inside the transport interval{' for every term' * (len(terms) > 1)}."
+        reason += f" It is inside the transport interval{' for every term' if terms[1:] else ''}."
     return Finding("naive", question, "Something else" if outside else "Nothing clearly different", reason)
 
 
-def _outside(estimate: dict[str, Any], values: list[float]) -> int:
-    return sum(not a <= x <= b for a, x, b in zip(estimate["lower"], values, estimate["upper"], strict=True))
+def _outside(estimate: Interval, values: list[float]) -> int:
+    return sum(not a <= x <= b for a, x, b in zip(estimate.lower, values, estimate.upper, strict=True))
 
 
-def naive_evidence(document: dict[str, Any]) -> list[Block]:
-    name, naive = document["headline"], document["estimates"].get("naive")
-    if naive is None or name == "naive":
+def naive_evidence(document: FitDocument) -> list[Block]:
+    name, naive = document.headline, document.estimates.get(NAIVE.name)
+    if naive is None or name == NAIVE.name:
         return []
-    headline = document["estimates"][name]
+    headline = document.estimates[name]
     rows = [
         [
             term,
-            amount(headline["coef"][j], se),
-            amount(naive["coef"][j], se),
+            amount(headline.coef[j], se),
+            amount(naive.coef[j], se),
             interval(naive, j, se),
             "" if gap is None else signed(f"{gap:+.1f}"),
         ]
         for j, (term, se, gap) in enumerate(
-            zip(document["terms"], headline["se"], _naive_gaps(document), strict=True)
+            zip(document.terms, headline.se, _naive_gaps(document), strict=True)
         )
     ]
     return [
@@ -220,10 +202,10 @@ def naive_evidence(document: dict[str, Any]) -> list[Block]:
     ]
 
 
-def _naive_gaps(document: dict[str, Any]) -> list[float | None]:
+def _naive_gaps(document: FitDocument) -> list[float | None]:
     """None for a term that was fitted without error."""
-    headline, naive = (document["estimates"][name] for name in (document["headline"], "naive"))
+    headline, naive = (document.estimates[name] for name in (document.headline, NAIVE.name))
     return [
         (other - coef) / se if se > 1e-9 * abs(coef) else None
-        for other, coef, se in zip(naive["coef"], headline["coef"], headline["se"], strict=True)
+        for other, coef, se in zip(naive.coef, headline.coef, headline.se, strict=True)
     ]

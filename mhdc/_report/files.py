@@ -9,6 +9,8 @@ from mhdc_core.wording import as_unicode
 if TYPE_CHECKING:
     import polars
 
+    from mhdc._result.document import FitDocument
+
 REPORT = "report.html"
 # By kind of document. The first holds the document, and the others are drawn from it.
 NAMES = {
@@ -20,13 +22,24 @@ NAMES = {
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
-def to_json(document: dict[str, Any]) -> str:
+def to_plain(document: object) -> dict[str, Any]:
+    """A copy made of dicts, lists, text and numbers. An array has null for NaN."""
+    import msgspec
+    import numpy as np
+
+    data = msgspec.to_builtins(document, enc_hook=lambda x: np.where(x == x, x, np.array(None)).tolist())
+    return dict(json.loads(json.dumps(data)))
+
+
+def to_json(document: object) -> str:
     # Other readers of JSON, and ours, refuse the escapes that Python gives bytes that are not UTF-8.
-    text = as_unicode(json.dumps(document, ensure_ascii=False))
+    text = as_unicode(json.dumps(to_plain(document), ensure_ascii=False))
     return json.dumps(json.loads(text), indent=1, allow_nan=False) + "\n"
 
 
-def all_files(document: dict[str, Any]) -> dict[str, str]:
+def all_files(document: Any, stored: dict[str, Any] | None = None) -> dict[str, str]:
+    """`stored` is the plain data that `document` was read from, which may have further keys."""
+    data = stored or to_plain(document)
     try:
         drawn = drawn_files(document)
     except Exception as error:
@@ -35,39 +48,38 @@ def all_files(document: dict[str, Any]) -> dict[str, str]:
             f"The report could not be drawn ({error!r}), so no file was written. The estimates are not "
             "affected: keep them with --json, or in Python with to_dict()."
         ) from error
-    return {NAMES[document["kind"]][0]: to_json(document), **drawn}
+    return {NAMES[data["kind"]][0]: to_json(data), **drawn}
 
 
-def drawn_files(document: dict[str, Any]) -> dict[str, str]:
+def drawn_files(document: Any) -> dict[str, str]:
     from mhdc._report.markup import render_page
 
-    if document["kind"] == "backtest":
-        from mhdc._report.backtest_page import backtest_page
-
-        return {REPORT: render_page(backtest_page(document), document["version"])}
-    if document["kind"] == "simulation":
+    if isinstance(document, dict):
         from mhdc._report.simulation_page import simulation_page
 
         return {REPORT: render_page(simulation_page(cast(Any, document)), document["version"])}
+    if document.kind == "backtest":
+        from mhdc._report.backtest_page import backtest_page
+
+        return {REPORT: render_page(backtest_page(document), document.version)}
     from mhdc._report.fit_page import fit_page
     from mhdc._result.tables import balance_table
 
     return {
         "estimates.csv": _csv(_estimates_table(document)),
         "balance.csv": _csv(balance_table(document)),
-        REPORT: render_page(fit_page(document), document["version"]),
+        REPORT: render_page(fit_page(document), document.version),
     }
 
 
-def _estimates_table(document: dict[str, Any]) -> "polars.DataFrame":
+def _estimates_table(document: "FitDocument") -> "polars.DataFrame":
     import polars as pl
 
     from mhdc._result.estimate import Estimate
 
-    methods = [*document["estimates"], *["transport"] * bool(document["transport"])]
     return pl.concat(
         Estimate(document, method).tidy().select(pl.lit(method).alias("method"), pl.all())
-        for method in methods
+        for method in document.intervals
     )
 
 

@@ -1,19 +1,21 @@
 """The report of one fit."""
 
-from typing import Any
-
 from mhdc._report import balance, estimates
 from mhdc._report.blocks import Block, Page, Section, Verdict, bullets
 from mhdc._report.methods import CITATION, describe_estimand, methods_paragraph
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
-from mhdc._report.wording import amount, describe_method, interval, kind_of, target_of
-from mhdc._result.sentences import describe_trust, lesser_warnings, rejected, sites_lacking, sources_behind
+from mhdc._report.wording import amount, describe_method, interval, target_of
+from mhdc._result.document import FitDocument, method_of
+from mhdc._result.sentences import describe_trust
+from mhdc_core.methods.aipw import AIPW
+from mhdc_core.methods.hc import HC
+from mhdc_core.methods.naive import NAIVE
 from mhdc_core.wording import count, listed
 
 
-def fit_page(document: dict[str, Any]) -> Page:
+def fit_page(document: FitDocument) -> Page:
     document = without_folders(document)
     findings = [
         balance.comparability(document),
@@ -21,12 +23,12 @@ def fit_page(document: dict[str, Any]) -> Page:
         estimates.agreement(document),
         estimates.naive_finding(document),
     ]
-    table = estimates.coefficients(document, document["headline"], with_transport=True)
-    forest = estimates.forest(document, document["terms"])
+    table = estimates.coefficients(document, document.headline, with_transport=True)
+    forest = estimates.forest(document, document.terms)
     sections = [
-        Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].wary), table]),
+        Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].caution), table]),
         Section("questions", "What a reviewer will ask", findings),
-        Section("warnings", "Warnings", [bullets("", lesser_warnings(document))]),
+        Section("warnings", "Warnings", [bullets("", document.lesser_warnings)]),
         Section("forest", "Every estimate", [estimates.glossary(document), forest]),
         Section("sites", "The sites", site_evidence(document)),
         Section("balance", "Balance", _balance(document)),
@@ -35,85 +37,85 @@ def fit_page(document: dict[str, Any]) -> Page:
         Section("naive", "The naive fit", estimates.naive_evidence(document)),
         Section("federation", "What left each site", disclosure(document)),
         Section("methods", "Methods", [methods_paragraph(document), CITATION]),
-        Section(
-            "settings", "To run it again", rerun(document, "rehearse" if document["federation"] else "fit")
-        ),
+        Section("settings", "To run it again", rerun(document)),
     ]
-    kicker = f"Estimates for {target_of(document)}" + ", from simulated data" * bool(
-        document.get("simulated")
-    )
-    return Page(kicker, document["study"]["formula"], sections)
+    kicker = f"Estimates for {target_of(document)}{', from simulated data' if document.simulated else ''}"
+    return Page(kicker, document.formula, sections)
 
 
-def _lead(document: dict[str, Any]) -> list[Block]:
-    headline, target = document["headline"], target_of(document)
-    sources, estimate = sources_behind(document, headline), document["estimates"][headline]
-    wide = rejected(document) and document["transport"]
-    reported, kind = wide or estimate, f"95% {'transport ' * bool(wide)}interval"
-    subject, terms = f"{describe_estimand(document)} at {target}", document["terms"]
-    values = [amount(coef, se) for coef, se in zip(estimate["coef"], estimate["se"], strict=True)]
-    if terms == ["Intercept"]:
-        span = interval(reported, 0, estimate["se"][0])
+def _lead(document: FitDocument) -> list[Block]:
+    headline, target = document.headline, target_of(document)
+    sources, estimate = document.main.sources, document.main
+    wide = document.transport if document.sources_disagree else None
+    reported, kind = wide or estimate, "95% transport interval" if wide else "95% interval"
+    subject, terms = f"{describe_estimand(document)} at {target}", document.terms
+    values = [amount(coef, se) for coef, se in zip(estimate.coef, estimate.se, strict=True)]
+    if terms == ("Intercept",):
+        span = interval(reported, 0, estimate.se[0])
         answer = f"The estimate of {subject} is {values[0]}, with a {kind} of {span}."
     else:
         clear = [
             f"{term} ({values[j]})"
             for j, term in enumerate(terms)
-            if term != "Intercept" and not reported["lower"][j] <= 0 <= reported["upper"][j]
+            if term != "Intercept" and not reported.lower[j] <= 0 <= reported.upper[j]
         ]
         aside = "Apart from the intercept, the" if "Intercept" in terms else "The"
         answer = f"This is {subject}. {aside} {kind} excludes zero for {listed(clear, 6) or 'no term'}."
     return [
         answer,
         f"No response from {target} was used. The estimate borrows from "
-        f"{sources[0] if len(sources) == 1 else count(len(sources), 'source')} by {kind_of(headline)}: "
-        f"{describe_method(kind_of(headline))}.",
+        f"{sources[0] if len(sources) == 1 else count(len(sources), 'source')} by {method_of(headline)}: "
+        f"{describe_method(method_of(headline))}.",
         "The data are simulated, so the truth is known: it is least squares on the target's own response, "
-        "which no estimator saw." * ("truth" in document),
+        "which no estimator saw."
+        if document.truth
+        else None,
     ]
 
 
-def _trust(document: dict[str, Any], unbalanced: bool) -> Verdict:
+def _trust(document: FitDocument, unbalanced: bool) -> Verdict:
     assumption = (
-        f"The {'sampling ' * bool(document['transport'])}intervals allow for chance alone. They hold only if "
+        f"The {'sampling ' if document.transport else ''}intervals allow for chance alone. They hold only if "
         "the response depends on the covariates in the same way at the target as where it was measured"
     )
-    if rejected(document):
+    if document.sources_disagree:
         heading, text = "the sources disagree", describe_trust(document)
-    elif document["test"] is None:
+    elif document.test is None:
         heading, text = "the main assumption is untested", f"{assumption}, and nothing here checks that."
     else:
         heading = "no disagreement between the sources was found"
         text = f"{assumption}, which agreement between sources cannot prove."
-        if document["transport"]:
+        if document.transport:
             text += " The transport interval also allows for differences between sites."
     cautions = []
-    if document["headline"] == "naive":
+    if document.headline == NAIVE.name:
         cautions.append("The naive fit ignores how the sites' covariates differ, and so do its intervals.")
-    elif not document["balance"]["covariates"]:
+    elif not document.balance.covariates:
         cautions.append("With no covariates, nothing was adjusted for.")
     elif unbalanced:
         cautions.append(
             "The weights left clear gaps in some means, so the estimate leans on its models there."
         )
-    if document["caveats"] and not rejected(document):
+    if document.caveats and not document.sources_disagree:
         heading = "the estimate needs care"
-    wary = rejected(document) or document["test"] is None or bool(cautions or document["caveats"])
-    if lacking := sites_lacking(document):
+    caution = document.sources_disagree or document.test is None or bool(cautions or document.caveats)
+    if lacking := document.sites_lacking:
         cautions.append(f"The estimate leaves out {count(len(lacking), 'site')}.")
-    if lesser := lesser_warnings(document):
+    if lesser := document.lesser_warnings:
         cautions.append(f"Read the {count(len(lesser), 'warning').removeprefix('1 ')} below.")
-    return Verdict(f"How far to trust it: {heading}", [*document["caveats"], text, " ".join(cautions)], wary)
+    return Verdict(f"How far to trust it: {heading}", [*document.caveats, text, " ".join(cautions)], caution)
 
 
-def _balance(document: dict[str, Any]) -> list[Block]:
+def _balance(document: FitDocument) -> list[Block]:
     figure = balance.love_plot(document)
     if figure is None:
         return []
-    kind = kind_of(balance.headline_weightings(document)[0])
+    kind = method_of(balance.headline_weightings(document)[0])
     text = "The weights hold each covariate within a tolerance of the target's mean, and not exactly at it."
-    if kind == "aipw":
+    if kind == AIPW.name:
         text = "These weights are density ratios, and are not constrained to match the target's means."
-    elif kind != "hc":
+    elif kind != HC.name:
         text += " The debiasing step corrects for the gaps that remain, as far as its model of them is right."
-    return [text + " The headline does not use these weights." * (document["headline"] == "naive"), figure]
+    if not document.headline_fits:
+        text += " The headline does not use these weights."
+    return [text, figure]

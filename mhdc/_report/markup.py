@@ -4,14 +4,14 @@ import base64
 import hashlib
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 
 from mhdc._report.blocks import Block, Page, Section, Table, bullets
 from mhdc._report.charts import BAND, Figure
 from mhdc._report.estimates import coefficients
-from mhdc._result.sentences import describe_excluded, describe_test, describe_trust, lesser_warnings, rejected
+from mhdc._result.document import FitDocument
+from mhdc._result.sentences import describe_excluded, describe_test_and_trust
 from mhdc._text import printable
 
 
@@ -52,13 +52,12 @@ def render_page(page: Page, version: str) -> str:
     return printable(html)
 
 
-def notebook_table(document: dict[str, Any], method: str, whole: bool) -> str:
+def notebook_table(document: FitDocument, method: str, whole: bool) -> str:
     """One method's coefficients. The `whole` result adds the test, the sites left out and the warnings."""
     blocks: list[Block] = [coefficients(document, method, with_transport=whole)]
     if whole:
-        verdict = describe_test(document) + f" {describe_trust(document)}" * rejected(document)
-        blocks.insert(0 if rejected(document) else 1, verdict)
-        blocks.append(bullets("", [*describe_excluded(document["excluded"]), *lesser_warnings(document)]))
-        blocks[:0] = [f"Caution: {caveat}" for caveat in document["caveats"]]
-    title = f"{document['target']}: {document['study']['formula']}"
+        blocks.insert(0 if document.sources_disagree else 1, describe_test_and_trust(document))
+        blocks.append(bullets("", [*describe_excluded(document.excluded), *document.lesser_warnings]))
+        blocks[:0] = [f"Caution: {caveat}" for caveat in document.caveats]
+    title = f"{document.target}: {document.formula}"
     return printable(_environment().get_template("notebook.html").render(title=title, blocks=blocks))

@@ -12,6 +12,7 @@ from mhdc._report.balance import love_plot
 from mhdc._report.charts import BAND, Chart, Figure, Style
 from mhdc._report.estimates import forest
 from mhdc._report.weights import weight_plot
+from mhdc._result.document import FitDocument
 from mhdc_core.errors import InputError
 from mhdc_core.wording import listed
 
@@ -19,7 +20,7 @@ _ACROSS = 3
 _LABEL_WIDTH = 28
 
 
-def plot(document: dict[str, Any], kind: str, term: str | None, ax: Axes | None) -> Any:
+def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) -> Any:
     figure = _choose(document, kind, term)
     charts, lettering = figure.charts, _Lettering(figure)
     if ax is not None and len(charts) > 1:
@@ -38,8 +39,8 @@ def plot(document: dict[str, Any], kind: str, term: str | None, ax: Axes | None)
     return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
 
 
-def _choose(document: dict[str, Any], kind: str, term: str | None) -> Figure:
-    terms = document["terms"]
+def _choose(document: FitDocument, kind: str, term: str | None) -> Figure:
+    terms = document.terms
     if kind not in ("forest", "balance", "weights"):
         raise InputError(f"There is no plot called {kind!r}. The kinds are forest, balance and weights.")
     if term is not None and kind != "forest":
@@ -125,7 +126,8 @@ class _Lettering:
             # Last Resort claims every letter, and draws a box for each.
             if font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort"):
                 rest = _lacking(self._lacking, font.fname)
-                families += [font.name] * (rest != self._lacking)
+                if rest != self._lacking:
+                    families.append(font.name)
                 self._lacking = rest
         self.options: dict[str, Any] = {"parse_math": False, "usetex": False, "fontfamily": families}
 

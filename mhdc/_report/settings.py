@@ -3,10 +3,16 @@
 import re
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
+from typing import Any, TypeVar
+
+from msgspec.structs import replace
 
 from mhdc._report.blocks import Block, Code
+from mhdc._result.backtest_document import BacktestDocument
+from mhdc._result.document import FitDocument
 from mhdc_core.study import toml_text
+
+_Document = TypeVar("_Document", FitDocument, BacktestDocument)
 
 
 def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
@@ -29,9 +35,9 @@ def _short_names(paths: list[str]) -> dict[str, str]:
     return names
 
 
-def without_folders(document: dict[str, Any]) -> dict[str, Any]:
+def without_folders(document: _Document) -> _Document:
     """The document with short names for its files, in the study and in any message that quotes one."""
-    study = deepcopy(document["study"])
+    study = deepcopy(document.study)
     names = _short_names(recorded_paths(study))
     for entry in _entries(study):
         entry.update({"file": names[entry["file"]]} if "file" in entry else {})
@@ -41,17 +47,13 @@ def without_folders(document: dict[str, Any]) -> dict[str, Any]:
             message = message.replace(path, names[path])
         return message
 
-    changed = {
-        "study": study,
-        "warnings": list(map(shorten, document["warnings"])),
-        "excluded": {site: shorten(reason) for site, reason in document["excluded"].items()},
-    }
-    if "targets" in document:
-        changed["targets"] = {
-            site: turn | {"failure": turn["failure"] and shorten(turn["failure"])}
-            for site, turn in document["targets"].items()
+    if isinstance(document, BacktestDocument):
+        turns = {
+            site: replace(t, failure=t.failure and shorten(t.failure)) for site, t in document.targets.items()
         }
-    return document | changed
+        document = replace(document, targets=turns)
+    excluded = {site: shorten(reason) for site, reason in document.excluded.items()}
+    return replace(document, study=study, warnings=tuple(map(shorten, document.warnings)), excluded=excluded)
 
 
 def _study_file(study: dict[str, Any]) -> Code:
@@ -73,30 +75,34 @@ def _value(value: object) -> str:
     return toml_text.string(value) if isinstance(value, str) else str(value).lower()
 
 
-def rerun(document: dict[str, Any], command: str) -> list[Block]:
-    study, version = document["study"], document["version"]
-    if document.get("simulated"):
+def rerun(document: FitDocument | BacktestDocument) -> list[Block]:
+    study, version = document.study, document.version
+    fit = document if isinstance(document, FitDocument) else None
+    federated = fit is not None and fit.federation is not None
+    command = "rehearse" if federated else document.kind
+    if fit and fit.simulated:
         methods = "".join(f" --method {method}" for method in study["methods"])
         return [
             f"With mhdc {version}, this makes the same data and fits the study below.",
-            Code(f"mhdc demo --seed {document['seed']} --variance {document['variance']}{methods}"),
+            Code(f"mhdc demo --seed {fit.seed} --variance {fit.variance}{methods}"),
             _study_file(study),
         ]
     notes = [f"Save the settings below as study.toml, and run this with mhdc {version}."]
     paths = recorded_paths(study)
-    notes += ["FOLDER holds the files that they name."] * bool(paths)
+    if paths:
+        notes.append("FOLDER holds the files that they name.")
     entries = [study["table"]] if "table" in study else [study["target"], *study["sources"].values()]
     if any("file" not in entry for entry in entries):
-        if document.get("federation"):
+        if federated:
             command = "coordinator run"
             notes.append("A site with no file here holds its own.")
         else:
             notes.append("Data that were given as frames have no file here: save each, and add its file.")
-    elif document.get("federation"):
+    elif federated:
         notes.append("On a real network, use mhdc coordinator run in its place.")
-    if document.get("learners"):
+    if fit and fit.learners:
         notes.append("The learners were Python objects, so give them to mhdc.fit again instead.")
     if "equation" in study:
         notes.append("The equation must be installed under its name, or be given to mhdc.fit as an object.")
-    data = " --data FOLDER" * bool(paths)
+    data = " --data FOLDER" if paths else ""
     return [" ".join(notes), Code(f"mhdc {command} study.toml{data} --out results"), _study_file(study)]

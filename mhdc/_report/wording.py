@@ -1,8 +1,7 @@
 """Numbers and names, as a page writes them."""
 
-from typing import Any
-
 from mhdc._report.charts import signed
+from mhdc._result.document import FitDocument, Interval
 from mhdc._text import number
 from mhdc_core.methods.registry import METHODS
 
@@ -12,21 +11,17 @@ def describe_method(name: str) -> str:
     return METHODS[name].description if name in METHODS else "a method that this installation lacks"
 
 
-def kind_of(estimate: str) -> str:
-    return estimate.partition(":")[0]
-
-
 def amount(value: float, se: float = 0.0) -> str:
     return signed(number(value, se))
 
 
-def interval(estimate: dict[str, Any], term: int, se: float) -> str:
-    return f"[{amount(estimate['lower'][term], se)}, {amount(estimate['upper'][term], se)}]"
+def interval(estimate: Interval, term: int, se: float) -> str:
+    return f"[{amount(estimate.lower[term], se)}, {amount(estimate.upper[term], se)}]"
 
 
 def chance(p_value: float) -> str:
     return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
-def target_of(document: dict[str, Any]) -> str:
-    return "the target" if document["target"] == "target" else str(document["target"])
+def target_of(document: FitDocument) -> str:
+    return "the target" if document.target == "target" else document.target

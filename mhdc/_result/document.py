@@ -1,97 +1,184 @@
-"""The result as plain data: what `--json`, `result.json` and `to_dict()` hold."""
+"""The result of a fit, as it is stored and as every reader takes it. Field names are the JSON's keys."""
 
 import math
-from dataclasses import fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from mhdc import __version__
-from mhdc_core.run.findings import Findings
-from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_core.methods.method import Label
+from mhdc_core.methods.registry import METHODS
+from mhdc_core.reasons import Reason
+from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
+from mhdc_core.stats.inference.estimates import Agreement, Estimate
+from mhdc_core.stats.sample import Layout
 from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.study import Study
-
-if TYPE_CHECKING:
-    from mhdc_coordinator.runs.traffic import Traffic
 
 FORMAT = 1
 
 
-def write_document(study: Study, found: Findings, traffic: "Traffic | None") -> dict[str, Any]:
+class Interval(Struct):
+    """One entry for each term, with 95% limits. A `df` of None stands for normal quantiles."""
+
+    coef: list[float]
+    se: list[float]
+    lower: list[float]
+    upper: list[float]
+    vcov: list[list[float]]
+    df: list[Annotated[float, Meta(gt=0)] | None]
+
+    @classmethod
+    def of(cls, estimate: Estimate, **more: Any) -> Self:
+        lower, upper = estimate.interval()
+        vcov = ((estimate.vcov + estimate.vcov.T) / 2).tolist()
+        df = [dof if math.isfinite(dof) else None for dof in estimate.dof.tolist()]
+        return cls(
+            estimate.coef.tolist(), estimate.se.tolist(), lower.tolist(), upper.tolist(), vcov, df, **more
+        )
+
+    def as_estimate(self) -> Estimate:
+        dof = [math.inf if value is None else value for value in self.df]
+        return Estimate(np.array(self.coef), np.array(self.vcov), np.array(dof))
+
+
+class MethodEstimate(Interval):
+    sources: tuple[str, ...]
+
+
+class Tuning(Struct):
+    solver: str
+    min_count: int
+    folds: int
+    bandwidth: float | None
+    block_seconds: int | None
+
+
+class StudyKeys:
+    """For a document that holds its study, with the keys of a study file."""
+
+    __slots__ = ()
+    study: dict[str, Any]
+
+    @property
+    def formula(self) -> str:
+        return str(self.study["formula"])
+
+    @property
+    def family(self) -> str:
+        return str(self.study.get("family", "linear"))
+
+
+class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
+    """A field with a default may be absent: older files lack `failures`, and only the demo has a `truth`."""
+
+    format: int
+    kind: str
+    version: str
+    target: str
+    terms: Annotated[tuple[str, ...], Meta(min_length=1)]
+    headline: str
+    variance: str
+    estimates: dict[str, MethodEstimate]
+    transport: Interval | None
+    test: Agreement | None
+    sites: dict[str, SiteRecord]
+    excluded: dict[str, str]
+    warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
+    federation: Traffic | None
+    covariates: tuple[str, ...]
+    learners: dict[str, str]
+    seed: int
+    tuning: Tuning
+    fits: dict[str, FitRecord]
+    balance: Balance
+    layout: Layout
+    study: dict[str, Any]
+    failures: dict[str, Reason] | None = None
+    simulated: bool = False
+    truth: list[float] | None = None
+
+    @property
+    def main(self) -> MethodEstimate:
+        """The headline's estimate."""
+        return self.estimates[self.headline]
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """Every estimate, and the transport interval if there is one."""
+        return {**self.estimates, **({"transport": self.transport} if self.transport else {})}
+
+    @property
+    def sources_disagree(self) -> bool:
+        return self.test is not None and self.test.rejects
+
+    @property
+    def sites_lacking(self) -> list[str]:
+        """Those that were left out of the headline."""
+        return [name for name in self.excluded if name not in self.main.sources]
+
+    @property
+    def lesser_warnings(self) -> list[str]:
+        return [warning for warning in self.warnings if warning not in self.caveats]
+
+    @property
+    def headline_fits(self) -> dict[str, FitRecord]:
+        """Empty if the headline's method does not weight the rows."""
+        return self.fits_of(self.headline)
+
+    def fits_of(self, name: str) -> dict[str, FitRecord]:
+        """The calibration fits of the method that computes the estimate `name`."""
+        method = method_of(name)
+        computing = METHODS[method].computed_by if method in METHODS else ""
+        return {each: fit for each, fit in self.fits.items() if method_of(each) == (computing or method)}
+
+    def rows_behind(self, name: str) -> int:
+        """The source rows in an estimate or a fit."""
+        source = Label.parse(name).source
+        return sum(self.sites[each].rows for each in ([source] if source else self.estimates[name].sources))
+
+    def site_label(self, site: str) -> str:
+        return f"{site} (target)" if site == self.target != "target" else site
+
+
+def method_of(name: str) -> str:
+    """The method behind an estimate or a fit, such as "hdc" for "hdc:Dongsi"."""
+    return Label.parse(name).method
+
+
+def write_document(study: Study, found: Findings, traffic: Traffic | None) -> FitDocument:
     learners = study.plan.learners if isinstance(study.plan, LocalPlan) else {}
-    federation = None
-    if traffic is not None:
-        federation = {"rounds": traffic.rounds, "bytes": traffic.bytes, "sent": dict(traffic.sent)}
-    return {
-        "format": FORMAT,
-        "kind": "fit",
-        "version": __version__,
-        "target": found.target,
-        "terms": list(found.terms),
-        "headline": found.headline,
-        "variance": found.variance,
-        "estimates": {
-            name: write_estimate(estimate) | {"sources": list(found.behind[name])}
-            for name, estimate in found.estimates.items()
+    tuning = found.plan.tuning
+    return FitDocument(
+        format=FORMAT,
+        kind="fit",
+        version=__version__,
+        target=found.target,
+        terms=found.terms,
+        headline=found.headline,
+        variance=found.variance,
+        estimates={
+            name: MethodEstimate.of(e, sources=found.behind[name]) for name, e in found.estimates.items()
         },
-        "transport": None if found.transport is None else write_estimate(found.transport),
-        "test": _plain(found.test),
-        "sites": {
-            name: {
-                "rows": site.rows,
-                "dropped": sum(site.dropped.values()),
-                "effective_size": site.effective_size,
-                "dropped_by_reason": dict(site.dropped),
-            }
-            for name, site in found.sites.items()
-        },
-        "excluded": dict(sorted((study.excluded | dict(found.excluded)).items())),
-        "warnings": list(found.warnings),
-        "caveats": list(found.caveats),
-        "federation": federation,
-        "covariates": list(found.plan.covariates),
-        "learners": {str(k + 1): type(learner).__name__ for k, learner in learners.items()},
-        "seed": found.plan.seed,
-        "tuning": {
-            "solver": found.plan.tuning.solver,
-            "min_count": found.plan.tuning.min_count,
-            "folds": found.plan.tuning.folds,
-            "bandwidth": found.bandwidth or None,
-            "block_seconds": found.block_width or None,
-        },
-        "fits": _plain(found.fits),
-        "balance": _plain(found.balance),
-        "layout": _plain(found.layout),
-        "study": study.with_options(found.methods, found.variance).to_dict(),
-    }
-
-
-def _plain(value: Any) -> Any:
-    """Lists, dicts and numbers, with null for NaN."""
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return [item if item == item else None for item in value.tolist()]
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def write_estimate(estimate: Estimate) -> dict[str, Any]:
-    lower, upper = estimate.interval()
-    return {
-        "coef": estimate.coef.tolist(),
-        "se": estimate.se.tolist(),
-        "lower": lower.tolist(),
-        "upper": upper.tolist(),
-        "vcov": ((estimate.vcov + estimate.vcov.T) / 2).tolist(),
-        "df": [dof if math.isfinite(dof) else None for dof in estimate.dof.tolist()],
-    }
-
-
-def read_estimate(entry: dict[str, Any]) -> Estimate:
-    dof = [math.inf if value is None else value for value in entry["df"]]
-    return Estimate(*(np.array(values, dtype=np.float64) for values in (entry["coef"], entry["vcov"], dof)))
+        transport=None if found.transport is None else Interval.of(found.transport),
+        test=found.test,
+        sites=found.sites,
+        excluded=dict(sorted((study.excluded | found.excluded).items())),
+        warnings=found.warnings,
+        caveats=found.caveats,
+        federation=traffic,
+        covariates=found.plan.covariates,
+        learners={str(k + 1): type(learner).__name__ for k, learner in learners.items()},
+        seed=found.plan.seed,
+        tuning=Tuning(
+            tuning.solver, tuning.min_count, tuning.folds, found.bandwidth or None, found.block_width or None
+        ),
+        fits=found.fits,
+        balance=found.balance,
+        layout=found.layout,
+        study=study.with_options(found.methods, found.variance).to_dict(),
+        failures=found.failures,
+    )

@@ -1,13 +1,13 @@
 """One method's coefficients."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mhdc._result.contrast import Contrast, wald_test
-from mhdc._result.document import read_estimate
+from mhdc._result.document import FitDocument
 from mhdc._result.prediction import predict
 from mhdc._result.summary import Summary, coefficient_table
 from mhdc_core.arrays import Floats
@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 class Estimate:
     """Arrays follow the order of `terms`, and are on the formula's own scale."""
 
-    def __init__(self, _document: dict[str, Any], _method: str) -> None:
-        self._document, self._method, self._terms = _document, _method, tuple(_document["terms"])
-        self._numbers = read_estimate(_document["estimates"].get(_method) or _document[_method])
+    def __init__(self, _document: FitDocument, _method: str) -> None:
+        self._document, self._method = _document, _method
+        self._numbers = _document.intervals[_method].as_estimate()
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return self._terms
+        return self._document.terms
 
     def coef(self) -> Floats:
         return self._numbers.coef.copy()
@@ -51,7 +51,7 @@ class Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             p_values = t_two_sided(numbers.dof, numbers.coef / numbers.se)
         columns = {"estimate": numbers.coef, "se": numbers.se, "lower": lower, "upper": upper}
-        return polars.DataFrame({"term": self._terms, **columns, "p_value": p_values})
+        return polars.DataFrame({"term": self.terms, **columns, "p_value": p_values})
 
     def contrast(
         self,
@@ -63,7 +63,7 @@ class Estimate:
 
         `weights` is one combination or a list of them, each a dict by term or a number for every term.
         """
-        return wald_test(self._terms, self._numbers, weights, value, checked_level(level))
+        return wald_test(self.terms, self._numbers, weights, value, checked_level(level))
 
     def predict(self, frame: object, level: float = 0.95) -> "polars.DataFrame":
         """The fitted mean or quantile for each row of a pandas or polars frame, with its confidence interval.
@@ -74,7 +74,7 @@ class Estimate:
         return predict(self._document, self._numbers, frame, checked_level(level))
 
     def summary(self) -> str:
-        return Summary(f"{self._method}\n{coefficient_table(self._terms, self._numbers)}")
+        return Summary(f"{self._method}\n{coefficient_table(self._document, self._method, False)}")
 
     def __repr__(self) -> str:
         return str(self.summary())

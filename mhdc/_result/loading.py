@@ -2,16 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
+import numpy as np
 
 from mhdc._report.files import NAMES
-from mhdc._result.document import FORMAT
-from mhdc._result.shapes import SHAPES, Interval
+from mhdc._result.backtest_document import BacktestDocument
+from mhdc._result.document import FORMAT, FitDocument
+from mhdc._simulate.document_types import SimulationDocument
 from mhdc_core.errors import InputError
 
 _LARGEST = 1 << 30
+_TYPES: dict[str, type] = {"fit": FitDocument, "backtest": BacktestDocument, "simulation": SimulationDocument}
 
 
 def locate(path: Path) -> Path:
@@ -22,8 +25,8 @@ def locate(path: Path) -> Path:
     return next(filter(os.path.exists, stored), stored[0])
 
 
-def read_document(path: Path, only_a_fit: bool = False) -> dict[str, Any]:
-    """What `fit`, `backtest` or `simulate` stored, in a format that this version reads. `kind` says which."""
+def read_document(path: Path, only_a_fit: bool = False) -> tuple[Any, dict[str, Any]]:
+    """What `fit`, `backtest` or `simulate` stored: typed, and as plain data with any keys unknown here."""
     path = locate(path)
     try:
         if path.stat().st_size > _LARGEST:
@@ -41,40 +44,46 @@ def read_document(path: Path, only_a_fit: bool = False) -> dict[str, Any]:
         raise InputError(
             f"{path} has format {version}, which is newer than this mhdc reads ({FORMAT}). Upgrade mhdc."
         )
-    if version != FORMAT or document.get("kind") not in tuple(SHAPES):
+    if version != FORMAT or document.get("kind") not in tuple(_TYPES):
         raise no_result(path, "it does not state a result's format and kind")
     if only_a_fit and document["kind"] != "fit":
         raise InputError(f"{path} holds a {document['kind']}, not one fit. `mhdc report` can draw it.")
     try:
-        msgspec.convert(document, SHAPES[document["kind"]])
+        return from_plain(document), document
     except msgspec.ValidationError as error:
         raise no_result(path, f"it is damaged ({error})") from None
-    if document["kind"] == "fit":
-        _check_fit(path, document)
-    return dict(document)
 
 
-def _check_fit(path: Path, document: dict[str, Any]) -> None:
-    estimates, balance = document["estimates"], document["balance"]
-    intervals = [*estimates.values(), *filter(None, [document["transport"]])]
-    by_term = [e[key] for e in intervals for key in Interval.__annotations__] + [
-        row for e in intervals for row in e["vcov"]
+def from_plain(data: dict[str, Any]) -> Any:
+    """The typed document of the data's `kind`."""
+    document: Any = msgspec.convert(data, _TYPES[data["kind"]], dec_hook=_array)
+    if isinstance(document, FitDocument) and not _is_consistent(document):
+        raise msgspec.ValidationError("its parts do not fit together")
+    return data if isinstance(document, dict) else document
+
+
+def _array(annotation: Any, values: object) -> object:
+    """`Flags`, or `Floats` with NaN for null."""
+    if np.bool_ in get_args(get_args(annotation)[-1]):
+        return np.array(msgspec.convert(values, list[bool]), dtype=bool)
+    return np.array(msgspec.convert(values, list[float | None]), dtype=np.float64)
+
+
+def _is_consistent(fit: FitDocument) -> bool:
+    balance = fit.balance
+    by_term: list[Any] = [
+        v for e in fit.intervals.values() for v in (e.coef, e.se, e.lower, e.upper, e.df, e.vcov, *e.vcov)
     ]
-    by_covariate = [
-        balance["target_mean"],
-        balance["target_sd"],
-        *balance["before"].values(),
-        *balance["after"].values(),
-    ]
-    sites = {document["target"], *(source for e in estimates.values() for source in e["sources"])}
-    if not (
-        all(len(values) == len(document["terms"]) for values in by_term)
-        and all(len(values) == len(balance["covariates"]) for values in by_covariate)
-        and balance["before"].keys() == balance["after"].keys()
-        and document["headline"] in estimates
-        and sites <= document["sites"].keys()
-    ):
-        raise no_result(path, "its parts do not fit together")
+    by_covariate = [balance.target_mean, balance.target_sd, *balance.before.values(), *balance.after.values()]
+    return (
+        all(len(values) == len(fit.terms) for values in by_term)
+        and all(len(values) == len(balance.covariates) for values in by_covariate)
+        and not (balance.target_sd <= 0).any()
+        and balance.before.keys() == balance.after.keys()
+        and fit.headline in fit.estimates
+        and {fit.target, *(source for e in fit.estimates.values() for source in e.sources)} <= set(fit.sites)
+        and isinstance(fit.study.get("formula"), str)
+    )
 
 
 def no_result(path: Path, reason: str) -> InputError:

@@ -2,19 +2,20 @@
 
 import os
 from collections.abc import Iterator
-from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mhdc._output import check_output, write_output
-from mhdc._report.files import NAMES, all_files
+from mhdc._report.files import NAMES, all_files, to_plain
+from mhdc._result.document import FitDocument
 from mhdc._result.estimate import Estimate
 from mhdc._result.loading import read_document
 from mhdc._result.summary import Summary, summarise
 from mhdc._result.tables import balance_table, models_table
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
-from mhdc_core.stats.inference.estimates import Agreement, Driver
+from mhdc_core.methods.method import Label
+from mhdc_core.stats.inference.estimates import Agreement
 
 if TYPE_CHECKING:
     import polars
@@ -29,15 +30,19 @@ class Result(Estimate):
     """Every method's estimate. `coef()` and the like give the headline's; `result["lc-hdc"]` another's."""
 
     def __init__(
-        self, _document: dict[str, Any], _weights: dict[str, dict[str, Floats]] | None = None
+        self,
+        _document: FitDocument,
+        _weights: dict[str, dict[str, Floats]] | None = None,
+        _stored: dict[str, Any] | None = None,
     ) -> None:
-        super().__init__(_document, _document["headline"])
-        self._weights = _weights
+        super().__init__(_document, _document.headline)
+        self._weights, self._stored = _weights, _stored
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a `result.json`, or the folder that holds one. All but `weights()` works as it did."""
-        return Result(read_document(Path(path), only_a_fit=True))
+        document, stored = read_document(Path(path), only_a_fit=True)
+        return Result(document, None, stored)
 
     @property
     def headline(self) -> str:
@@ -46,32 +51,29 @@ class Result(Estimate):
     @property
     def test(self) -> Agreement | None:
         """The test that the sources agree, or None with one source."""
-        entry = self._document["test"]
-        if entry is None:
-            return None
-        return Agreement(**entry | {"drivers": tuple(Driver(**driver) for driver in entry["drivers"])})
+        return self._document.test
 
     @property
     def transport(self) -> Estimate | None:
         """The headline with intervals that allow for sites differing. It needs three sources."""
-        return None if self._document["transport"] is None else Estimate(self._document, "transport")
+        return None if self._document.transport is None else Estimate(self._document, "transport")
 
     @property
     def excluded(self) -> dict[str, str]:
         """The sources that some method left out, with the reason."""
-        return dict(self._document["excluded"])
+        return dict(self._document.excluded)
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._document["warnings"])
+        return list(self._document.warnings)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(list(self._document["estimates"]))
+        return iter(list(self._document.estimates))
 
     def __getitem__(self, method: str) -> Estimate:
-        estimates = self._document["estimates"]
-        if method not in estimates and not (method == "transport" and self._document["transport"]):
-            reason = self._document["excluded"].get(str(method).removeprefix("hdc:"), "")
+        estimates = self._document.estimates
+        if method not in self._document.intervals:
+            reason = self._document.excluded.get(Label.parse(str(method)).source or method, "")
             raise _UnknownMethodError(
                 f"This result has no {method!r}. {reason} It has {', '.join(estimates)}.".replace("  ", " ")
             )
@@ -89,7 +91,7 @@ class Result(Estimate):
                 "Run the study with mhdc.fit to get them."
             )
         method = self._method if method is None else method
-        kind, _, source = method.partition(":")
+        kind, source = Label.parse(method)
         weights = self._weights.get(kind, {})
         if not weights or (source and source not in weights):
             names = ", ".join(self._weights) or "none"
@@ -134,9 +136,9 @@ class Result(Estimate):
         """Write what `--out` writes: result.json, estimates.csv, balance.csv and report.html."""
         from mhdc._report.settings import recorded_paths
 
-        check_output(Path(folder), NAMES["fit"], map(Path, recorded_paths(self._document["study"])))
-        write_output(Path(folder), all_files(self._document))
+        check_output(Path(folder), NAMES["fit"], map(Path, recorded_paths(self._document.study)))
+        write_output(Path(folder), all_files(self._document, self._stored))
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain data, ready for JSON."""
-        return deepcopy(self._document)
+        return to_plain(self._stored or self._document)

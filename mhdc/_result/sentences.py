@@ -1,68 +1,68 @@
 """A result in plain words."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
+from mhdc._result.document import FitDocument, Interval, StudyKeys
 from mhdc._text import number, p_value
-from mhdc_core.stats.inference.estimates import TEST_LEVEL
+from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Driver
 from mhdc_core.wording import count
 
 _NAMED_DRIVERS = 3
+CONSTRAINTS = (
+    "IBC (internal bias correction) matches the density ratios, PMC (pre-trained model calibration) the "
+    "outcome models' predictions, and PC (projection calibration) the projection that debiases the estimate."
+)
 
 
-def rejected(document: dict[str, Any]) -> bool:
-    return document["test"] is not None and bool(document["test"]["p_value"] < TEST_LEVEL)
-
-
-def sources_behind(document: dict[str, Any], method: str) -> list[str]:
-    """The sources whose rows entered a method's estimate."""
-    return list(document["estimates"][method]["sources"])
-
-
-def sites_lacking(document: dict[str, Any]) -> list[str]:
-    """Those that were left out of the headline."""
-    used = sources_behind(document, document["headline"])
-    return [name for name in document["excluded"] if name not in used]
-
-
-def lesser_warnings(document: dict[str, Any]) -> list[str]:
-    return [warning for warning in document["warnings"] if warning not in document["caveats"]]
-
-
-def describe_test(document: dict[str, Any]) -> str:
-    test = document["test"]
+def describe_test(document: FitDocument) -> str:
+    test = document.test
     if test is None:
         return (
             "Agreement between sources was not tested: that needs two which can each stand in for the target."
         )
-    figures = f"p {p_value(test['p_value'])}"
-    if test["statistic"] is None:
+    figures = f"p {p_value(test.p_value)}"
+    if test.statistic is None:
         figures += ", term by term with Holm's correction"
     else:
         figures = f"{describe_statistic(test)}, {figures}"
-    if not rejected(document):
-        return (
+    if test.rejects:
+        finding = f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(test)}"
+    else:
+        finding = (
             f"The test finds no disagreement between the sources ({figures}). That is needed for them to "
-            f"stand in for the target, but does not prove that they can.{_describe_reach(document)}"
+            "stand in for the target, but does not prove that they can."
         )
-    return (
-        f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(document)}"
-        f"{_describe_reach(document)}"
-    )
+    return finding + _describe_reach(document, test)
 
 
-def describe_statistic(test: dict[str, Any]) -> str:
+def describe_test_and_trust(document: FitDocument) -> str:
+    text = describe_test(document)
+    return f"{text} {describe_trust(document)}" if document.sources_disagree else text
+
+
+def tested_sources(test: Agreement) -> list[str]:
+    return list(dict.fromkeys(driver.source for driver in test.drivers))
+
+
+def distinct_drivers(test: Agreement) -> list[Driver]:
+    """With two sources, the second's differences only mirror the first's."""
+    sources = tested_sources(test)
+    return [driver for driver in test.drivers if len(sources) != 2 or driver.source == sources[0]]
+
+
+def describe_statistic(test: Agreement) -> str:
     """The statistic whose tail `p_value` is."""
-    if test["f_statistic"] is None:
-        return f"T = {test['statistic']:.1f} on {test['df']} df"
-    return f"F = {test['f_statistic']:.2f} on {test['df']} and {test['denominator_df']:,.0f} df"
+    if test.f_statistic is None:
+        return f"T = {test.statistic:.1f} on {test.df} df"
+    return f"F = {test.f_statistic:.2f} on {test.df} and {test.denominator_df:,.0f} df"
 
 
-def describe_scale(document: dict[str, Any]) -> str:
+def describe_scale(document: FitDocument) -> str:
     """What a coefficient is, where that is not the response's own unit."""
     return {
         "logistic": "Estimates are log odds. The exponential of a slope is an odds ratio.",
         "poisson": "Estimates are on the log scale. The exponential of a slope is a rate ratio.",
-    }.get(document["study"].get("family", ""), "")
+    }.get(document.family, "")
 
 
 def describe_excluded(excluded: dict[str, str]) -> list[str]:
@@ -70,12 +70,14 @@ def describe_excluded(excluded: dict[str, str]) -> list[str]:
     names: dict[str, list[str]] = {}
     for name, reason in excluded.items():
         names.setdefault(reason, []).append(name)
-    return [f"{', '.join(sites)}{' (each)' * (len(sites) > 1)}: {reason}" for reason, sites in names.items()]
+    return [
+        f"{', '.join(sites)}{' (each)' if sites[1:] else ''}: {reason}" for reason, sites in names.items()
+    ]
 
 
-def describe_trust(document: dict[str, Any]) -> str:
+def describe_trust(document: FitDocument) -> str:
     """Which interval to report when the test rejects."""
-    if document["transport"] is not None:
+    if document.transport is not None:
         return (
             "Something that the covariates miss differs between sites, so report the transport interval. It "
             "assumes that the target differs from the sources as they differ from each other."
@@ -86,13 +88,12 @@ def describe_trust(document: dict[str, Any]) -> str:
     )
 
 
-def describe_variance(document: dict[str, Any]) -> str:
-    variance = document["variance"]
-    if variance == "block":
-        return f"block variance, blocks of {describe_duration(document['tuning']['block_seconds'])}"
-    if variance == "cluster":
-        return f"cluster variance, by {document['study']['design']['cluster']}"
-    return f"{variance} variance"
+def describe_variance(document: FitDocument) -> str:
+    if seconds := document.variance == "block" and document.tuning.block_seconds:
+        return f"block variance, blocks of {describe_duration(seconds)}"
+    if document.variance == "cluster":
+        return f"cluster variance, by {document.study['design']['cluster']}"
+    return f"{document.variance} variance"
 
 
 def describe_duration(seconds: int) -> str:
@@ -100,38 +101,57 @@ def describe_duration(seconds: int) -> str:
     return next(count(seconds // length, unit) for unit, length in units if seconds % length == 0)
 
 
-def describe_model(document: dict[str, Any]) -> str:
-    study = document["study"]
-    if "equation" in study:
-        return f"equation {study['equation']}"
-    family = study.get("family", "linear")
-    return f"quantile {study['quantile']:g}" if family == "quantile" else str(family)
+def describe_model(document: StudyKeys) -> str:
+    if "equation" in document.study:
+        return f"equation {document.study['equation']}"
+    return f"quantile {document.study['quantile']:g}" if document.family == "quantile" else document.family
 
 
-def _describe_reach(document: dict[str, Any]) -> str:
+def coefficient_columns(
+    document: FitDocument,
+    method: str,
+    with_transport: bool,
+    se_title: str,
+    show: Callable[[float, float], str],
+) -> dict[str, Sequence[str]]:
+    """A table by its columns' titles, the interval to report first. `show` rounds a value by its SE."""
+    estimate, transport = document.intervals[method], document.transport if with_transport else None
+
+    def cells(values: list[float]) -> list[str]:
+        return list(map(show, values, estimate.se))
+
+    def intervals(of: Interval) -> list[str]:
+        return [f"[{a}, {b}]" for a, b in zip(cells(of.lower), cells(of.upper), strict=True)]
+
+    columns: dict[str, Sequence[str]] = {"Term": document.terms, "Estimate": cells(estimate.coef)}
+    if transport is None:
+        return columns | {"SE": cells(estimate.se), "95% interval": intervals(estimate)}
+    sampling = {se_title: cells(estimate.se), "95% sampling interval": intervals(estimate)}
+    wide = {"95% transport interval": intervals(transport)}
+    return {**columns, **(wide | sampling if document.sources_disagree else sampling | wide)}
+
+
+def _describe_reach(document: FitDocument, test: Agreement) -> str:
     """How much of the headline the test speaks for, if not all of it."""
-    tested = {driver["source"] for driver in document["test"]["drivers"]}
-    rows = {name: document["sites"][name]["rows"] for name in sources_behind(document, document["headline"])}
+    tested = set(tested_sources(test))
+    rows = {name: document.sites[name].rows for name in document.main.sources}
     if tested >= set(rows):
         return ""
     covered = tested & set(rows)
     part = sum(rows[name] for name in covered) / sum(rows.values())
     return (
-        f" The test covers only {len(covered)} of the {len(rows)} sources in {document['headline']}, with "
+        f" The test covers only {len(covered)} of the {len(rows)} sources in {document.headline}, with "
         f"{min(part, 0.99):.0%} of their rows: the others cannot stand in for the target alone."
     )
 
 
-def _describe_drivers(document: dict[str, Any]) -> str:
-    drivers = document["test"]["drivers"]
-    sources = list(dict.fromkeys(driver["source"] for driver in drivers))
-    if len(sources) == 2:
-        drivers = [driver for driver in drivers if driver["source"] == sources[0]]
+def _describe_drivers(test: Agreement) -> str:
+    drivers, sources = distinct_drivers(test), tested_sources(test)
     rest = f"{sources[1]}'s" if len(sources) == 2 else "the others'"
-    clear = [driver for driver in drivers if driver["p_value"] < TEST_LEVEL][:_NAMED_DRIVERS]
+    clear = [driver for driver in drivers if driver.p_value < TEST_LEVEL][:_NAMED_DRIVERS]
     named = [
-        f"{d['source']}'s {d['term']} is {number(abs(d['difference']), d['se'])} "
-        f"{'above' if d['difference'] > 0 else 'below'} {rest} (SE {number(d['se'], d['se'])})"
+        f"{d.source}'s {d.term} is {number(abs(d.difference), d.se)} "
+        f"{'above' if d.difference > 0 else 'below'} {rest} (SE {number(d.se, d.se)})"
         for d in clear or drivers[:1]
     ]
     return (

@@ -20,6 +20,10 @@ class Label(NamedTuple):
     method: str
     source: str = ""
 
+    @staticmethod
+    def parse(name: str) -> "Label":
+        return Label(*name.split(":", 1))
+
     def __str__(self) -> str:
         return f"{self.method}:{self.source}" if self.source else self.method
 

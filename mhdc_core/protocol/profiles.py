@@ -114,7 +114,7 @@ class SourceProfile:
 
     @property
     def own_fit_failure(self) -> Reason | None:
-        return Reason(Cause.named(self.cause), self.failure) if self.failure else None
+        return Reason(Cause(self.cause or Cause.OTHER), self.failure) if self.failure else None
 
 
 @dataclass(frozen=True)

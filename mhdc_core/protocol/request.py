@@ -52,4 +52,4 @@ class Refusal:
 
     def as_reason(self) -> Reason:
         text = self.reason if self.rule in _STATISTICAL_RULES else f"{self.reason} (rule {self.rule})"
-        return Reason(Cause.named(self.cause), text)
+        return Reason(Cause(self.cause or Cause.OTHER), text)

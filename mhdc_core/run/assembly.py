@@ -178,7 +178,7 @@ def _sites(context: StudyContext, fits: _Fits) -> dict[str, SiteRecord]:
     for name, summary in {context.target_name: context.target.summary, **summaries}.items():
         own = fits.get(Label(HDC.name, name))
         size = own[1].calibration.effective_size if own else summary.size
-        sites[name] = SiteRecord(summary.rows, summary.dropped, size)
+        sites[name] = SiteRecord(summary.rows, sum(summary.dropped.values()), size, summary.dropped)
     return sites
 
 

@@ -52,8 +52,9 @@ class SiteRecord:
     """`effective_size` is that of the source's `hdc` weights, or else of the design weights."""
 
     rows: int
-    dropped: dict[str, int]
+    dropped: int
     effective_size: float
+    dropped_by_reason: dict[str, int]
 
 
 @dataclass(frozen=True)

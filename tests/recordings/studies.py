@@ -15,6 +15,7 @@ import polars as pl
 from llvmlite import binding
 
 from mhdc._fit import fit_study
+from mhdc._report.files import to_plain
 from mhdc._result.document import write_document
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
@@ -149,7 +150,7 @@ def record(case):
         parts["weights"] = {m: {s: w.tolist() for s, w in each.items()} for m, each in weights.items()}
     else:
         found, tasks = federate(study)
-        parts = write_document(study, found, None) | {"tasks": tasks}
+        parts = to_plain(write_document(study, found, None)) | {"tasks": tasks}
     del parts["version"]
     return {
         "numbers": {method: [each["coef"], each["se"]] for method, each in parts["estimates"].items()},

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mhdc._backtest import backtest
+from mhdc._report.files import to_json
 from mhdc_core.study.study import Study
 
 
@@ -32,6 +33,6 @@ def run():
     def run(frames, formula="y ~ x", methods=("mhdc",), **keys):
         mapping = {"formula": formula, "covariates": ["u"], "methods": list(methods), **keys}
         study = Study.from_mapping(mapping | {"target": {"name": "home"}}, frames=frames)
-        return json.loads(json.dumps(backtest(study, jobs=1, progress=lambda _: None), allow_nan=False))
+        return json.loads(to_json(backtest(study, jobs=1, progress=lambda _: None)))
 
     return run

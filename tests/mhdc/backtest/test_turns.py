@@ -3,11 +3,12 @@ import pytest
 
 import mhdc
 from mhdc._backtest.summary import summarise
+from mhdc._result.loading import from_plain
 from mhdc_core.errors import InputError
 
 
 def words(document):
-    return " ".join(summarise(document).split())
+    return " ".join(summarise(from_plain(document)).split())
 
 
 def test_the_held_out_response_changes_the_truth_and_nothing_else(network, run):

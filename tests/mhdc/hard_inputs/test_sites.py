@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import mhdc
 from mhdc._backtest import backtest
+from mhdc._report.files import to_plain
 from mhdc_core.data.rows import build_target
 from mhdc_core.data.tables import FrameTable, SiteFile, TimeOptions
 from mhdc_core.study.plan import Clock, Plan
@@ -41,7 +42,7 @@ def test_a_long_table_gives_what_its_parts_do(tmp_path):
         excluded = result.to_dict()["excluded"]
         assert ("exclude" in excluded["c"], "min_rows" in excluded["tiny"]) == (True, True)
     study = Study.from_mapping(result.to_dict()["study"])
-    tested = backtest(study, jobs=1, progress=lambda _: None)
+    tested = to_plain(backtest(study, jobs=1, progress=lambda _: None))
     assert (tested["turns"]["scored"], tested["excluded"]) == (2, excluded)
     turn = study.with_target("a")
     assert Study.from_mapping(turn.to_dict()).sources == turn.sources == ("b",)

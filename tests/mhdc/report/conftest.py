@@ -1,10 +1,9 @@
-import json
-
 import numpy as np
 import pytest
 
 import mhdc
 from mhdc._backtest import backtest
+from mhdc._report.files import to_plain
 from mhdc._simulate import catalog, runner
 from mhdc_core.study.study import Study
 from tests.core.networks import fit, network
@@ -49,4 +48,4 @@ def documents(study, fitted, hostile, tmp_path_factory):
         "backtest": backtest(Study.load(study), jobs=1, progress=lambda _: None),
         "simulation": runner.simulate(design, 3, tmp_path_factory.mktemp("draws"), 1, lambda _: None, None),
     }
-    return json.loads(json.dumps(made))
+    return to_plain(made)

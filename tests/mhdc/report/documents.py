@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 
-from mhdc._report.files import drawn_files
+from mhdc._report import files
+from mhdc._result.loading import from_plain
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "$\\frac$ 北京", "W" * 200]
 
@@ -51,6 +52,10 @@ def enlarged(document, sources, terms, covariates):
             "target_sd": [1.0] * covariates,
         },
     }
+
+
+def drawn_files(document):
+    return files.drawn_files(from_plain(document))
 
 
 def text_of(document, section=None):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from mhdc._report.files import drawn_files
-from tests.mhdc.report.documents import HOSTILE
+from tests.mhdc.report.documents import HOSTILE, drawn_files
 
 QUIET = [
     "--disable-gpu",

@@ -12,8 +12,7 @@ from polars.testing import assert_frame_equal
 
 import mhdc
 from mhdc._report import fit_page
-from mhdc._report.files import drawn_files
-from tests.mhdc.report.documents import enlarged, text_of
+from tests.mhdc.report.documents import drawn_files, enlarged, text_of
 
 
 def contents(folder):

@@ -63,11 +63,15 @@ def fit(
         return fit_study(study, progress, jobs)
 
 
-def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Result:
-    judge_files(study)
-    network = LocalNetwork(
+def network_of(study: core.Study) -> LocalNetwork:
+    return LocalNetwork(
         Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
     )
+
+
+def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Result:
+    judge_files(study)
+    network = network_of(study)
     with exhaustion_reported("The fit"), cores(count_jobs(jobs)):
         found = run_study(
             network, study.plan, methods=study.methods, variance=study.variance, progress=progress

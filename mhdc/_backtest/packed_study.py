@@ -42,7 +42,7 @@ def _pack(study: Study, table: Table) -> _PackedTable:
     plan = at_site(study.plan, table)
     recipe = recipe_of(plan)
     whole = replace(read_cells(table, plan, recipe.source_columns), place=_place)
-    # Read apart for the reader's notes, which depend on the columns. The numbers travel once.
+    # Read again, since the reader's notes depend on the columns. Both reads share one matrix.
     part = read_cells(table, plan, recipe.columns)
     part = replace(
         part, place=_place, matrix=whole.matrix, index={name: whole.index[name] for name in part.index}

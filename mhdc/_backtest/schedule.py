@@ -1,9 +1,10 @@
-"""Before any turn: the study is checked as `fit` would check it, and it is settled who takes a turn."""
+"""Before any turn: check the study as `fit` would, and list the sites that take a turn."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mhdc._fit import network_of
 from mhdc_core.data.rows import build_source, check_units, columns_read
 from mhdc_core.data.rows.reading import at_site, loose_name
 from mhdc_core.errors import EstimationError, InputError
@@ -12,8 +13,7 @@ from mhdc_core.methods.registry import POOLED_DEFAULT, memory_needed
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import drive
 from mhdc_core.run.context import open_study, settle_covariates
-from mhdc_core.sites import Source, Target
-from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.sites import Target
 from mhdc_core.stats.sample import Sample
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.study.plan import Plan, default_variance, unguarded
@@ -29,12 +29,6 @@ class Schedule:
     sites: tuple[str, ...]
     warnings: tuple[str, ...]
     turn_bytes: float
-
-
-def network_of(study: Study) -> LocalNetwork:
-    return LocalNetwork(
-        Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
-    )
 
 
 def make_schedule(study: Study) -> Schedule:

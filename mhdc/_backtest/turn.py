@@ -1,7 +1,7 @@
 """One turn of a backtest, which can run in any process."""
 
-from mhdc._backtest.schedule import network_of
 from mhdc._backtest.truth import Truth, find_truth
+from mhdc._fit import network_of
 from mhdc._result.backtest_document import IndependentRows, OwnFit, Turn
 from mhdc._result.document import Interval, write_document
 from mhdc_core.errors import EstimationError, InputError

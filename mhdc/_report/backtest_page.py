@@ -6,7 +6,7 @@ from mhdc._report.blocks import Block, Page, Section, Table, Verdict, bullets
 from mhdc._report.charts import HEADLINE, NAIVE_FIT, SINGLE, TRANSPORT, Chart, Figure, Mark, Row
 from mhdc._report.methods import CITATION
 from mhdc._report.settings import rerun, without_folders
-from mhdc._report.wording import amount, chance
+from mhdc._report.wording import amount, show_p
 from mhdc._result.backtest_document import BacktestDocument, ScoredTurn, scored_turns
 from mhdc._result.sentences import describe_excluded, describe_model
 from mhdc_core.methods.hdc import HDC
@@ -132,7 +132,7 @@ def _turns(scored: dict[str, ScoredTurn]) -> Table:
     rows = []
     for site, turn in scored.items():
         result = turn.result
-        test = chance(result.test.p_value) if result.test else "not tested"
+        test = show_p(result.test.p_value) if result.test else "not tested"
         rows.append([site, result.headline, f"{turn.own_fit.rows:,}", test, str(len(result.warnings))])
     header = ["Target", "Headline", "Own rows", "Agreement, p", "Warnings"]
     return Table(

@@ -15,7 +15,7 @@ from mhdc_core.wording import count
 
 # In the target's SDs. The first two are the usual rules of thumb for balance.
 _CLOSE, _ROUGH, _FAR = 0.1, 0.25, 0.5
-_SHOWN, _SHOWN_FOR_WHAT_IS_LEFT = 24, 8
+_SHOWN, _SHOWN_WORST_AFTER = 24, 8
 _MOST_POINTS = 40
 
 
@@ -82,9 +82,11 @@ def comparability(document: FitDocument) -> Finding:
 
 def balancing(document: FitDocument) -> Finding:
     question, weightings = "Did the weights balance them?", headline_weightings(document)
-    if not document.headline_fits:
+    if not document.calibrates:
         reason = f"The headline is the {document.headline} fit, which is not weighted towards the target."
         return Finding("balance" if weightings else "methods", question, "None were used", reason, True)
+    if not document.headline_fits:
+        return Finding("methods", question, "Not measured", f"{document.headline} records no weights.")
     before, after = (
         largest_gap(document, means, weightings)
         for means in (document.balance.before, document.balance.after)
@@ -127,7 +129,7 @@ def love_plot(document: FitDocument) -> Figure | None:
     if not len(measured):
         return None
     order = measured[np.argsort(-np.maximum(was, left)[measured], kind="stable")].tolist()
-    most_left = measured[np.argsort(-left[measured], kind="stable")[:_SHOWN_FOR_WHAT_IS_LEFT]].tolist()
+    most_left = measured[np.argsort(-left[measured], kind="stable")[:_SHOWN_WORST_AFTER]].tolist()
     shown = set(list(dict.fromkeys([*most_left, *order]))[:_SHOWN])
     several = len(weightings) > 1
     rows = [
@@ -154,7 +156,7 @@ def love_plot(document: FitDocument) -> Figure | None:
         title += f": {len(rows)} of {len(measured):,} covariates"
         caption += (
             f" These are {len(rows)} of {len(measured):,} covariates, and include the "
-            f"{_SHOWN_FOR_WHAT_IS_LEFT} with the most left after weighting; balance.csv has all."
+            f"{_SHOWN_WORST_AFTER} with the most left after weighting; balance.csv has all."
         )
     if unmeasured := len(names) - len(measured):
         caption += f" Not shown, as withheld or constant at the target: {count(unmeasured, 'covariate')}."

@@ -16,7 +16,7 @@ from mhdc._report.charts import (
     Style,
     signed,
 )
-from mhdc._report.wording import amount, chance, describe_method, interval
+from mhdc._report.wording import amount, describe_method, interval, show_p
 from mhdc._result import sentences
 from mhdc._result.document import FitDocument, Interval, method_of
 from mhdc_core.methods.method import Label
@@ -109,18 +109,18 @@ def agreement_evidence(document: FitDocument) -> list[Block]:
     rest = f"that of {sources[1]}" if len(sources) == 2 else "the mean of the other sources'"
     how = (
         "There were too few independent units for one joint test, so the p-value is the least of those "
-        f"below: {chance(test.p_value)}."
+        f"below: {show_p(test.p_value)}."
     )
     if test.statistic is not None:
-        how = f"It gives {sentences.describe_statistic(test)}, and the p-value is {chance(test.p_value)}."
+        how = f"It gives {sentences.describe_statistic(test)}, and the p-value is {show_p(test.p_value)}."
         if test.f_statistic is not None and test.p_value_chi2 is not None:
             how += (
                 f" That has a small-sample correction. The paper's T is {test.statistic:.1f}, and its χ² "
-                f"reference, which rejects too often in small samples, gives {chance(test.p_value_chi2)}."
+                f"reference, which rejects too often in small samples, gives {show_p(test.p_value_chi2)}."
             )
     clear = sum(driver.p_value < TEST_LEVEL for driver in drivers)
     rows = [
-        [d.source, d.term, amount(d.difference, d.se), amount(d.se, d.se), chance(d.p_value)]
+        [d.source, d.term, amount(d.difference, d.se), amount(d.se, d.se), show_p(d.p_value)]
         for d in drivers[:_DRIVERS]
     ]
     return [

@@ -39,7 +39,6 @@ def to_json(document: object) -> str:
 
 def all_files(document: Any, stored: dict[str, Any] | None = None) -> dict[str, str]:
     """`stored` is the plain data that `document` was read from, which may have further keys."""
-    data = stored or to_plain(document)
     try:
         drawn = drawn_files(document)
     except Exception as error:
@@ -48,10 +47,12 @@ def all_files(document: Any, stored: dict[str, Any] | None = None) -> dict[str, 
             f"The report could not be drawn ({error!r}), so no file was written. The estimates are not "
             "affected: keep them with --json, or in Python with to_dict()."
         ) from error
-    return {NAMES[data["kind"]][0]: to_json(data), **drawn}
+    kind = document["kind"] if isinstance(document, dict) else document.kind
+    return {NAMES[kind][0]: to_json(stored or document), **drawn}
 
 
 def drawn_files(document: Any) -> dict[str, str]:
+    """Of a `FitDocument`, a `BacktestDocument`, or a `SimulationDocument`, which is a typed dict."""
     from mhdc._report.markup import render_page
 
     if isinstance(document, dict):

@@ -11,7 +11,6 @@ from mhdc._result.document import FitDocument, method_of
 from mhdc._result.sentences import describe_trust
 from mhdc_core.methods.aipw import AIPW
 from mhdc_core.methods.hc import HC
-from mhdc_core.methods.naive import NAIVE
 from mhdc_core.wording import count, listed
 
 
@@ -88,8 +87,9 @@ def _trust(document: FitDocument, unbalanced: bool) -> Verdict:
         if document.transport:
             text += " The transport interval also allows for differences between sites."
     cautions = []
-    if document.headline == NAIVE.name:
-        cautions.append("The naive fit ignores how the sites' covariates differ, and so do its intervals.")
+    if not document.calibrates:
+        ignored = "how the sites' covariates differ"
+        cautions.append(f"The {document.headline} fit ignores {ignored}, and so do its intervals.")
     elif not document.balance.covariates:
         cautions.append("With no covariates, nothing was adjusted for.")
     elif unbalanced:
@@ -116,6 +116,6 @@ def _balance(document: FitDocument) -> list[Block]:
         text = "These weights are density ratios, and are not constrained to match the target's means."
     elif kind != HC.name:
         text += " The debiasing step corrects for the gaps that remain, as far as its model of them is right."
-    if not document.headline_fits:
+    if not document.calibrates:
         text += " The headline does not use these weights."
     return [text, figure]

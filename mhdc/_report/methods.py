@@ -10,7 +10,6 @@ from mhdc_core.methods.hc import HC
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.lc_hdc import LC_HDC
 from mhdc_core.methods.mhdc import MHDC
-from mhdc_core.methods.registry import METHODS
 from mhdc_core.methods.share_hdc import SHARE_HDC
 from mhdc_core.stats.calibration.relaxations import RELAXATION_NAMED
 from mhdc_core.wording import count, listed
@@ -73,7 +72,7 @@ def _data(document: FitDocument) -> Iterator[str]:
 def _estimator(document: FitDocument) -> Iterator[str]:
     method = method_of(document.headline)
     yield f"The estimator was {method}: {describe_method(method)}{_ORIGINS.get(method, '')}."
-    if method in METHODS and not METHODS[method].calibrates:
+    if not document.calibrates:
         yield (
             "It describes the target only if the equation has the same solution there as in the "
             "sources' rows."

@@ -19,7 +19,7 @@ def interval(estimate: Interval, term: int, se: float) -> str:
     return f"[{amount(estimate.lower[term], se)}, {amount(estimate.upper[term], se)}]"
 
 
-def chance(p_value: float) -> str:
+def show_p(p_value: float) -> str:
     return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 

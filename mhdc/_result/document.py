@@ -125,8 +125,14 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
         return [warning for warning in self.warnings if warning not in self.caveats]
 
     @property
+    def calibrates(self) -> bool:
+        """Whether the headline is weighted towards the target. A stored method may not be registered here."""
+        method = METHODS.get(method_of(self.headline))
+        return method is None or method.calibrates
+
+    @property
     def headline_fits(self) -> dict[str, FitRecord]:
-        """Empty if the headline's method does not weight the rows."""
+        """Empty if the headline's method records no weights."""
         return self.fits_of(self.headline)
 
     def fits_of(self, name: str) -> dict[str, FitRecord]:

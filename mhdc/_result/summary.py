@@ -80,7 +80,8 @@ def _sites(document: FitDocument) -> str:
         rows.append(
             [document.site_label(name), f"{site.rows:,}", f"{site.dropped:,}", size, fit.rung if fit else ""]
         )
-    for pooled in [name for name, fit in fits.items() if fit.rung and not Label.parse(name).source]:
+    combined = [name for name in document.estimates if name in fits and not Label.parse(name).source]
+    for pooled in [name for name in combined if fits[name].rung]:
         dropped = sum(document.sites[name].dropped for name in document.estimates[pooled].sources)
         totals = f"{document.rows_behind(pooled):,}", f"{dropped:,}", f"{fits[pooled].effective_size:,.0f}"
         rows.append([f"All sources ({pooled})", *totals, fits[pooled].rung])

@@ -29,7 +29,9 @@ def registered():
 def test_it_is_fitted_and_reported(run, study, tmp_path, command):  # noqa: F811
     done = run(command, study, "--method", "largest", "--method", "hdc", "--out", tmp_path / "out")
     assert "estimated by largest" in done.out
-    assert LARGEST.description in (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert LARGEST.description in page
+    assert "not weighted towards" not in page and "debiased method of Zhan" not in page
     estimates = json.loads((tmp_path / "out" / "result.json").read_text())["estimates"]
     same_source = max(name for name in estimates if name != "largest")
     for key in ("coef", "se"):

@@ -165,6 +165,28 @@ def test_a_file_that_is_no_usable_result_says_which(result, tmp_path, change, sa
         mhdc.Result.load(stored(result, tmp_path, change))
 
 
+def test_a_stored_result_keeps_what_a_later_version_added(result, tmp_path):
+    document = result.to_dict() | {"later": [1], "failures": {"hc": {"cause": "later", "text": "why"}}}
+    document["estimates"]["mhdc"]["later"] = {"a": None}
+    loaded = mhdc.Result.load(stored(result, tmp_path, lambda _: document))
+    loaded.save(tmp_path / "again")
+    assert loaded.to_dict() == json.loads((tmp_path / "again" / "result.json").read_text()) == document
+
+
+def test_a_method_without_an_estimate_is_listed_with_its_cause(result):
+    assert result.to_dict()["failures"] == {}
+    target, sources = network(shifts=(0.0, 0.0))
+    target["g"] = np.resize(["u", "v"], len(target))
+    sources["a"]["g"], sources["b"]["g"] = "u", "v"
+    failures = fit(target, sources, covariates=["g"], methods=["mhdc", "lc-hdc"]).to_dict()["failures"]
+    assert {method: each["cause"] for method, each in failures.items()} == {"lc-hdc": "no_overlap"}
+
+
+def test_the_summary_spells_out_the_constraints_that_it_names(result):
+    text = " ".join(result.summary().split())
+    assert all(words in text for words in ("IBC (internal bias", "PMC (pre-trained", "PC (projection"))
+
+
 def test_a_model_with_squares_is_in_the_covariates_own_units():
     rng = np.random.default_rng(0)
     target, source = (

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from mhdc._simulate.summary import show
+from mhdc._result.simulation_document import Measure
+from mhdc._simulate import summary
 
 Z = 1.96
 
@@ -18,6 +19,10 @@ def outside(rate: dict[str, Any] | None, band: tuple[float, float], binomial: bo
     edge = min(max(rate["value"], band[0]), band[1])
     error = math.sqrt(edge * (1 - edge) / rate["draws"]) if binomial or not rate["error"] else rate["error"]
     return bool(abs(rate["value"] - edge) > Z * error)
+
+
+def show(measure: dict[str, Any] | None, places: int) -> str:
+    return summary.show(Measure(measure["value"], measure["error"]) if measure else None, places)
 
 
 def shown(rate: dict[str, Any] | None, missed: bool = False) -> str:

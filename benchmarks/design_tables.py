@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from benchmarks.bands import Z, outside, shown
+from benchmarks.bands import Z, outside, show, shown
 from benchmarks.measure import print_table
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.design import SimulationDesign
-from mhdc._simulate.summary import show
 
 _FOLDER = Path(__file__).parent.parent / "examples" / "designs"
 _METHODS = ("mhdc", "share-hdc", "lc-hdc")

@@ -13,16 +13,16 @@ from statistics import fmean
 from typing import Any
 
 from benchmarks import design_tables, published
-from benchmarks.bands import Z, outside, shown
+from benchmarks.bands import Z, outside, show, shown
 from benchmarks.measure import print_table
 from mhdc._progress import progress_line
+from mhdc._report.files import to_plain
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.checkpoint import Checkpoint, cache_folder, code_stamp
 from mhdc._simulate.design import SimulationDesign
 from mhdc._simulate.document import describe_design
 from mhdc._simulate.paper import PaperCell, cells
 from mhdc._simulate.runner import simulate, true_coefficients
-from mhdc._simulate.summary import show
 from mhdc_core.errors import Error
 
 _COVERAGE, _SIZE = (0.93, 0.97), (0.03, 0.07)
@@ -182,7 +182,7 @@ def finished(
     for design in designs:
         outcomes = {n: each for n, each in Checkpoint(folder, design, stamp).read()[0].items() if n < draws}
         if outcomes:
-            entries.append(describe_design(design, true_coefficients(design), outcomes))
+            entries.append(to_plain(describe_design(design, true_coefficients(design), outcomes)))
     return stamp, entries
 
 
@@ -207,7 +207,8 @@ def main() -> None:
     else:
         with progress_line() as progress:
             stamp = code_stamp()
-            found = simulate(designs, options.draws, options.checkpoints, options.jobs, progress)["designs"]
+            document = simulate(designs, options.draws, options.checkpoints, options.jobs, progress)
+            found = to_plain(document)["designs"]
     entries = {entry["name"]: entry for entry in found}
     print(f"mhdc {stamp}, {options.draws} draws a design. Figures are value ± Monte Carlo error.\n")
     if options.part == "paper":

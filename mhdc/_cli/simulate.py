@@ -55,8 +55,8 @@ def simulate(
     except KeyboardInterrupt:
         print("\nStopped. Run the same command to resume.", file=sys.stderr)
         raise
-    sys.stdout.write(to_json(dict(document)) if as_json else summary.summarise(document) + "\n")
-    store(dict(document), out)
-    for design in document["designs"]:
-        if not any(each["draws"] for name, each in design["estimates"].items() if name != draw.ORACLE):
-            raise EstimationError(f"No draw of {design['name']} gave an estimate. The result says why.")
+    sys.stdout.write(to_json(document) if as_json else summary.summarise(document) + "\n")
+    store(document, out)
+    for design in document.designs:
+        if not any(each.draws for name, each in design.estimates.items() if name != draw.ORACLE):
+            raise EstimationError(f"No draw of {design.name} gave an estimate. The result says why.")

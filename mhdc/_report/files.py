@@ -1,7 +1,7 @@
 """The files that `--out` writes."""
 
 import json
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from mhdc_core.errors import Error
 from mhdc_core.wording import as_unicode
@@ -55,10 +55,10 @@ def drawn_files(document: Any) -> dict[str, str]:
     """Of a `FitDocument`, a `BacktestDocument`, or a `SimulationDocument`, which is a typed dict."""
     from mhdc._report.markup import render_page
 
-    if isinstance(document, dict):
+    if document.kind == "simulation":
         from mhdc._report.simulation_page import simulation_page
 
-        return {REPORT: render_page(simulation_page(cast(Any, document)), document["version"])}
+        return {REPORT: render_page(simulation_page(document), document.version)}
     if document.kind == "backtest":
         from mhdc._report.backtest_page import backtest_page
 

@@ -10,7 +10,7 @@ import numpy as np
 from mhdc._report.files import NAMES
 from mhdc._result.backtest_document import BacktestDocument
 from mhdc._result.document import FORMAT, FitDocument
-from mhdc._simulate.document_types import SimulationDocument
+from mhdc._result.simulation_document import SimulationDocument
 from mhdc_core.errors import InputError
 
 _LARGEST = 1 << 30
@@ -59,7 +59,7 @@ def from_plain(data: dict[str, Any]) -> Any:
     document: Any = msgspec.convert(data, _TYPES[data["kind"]], dec_hook=_array)
     if isinstance(document, FitDocument) and not _is_consistent(document):
         raise msgspec.ValidationError("its parts do not fit together")
-    return data if isinstance(document, dict) else document
+    return document
 
 
 def _array(annotation: Any, values: object) -> object:

@@ -89,7 +89,7 @@ def _record(found: Findings, expected: list[str], result: DrawResult) -> None:
 
 
 def _why_missing(name: str, found: Findings) -> str:
-    source = name.partition(":")[2]
+    source = Label.parse(name).source
     if source in found.excluded:
         return found.excluded[source]
     unfitted = [describe_failures(found.failures)] if found.failures else []

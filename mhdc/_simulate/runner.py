@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from mhdc._simulate.checkpoint import Checkpoint
-from mhdc._simulate.design import SimulationDesign, TrueCoefficients
-from mhdc._simulate.document import describe_design, write_document
-from mhdc._simulate.document_types import (
+from mhdc import __version__
+from mhdc._result.document import FORMAT
+from mhdc._result.simulation_document import (
     SimulationDocument,
 )
+from mhdc._simulate.checkpoint import Checkpoint
+from mhdc._simulate.design import SimulationDesign, TrueCoefficients
+from mhdc._simulate.document import describe_design
 from mhdc._simulate.draw import DrawResult, run_draw
 from mhdc._sizing import jobs_that_fit, least_columns, may_keep_few
 from mhdc._workers import count_jobs, run_each
@@ -61,7 +63,8 @@ def simulate(
             if len(results[i]) == draws or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
                 reported = time.monotonic()
                 progress(f"{made:,} of {count(total, 'draw')} done, at {designs[i].name}")
-    return write_document(list(map(describe_design, designs, truths, results)))
+    described = list(map(describe_design, designs, truths, results))
+    return SimulationDocument(FORMAT, "simulation", __version__, described)
 
 
 def _bytes_to_draw(design: SimulationDesign) -> float:

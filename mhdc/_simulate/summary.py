@@ -2,7 +2,7 @@
 
 import math
 
-from mhdc._simulate.document_types import (
+from mhdc._result.simulation_document import (
     DesignResult,
     Measure,
     Performance,
@@ -23,7 +23,7 @@ _KEY = (
 
 
 def summarise(document: SimulationDocument) -> str:
-    parts = [part for design in document["designs"] for part in _describe(design)]
+    parts = [part for design in document.designs for part in _describe(design)]
     return printable("\n\n".join([*parts, paragraph(_KEY)]))
 
 
@@ -31,7 +31,7 @@ def show(measure: Measure | None, places: int | None = None) -> str:
     """By default to the second significant digit of the error."""
     if measure is None:
         return "none"
-    value, error = measure["value"], measure["error"]
+    value, error = measure.value, measure.error
     places = _places(error or 0) if places is None else places
     if places is None:
         return f"{value:.4g}" + ("" if error is None else f" ± {error:.2g}")
@@ -44,47 +44,47 @@ def _places(size: float) -> int | None:
 
 
 def _describe(design: DesignResult) -> list[str]:
-    title = f"{design['name']}: {count(design['draws'], 'draw')}, seed {design['seed']}"
-    heading = [f"{title}, {design['variance']} variance", paragraph(design["description"])]
+    title = f"{design.name}: {count(design.draws, 'draw')}, seed {design.seed}"
+    heading = [f"{title}, {design.variance} variance", paragraph(design.description)]
     parts = ["\n".join(filter(None, [*heading, paragraph(_truth(design))])), _table(design)]
-    draws = count(design["draws"], "draw")
-    failing: dict[str, Performance | Rejections] = {**design["estimates"]}
-    if test := design["test"]:
-        parts.append(paragraph(_test(test, design["draws"])))
+    draws = count(design.draws, "draw")
+    failing: dict[str, Performance | Rejections] = {**design.estimates}
+    if test := design.test:
+        parts.append(paragraph(_test(test, design.draws)))
         failing["The test"] = test
     for name, each in failing.items():
-        if each["failed"]:
-            parts.append(_reasons(f"{name} failed in {each['failed']:,} of {draws}:", each["failures"]))
-    if design["excluded"]:
-        parts.append(_reasons("Sources were left out:", design["excluded"]))
+        if each.failed:
+            parts.append(_reasons(f"{name} failed in {each.failed:,} of {draws}:", each.failures))
+    if design.excluded:
+        parts.append(_reasons("Sources were left out:", design.excluded))
     return parts
 
 
 def _truth(design: DesignResult) -> str:
-    truth = design["truth"]
+    truth = design.truth
     values = [
-        f"{term} = {show({'value': coef, 'error': error}) if error else f'{round(coef, 12) + 0:.6g}'}"
-        for term, coef, error in zip(design["terms"], truth["coef"], truth["error"], strict=True)
+        f"{term} = {show(Measure(coef, error)) if error else f'{round(coef, 12) + 0:.6g}'}"
+        for term, coef, error in zip(design.terms, truth.coef, truth.error, strict=True)
     ]
     return f"Truth, {how_found(truth)}: {', '.join(values)}."
 
 
 def how_found(truth: StoredTruth) -> str:
-    return truth["how"] + (f" of {truth['rows']:,} rows" if truth["rows"] else "")
+    return truth.how + (f" of {truth.rows:,} rows" if truth.rows else "")
 
 
 def _table(design: DesignResult) -> str:
     rows = []
-    for name, estimator in design["estimates"].items():
-        if estimator["overall"] is None or estimator["terms"] is None:
-            rows.append([name, "", f"{estimator['failed']:,}", *["none"] * 4])
+    for name, estimator in design.estimates.items():
+        if estimator.overall is None or estimator.terms is None:
+            rows.append([name, "", f"{estimator.failed:,}", *["none"] * 4])
             continue
-        lines = list(zip(design["terms"], estimator["terms"], strict=True))
+        lines = list(zip(design.terms, estimator.terms, strict=True))
         if len(lines) > 1:
-            lines.insert(0, ("all terms", estimator["overall"]))
+            lines.insert(0, ("all terms", estimator.overall))
         for place, (term, measures) in enumerate(lines):
-            places = _places(measures["rmse"]["value"] / 10)
-            start = ["", term, ""] if place else [name, term, f"{estimator['failed']:,}"]
+            places = _places(measures["rmse"].value / 10)
+            start = ["", term, ""] if place else [name, term, f"{estimator.failed:,}"]
             shown = [show(measures[key], places) for key in ("bias", "rmse", "se")]
             rows.append([*start, *shown, show(measures["coverage"], 3)])
     return table(["Method", "Term", "Failed", "Bias", "RMSE", "SE", "Coverage"], rows, left=(0, 1))
@@ -92,15 +92,14 @@ def _table(design: DesignResult) -> str:
 
 def _test(test: Rejections, draws: int) -> str:
     rates = [
-        f"{show(rate, 3)} by {key}"
-        + (f" (in {rate['draws']:,} draws)" if rate and rate["draws"] < draws else "")
-        for key, rate in (("p_value", test["p_value"]), ("p_value_chi2", test["p_value_chi2"]))
+        f"{show(rate, 3)} by {key}" + (f" (in {rate.draws:,} draws)" if rate and rate.draws < draws else "")
+        for key, rate in (("p_value", test.p_value), ("p_value_chi2", test.p_value_chi2))
     ]
-    return f"{test['measures'].capitalize()} of the test at {test['level']:.0%}: {', '.join(rates)}."
+    return f"{test.measures.capitalize()} of the test at {test.level:.0%}: {', '.join(rates)}."
 
 
 def _reasons(heading: str, reasons: list[ReasonCount]) -> str:
-    lines = [paragraph(f"{each['draws']:,} like this: {each['reason']}", "- ") for each in reasons]
+    lines = [paragraph(f"{each.draws:,} like this: {each.reason}", "- ") for each in reasons]
     if rest := reasons[_MOST_REASONS:]:
-        lines[_MOST_REASONS:] = [f"- {sum(each['draws'] for each in rest):,} others, which --json lists."]
+        lines[_MOST_REASONS:] = [f"- {sum(each.draws for each in rest):,} others, which --json lists."]
     return "\n".join([heading, *lines])

@@ -39,7 +39,7 @@ def limits(tmp_path, monkeypatch):
 @pytest.fixture
 def tight(limits, monkeypatch):
     """A machine so small that small files test it."""
-    monkeypatch.setattr(memory, "TRIFLE", 0)
+    monkeypatch.setattr(memory, "NEGLIGIBLE", 0)
     return limits
 
 

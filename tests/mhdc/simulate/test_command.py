@@ -9,6 +9,7 @@ import sys
 import psutil
 import pytest
 
+from mhdc._report.files import to_plain
 from mhdc._simulate.catalog import find_designs
 from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.runner import simulate
@@ -67,7 +68,7 @@ def test_a_stopped_run_leaves_no_worker_and_resumes_to_the_same_numbers(path, tm
     assert resumed.stdout == (out / "simulation.json").read_text()
     document = json.loads(resumed.stdout)
     assert (document["format"], document["kind"]) == (1, "simulation")
-    assert document == simulate(designs, draws, tmp_path / "fresh", 1, lambda _: None)
+    assert document == to_plain(simulate(designs, draws, tmp_path / "fresh", 1, lambda _: None))
 
 
 def test_no_estimate_in_any_draw_is_shown_and_is_exit_3(path, tmp_path):

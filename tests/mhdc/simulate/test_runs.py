@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from mhdc._report.files import to_plain
+from mhdc._result.loading import from_plain
 from mhdc._simulate import checkpoint, runner
 from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.design import TrueCoefficients
@@ -21,7 +23,7 @@ def run(tmp_path, monkeypatch):
 
     def simulate(chosen, draws, folder=tmp_path):
         made.clear()
-        return runner.simulate([chosen], draws, folder, 1, lambda _: None)["designs"][0], list(made)
+        return to_plain(runner.simulate([chosen], draws, folder, 1, lambda _: None))["designs"][0], list(made)
 
     return simulate
 
@@ -35,7 +37,7 @@ def test_figures_and_errors_take_draws_as_the_units():
         )
         for i, e in enumerate(errors)
     }
-    entry = describe_design(design(), TrueCoefficients.exact(("a", "b"), [0, 0]), outcomes)
+    entry = to_plain(describe_design(design(), TrueCoefficients.exact(("a", "b"), [0, 0]), outcomes))
     overall, first = entry["estimates"]["mhdc"]["overall"], entry["estimates"]["mhdc"]["terms"][0]
     # The second term mirrors the first, so it neither cancels its bias nor narrows any error.
     assert overall == first
@@ -57,7 +59,8 @@ def test_failures_are_counted_by_method_with_their_reasons(run):
     assert failed == {"hdc:A": 0, "hdc:B": 3, "oracle": 0}
     assert "x2" in entry["estimates"]["hdc:B"]["failures"][0]["reason"]
     assert entry["test"]["failed"] == 3
-    assert "hdc:B failed in 3 of 3 draws" in summarise({"designs": [entry]})
+    document = from_plain({"format": 1, "kind": "simulation", "version": "", "designs": [entry]})
+    assert "hdc:B failed in 3 of 3 draws" in summarise(document)
 
 
 def test_power_and_the_transport_interval(run):

@@ -1,11 +1,11 @@
-"""The keys of simulation.json, for its writer, its readers and the check of a stored one."""
+"""The result of a simulation, as it is stored and as every reader takes it."""
 
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, Any, Literal
 
-import msgspec
+from msgspec import Meta, Struct
 
 
-class Measure(TypedDict):
+class Measure(Struct):
     """A value and its Monte Carlo error, which is None from one draw."""
 
     value: float
@@ -16,12 +16,12 @@ class RejectionRate(Measure):
     draws: int
 
 
-class ReasonCount(TypedDict):
+class ReasonCount(Struct):
     reason: str
     draws: int
 
 
-class Performance(TypedDict):
+class Performance(Struct):
     """The measures are "bias", "rmse", "se" and "coverage". They are None if every draw failed."""
 
     draws: int
@@ -31,7 +31,7 @@ class Performance(TypedDict):
     terms: list[dict[str, Measure]] | None
 
 
-class Rejections(TypedDict):
+class Rejections(Struct):
     measures: Literal["size", "power"]
     level: float
     p_value: RejectionRate | None
@@ -40,25 +40,21 @@ class Rejections(TypedDict):
     failures: list[ReasonCount]
 
 
-class StoredTruth(TypedDict):
+class StoredTruth(Struct):
     coef: list[float]
     error: list[float]
     how: str
     rows: int | None
 
 
-class StoredPlan(TypedDict):
-    formula: str
-
-
-class DesignResult(TypedDict):
+class DesignResult(Struct):
     name: str
     description: str
     draws: int
     seed: int
     methods: list[str]
     variance: str
-    study: StoredPlan
+    study: dict[str, Any]
     terms: list[str]
     truth: StoredTruth
     estimates: dict[str, Performance]
@@ -66,8 +62,8 @@ class DesignResult(TypedDict):
     excluded: list[ReasonCount]
 
 
-class SimulationDocument(TypedDict):
+class SimulationDocument(Struct):
     format: int
-    kind: Literal["simulation"]
+    kind: str
     version: str
-    designs: Annotated[list[DesignResult], msgspec.Meta(min_length=1)]
+    designs: Annotated[list[DesignResult], Meta(min_length=1)]

@@ -76,6 +76,14 @@ def unlag(node: Node) -> tuple[Node, int]:
     return (node.parts[0], int(node.parts[1].value)) if node.calls("lag") else (node, 0)
 
 
+def column_behind(node: Node) -> str | None:
+    """The column of which the node is a lag, a C(), both or neither."""
+    node = unlag(node)[0]
+    if node.calls("C"):
+        return column_behind(node.parts[0])
+    return node.value if node.kind == "column" else None
+
+
 def walk(node: Node) -> Iterator[Node]:
     yield node
     for part in node.parts:

@@ -8,8 +8,8 @@ import numpy as np
 from mhdc_core.arrays import Flags
 from mhdc_core.data.formula import limits, nodes
 from mhdc_core.data.formula.coding import Levels
-from mhdc_core.data.formula.nodes import Node
-from mhdc_core.data.rows.levels import MISSING_LEVEL, column_behind, in_declared_order
+from mhdc_core.data.formula.nodes import Node, column_behind
+from mhdc_core.data.rows.levels import MISSING_LEVEL, in_declared_order
 from mhdc_core.data.rows.recipe import Recipe
 from mhdc_core.data.rows.values import Values
 from mhdc_core.errors import InputError

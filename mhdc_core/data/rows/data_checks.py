@@ -7,8 +7,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.formula.nodes import Leaf
-from mhdc_core.data.rows.levels import column_behind
+from mhdc_core.data.formula.nodes import Leaf, column_behind
 from mhdc_core.data.rows.recipe import Recipe
 from mhdc_core.data.rows.selection import Rows
 from mhdc_core.data.rows.values import Values
@@ -40,12 +39,10 @@ _UNNAMED_BELOW = 10
 def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Leaf]) -> list[str]:
     """Refuse what looks like a code for missing, in the cells that are used. Note other lone extremes."""
     cells, values = rows.cells, rows.values()
-    categories = {column_behind(node) for node in recipe.factors if nodes.unlag(node)[0].calls("C")}
-    categories |= {entry.column for entry in plan.levels}
     cleared = {entry.column for entry in plan.column_codes if not entry.values}
     lags = defaultdict(list)
     for name, steps in leaves:
-        if name not in categories and (name in cells.index or not cells.labels(name).is_category()):
+        if name not in recipe.categorical and (name in cells.index or not cells.labels(name).is_category()):
             lags[name].append(steps)
     used: dict[tuple[int, ...], Ints] = {}
     notes = []
@@ -64,7 +61,7 @@ def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Lea
             refuse_codes(cells, name, column, used[key])
         if fills := _fill_values(column, lowest, highest):
             raise _code_fault(cells, name, column, used[key], fills)
-        if _swamped(column, lowest, highest):
+        if _has_outliers(column, lowest, highest):
             notes.append(
                 f"{cells.site}: a few values of {name} lie so far from the rest that they swamp its SD, and "
                 "so weaken its balance and sway the fit. If they are faults, list them under [missing] codes "
@@ -128,7 +125,8 @@ def _code_fault(cells: Cells, name: str, column: Floats, rows: Ints, codes: list
     )
 
 
-def _swamped(column: Floats, lowest: float, highest: float) -> bool:
+def _has_outliers(column: Floats, lowest: float, highest: float) -> bool:
+    """Whether a few values, far from all others, make up most of the SD."""
     if len(column) <= _DISTINCT or not 0 < highest - lowest < 1e150:
         return False
     # The rest span at least what any sample of them does, which spares most columns all that follows.
@@ -184,24 +182,22 @@ def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: It
     least, notes = max(plan.tuning.min_count, _UNNAMED_BELOW), []
     for name in sorted(names):
         labels = cells.labels(name)
-        had, has = (
-            np.bincount(labels.codes[each] + 1, minlength=len(labels.levels) + 1)[1:]
-            for each in (before, rows.kept)
-        )
+        had, has = labels.take(before).counts(), labels.take(rows.kept).counts()
         lost = np.flatnonzero((has == 0) & (had >= least))
         if not len(lost):
             continue
         values = Values(cells, rows.timeline, before[np.isin(labels.codes[before], lost)])
         gaps = {leaf: int(np.isnan(values.raw(*leaf)).sum()) for leaf in leaves}
         worst = [leaf for leaf, missing in gaps.items() if missing == max(gaps.values())]
-        culprit = listing(list(dict.fromkeys(column for column, _ in worst)), 5)
+        lacking = listing(list(dict.fromkeys(column for column, _ in worst)), 5)
         advice = "To keep those rows, list such a column under [missing] as_level if it is a category, "
         advice += "or else leave it out."
         if set(worst) & set(recipe.response_leaves):
             advice = "Without the response, the site says nothing about such rows."
         shown = listing(sorted(excerpt(labels.levels[int(code)]) for code in lost), 5)
+        noun = "levels" if len(lost) > 1 else "level"
         notes.append(
-            f"{cells.site}: dropping the rows that lack {culprit} removes the "
-            f"level{'s' * (len(lost) > 1)} {shown} of {name}. {advice}"
+            f"{cells.site}: dropping the rows that lack {lacking} removes the "
+            f"{noun} {shown} of {name}. {advice}"
         )
     return notes

@@ -4,45 +4,24 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.nodes import column_behind
 from mhdc_core.data.rows.recipe import Recipe
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.numerals import MISSING
 from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, by_column
 from mhdc_core.wording import excerpt, listing
 
 MISSING_LEVEL = "(missing)"
 
 
-def column_behind(node: nodes.Node) -> str | None:
-    """The column of which the node is a lag, a C(), both or neither."""
-    node = nodes.unlag(node)[0]
-    if node.calls("C"):
-        return column_behind(node.parts[0])
-    return node.value if node.kind == "column" else None
-
-
 def _folded(level: str) -> str:
     return " ".join(unicodedata.normalize("NFC", level).split()).casefold()
-
-
-@lru_cache(maxsize=16)
-def _compared(recipe: Recipe) -> dict[str, list[str]]:
-    """By column, the texts with which the study compares it."""
-    found = defaultdict(list)
-    for expression in (recipe.response, *recipe.where, *recipe.factors):
-        for node in nodes.walk(expression):
-            for text in (part.value for part in node.parts if part.kind == "text"):
-                for name, _ in nodes.leaves(node):
-                    found[name].append(text)
-    return dict(found)
 
 
 def match_spellings(
@@ -54,16 +33,16 @@ def match_spellings(
     """
     if not cells.text:
         return cells, []
-    declared = {entry.column: entry.values for entry in plan.levels}
+    declared = by_column(plan.levels)
     by_label = {category.name: category.levels for category in categories or ()}
     targets = {column_behind(node): by_label[node.label] for node in recipe.factors if node.label in by_label}
-    used = {name for name, _ in (*recipe.leaves, *recipe.response_leaves)} | set(_compared(recipe))
+    used = {name for name, _ in (*recipe.leaves, *recipe.response_leaves)} | set(recipe.compared)
     text, notes = dict(cells.text), []
     for name in sorted(used & text.keys()):
         labels = text[name]
         known = declared.get(name) or targets.get(name, ())
         # Beside a level that is spelt as quoted, another spelling may be another level.
-        quoted = [each for each in _compared(recipe).get(name, ()) if each not in labels.levels]
+        quoted = [each for each in recipe.compared.get(name, ()) if each not in labels.levels]
         text[name] = _respelt(labels, (*known, *quoted))
         if text[name] is not labels and name not in declared:
             notes.append(
@@ -110,8 +89,7 @@ def levels_read_as_missing(cells: Cells, plan: Plan) -> list[str]:
 def missing_as_level(cells: Cells, plan: Plan, recipe: Recipe) -> Cells:
     if not plan.as_level:
         return cells
-    forced = {column_behind(node) for node in recipe.factors if nodes.unlag(node)[0].calls("C")}
-    forced |= {entry.column for entry in plan.levels} | recipe.quoted
+    forced = recipe.categorical | recipe.quoted
     index, text = dict(cells.index), dict(cells.text)
     for name in plan.as_level:
         if name not in index and name not in text:
@@ -131,11 +109,11 @@ def missing_as_level(cells: Cells, plan: Plan, recipe: Recipe) -> Cells:
 
 def in_declared_order(cells: Cells, name: str, labels: Labels, declared: Sequence[str]) -> tuple[str, ...]:
     """The declared levels that `labels` has. It may have no other."""
-    known = (*declared, *[MISSING_LEVEL] * (MISSING_LEVEL not in declared))
+    known = declared if MISSING_LEVEL in declared else (*declared, MISSING_LEVEL)
     places = labels.places(known)
     if (places == -1).any():
         problem = f"{cells.site}: {name} has a level that [levels] does not list"
         advice = "Add it there, or to [missing] codes, or keep its rows out with where."
-        strangers = [excerpt(level) for level in labels.take(np.flatnonzero(places == -1)).present()]
-        raise InputError(f"{problem}: {listing(strangers, 5)}. {advice}", shareable=f"{problem}. {advice}")
+        unlisted = [excerpt(level) for level in labels.take(np.flatnonzero(places == -1)).present()]
+        raise InputError(f"{problem}: {listing(unlisted, 5)}. {advice}", shareable=f"{problem}. {advice}")
     return tuple(known[int(place)] for place in np.unique(places[places >= 0]))

@@ -10,7 +10,7 @@ from mhdc_core.data.formula.nodes import Leaf, Node
 from mhdc_core.data.formula.terms import RightSide, expand, term_variables
 from mhdc_core.errors import InputError
 from mhdc_core.stats.tuning import Tuning
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, by_column
 from mhdc_core.wording import excerpt, listing
 
 
@@ -21,6 +21,8 @@ class Recipe:
     factors: every expression that becomes a feature or a term, or a factor of one.
     leaves: the cells that those need, sorted.
     quoted: columns that a factor compares with text.
+    compared: by column, the texts with which a factor, the response or `where` compares it.
+    categorical: columns that C() or [levels] makes categories, whatever they hold.
     columns: what the target reads. A source reads `response_leaves` too.
     reach: the longest lag, in steps.
     """
@@ -37,6 +39,8 @@ class Recipe:
     leaves: tuple[Leaf, ...]
     response_leaves: tuple[Leaf, ...]
     quoted: frozenset[str]
+    compared: dict[str, list[str]]
+    categorical: frozenset[str | None]
     columns: tuple[str, ...]
     source_columns: tuple[str, ...]
     reach: int
@@ -97,6 +101,7 @@ def _recipe(plan: Plan) -> Recipe:
             f"{listing(sorted(own))} is the response, which the target never measured. "
             "Take it out of the terms, [covariates], [models], [design] and where."
         )
+    in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
     return Recipe(
         response=response,
         formula=formula,
@@ -109,7 +114,9 @@ def _recipe(plan: Plan) -> Recipe:
         factors=factors,
         leaves=leaves,
         response_leaves=response_leaves,
-        quoted=_quoted(factors),
+        quoted=frozenset(_compared_texts(factors)),
+        compared=_compared_texts((response, *where, *factors)),
+        categorical=frozenset([*map(nodes.column_behind, in_c), *by_column(plan.levels)]),
         columns=tuple(sorted(columns)),
         source_columns=tuple(sorted(columns | own)),
         reach=reach,
@@ -172,11 +179,11 @@ def _covariates(plan: Plan, formula: RightSide) -> tuple[Node, ...]:
     return tuple(found)
 
 
-def _quoted(factors: Iterable[Node]) -> frozenset[str]:
-    return frozenset(
-        name
-        for factor in factors
-        for node in nodes.walk(factor)
-        if any(part.kind == "text" for part in node.parts)
-        for name, _ in nodes.leaves(node)
-    )
+def _compared_texts(expressions: Iterable[Node]) -> dict[str, list[str]]:
+    """By column, the texts with which these expressions compare it."""
+    found: dict[str, list[str]] = {}
+    for node in (node for expression in expressions for node in nodes.walk(expression)):
+        for text in (part.value for part in node.parts if part.kind == "text"):
+            for name, _ in nodes.leaves(node):
+                found.setdefault(name, []).append(text)
+    return found

@@ -6,7 +6,7 @@ from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels, number_in
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, by_column
 
 _PAIRS = (("TRUE", "FALSE"), ("yes", "no"), ("T", "F"), ("Y", "N"))
 
@@ -21,9 +21,8 @@ def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list
         return cells, []
     labels = cells.text[name]
     words = [level.casefold() for level in labels.levels]
-    declared = [
-        entry.values[::-1] for entry in plan.levels if entry.column == name and len(entry.values) == 2
-    ]
+    levels = by_column(plan.levels).get(name, ())
+    declared = [levels[::-1]] if len(levels) == 2 else []
     if any(number_in(level) not in (None, 0, 1) for level in labels.levels) and not declared:
         return cells, []
     for one, zero in declared or _PAIRS:

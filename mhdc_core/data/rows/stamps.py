@@ -104,7 +104,9 @@ def _from_column(cells: Cells, name: str, format: str | None) -> Stamps:
                 f"{cells.site}: {name} was read as a spreadsheet's count of days, in which 43831 is "
                 '2020-01-01. Set [time] format = "excel" to confirm that.'
             )
-            return Stamps(labels.spread(seconds), kind == "unix", (note,) * (kind == "excel" and not format))
+            return Stamps(
+                labels.spread(seconds), kind == "unix", (note,) if kind == "excel" and not format else ()
+            )
     dates = read_dates(labels.levels, None if format in NUMBER_FORMATS else format)
     advice = f"Correct it, or write times as 2014-03-01 13:00. {_FORMAT.replace('State', 'Or state')}"
     stamps = _spread(cells, name, labels, dates, advice)
@@ -119,8 +121,7 @@ def _from_counts(values: Floats, format: str | None) -> tuple[str, Floats] | Non
         return bool(bounds[0] * unit <= values.min() and values.max() < bounds[1] * unit)
 
     if within(_SERIALS) or (format == "excel" and within((61, 1e6))):
-        seconds = (values - _SPREADSHEET_EPOCH) * DAY
-        return "excel", _rounded(seconds)
+        return "excel", _rounded((values - _SPREADSHEET_EPOCH) * DAY)
     if within(_UNIX_SECONDS) or (format == "unix" and within((-1e10, 1e10))):
         return "unix", np.floor(values)
     if within(_UNIX_SECONDS, 1000):
@@ -171,4 +172,4 @@ def stamp_text(seconds: float) -> str:
 def duration_text(seconds: int) -> str:
     units = (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
     name, size = next(unit for unit in units if seconds % unit[1] == 0)
-    return f"{seconds // size} {name}{'s' * (seconds != size)}"
+    return f"{seconds // size} {name if seconds == size else name + 's'}"

@@ -16,7 +16,7 @@ from mhdc_core.wording import excerpt
 
 @dataclass(frozen=True)
 class Doubt:
-    """A row whose number could be read in two ways."""
+    """Why a column's numbers could be read in two ways, and the first row that shows it."""
 
     problem: str
     row: int
@@ -46,7 +46,7 @@ class Cells:
     units: of the columns that state one, in a normal spelling.
     notes: what the reader assumed. They quote no cell.
     zoned: the stamps that carried a zone, and are now in UTC.
-    doubts: for a column in `text`, why its numbers cannot be trusted.
+    ambiguities: for a column in `text`, why it was not read as numbers.
     precisions: the type in which a numeric column was stored, if not float64.
     """
 

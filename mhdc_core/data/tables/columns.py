@@ -41,7 +41,7 @@ def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[st
 
 
 def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) -> Labels | None:
-    """A short cut for columns in which a few cells speak for all: those of words, and of a logger's times."""
+    """A short cut for columns whose kind a few cells show: those of words, and of a logger's times."""
 
     def wordy(cells: pl.Series) -> bool:
         return as_text or (cells.count() > 0 and not cells.str.contains(_LIKE_A_NUMBER).any())
@@ -162,7 +162,7 @@ def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | 
         return "."
     if marks.shown:
         grouped = unsure & text.str.contains(OTHER[marks.shown], literal=True)
-        # Whatever groups thousands groups them all.
+        # A program that separates thousands does so in every number of four digits or more.
         if not grouped.any() or not text.str.contains("^[-+]?[0-9]{4,}$").any():
             return marks.shown
     return Doubt("could hold decimals or thousands", _first(unsure), _CHOOSE)

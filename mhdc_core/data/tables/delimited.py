@@ -7,18 +7,18 @@ import itertools
 import re
 from array import array
 from collections import Counter, deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
 from mhdc_core.data.tables.content import CHUNK, Content, as_utf8, for_polars, size_of, slice_of, stream_of
-from mhdc_core.data.tables.file_format import marks_of, omission_notes
+from mhdc_core.data.tables.file_format import FileReader, marks_of, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, find_layout
-from mhdc_core.data.tables.records import NO_SEPARATOR, find_separator, records_of, separator_named
+from mhdc_core.data.tables.records import NO_SEPARATOR, find_separator, is_separator, records_of
 from mhdc_core.data.tables.regular_text import count_regular
 from mhdc_core.data.tables.unreadable import UnreadableError, no_rows
 
@@ -38,28 +38,27 @@ class _Body:
     quoted: bool = True
 
 
-class DelimitedFile:
+class DelimitedFile(FileReader):
     def __init__(self, content: Content, options: ReadOptions, compression: str | None) -> None:
         self._content, encoding = as_utf8(content, options.encoding)
-        self.notes: list[str] = []
         skip = options.skip or 0
         lines = list(itertools.islice(self._lines(skip), PREVIEW_ROWS))
         hint = _HINT.fullmatch(lines[0]) if lines else None
         if hint:
             lines[0] = "\n"
-        given = options.separator or (hint and hint[1])
-        self._separator = separator_named(given) if given else find_separator(lines)
+        self._separator = options.separator or (hint[1] if hint else find_separator(lines))
+        if not is_separator(self._separator):
+            advice = 'Set [read] separator to one character, such as ";" or "\\t".'
+            raise UnreadableError("is given a separator that cannot be used", advice, quoted=self._separator)
         records = list(records_of(lines, self._separator, skip + 1, strict=False))
         if len(lines) == PREVIEW_ROWS:
             # The preview may end inside a quotation.
             records = records[:-1]
         self._layout = layout = find_layout(records, options.skip)
         self._header_text = lines[layout.header.line - skip - 1].rstrip("\r\n").encode()
-        self.headers: Sequence[str | None]
-        self.units: Sequence[str]
         self.headers, self.units = self._align()
         columns = itertools.zip_longest(*(record.cells for record in layout.body[:100]), fillvalue="")
-        self.marks: Mapping[int, frozenset[str]] = dict(enumerate(map(marks_shown, columns)))
+        self.marks = dict(enumerate(map(marks_shown, columns)))
         self._decimal = options.decimal
         shown = frozenset[str]().union(*self.marks.values())
         decimal = options.decimal or (min(shown) if len(shown) == 1 else None)
@@ -97,8 +96,8 @@ class DelimitedFile:
             names += [""] * (width - len(names))
         elif width == len(names) + 1 and self._has_row_names(rows):
             names, units = ["", *names], ["", *units]
-            self.notes.append(
-                "took the first field of each line as R's row name, since the header is one short"
+            self.notes += (
+                "took the first field of each line as R's row name, since the header is one short",
             )
         return [
             name if name or any(cells[place : place + 1] != [""] for cells in rows) else None

@@ -27,7 +27,7 @@ class CannotOpenError(InputError):
 
 
 class FileTable:
-    """`witnesses` are columns of numbers that show the decimal mark even to a read that leaves them out."""
+    """`numeric_columns` help to decide the decimal mark, even in a read that leaves them out."""
 
     def __init__(self, site: str, file: SiteFile, witnesses: Sequence[str] = ()) -> None:
         self.site = site
@@ -40,7 +40,7 @@ class FileTable:
 
     def describe(self) -> Reading:
         with self._open() as (file, _):
-            return file.source.reading
+            return file.reader.reading
 
     def distinct(self, column: str) -> dict[str, int]:
         """How many rows of the whole file hold each value of a site column."""
@@ -51,7 +51,7 @@ class FileTable:
         from mhdc_core.data.tables.columns import typed
 
         with self._open() as (file, header):
-            source, places, rows = file.source, header.locate(names), None
+            reader, places, rows = file.reader, header.locate(names), None
             # With no names, one column still tells the number of rows.
             needed = list(places.values()) or [0]
             if wanted := self.options.rows:
@@ -61,12 +61,12 @@ class FileTable:
                 columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
             else:
                 require_room_to_read(self.site, Path(self.options.path), len(needed))
-                columns = source.columns(needed, [places[name] for name in as_text if name in places])
+                columns = reader.columns(needed, [places[name] for name in as_text if name in places])
             numeric = [place for name, place in places.items() if name not in as_text]
             for name in self._witnesses:
                 with suppress(InputError):
                     numeric += header.locate([name]).values()
-            height, marks = len(columns[needed[0]]), marks_of(source, numeric, self.options.read.decimal)
+            height, marks = len(columns[needed[0]]), marks_of(reader, numeric, self.options.read.decimal)
             missing = [code.strip() for code in self.options.missing]
             found = {
                 name: typed(columns.pop(place), name in as_text, marks, missing)
@@ -74,9 +74,9 @@ class FileTable:
             }
 
         def place_of(row: int) -> str:
-            return source.place(row if rows is None else int(rows[row]))
+            return reader.place(row if rows is None else int(rows[row]))
 
-        notes = [f"The reader {note}." for note in source.notes]
+        notes = [f"The reader {note}." for note in reader.notes]
         notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
         said = tuple(f"{self.site}: {note}" for note in notes)
         cells = Cells.of_columns(
@@ -101,7 +101,7 @@ class FileTable:
         with self._reporting():
             try:
                 file = opened(Path(self.options.path), self.options.read)
-                yield file, Header(self.site, file.source.headers, self.options.columns, file.source.units)
+                yield file, Header(self.site, file.reader.headers, self.options.columns, file.reader.units)
             except (PolarsError, PanicException) as error:
                 advice = "Copy or export it again."
                 raise UnreadableError("cannot be read as a table", advice, quoted=str(error)) from None

@@ -14,7 +14,7 @@ import polars as pl
 from mhdc_core.data.tables.columns import labels_of
 from mhdc_core.data.tables.content import SAVE_AS, Content, chunks_of, gunzipped, slice_of
 from mhdc_core.data.tables.delimited import DelimitedFile
-from mhdc_core.data.tables.file_format import Source
+from mhdc_core.data.tables.file_format import FileReader
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import ReadOptions
 from mhdc_core.data.tables.parquet import ParquetFile
@@ -37,7 +37,7 @@ _FOREIGN = {
 class Opened:
     """`checksum` is kept while the file is too fresh for `stamp` to be trusted."""
 
-    source: Source
+    reader: FileReader
     stamp: tuple[int, ...]
     checksum: int | None
     _whole: dict[int, pl.Series] = field(default_factory=dict)
@@ -46,16 +46,16 @@ class Opened:
     def shared_columns(self, places: Collection[int]) -> dict[int, pl.Series]:
         """A long table's columns, left untyped so that each site's own rows decide."""
         if new := [place for place in places if place not in self._whole]:
-            self._whole.update(self.source.columns(new, new))
+            self._whole.update(self.reader.columns(new, new))
         return {place: self._whole[place] for place in places}
 
     def site_labels(self, place: int) -> Labels:
         if place not in self._sites:
-            self._sites[place] = labels_of(self.source.columns([place], [place])[place])
+            self._sites[place] = labels_of(self.reader.columns([place], [place])[place])
         return self._sites[place]
 
     def held_bytes(self) -> int:
-        return self.source.held_bytes() + sum(
+        return self.reader.held_bytes() + sum(
             int(each.estimated_size()) for each in list(self._whole.values())
         )
 
@@ -96,11 +96,7 @@ def _checksum(path: Path) -> int:
     return checksum
 
 
-def _open(path: Path, options: ReadOptions) -> Source:
-    if options.decimal not in (None, ".", ","):
-        raise UnreadableError("is given an unknown decimal mark", 'Set [read] decimal to "." or ",".')
-    if (options.skip or 0) < 0:
-        raise UnreadableError("is given a negative [read] skip", "Give the number of lines above the header.")
+def _open(path: Path, options: ReadOptions) -> FileReader:
     compression = "gzip" if slice_of(path, 0, 2) == b"\x1f\x8b" else None
     content: Content = gunzipped(path) if compression else path
     head = slice_of(content, 0, 64)

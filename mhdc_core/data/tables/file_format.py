@@ -1,8 +1,9 @@
 """What each format of file gives to the code that types its columns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from mhdc_core.data.tables.options import Reading
 
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-class Source(Protocol):
+class FileReader(ABC):
     """An opened file, which all the sites that name it share.
 
     headers: None for a column that is empty throughout.
@@ -19,16 +20,19 @@ class Source(Protocol):
     """
 
     headers: Sequence[str | None]
-    units: Sequence[str]
-    marks: Mapping[int, frozenset[str]]
     reading: Reading
-    notes: list[str]
+    units: Sequence[str] = ()
+    marks: Mapping[int, frozenset[str]] = {}
+    notes: tuple[str, ...] = ()
 
+    @abstractmethod
     def columns(self, places: Collection[int], as_text: Collection[int]) -> "dict[int, pl.Series]":
         """Columns that are not `as_text` may come as floats, if every cell is plainly a number."""
 
+    @abstractmethod
     def place(self, row: int) -> str: ...
 
+    @abstractmethod
     def held_bytes(self) -> int: ...
 
 
@@ -45,14 +49,15 @@ class Marks:
         return self.given or self.shown or ("." if self.point_is_plain else None)
 
 
-def marks_of(source: Source, numeric: Iterable[int], given: str | None) -> Marks:
+def marks_of(reader: FileReader, numeric: Iterable[int], given: str | None) -> Marks:
     """Only the `numeric` columns settle the mark. Others may hold codes, as in 250.0: they cast doubt."""
-    shown = {mark for place in numeric for mark in source.marks.get(place, ())}
-    commas = any("," in marks for marks in source.marks.values())
-    plain = source.reading.separator in (None, ",", " ") and not commas
+    shown = {mark for place in numeric for mark in reader.marks.get(place, ())}
+    commas = any("," in marks for marks in reader.marks.values())
+    plain = reader.reading.separator in (None, ",", " ") and not commas
     return Marks(given, shown.pop() if len(shown) == 1 else None, plain)
 
 
-def omission_notes(footer: int, among: int) -> list[str]:
+def omission_notes(footer: int, among: int) -> tuple[str, ...]:
+    """For the numbers of rows of totals that were left out under the table and within it."""
     places = {"or remarks under the table": footer, "among the data": among}
-    return [f"left out {'a row' if n == 1 else 'rows'} of totals {where}" for where, n in places.items() if n]
+    return tuple(f"left out {'a row' if n == 1 else 'rows'} of totals {at}" for at, n in places.items() if n)

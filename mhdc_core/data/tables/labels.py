@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from mhdc_core.arrays import Floats, Ints
 from mhdc_core.data.formula.nodes import number_text
 
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))")
-# Readings that a logger or a spreadsheet has dressed up: 1,5 and 1 200 and 12%, or <2.
+# Readings that a logger or a spreadsheet has formatted: 1,5 and 1 200 and 12%, or <2.
 _GROUPED = re.compile(
     r"[-+]?[0-9]+(?:[,.' ][0-9]+)+|-?[€$£] ?-?[0-9][0-9.,' ]*|[-+]?[0-9][0-9.,' ]*\s?(?:[%€]|°[CF]?)"
 )
@@ -74,7 +74,7 @@ class Labels:
 
     def take(self, rows: Ints) -> "Labels":
         """The cells at `rows`, where row −1 is missing."""
-        return Labels(np.where(rows < 0, -1, self.codes[rows]), self.levels, self.declared, self.ordered)
+        return replace(self, codes=np.where(rows < 0, -1, self.codes[rows]))
 
     def without(self, codes: Collection[str]) -> "Labels":
         """These cells, missing where they hold one of `codes`."""
@@ -93,8 +93,11 @@ class Labels:
 
     def spread(self, values: Sequence[float | None] | Floats) -> Floats:
         """Each row's entry of `values`, which has one for each level; NaN where there is none."""
-        spread: Floats = np.append(np.array(values, dtype=np.float64), np.nan)[self.codes]
-        return spread
+        return np.append(np.array(values, dtype=np.float64), np.nan).take(self.codes)
+
+    def counts(self) -> Ints:
+        """How many rows hold each level."""
+        return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
 
     def present(self) -> tuple[str, ...]:
         """The levels that occur, in order."""
@@ -119,13 +122,9 @@ class Labels:
         """False for a column of numbers, even one with stray text in it."""
         if self.declared:
             return True
-        counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
-        plain = np.array([number_in(text) is not None or _grouped(text) for text in self.levels], dtype=bool)
+        counts = self.counts()
+        plain = np.array([number_in(s) is not None or bool(_GROUPED.fullmatch(s)) for s in self.levels], bool)
         if not counts[plain].any():
             return bool(counts.any())
         numeric = plain | np.array([bool(_CENSORED.fullmatch(text)) for text in self.levels])
         return bool(2 * counts[numeric].sum() < counts.sum() and 2 * numeric.sum() < len(numeric))
-
-
-def _grouped(text: str) -> bool:
-    return bool(_GROUPED.fullmatch(text))

@@ -2,6 +2,8 @@
 
 import msgspec
 
+from mhdc_core.wording import listed
+
 
 class ReadOptions(msgspec.Struct, frozen=True):
     """None leaves a setting to be detected.
@@ -71,11 +73,11 @@ class Reading(msgspec.Struct, frozen=True):
             self.header_line and f"the header on {line} {self.header_line}",
             self.units_line and f"units on {line} {self.units_line}",
         ]
-        *most, last = [detail for detail in details if detail] or [""]
+        shown = listed([detail for detail in details if detail])
         return (
             f"Read as {self.format}"
             + (f" in {self.encoding}" if self.encoding else "")
             + (f" from {self.compression}" if self.compression else "")
             + (f', sheet "{self.sheet}"' if self.sheet else "")
-            + (f", with {', '.join(most)}{' and ' * bool(most)}{last}." if last else ".")
+            + (f", with {shown}." if shown else ".")
         )

@@ -1,11 +1,13 @@
 """Parquet, whose columns come with their types."""
 
-from collections.abc import Collection, Mapping, Sequence
+import io
+from collections.abc import Collection
 
 import polars as pl
 
 from mhdc_core.data.tables import content as contents
 from mhdc_core.data.tables.content import Content, for_polars, size_of, slice_of, too_large
+from mhdc_core.data.tables.file_format import FileReader
 from mhdc_core.data.tables.options import Reading
 from mhdc_core.data.tables.thrift import read_struct
 from mhdc_core.data.tables.unreadable import damaged, no_rows
@@ -14,17 +16,12 @@ from mhdc_core.data.tables.unreadable import damaged, no_rows
 _ROW_GROUPS, _CHUNKS, _CHUNK_METADATA, _VALUES, _PATH, _UNPACKED = 4, 1, 3, 5, 3, 6
 
 
-class ParquetFile:
+class ParquetFile(FileReader):
     def __init__(self, content: Content, compression: str | None) -> None:
         self._content = for_polars(content)
         self._sizes = _unpacked_sizes(content)
         self._names = pl.scan_parquet(self._content, glob=False).collect_schema().names()
-        self.headers: Sequence[str | None] = [
-            "" if name.startswith("__index_level_") else name.strip() for name in self._names
-        ]
-        self.units: Sequence[str] = ()
-        self.marks: Mapping[int, frozenset[str]] = {}
-        self.notes: list[str] = []
+        self.headers = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
         self.reading = Reading("Parquet", compression)
 
     def columns(self, places: Collection[int], as_text: Collection[int]) -> dict[int, pl.Series]:
@@ -50,7 +47,7 @@ def _unpacked_sizes(content: Content) -> dict[str, int]:
         raise damaged("Parquet")
     sizes: dict[str, int] = {}
     try:
-        for group in read_struct(slice_of(content, end - length, length))[_ROW_GROUPS]:
+        for group in read_struct(io.BytesIO(slice_of(content, end - length, length)))[_ROW_GROUPS]:
             for chunk in group[_CHUNKS]:
                 facts = chunk[_CHUNK_METADATA]
                 name = facts[_PATH][0].decode()

@@ -1,6 +1,7 @@
 """Splitting text into records, one at a time, and telling which separator it uses."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,21 +11,12 @@ from mhdc_core.data.tables.position import Record
 from mhdc_core.data.tables.unreadable import UnreadableError
 
 _COMMON = ("\t", ";", ",", "|")
-_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "whitespace": " "}
 # No text holds this, so it splits nothing.
 NO_SEPARATOR = "\x1f"
 
 
 def is_separator(text: str) -> bool:
     return len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0'
-
-
-def separator_named(name: str) -> str:
-    separator = _NAMES.get(name.casefold(), name)
-    if not is_separator(separator):
-        advice = 'Set [read] separator to one character, such as ";" or "\\t".'
-        raise UnreadableError("is given a separator that cannot be used", advice, quoted=name)
-    return separator
 
 
 def records_of(lines: Iterable[str], separator: str, first_line: int, strict: bool) -> Iterator[Record]:
@@ -37,7 +29,7 @@ def records_of(lines: Iterable[str], separator: str, first_line: int, strict: bo
         if '"' not in text:
             cells = text.split(None if separator == " " else separator)
         else:
-            source = _prepared(_noting(taken, lines), separator, padding)
+            source = _record_lines(taken, lines, separator, padding)
             try:
                 cells = next(csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True))
             except csv.Error:
@@ -52,15 +44,13 @@ def records_of(lines: Iterable[str], separator: str, first_line: int, strict: bo
         line += len(taken)
 
 
-def _noting(taken: list[str], lines: Iterator[str]) -> Iterator[str]:
-    yield taken[0]
-    for text in lines:
-        taken.append(text)
-        yield text
-
-
-def _prepared(lines: Iterator[str], separator: str, padding: re.Pattern[str]) -> Iterator[str]:
-    for text in lines:
+def _record_lines(
+    taken: list[str], rest: Iterator[str], separator: str, padding: re.Pattern[str]
+) -> Iterator[str]:
+    """The line in `taken`, then as many more as are asked for, which join it. Each loses its padding."""
+    for number, text in enumerate(itertools.chain(taken[:1], rest)):
+        if number:
+            taken.append(text)
         yield text.replace("\t", " ").strip() + "\n" if separator == " " else padding.sub('"', text)
 
 

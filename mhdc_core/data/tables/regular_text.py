@@ -7,6 +7,7 @@ are counted here. Each kind of byte becomes a set of bits, which is far quicker 
 import itertools
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +34,9 @@ def count_regular(
         with stream_of(content) as stream:
             middle = stream.seek((start + end) // 2)
             cuts.insert(1, min(end, middle + len(stream.readline())))
+    count = partial(_count_span, content, separator=separator, width=width, header=header)
     with ThreadPoolExecutor(2) as pool:
-        counts = list(
-            pool.map(
-                lambda span: _count_span(content, span, separator, width, header), itertools.pairwise(cuts)
-            )
-        )
+        counts = list(pool.map(count, itertools.pairwise(cuts)))
     if len(parts := list(filter(None, counts))) < len(counts):
         return None
     return Regular(sum(part.rows for part in parts), any(part.quoted for part in parts))

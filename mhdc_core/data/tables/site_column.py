@@ -10,8 +10,7 @@ from mhdc_core.wording import excerpt, listing, suggestion
 
 
 def tally(labels: Labels) -> dict[str, int]:
-    counts = np.bincount(labels.codes + 1, minlength=len(labels.levels) + 1)[1:].tolist()
-    found = dict(zip(labels.levels, counts, strict=True))
+    found = dict(zip(labels.levels, labels.counts().tolist(), strict=True))
     return {level: found[level] for level in sorted(found, key=level_order) if found[level]}
 
 

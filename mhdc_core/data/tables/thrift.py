@@ -6,11 +6,6 @@ from typing import Any
 _TRUE, _FALSE, _BYTE, _SHORT, _INT, _LONG, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 
 
-def read_struct(data: bytes) -> dict[int, Any]:
-    """Fields by their numbers. Data that end too soon raise IndexError."""
-    return _struct(io.BytesIO(data))
-
-
 def _unsigned(stream: io.BytesIO) -> int:
     value = 0
     for shift in range(0, 70, 7):
@@ -21,7 +16,8 @@ def _unsigned(stream: io.BytesIO) -> int:
     raise ValueError("an integer is too long")
 
 
-def _struct(stream: io.BytesIO) -> dict[int, Any]:
+def read_struct(stream: io.BytesIO) -> dict[int, Any]:
+    """Fields by their numbers. Data that end too soon raise IndexError."""
     fields, number = {}, 0
     while byte := stream.read(1)[0]:
         step, kind = divmod(byte, 16)
@@ -44,5 +40,5 @@ def _value(stream: io.BytesIO, kind: int) -> Any:
         size, item = divmod(stream.read(1)[0], 16)
         return [_value(stream, item) for _ in range(_unsigned(stream) if size == 15 else size)]
     if kind == _STRUCT:
-        return _struct(stream)
+        return read_struct(stream)
     raise ValueError("Parquet uses no such type")

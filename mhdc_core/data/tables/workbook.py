@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -14,7 +14,7 @@ import polars as pl
 
 from mhdc_core.data.tables import content as contents
 from mhdc_core.data.tables.content import CHUNK, SAVE_AS, Content, slice_of, too_large
-from mhdc_core.data.tables.file_format import omission_notes
+from mhdc_core.data.tables.file_format import FileReader, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, WITH
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Layout, Record, find_layout
@@ -39,12 +39,10 @@ class _Sheet:
     layout: Layout
 
 
-class Workbook:
+class Workbook(FileReader):
     def __init__(self, content: Content, options: ReadOptions, compression: str | None) -> None:
         data = slice_of(content)
         _check_size(data)
-        self.marks: Mapping[int, frozenset[str]] = {}
-        self.notes: list[str] = []
         self._decimal = options.decimal
         try:
             book = fastexcel.read_excel(data)
@@ -64,11 +62,11 @@ class Workbook:
             self._text = body.filter([not layout.is_summary(record.cells) for record in _records(body)])
         self.notes += omission_notes(footer, body.height - self._text.height)
         self._exact = exact[self._text[_ROW] - 1]
-        self.headers: Sequence[str | None] = [
+        self.headers = [
             name if name or self._text.to_series(place).count() else None
             for place, name in enumerate(layout.header.cells)
         ]
-        self.units: Sequence[str] = layout.units.cells if layout.units else ()
+        self.units = layout.units.cells if layout.units else ()
         units_line = layout.units and layout.units.line
         self.reading = Reading(
             "xlsx", compression, header_line=layout.header.line, units_line=units_line, sheet=sheet.name
@@ -101,7 +99,7 @@ class Workbook:
                 "has several sheets of data", advice, quoted=listing([t.name for t in tables])
             )
         if len(sheets) > 1:
-            self.notes.append("read the only sheet that looks like data; [read] sheet chooses another")
+            self.notes += ("read the only sheet that looks like data; [read] sheet chooses another",)
         return tables[0]
 
     def columns(self, places: Collection[int], as_text: Collection[int]) -> dict[int, pl.Series]:

@@ -60,6 +60,8 @@ def test_every_key_survives_json():
         ({"sources": {"a": {"seed": 1}}}, "top of the file"),
         ({"format": 2, "novelty": 1}, "newer"),
         ({"formula": None}, "no formula"),
+        ({"read": {"decimal": ";"}}, r"\[read\] decimal"),
+        ({"read": {"skip": -1}}, r"\[read\] skip"),
         ({"formula": "y ~ ."}, "Name its terms"),
         ({"formula": "y ~ 0"}, "no terms"),
         ({"formula": "y ~ lag(x, 1)"}, r"\[time\]"),

@@ -86,9 +86,7 @@ def test_the_unpacked_size_is_limited(saved, monkeypatch, data):
         saved(data).read(["a", "b"])
 
 
-@pytest.mark.parametrize(
-    "read", [{"separator": "ab"}, {"decimal": ";"}, {"encoding": "rot13"}, {"skip": -1}, {"skip": 999}]
-)
+@pytest.mark.parametrize("read", [{"separator": "ab"}, {"encoding": "rot13"}, {"skip": 999}])
 def test_a_bad_option_is_named(saved, read):
     with pytest.raises(InputError, match=rf"\[read\] {next(iter(read))}"):
         saved(BODY, **read).headers()

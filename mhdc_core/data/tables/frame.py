@@ -50,8 +50,8 @@ class FrameTable:
 
         series = self._frame.get_column(self._own_names[place])
         # Arrow cannot pick rows of a string_view.
-        if str(getattr(series.to_native(), "dtype", "")) == "string_view[pyarrow]":
-            return nw.from_native(series.to_native().astype(object), series_only=True)
+        if _native_type(series) == "string_view[pyarrow]":
+            return nw.from_native(series.to_native().array.__arrow_array__().to_pandas(), series_only=True)
         return series
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
@@ -70,13 +70,24 @@ class FrameTable:
         return cells.with_missing(self.options.missing)
 
 
+def _native_type(series: Any) -> str:
+    return str(getattr(series.to_native(), "dtype", ""))
+
+
+def _is_float(series: Any) -> bool:
+    # Older versions of narwhals have no name for a float16.
+    return series.dtype.is_float() or _native_type(series) in ("float16", "halffloat[pyarrow]")
+
+
 def _typed(series: Any, as_text: bool) -> TypedColumn:
     import narwhals.stable.v2 as nw
 
     dtype = series.dtype
+    if _is_float(series):
+        return TypedColumn([series])
     if dtype.is_numeric() and not (as_text and dtype.is_integer()):
         # NumPy rounds a huge integer, where Arrow's own cast would fail.
-        as_is = dtype.is_float() or (dtype.is_integer() and not series.implementation.is_polars())
+        as_is = dtype.is_integer() and not series.implementation.is_polars()
         return TypedColumn([series if as_is else series.cast(nw.Float64)])
     if dtype == nw.Datetime or dtype == nw.Date:
         return TypedColumn(stamps=_seconds(series), zoned=bool(getattr(dtype, "time_zone", None)))
@@ -90,7 +101,7 @@ def _labels_of(series: Any) -> Labels:
     declared = dtype in (nw.Enum, nw.Categorical)
     if declared and series.implementation.is_pandas_like():
         return _pandas_category(series.to_native())
-    if dtype.is_float():
+    if _is_float(series):
         return _labels(widened(series.to_numpy()).tolist())
     if dtype.is_nested():
         # Lists cannot be levels, and as text they are refused like any other unusable column.

@@ -1,4 +1,5 @@
 import io
+import zipfile
 from datetime import datetime, time
 
 import numpy as np
@@ -86,3 +87,17 @@ def test_24_00_in_a_sheet_is_the_end_of_the_day(saved, shown, from_1904):
         sheet.write_column(1, 0, [23 / 24, 1, 1 / 24], book.add_format({"num_format": shown}))
     labels = saved(buffer.getvalue()).read(["clock"], ["clock"]).labels("clock")
     assert [labels.levels[code] for code in labels.codes] == ["23:00:00", "24:00:00", "01:00:00"]
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+def test_a_date_in_a_sheet_keeps_its_year(saved, from_1904):
+    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"date_1904": from_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "day")
+        sheet.write_datetime(1, 0, datetime(2014, 3, 1), book.add_format({"num_format": "yyyy-mm-dd"}))
+    # Excel adds a second workbookPr, which says nothing of the calendar.
+    extension = b'<extLst><ext xmlns:x15="x15"><x15:workbookPr chartTrackingRefBase="1"/></ext></extLst>'
+    with zipfile.ZipFile(buffer) as plain, zipfile.ZipFile(extended := io.BytesIO(), "w") as archive:
+        for name in plain.namelist():
+            archive.writestr(name, plain.read(name).replace(b"</workbook>", extension + b"</workbook>"))
+    assert saved(extended.getvalue()).read(["day"]).stamps["day"] == [1_393_632_000]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, read_cells, without_codes
-from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.data.tables import FileTable
 from mhdc_core.data.tables.extent import require_room_to_read, rows_about
 from mhdc_core.errors import InputError
@@ -24,9 +24,9 @@ _COLUMNS_PROBED = 8
 
 def least_columns(plan: Plan, available: int = 0) -> tuple[int, int]:
     """Lower bounds on the stored features and the terms. `columns = "all"` means `available` columns."""
-    recipe = recipe_of(plan)
-    columns = max(len(recipe.covariates), available * max(1, len(plan.lags)) if plan.all_covariates else 0)
-    return columns, len(recipe.formula.terms) + recipe.formula.intercept
+    parsed = parse_plan(plan)
+    columns = max(len(parsed.covariates), available * max(1, len(plan.lags)) if plan.all_covariates else 0)
+    return columns, len(parsed.formula.terms) + parsed.formula.intercept
 
 
 def may_keep_few(plan: Plan) -> bool:
@@ -49,9 +49,9 @@ def _judge_files(study: Study, federated: bool) -> None:
     files = [table for table in tables if isinstance(table, FileTable)]
     if len(files) < len(tables):
         return
-    recipe, methods = recipe_of(plan), study.methods or (FEDERATED_DEFAULT if federated else POOLED_DEFAULT)
+    parsed, methods = parse_plan(plan), study.methods or (FEDERATED_DEFAULT if federated else POOLED_DEFAULT)
     for path, site in {file.options.path: file.site for file in files}.items():
-        require_room_to_read(site, Path(path), len(recipe.columns))
+        require_room_to_read(site, Path(path), len(parsed.columns))
     agents = len(study.sources) if federated else 0
     room = memory.room(one_process=not federated)
     advice = memory.REDUCE + (" `mhdc fit` needs no process for each source." if federated else "")
@@ -85,9 +85,9 @@ def _rows(file: FileTable) -> int:
 def _complete_rows(file: FileTable, plan: Plan, is_source: bool) -> int:
     """How many rows have a sample of the covariates and, at a source, the response."""
     plan = at_site(plan, file)
-    recipe = recipe_of(plan)
-    probed = recipe.leaves[:: 1 + len(recipe.leaves) // _COLUMNS_PROBED]
-    leaves = [*probed, *recipe.response_leaves] if is_source else probed
+    parsed = parse_plan(plan)
+    probed = parsed.leaves[:: 1 + len(parsed.leaves) // _COLUMNS_PROBED]
+    leaves = [*probed, *parsed.response_leaves] if is_source else probed
     names = sorted({name for name, _ in leaves}.difference(plan.as_level))
     cells = without_codes(read_cells(file, plan, names), plan)
     complete = ~np.isnan(cells.matrix).any(axis=1)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, read_cells
-from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.data.tables import Cells, SiteFile, Table
 from mhdc_core.study.study import Study
 
@@ -40,14 +40,14 @@ def packed(study: Study, sites: Sequence[str]) -> Study:
 
 def _pack(study: Study, table: Table) -> _PackedTable:
     plan = at_site(study.plan, table)
-    recipe = recipe_of(plan)
-    whole = replace(read_cells(table, plan, recipe.source_columns), place=_place)
+    parsed = parse_plan(plan)
+    whole = replace(read_cells(table, plan, parsed.source_columns), place=_place)
     # Read again, since the reader's notes depend on the columns. Both reads share one matrix.
-    part = read_cells(table, plan, recipe.columns)
+    part = read_cells(table, plan, parsed.columns)
     part = replace(
         part, place=_place, matrix=whole.matrix, index={name: whole.index[name] for name in part.index}
     )
-    reads = {frozenset(recipe.columns): part, frozenset(recipe.source_columns): whole}
+    reads = {frozenset(parsed.columns): part, frozenset(parsed.source_columns): whole}
     return _PackedTable(table.site, table.options, reads)
 
 

@@ -16,7 +16,7 @@ from mhdc_core.run.context import open_study, settle_covariates
 from mhdc_core.sites import Target
 from mhdc_core.stats.sample import Sample
 from mhdc_core.stats.site_rows import SiteRows
-from mhdc_core.study.plan import Plan, default_variance, unguarded
+from mhdc_core.study.plan import Plan, default_variance, without_min_count
 from mhdc_core.study.study import Study
 from mhdc_core.wording import listing
 
@@ -46,7 +46,11 @@ def make_schedule(study: Study) -> Schedule:
     if study.excluded:
         warnings.append(f"[table] leaves out {listing(list(study.excluded))}, as excluded or too small.")
     try:
-        drive(network, open_study(unguarded(plan), variance, network.target, network.sources), lambda _: None)
+        drive(
+            network,
+            open_study(without_min_count(plan), variance, network.target, network.sources),
+            lambda _: None,
+        )
     except EstimationError as error:
         warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
     own = _target_with_response(study, plan, network.target_site)
@@ -78,7 +82,7 @@ def _turn_bytes(held: list[SiteRows], methods: tuple[str, ...]) -> float:
 
 def _target_with_response(study: Study, plan: Plan, target: Target) -> Sample | None:
     table = study.table(study.target)
-    profile = target.answer(m.DescribeTarget(unguarded(plan)))
+    profile = target.answer(m.DescribeTarget(without_min_count(plan)))
     needed = set(map(loose_name, columns_read(at_site(plan, table))))
     if not isinstance(profile, m.TargetProfile) or not needed <= set(map(loose_name, table.headers())):
         return None

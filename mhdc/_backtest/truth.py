@@ -16,7 +16,7 @@ from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.own_fit import own_score
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows
-from mhdc_core.study.plan import Plan, unguarded
+from mhdc_core.study.plan import Plan, without_min_count
 
 _COLLINEAR = 1e-7
 
@@ -44,7 +44,7 @@ class Truth:
 
 def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
     """The site is read as a source of itself, which gives it the target's scale(), levels and terms."""
-    plan, source = unguarded(plan), Source(table)
+    plan, source = without_min_count(plan), Source(table)
     target = drive(LocalNetwork(Target(table), []), ask(TARGET, m.DescribeTarget(plan)), lambda _: None)
     profile = source.answer(m.DescribeSource(plan, target.coordinates))
     if isinstance(profile, m.Refusal):

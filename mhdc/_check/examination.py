@@ -16,7 +16,7 @@ from mhdc_core.run.runner import forecast_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.sample import Sample
-from mhdc_core.study.plan import Plan, unguarded
+from mhdc_core.study.plan import Plan, without_min_count
 from mhdc_core.study.study import Study
 
 
@@ -60,7 +60,7 @@ class _Examination:
                 self._examine_alone(table, plan, finder)
         else:
             scale = TargetScale(plan, target.rows, profile)
-            request = m.DescribeSource(unguarded(plan), profile.coordinates)
+            request = m.DescribeSource(without_min_count(plan), profile.coordinates)
             examined = [self._examine_source(table, request, scale, finder) for table in tables.values()]
             if faultless := [source for source in examined if source is not None]:
                 expected = self._forecast(LocalNetwork(target, faultless), plan)
@@ -129,7 +129,7 @@ class _Examination:
             return None, None
         target = Target(table)
         try:
-            profile = target.answer(m.DescribeTarget(unguarded(plan)))
+            profile = target.answer(m.DescribeTarget(without_min_count(plan)))
         except Error as error:
             self._report(table.site, *finder.faults(table, error))
             with suppress(Error):

@@ -10,8 +10,8 @@ import numpy as np
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.rows import build_source, build_target
 from mhdc_core.data.rows.errors import RepeatedTimeError, TargetRowsError
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, text_columns
-from mhdc_core.data.rows.recipe import recipe_of
 from mhdc_core.data.tables import Cells, FileTable, Table
 from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.data.tables.labels import Labels
@@ -43,7 +43,7 @@ class FaultFinder:
     """`target` is None if its file cannot be read. Each source is then held to its own types."""
 
     def __init__(self, plan: Plan, target: Table | None) -> None:
-        self._plan, self._recipe = plan, recipe_of(plan)
+        self._plan, self._parse = plan, parse_plan(plan)
         self._target_name = target and target.site
         self._target = target and self._with_all_columns(target)
         self._layouts: dict[str, Layout | None] = {}
@@ -61,12 +61,12 @@ class FaultFinder:
         """The table with its decimal mark decided by all of the study's columns, whichever are read."""
         if not isinstance(table, FileTable):
             return table
-        names = self._recipe.columns if table.site == self._target_name else self._recipe.source_columns
+        names = self._parse.columns if table.site == self._target_name else self._parse.source_columns
         texts = text_columns(at_site(self._plan, table), names)
         return FileTable(table.site, table.options, [name for name in names if name not in texts])
 
     def _search(self, table: Table) -> Iterator[Error]:
-        plan, recipe = self._plan, self._recipe
+        plan, parsed = self._plan, self._parse
         faultless = replace(
             plan,
             formula=f"{nodes.column(_STAND_IN).label} ~ 1",
@@ -94,20 +94,20 @@ class FaultFinder:
 
         if plan.clock is not None:
             yield from add_part(clock=plan.clock)
-        for condition in filter(usable, recipe.where):
+        for condition in filter(usable, parsed.where):
             yield from add_part(where=(*faultless.where, condition.label))
         for key in ("weights", "cluster"):
             if getattr(plan, key) is not None:
                 yield from add_part(**{key: getattr(plan, key)})
-        if table.site != self._target_name and usable(recipe.response):
-            yield from add_part(formula=f"{recipe.response.label} ~ 1")
+        if table.site != self._target_name and usable(parsed.response):
+            yield from add_part(formula=f"{parsed.response.label} ~ 1")
 
         # A column that the study takes only as a category may mix numbers and words.
         forced = {
-            node.parts[0].value for node in recipe.factors if node.calls("C") and not node.parts[0].parts
+            node.parts[0].value for node in parsed.factors if node.calls("C") and not node.parts[0].parts
         }
-        names = {name: nodes.quoted(name, "`") for name, _ in recipe.leaves}
-        entries = [f"C({e})" if name in forced | recipe.quoted else e for name, e in names.items()]
+        names = {name: nodes.quoted(name, "`") for name, _ in parsed.leaves}
+        entries = [f"C({e})" if name in forced | parsed.quoted else e for name, e in names.items()]
         bad = dict(_bisect(entries, lambda some: self._fault(table, replace(faultless, covariates=some))))
         # A repeated time shows in every column, and is one fault.
         timed = [entry for entry, fault in bad.items() if isinstance(fault, RepeatedTimeError)]
@@ -116,7 +116,7 @@ class FaultFinder:
         good = {name: entry for name, entry in zip(names, entries, strict=True) if entry not in bad}
         expressions = [
             node.label if node.kind == "call" else f"I({node.label})"
-            for node in recipe.factors
+            for node in parsed.factors
             if node.kind != "column" and usable(node) and all(name in good for name, _ in nodes.leaves(node))
         ]
         # With the faultless columns beside it, an expression is judged on the rows that a fit would keep.
@@ -136,7 +136,7 @@ class FaultFinder:
             layout = self._layout(part)
             padded = cast(Table, _WithStandIn(table))
             build_source(padded, part, layout or build_target(table, part)[0])
-            if not part.covariates and recipe_of(part).response == self._recipe.response:
+            if not part.covariates and parse_plan(part).response == self._parse.response:
                 _check_response(table, part)
         except Error as error:
             # A source that stands in for the target need not meet the demands on one.

@@ -4,7 +4,7 @@ import numpy as np
 
 from mhdc._check.document import Difference, Gap
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.overlap import find_gaps
 from mhdc_core.stats.sample import Sample
@@ -24,7 +24,7 @@ class TargetScale:
         shares = self._means[: len(indicator)]
         variances = np.where(indicator, shares * (1 - shares), 1.0)
         self._sds = np.sqrt(np.where(varies(shares, variances), variances, np.inf))
-        self._variables = {node.label: nodes.unlag(node)[0].label for node in recipe_of(plan).covariates}
+        self._variables = {node.label: nodes.unlag(node)[0].label for node in parse_plan(plan).covariates}
 
     def differences(self, source: Sample) -> list[Difference]:
         """(source's mean − target's) / target's SD, worst first, for a variable's worst lag or level."""

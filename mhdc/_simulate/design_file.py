@@ -23,7 +23,7 @@ from mhdc._simulate.population import (
     parse,
 )
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.errors import InputError
 from mhdc_core.methods.registry import POOLED_DEFAULT
 from mhdc_core.study.section import Section
@@ -107,13 +107,13 @@ def _read_study(keys: Mapping[str, Any], population: CustomPopulation) -> Study:
     if plan.all_covariates:
         variables = tuple(name for group in population.groups for name in group.names)
         plan = replace(plan, all_covariates=False, covariates=variables)
-    recipe = recipe_of(plan)
-    factors = [factor for term in recipe.formula.terms for factor in term]
+    parsed = parse_plan(plan)
+    factors = [factor for term in parsed.formula.terms for factor in term]
     if any(node.calls("scale") for factor in factors for node in nodes.walk(factor)):
         raise InputError("scale() in the formula would change the truth from draw to draw. Leave it out.")
     weights = [] if population.sites[0].probability is None else [WEIGHT]
-    _check_known("The study", recipe.source_columns, [RESPONSE, *population.names, *weights])
-    if RESPONSE in recipe.columns or RESPONSE not in recipe.source_columns:
+    _check_known("The study", parsed.source_columns, [RESPONSE, *population.names, *weights])
+    if RESPONSE in parsed.columns or RESPONSE not in parsed.source_columns:
         raise InputError(f"The response is called {RESPONSE}. Use it before the formula's ~, and only there.")
     return replace(study, plan=plan, methods=study.methods or POOLED_DEFAULT)
 

@@ -11,7 +11,7 @@ from mhdc._simulate.design import TrueCoefficients
 from mhdc._simulate.fits import fit_own
 from mhdc_core.arrays import Floats
 from mhdc_core.data.rows import build_source, build_target, columns_read, design_of
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.tables import ArrayTable
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
@@ -77,7 +77,7 @@ def _from_fits(batches: Iterable[Batch], plan: Plan) -> TrueCoefficients:
 
 
 def _is_linear_in_response(plan: Plan, batch: Batch) -> bool:
-    plain = recipe_of(plan).response.label == batch.names[-1]
+    plain = parse_plan(plan).response.label == batch.names[-1]
     return plain and plan.equation is None and plan.family in ("linear", batch.family)
 
 

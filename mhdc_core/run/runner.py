@@ -29,7 +29,7 @@ from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.sites.stack import Stack
-from mhdc_core.study.plan import Plan, default_variance, unguarded
+from mhdc_core.study.plan import Plan, default_variance, without_min_count
 from mhdc_core.wording import count
 
 _T = TypeVar("_T")
@@ -90,7 +90,7 @@ class _Runner:
             if self._pooled:
                 assert isinstance(network, LocalNetwork)
                 twin = network.twin()
-                context = self._open(twin, unguarded(state.plan), self._pooled)
+                context = self._open(twin, without_min_count(state.plan), self._pooled)
                 groups.append(lambda: self._run_pooled(twin, context))
                 rows = _source_rows(context)
             if self._federated:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.protocol import messages as m
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
@@ -102,7 +102,7 @@ def _revealing_column(site: BaseSite, layout: Layout) -> str | None:
         if len(covariate.levels) > _RARE_NAMES and blurred(covariate.features).sum() > _RARE_NAMES:
             return covariate.name
     # A column of the file may be nearly constant by nature. One that is computed may be built to be.
-    plain = {node.label for node in recipe_of(site.plan).covariates if nodes.unlag(node)[0].kind == "column"}
+    plain = {node.label for node in parse_plan(site.plan).covariates if nodes.unlag(node)[0].kind == "column"}
     for j in np.flatnonzero((layout.centre != 0) | (layout.scale != 1)):
         name = rows.design.features[j]
         if name not in plain and (

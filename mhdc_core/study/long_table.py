@@ -28,7 +28,7 @@ class LongTable:
     min_rows: int | None = None
     frame: object = field(default=None, compare=False, repr=False)
 
-    def objection(self, site: str) -> str | None:
+    def why_left_out(self, site: str) -> str | None:
         """Why the site is no source."""
         count, least = self.rows[site], max(self.min_rows or 0, FEWEST_ROWS)
         if site in self.exclude:

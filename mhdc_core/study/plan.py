@@ -66,7 +66,7 @@ class Plan:
     levels: tuple[ColumnValues, ...] = ()
 
 
-def unguarded(plan: Plan) -> Plan:
+def without_min_count(plan: Plan) -> Plan:
     """The plan for work that has all the rows. No summary leaves a site, so no minimum count applies."""
     return replace(plan, tuning=replace(plan.tuning, min_count=1))
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.stamps import check_time_columns
 from mhdc_core.errors import InputError
 from mhdc_core.stats.tuning import Tuning
@@ -30,7 +30,7 @@ def read_plan(top: Section) -> Plan:
     tuning = Tuning(**table_section("tuning", top.get("tuning")).read(TABLES["tuning"]))
     plan = Plan(**fields, tuning=tuning, levels=_read_levels(top))
     # Parsing now reports a mistake in a formula before any site is asked.
-    recipe_of(plan)
+    parse_plan(plan)
     return plan
 
 
@@ -73,9 +73,9 @@ def _read_levels(top: Section) -> tuple[ColumnValues, ...]:
 
 
 def check_named_columns(plan: Plan) -> None:
-    """A misspelt column in these tables would leave the right one as it was, without a word."""
-    recipe = recipe_of(plan)
-    if response := [name for name in plan.as_level if (name, 0) in recipe.response_leaves]:
+    """Refuse a column under [missing] or [levels] that the study does not use: it is likely misspelt."""
+    parsed = parse_plan(plan)
+    if response := [name for name in plan.as_level if (name, 0) in parsed.response_leaves]:
         raise InputError(f"{response[0]} is the response, so it cannot be under [missing] as_level.")
     named = {
         "[missing] as_level": plan.as_level,
@@ -83,8 +83,8 @@ def check_named_columns(plan: Plan) -> None:
         "[levels]": [entry.column for entry in plan.levels],
     }
     for key, names in () if plan.all_covariates else named.items():
-        for name in set(names).difference(recipe.source_columns):
+        for name in set(names).difference(parsed.source_columns):
             raise InputError(
                 f"{key} names {excerpt(name)}, which the study does not use."
-                f"{suggestion(name, recipe.source_columns)} Correct it, or take it out."
+                f"{suggestion(name, parsed.source_columns)} Correct it, or take it out."
             )

@@ -106,7 +106,7 @@ class Section:
         return None if value is None else str(value)
 
     def _items(self, key: str) -> list[object]:
-        """A list, for which its only item may stand."""
+        """The key's list. A single value counts as a list of one."""
         value = self.get(key)
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
             return list(value)

@@ -44,6 +44,6 @@ def write_site_keys(file: SiteFile) -> dict[str, Any]:
 
 
 def overlaid(shared: SiteFile, own: SiteFile) -> SiteFile:
-    """A site's own keys, with the study's `columns` and `read` wherever it is silent."""
+    """A site's own keys, with the study's `columns` and `read` for what it does not set."""
     read = replace(shared.read, **stated(asdict(own.read)))
     return replace(own, read=read, columns=shared.columns | own.columns)

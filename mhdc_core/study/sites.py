@@ -16,25 +16,25 @@ from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys, 
 from mhdc_core.wording import excerpt, listing
 
 _NAME_LENGTH = 200
-_NOTHING = SiteFile("")
+_NO_KEYS = SiteFile("")
 
 
 @dataclass(frozen=True)
-class Places:
+class DataLocations:
     """Where each site's data are. `shared` has the study's `columns` and `read`; `own` has a site's keys."""
 
-    shared: SiteFile = _NOTHING
+    shared: SiteFile = _NO_KEYS
     own: Mapping[str, SiteFile] = field(default_factory=dict)
     frames: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
     long_table: LongTable | None = None
 
     def _in_long_table(self, site: str) -> bool:
-        apart = site in self.frames or self.own.get(site, _NOTHING).path
+        apart = site in self.frames or self.own.get(site, _NO_KEYS).path
         return self.long_table is not None and site in self.long_table.rows and not apart
 
     def options(self, site: str) -> SiteFile:
         """Its path is empty for a frame, and for a site that holds its own file."""
-        file = overlaid(self.shared, self.own.get(site, _NOTHING))
+        file = overlaid(self.shared, self.own.get(site, _NO_KEYS))
         if self.long_table is not None and self._in_long_table(site):
             return structs.replace(
                 file, path=self.long_table.path, rows=RowFilter(self.long_table.column, site)
@@ -54,21 +54,21 @@ class Places:
         if table is None:
             return {}
         sites = (site for site in sorted(table.rows) if site != target and self._in_long_table(site))
-        return {site: reason for site in sites if (reason := table.objection(site))}
+        return {site: reason for site in sites if (reason := table.why_left_out(site))}
 
     def paths(self) -> tuple[Path, ...]:
         paths = [self.long_table.path if self.long_table else "", *(file.path for file in self.own.values())]
         return tuple(Path(path) for path in paths if path)
 
-    def without(self, site: str) -> "Places":
-        """So that the keys that `to_dict` writes do not bring the site back."""
+    def without(self, site: str) -> "DataLocations":
+        """With the site under [table] exclude, so that `to_dict` does not make it a source again."""
         table = self.long_table
         if table is None or site not in table.rows or site in table.exclude:
             return self
         return replace(self, long_table=replace(table, exclude=(*table.exclude, site)))
 
     def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
-        entries = {site: write_site_keys(self.own.get(site, _NOTHING)) for site in (target, *sources)}
+        entries = {site: write_site_keys(self.own.get(site, _NO_KEYS)) for site in (target, *sources)}
         keys = {**write_site_keys(self.shared), "target": {"name": target, **entries.pop(target)}}
         table = {} if self.long_table is None else {"table": self.long_table.to_dict()}
         return keys | table | {"sources": entries}
@@ -76,11 +76,11 @@ class Places:
 
 def read_sites(
     top: Section, folder: Path, frames: Mapping[str, object]
-) -> tuple[str, tuple[str, ...], Places]:
+) -> tuple[str, tuple[str, ...], DataLocations]:
     """The target's name, the sources' names in order, and where their data are."""
 
     def locate(path: str) -> str:
-        return str((folder / at_home(path)).absolute())
+        return str((folder / expand_home(path)).absolute())
 
     shared, section = read_file_keys(top, ""), table_section("target", top.get("target"))
     table = None if top.get("table") is None else read_long_table(top.get("table"), shared, locate)
@@ -98,8 +98,8 @@ def read_sites(
         check_name(name)
     if target in listed:
         raise InputError(f"{target} is both the target and a source. Remove the source, or rename one.")
-    if strangers := [excerpt(str(name)) for name in frames if name != target and name not in listed]:
-        raise InputError(f"There is a frame for {listing(strangers)}, but the study has no such site.")
+    if unknown := [excerpt(str(name)) for name in frames if name != target and name not in listed]:
+        raise InputError(f"There is a frame for {listing(unknown)}, but the study has no such site.")
 
     sections = {target: section} | {name: source_section(name, listed[name]) for name in sorted(listed)}
     own = {}
@@ -108,23 +108,23 @@ def read_sites(
         own[name] = read_site_keys(each, f"{each.title[1:-1]}.", locate(path) if path else "")
         if table is not None and not path and name not in frames:
             table.require(name, each.title)
-    places = Places(
-        shared, {name: file for name, file in own.items() if file != _NOTHING}, dict(frames), table
+    locations = DataLocations(
+        shared, {name: file for name, file in own.items() if file != _NO_KEYS}, dict(frames), table
     )
-    excluded = places.excluded(target)
+    excluded = locations.excluded(target)
     sources = tuple(sorted({*listed, *(table.rows if table else ())} - {target, *excluded}))
-    if table is not None and target in table.exclude and places.options(target).rows:
+    if table is not None and target in table.exclude and locations.options(target).rows:
         raise InputError(f"{target} is the target, so it cannot be under [table] exclude. Take it out there.")
     if not sources:
         reasons = " ".join(f"{site}: {reason}" for site, reason in list(excluded.items())[:5])
         raise InputError(f"The table leaves no source. {reasons} Check [table] site, exclude and min_rows.")
     for name in frames:
-        places.table(name)
-    _check_distinct(sources, places)
-    return target, sources, places
+        locations.table(name)
+    _check_distinct(sources, locations)
+    return target, sources, locations
 
 
-def at_home(path: str) -> Path:
+def expand_home(path: str) -> Path:
     return Path(path).expanduser() if path.startswith("~/") else Path(path)
 
 
@@ -144,11 +144,11 @@ def _identity(file: SiteFile) -> Hashable:
     return (status.st_dev, status.st_ino) if status.st_ino else Path(file.path).resolve()
 
 
-def _check_distinct(sources: tuple[str, ...], places: Places) -> None:
+def _check_distinct(sources: tuple[str, ...], locations: DataLocations) -> None:
     seen: dict[Hashable, str] = {}
-    frames = places.frames
+    frames = locations.frames
     for name in sources:
-        file = places.options(name)
+        file = locations.options(name)
         if name in frames or file.path:
             key = id(frames[name]) if name in frames else (_identity(file), file.read.sheet, file.rows)
             # One wide file may hold each site in columns of its own.

@@ -15,7 +15,7 @@ from mhdc_core.study.plan import Plan
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
 from mhdc_core.study.section import write_keys
 from mhdc_core.study.site_keys import write_site_keys
-from mhdc_core.study.sites import Places, read_sites
+from mhdc_core.study.sites import DataLocations, read_sites
 
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 # The first group is a string or a comment, which stays as it is.
@@ -33,7 +33,7 @@ class Study:
     sources: tuple[str, ...]
     methods: tuple[str, ...] = ()
     variance: str | None = None
-    _places: Places = field(default_factory=Places, hash=False)
+    _locations: DataLocations = field(default_factory=DataLocations, hash=False)
     _path: Path | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -62,25 +62,25 @@ class Study:
         top = top_section(dict(mapping))
         plan = read_plan(top)
         check_named_columns(plan)
-        target, sources, places = read_sites(top, Path(folder or ""), frames or {})
-        timed = [site for site, file in places.own.items() if file.time != TimeOptions()]
+        target, sources, locations = read_sites(top, Path(folder or ""), frames or {})
+        timed = [site for site, file in locations.own.items() if file.time != TimeOptions()]
         if timed and plan.clock is None:
             raise InputError(
                 f"{timed[0]} has a time table of its own, but the study has no [time]. Add one that names "
                 "the columns of the other sites, or take the site's out."
             )
-        return Study(plan, target, sources, **top.read(STUDY_KEYS), _places=places)
+        return Study(plan, target, sources, **top.read(STUDY_KEYS), _locations=locations)
 
     @property
     def excluded(self) -> dict[str, str]:
         """The sites of `[table]` that are no sources, each with the reason."""
-        return self._places.excluded(self.target)
+        return self._locations.excluded(self.target)
 
     def table(self, site: str) -> Table:
-        return self._places.table(site) or FileTable(site, self.file(site))
+        return self._locations.table(site) or FileTable(site, self.file(site))
 
     def file(self, site: str) -> SiteFile:
-        file = self._places.options(site)
+        file = self._locations.options(site)
         if not file.path:
             raise InputError(
                 f'The study gives no file for {site}. Add file = "..." under [{self._title(site)}].'
@@ -92,25 +92,25 @@ class Study:
 
     def input_paths(self) -> tuple[Path, ...]:
         """The study file, if there is one, and the data files."""
-        return self._places.paths() if self._path is None else (self._path, *self._places.paths())
+        return self._locations.paths() if self._path is None else (self._path, *self._locations.paths())
 
     def check_for_agents(self) -> tuple[str, ...]:
         """Refuse keys that cannot reach a site that holds its own file. Returns warnings."""
-        places = self._places
-        if places.long_table is not None:
+        locations = self._locations
+        if locations.long_table is not None:
             raise InputError(
                 "[table] splits a file that is here, but in a federation each site holds its own. "
                 "Use `mhdc rehearse`, or list the sites as [sources.NAME]."
             )
-        is_local = bool(places.options(self.target).path)
+        is_local = bool(locations.options(self.target).path)
         way_out = "Have the site put those keys in its own settings, under [data], and take them out here."
         for site in self.sources if is_local else (self.target, *self.sources):
-            for key in write_site_keys(places.own.get(site, SiteFile(""))).keys() - {"file"}:
+            for key in write_site_keys(locations.own.get(site, SiteFile(""))).keys() - {"file"}:
                 raise InputError(
                     f"[{self._title(site)}.{key}] cannot take effect, since {site} reads its own file. "
                     + way_out
                 )
-        shared = " and ".join(f"[{key}]" for key in write_site_keys(places.shared))
+        shared = " and ".join(f"[{key}]" for key in write_site_keys(locations.shared))
         if shared and not is_local:
             raise InputError(f"{shared} cannot take effect, since every site reads its own file. {way_out}")
         warning = f"{shared} can serve only {self.target}'s file. Each source goes by its own settings."
@@ -122,14 +122,14 @@ class Study:
             "format": FORMAT,
             **write_plan(self.plan),
             **write_keys(STUDY_KEYS, self),
-            **self._places.to_dict(self.target, self.sources),
+            **self._locations.to_dict(self.target, self.sources),
         }
 
     def with_target(self, site: str) -> "Study":
         """The study of `site` from the other sources. The present target never becomes a source."""
-        places = self._places if site == self.target else self._places.without(self.target)
+        locations = self._locations if site == self.target else self._locations.without(self.target)
         sources = tuple(name for name in self.sources if name != site)
-        return replace(self, target=site, sources=sources, _places=places)
+        return replace(self, target=site, sources=sources, _locations=locations)
 
     def with_options(
         self, methods: Sequence[str] | None = None, variance: str | None = None, seed: int | None = None

@@ -14,7 +14,7 @@ from mhdc_core.study import toml_text
 from mhdc_core.study.keys import SITE_KEYS
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import read_site_keys
-from mhdc_core.study.sites import at_home
+from mhdc_core.study.sites import expand_home
 from mhdc_net.files import read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Gate, Policy, policy_text
 
@@ -117,4 +117,4 @@ def _read_data(table: dict[str, Any], folder: Path) -> SiteFile:
     path = table.get("file")
     if not isinstance(path, str) or not path or "\0" in path:
         raise InputError('[data] needs the path of the data, as in file = "/data/station.csv".')
-    return read_site_keys(Section("[data]", table, SITE_KEYS), "data.", str(folder / at_home(path)))
+    return read_site_keys(Section("[data]", table, SITE_KEYS), "data.", str(folder / expand_home(path)))

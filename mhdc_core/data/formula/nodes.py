@@ -115,7 +115,7 @@ def bare(node: Node) -> Node:
     return node
 
 
-def essence(node: Node) -> Node:
+def unscaled(node: Node) -> Node:
     """The expression without any change of origin or units, which standardising would undo."""
     while True:
         node = bare(node)

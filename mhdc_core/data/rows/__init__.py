@@ -3,7 +3,7 @@
 from mhdc_core.data.rows.build import build_source, build_target, build_terms
 from mhdc_core.data.rows.catalogs import catalog, choose_covariates
 from mhdc_core.data.rows.design import design_of
-from mhdc_core.data.rows.recipe import columns_read
+from mhdc_core.data.rows.parsed_plan import columns_read
 from mhdc_core.data.rows.time_columns import guess_time_columns
 from mhdc_core.data.rows.units import check_units
 

@@ -8,14 +8,14 @@ from mhdc_core.arrays import Floats
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.coding import Levels
 from mhdc_core.data.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
-from mhdc_core.data.rows.columns import Columns, columns_of
+from mhdc_core.data.rows.columns import ModelColumns, columns_of
 from mhdc_core.data.rows.data_checks import inspect_numbers
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
 from mhdc_core.data.rows.magnitudes import check_magnitudes
+from mhdc_core.data.rows.parsed_plan import design_columns, leaves_of, parse_plan
 from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
-from mhdc_core.data.rows.recipe import design_columns, leaves_of, recipe_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
 from mhdc_core.data.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
 from mhdc_core.data.rows.timeline import Timeline
@@ -31,16 +31,16 @@ from mhdc_core.wording import listing
 
 def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     """The target's sample, and the layout that every source must follow. The response is never read."""
-    recipe = recipe_of(plan)
+    parsed = parse_plan(plan)
     rows = _select(table, plan, None)
     if len(rows.kept) < 2:
         raise _too_few_rows(rows)
     weights = _weights(rows, plan)
     scaler = TargetScaler(table.site, weights)
     values = rows.values(scaler)
-    categories = find_categories(plan, recipe, values)
-    columns, levels = columns_of(recipe, categories), levels_of(categories)
-    rows.notes += references_lacking(table.site, plan, recipe, levels)
+    categories = find_categories(plan, parsed, values)
+    columns, levels = columns_of(parsed, categories), levels_of(categories)
+    rows.notes += references_lacking(table.site, plan, parsed, levels)
     _require_room(rows, columns)
     terms, stored = _terms(values, columns, levels), _stored(values, columns, levels)
     check_magnitudes(table.site, columns.terms, terms, tiny_too=True)
@@ -55,19 +55,19 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
 
 def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     """A source's sample in the target's layout. It may have few rows, or none."""
-    recipe = recipe_of(plan)
-    columns, levels = columns_in(recipe, layout), levels_of(layout.categories)
+    parsed = parse_plan(plan)
+    columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
     rows = _select(table, plan, layout)
     scaler = KnownScaler(layout.scalings)
     known = np.ones(len(rows.kept), dtype=bool)
-    for node, unknown in unknown_levels(recipe.factors, levels, rows.values(scaler)):
+    for node, unknown in unknown_levels(parsed.factors, levels, rows.values(scaler)):
         rows.rule_out(unknown[known], f"a level of {node.label} that the target lacks")
         known &= ~unknown
     _require_room(rows, columns)
     values = rows.values(scaler)
-    response, terms = values.numbers(recipe.response), _terms(values, columns, levels)
+    response, terms = values.numbers(parsed.response), _terms(values, columns, levels)
     stored = _stored(values, columns, levels)
-    check_magnitudes(table.site, [recipe.response.label], response[:, None], tiny_too=True)
+    check_magnitudes(table.site, [parsed.response.label], response[:, None], tiny_too=True)
     check_magnitudes(table.site, columns.terms, terms, tiny_too=False)
     check_magnitudes(table.site, columns.stored, stored, tiny_too=False)
     features = _features(stored, columns, layout)
@@ -76,8 +76,8 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
 
 def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
     """Z for every row in the input's order, whatever the period and `where`; NaN where a value is missing."""
-    recipe = recipe_of(plan)
-    factors = list(dict.fromkeys(factor for term in recipe.formula.terms for factor in term))
+    parsed = parse_plan(plan)
+    factors = list(dict.fromkeys(factor for term in parsed.formula.terms for factor in term))
     leaves = leaves_of(factors)
     reach = max((steps for _, steps in leaves), default=0)
     own = at_site(plan, table)
@@ -99,19 +99,19 @@ def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
                 labels.levels[labels.codes[row]],
                 f"The levels are {listing(levels[node.label])}.",
             )
-    return _terms(values, columns_in(recipe, layout), levels)
+    return _terms(values, columns_in(parsed, layout), levels)
 
 
 def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
     """The rows that a source uses, or without a layout the target, checked and in order."""
     if plan.all_covariates:
         raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
-    recipe, as_target = recipe_of(at_site(plan, table)), layout is None
+    parsed, as_target = parse_plan(at_site(plan, table)), layout is None
     rows = select_rows(read_columns(table, plan, as_target), table, plan, as_target, layout)
-    measured = measured_cells(recipe, as_target)
+    measured = measured_cells(parsed, as_target)
     # A matrix is the program's own making, so nobody has typed a code into it.
     if not isinstance(table, ArrayTable):
-        rows.notes += inspect_numbers(rows, plan, recipe, measured)
+        rows.notes += inspect_numbers(rows, plan, parsed, measured)
     rows.sort([*(name for name, _ in measured), *design_columns(plan)])
     return rows
 
@@ -131,7 +131,7 @@ def _too_few_rows(rows: Rows) -> TargetRowsError:
     )
 
 
-def _require_room(rows: Rows, columns: Columns) -> None:
+def _require_room(rows: Rows, columns: ModelColumns) -> None:
     count, width = len(rows.kept), len(columns.stored)
     need = footprint.to_hold(count, width, len(columns.terms))
     memory.require(need, rows.cells.site, f"{count:,} rows of {width:,} columns")
@@ -146,13 +146,13 @@ def _weights(rows: Rows, plan: Plan) -> Floats:
     return weights
 
 
-def _terms(values: Values, columns: Columns, levels: Levels) -> Floats:
+def _terms(values: Values, columns: ModelColumns, levels: Levels) -> Floats:
     terms = np.empty((len(values.rows), len(columns.terms)), order="F")
     values.fill(terms, list(enumerate(columns.terms)), levels)
     return terms
 
 
-def _stored(values: Values, columns: Columns, levels: Levels) -> Floats:
+def _stored(values: Values, columns: ModelColumns, levels: Levels) -> Floats:
     """Plain numeric columns, and products of two, are copied many at a time. The rest are evaluated."""
     cells = values.cells
     stored = np.empty((len(values.rows), len(columns.stored)), order="F")
@@ -173,7 +173,7 @@ def _stored(values: Values, columns: Columns, levels: Levels) -> Floats:
     return stored
 
 
-def _features(stored: Floats, columns: Columns, layout: Layout) -> Features:
+def _features(stored: Floats, columns: ModelColumns, layout: Layout) -> Features:
     standardise(stored, layout)
     return Features([stored], squared_features(columns, layout.indicator))
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from mhdc_core.data.catalog import Catalog, Column
 from mhdc_core.data.formula import limits, nodes, parser
+from mhdc_core.data.rows.parsed_plan import design_columns, parse_plan
 from mhdc_core.data.rows.reading import at_site, loose_name, without_codes
-from mhdc_core.data.rows.recipe import design_columns, recipe_of
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
@@ -33,7 +33,7 @@ def _roles(plan: Plan) -> dict[str, str]:
     return {
         **dict.fromkeys(plan.clock.columns if plan.clock else (), "time"),
         **dict.fromkeys(design_columns(plan), "named under [design]"),
-        **{name: "the response" for name, _ in recipe_of(plan).response_leaves},
+        **{name: "the response" for name, _ in parse_plan(plan).response_leaves},
     }
 
 
@@ -98,7 +98,7 @@ def choose_covariates(
     if {name.casefold() for name in (*own, *roles)} >= _DATE_PARTS:
         roles = {name: "time" for name in own if name.casefold() in _TIME_PARTS} | roles
 
-    def objection(name: str) -> str | None:
+    def why_left_out(name: str) -> str | None:
         if name in roles:
             return roles[name]
         if name not in own:
@@ -113,7 +113,7 @@ def choose_covariates(
 
     used, left_out = [], defaultdict(list)
     for name in sorted({*roles, *own}.union(*others.values())):
-        if (reason := objection(name)) is None:
+        if (reason := why_left_out(name)) is None:
             used.append(name)
         else:
             left_out[reason].append(name or "(unnamed)")
@@ -123,7 +123,7 @@ def choose_covariates(
     entries = tuple(nodes.quoted(name, "`") if parser.is_expression(name) else name for name in used)
     chosen = replace(plan, covariates=(*plan.covariates, *entries), all_covariates=False)
     named = {*plan.as_level, *(entry.column for entry in (*plan.levels, *plan.column_codes))}
-    for name in sorted(named - {*recipe_of(chosen).source_columns, *own}):
+    for name in sorted(named - {*parse_plan(chosen).source_columns, *own}):
         raise InputError(
             f"[missing] or [levels] names {excerpt(name)}, which the target does not offer."
             f"{suggestion(name, own)} Correct it, or take it out."

@@ -10,7 +10,7 @@ from mhdc_core.data.formula import limits, nodes
 from mhdc_core.data.formula.coding import Levels
 from mhdc_core.data.formula.nodes import Node, column_behind
 from mhdc_core.data.rows.levels import MISSING_LEVEL, in_declared_order
-from mhdc_core.data.rows.recipe import Recipe
+from mhdc_core.data.rows.parsed_plan import ParsedPlan
 from mhdc_core.data.rows.values import Values
 from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category
@@ -18,10 +18,10 @@ from mhdc_core.study.plan import Plan
 
 
 @lru_cache(maxsize=16)
-def _candidates(recipe: Recipe) -> tuple[list[Node], dict[str, list[Node]]]:
+def _candidates(parsed: ParsedPlan) -> tuple[list[Node], dict[str, list[Node]]]:
     """The factors that C() makes categories, and by column, those that are if the column holds text."""
     forced, by_column = [], dict[str, list[Node]]()
-    for node in recipe.factors:
+    for node in parsed.factors:
         inner = nodes.unlag(node)[0]
         if inner.calls("C"):
             forced.append(node)
@@ -30,15 +30,15 @@ def _candidates(recipe: Recipe) -> tuple[list[Node], dict[str, list[Node]]]:
     return forced, by_column
 
 
-def find_categories(plan: Plan, recipe: Recipe, values: Values) -> tuple[Category, ...]:
+def find_categories(plan: Plan, parsed: ParsedPlan, values: Values) -> tuple[Category, ...]:
     """The target's categories, with the levels that its rows have."""
-    forced, by_column = _candidates(recipe)
+    forced, by_column = _candidates(parsed)
     found = list(forced)
     declared = {entry.column: entry.values for entry in plan.levels}
     for name in declared:
         found += by_column.get(name, ())
     for name, labels in values.cells.text.items():
-        if name in by_column and name not in declared and (name in recipe.quoted or labels.is_category()):
+        if name in by_column and name not in declared and (name in parsed.quoted or labels.is_category()):
             found += by_column[name]
     categories = []
     for node in sorted(found, key=lambda node: node.label):
@@ -56,14 +56,14 @@ def find_categories(plan: Plan, recipe: Recipe, values: Values) -> tuple[Categor
     return tuple(categories)
 
 
-def references_lacking(site: str, plan: Plan, recipe: Recipe, levels: Levels) -> list[str]:
+def references_lacking(site: str, plan: Plan, parsed: ParsedPlan, levels: Levels) -> list[str]:
     """A note for each term whose coefficients are not contrasts with the level that [levels] puts first."""
     if not plan.levels:
         return []
     first = {entry.column: entry.values[0] for entry in plan.levels}
     return [
         f"{site} has no usable row with the first of [levels] {name}, so the next level is the reference."
-        for node in dict.fromkeys(factor for term in recipe.formula.terms for factor in term)
+        for node in dict.fromkeys(factor for term in parsed.formula.terms for factor in term)
         if (name := column_behind(node)) in first and levels[node.label][0] != first[name]
     ]
 

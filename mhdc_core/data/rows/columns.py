@@ -1,4 +1,4 @@
-"""The terms and the stored features that a recipe defines, once the categories' levels are known."""
+"""The terms and the stored features that a parsed plan defines, once the categories' levels are known."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from mhdc_core.data.formula.coding import Levels, Product, code
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.formula.terms import RightSide
 from mhdc_core.data.rows.errors import TargetRowsError
-from mhdc_core.data.rows.recipe import Recipe, check_features
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, check_features
 from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category, Covariate
 
@@ -20,22 +20,22 @@ _Key: TypeAlias = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
-class Selection:
+class FeatureSet:
     """Some stored features, and the squares of some others, by their stored places."""
 
     stored: frozenset[int] = frozenset()
     squares: frozenset[int] = frozenset()
 
-    def __or__(self, other: "Selection") -> "Selection":
-        return Selection(self.stored | other.stored, self.squares | other.squares)
+    def __or__(self, other: "FeatureSet") -> "FeatureSet":
+        return FeatureSet(self.stored | other.stored, self.squares | other.squares)
 
-    def __sub__(self, other: "Selection") -> "Selection":
-        """A variable takes its square with it."""
-        return Selection(self.stored - other.stored, self.squares - other.squares - other.stored)
+    def __sub__(self, other: "FeatureSet") -> "FeatureSet":
+        """Removing a feature removes its square too."""
+        return FeatureSet(self.stored - other.stored, self.squares - other.squares - other.stored)
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ModelColumns:
     """`squarable` are the stored features that get a square unless the target shows them to be indicators.
 
     `plain` maps each stored feature that is simply a column of the table to that column's name.
@@ -48,37 +48,37 @@ class Columns:
     pairs: tuple[tuple[int, int, int], ...]
     covariates: tuple[Covariate, ...]
     squarable: tuple[int, ...]
-    ratio: tuple[Selection, ...]
-    outcome: tuple[Selection, ...]
-    basis: Selection
+    ratio: tuple[FeatureSet, ...]
+    outcome: tuple[FeatureSet, ...]
+    basis: FeatureSet
 
 
 @lru_cache(maxsize=16)
-def columns_of(recipe: Recipe, categories: tuple[Category, ...]) -> Columns:
+def columns_of(parsed: ParsedPlan, categories: tuple[Category, ...]) -> ModelColumns:
     levels = {category.name: category.levels for category in categories}
-    terms = _terms(recipe.formula, levels)
-    store = _Store(levels)
-    covariates = tuple(store.covariate(node) for node in recipe.covariates)
-    balanced = Selection(frozenset(range(len(store.products))))
-    if recipe.squares:
-        store.allow_squares(recipe.covariates)
-    predictive = store.select(recipe.formula, "The formula", balanced, implied=True)
-    predictive |= Selection(squares=frozenset(store.squarable.values()))
+    terms = _terms(parsed.formula, levels)
+    store = _StoredFeatures(levels)
+    covariates = tuple(store.covariate(node) for node in parsed.covariates)
+    balanced = FeatureSet(frozenset(range(len(store.products))))
+    if parsed.squares:
+        store.allow_squares(parsed.covariates)
+    predictive = store.select(parsed.formula, "The formula", balanced, implied=True)
+    predictive |= FeatureSet(squares=frozenset(store.squarable.values()))
 
-    ratio = tuple(store.select(side, "[models] ratio", balanced) for side in recipe.ratio)
-    outcome = tuple(store.select(side, "[models] outcome", predictive) for side in recipe.outcome)
+    ratio = tuple(store.select(side, "[models] ratio", balanced) for side in parsed.ratio)
+    outcome = tuple(store.select(side, "[models] outcome", predictive) for side in parsed.outcome)
     basis = predictive
     for model in outcome:
         basis |= model
-    if recipe.basis is not None:
-        basis = store.select(recipe.basis, "[models] basis", basis)
+    if parsed.basis is not None:
+        basis = store.select(parsed.basis, "[models] basis", basis)
     check_features(len(store.products) + len(store.squarable))
     plain = {
         place: node.value
         for place, ((node, level), *others) in enumerate(store.products)
         if node.kind == "column" and level is None and not others
     }
-    return Columns(
+    return ModelColumns(
         terms=terms,
         stored=tuple(store.products),
         plain=plain,
@@ -129,7 +129,7 @@ def _key(product: Product) -> _Key:
     return tuple(sorted(parts))
 
 
-class _Store:
+class _StoredFeatures:
     """The stored features, each once, in the order in which they are first asked for."""
 
     def __init__(self, levels: Levels) -> None:
@@ -164,17 +164,17 @@ class _Store:
     def _square(self, product: Product) -> int | None:
         """The place of x, if the product is the square of a squarable x."""
         base = nodes.squared(product[0][0]) if len(product) == 1 else None
-        return None if base is None else self.squarable.get(nodes.essence(base))
+        return None if base is None else self.squarable.get(nodes.unscaled(base))
 
     def _products(self, side: RightSide, what: str) -> list[Product]:
         products: list[Product] = []
         for term, coded in code(side, self._levels, what, limits.FEATURES):
-            products += self._alone(nodes.essence(term[0])) if len(term) == 1 else coded
+            products += self._alone(nodes.unscaled(term[0])) if len(term) == 1 else coded
         return products
 
-    def select(self, side: RightSide, what: str, default: Selection, implied: bool = False) -> Selection:
+    def select(self, side: RightSide, what: str, default: FeatureSet, implied: bool = False) -> FeatureSet:
         """The features of a right-hand side, with `default` if it has a `.` or one is `implied`."""
-        start = default - self._removed(side, what) if side.default else Selection()
+        start = default - self._removed(side, what) if side.default else FeatureSet()
         if implied:
             start = default
         products = self._products(side, what)
@@ -188,9 +188,9 @@ class _Store:
                 squares.add(base)
             else:
                 stored.add(self._add(product))
-        return Selection(frozenset(stored), frozenset(squares))
+        return FeatureSet(frozenset(stored), frozenset(squares))
 
-    def _removed(self, side: RightSide, what: str) -> Selection:
+    def _removed(self, side: RightSide, what: str) -> FeatureSet:
         stored, squares = set(), set()
         for term in side.removed:
             products = self._products(RightSide((term,), True, False, ()), what)
@@ -201,4 +201,4 @@ class _Store:
                 raise InputError(f'{what} subtracts {name}, which "." does not hold. Check its spelling.')
             squares |= bases
             stored |= places
-        return Selection(frozenset(stored), frozenset(squares))
+        return FeatureSet(frozenset(stored), frozenset(squares))

@@ -8,7 +8,7 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.nodes import Leaf, column_behind
-from mhdc_core.data.rows.recipe import Recipe
+from mhdc_core.data.rows.parsed_plan import ParsedPlan
 from mhdc_core.data.rows.selection import Rows
 from mhdc_core.data.rows.values import Values
 from mhdc_core.data.tables import Cells
@@ -36,13 +36,13 @@ _DISTINCT = 20
 _UNNAMED_BELOW = 10
 
 
-def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Leaf]) -> list[str]:
+def inspect_numbers(rows: Rows, plan: Plan, parsed: ParsedPlan, leaves: Iterable[Leaf]) -> list[str]:
     """Refuse what looks like a code for missing, in the cells that are used. Note other lone extremes."""
     cells, values = rows.cells, rows.values()
     cleared = {entry.column for entry in plan.column_codes if not entry.values}
     lags = defaultdict(list)
     for name, steps in leaves:
-        if name not in recipe.categorical and (name in cells.index or not cells.labels(name).is_category()):
+        if name not in parsed.categorical and (name in cells.index or not cells.labels(name).is_category()):
             lags[name].append(steps)
     used: dict[tuple[int, ...], Ints] = {}
     notes = []
@@ -67,7 +67,7 @@ def inspect_numbers(rows: Rows, plan: Plan, recipe: Recipe, leaves: Iterable[Lea
                 "so weaken its balance and sway the fit. If they are faults, list them under [missing] codes "
                 "or keep them out with where. If they are real, use a logarithm."
             )
-    return notes + _angles_in_degrees(values, recipe)
+    return notes + _angles_in_degrees(values, parsed)
 
 
 def _numbers_in(cells: Cells, name: str) -> Floats:
@@ -149,10 +149,10 @@ def _has_outliers(column: Floats, lowest: float, highest: float) -> bool:
     return False
 
 
-def _angles_in_degrees(values: Values, recipe: Recipe) -> list[str]:
+def _angles_in_degrees(values: Values, parsed: ParsedPlan) -> list[str]:
     names = {
         column_behind(node.parts[0])
-        for factor in recipe.factors
+        for factor in parsed.factors
         if factor.kind != "column"
         for node in nodes.walk(factor)
         if node.calls("sin") or node.calls("cos")
@@ -165,7 +165,9 @@ def _angles_in_degrees(values: Values, recipe: Recipe) -> list[str]:
     ]
 
 
-def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: Iterable[Leaf]) -> list[str]:
+def levels_lost(
+    rows: Rows, before: Ints, plan: Plan, parsed: ParsedPlan, leaves: Iterable[Leaf]
+) -> list[str]:
     """A note for each category that lost a level with the rows that lack a value."""
     cells = rows.cells
     if len(rows.kept) in (0, len(before)):
@@ -173,7 +175,7 @@ def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: It
     declared = {entry.column for entry in plan.levels}
     names = {
         name
-        for node in recipe.factors
+        for node in parsed.factors
         if (name := column_behind(node)) is not None
         and not nodes.unlag(node)[1]
         and (node.calls("C") or name in declared or (name in cells.text and cells.text[name].is_category()))
@@ -192,7 +194,7 @@ def levels_lost(rows: Rows, before: Ints, plan: Plan, recipe: Recipe, leaves: It
         lacking = listing(list(dict.fromkeys(column for column, _ in worst)), 5)
         advice = "To keep those rows, list such a column under [missing] as_level if it is a category, "
         advice += "or else leave it out."
-        if set(worst) & set(recipe.response_leaves):
+        if set(worst) & set(parsed.response_leaves):
             advice = "Without the response, the site says nothing about such rows."
         shown = listing(sorted(excerpt(labels.levels[int(code)]) for code in lost), 5)
         noun = "levels" if len(lost) > 1 else "level"

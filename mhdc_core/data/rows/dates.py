@@ -81,12 +81,12 @@ _LONGEST_FORMAT = 100
 class Dates:
     """For each text, its seconds since 1970 or NaN, and whether it gave its offset from UTC.
 
-    `doubt` is a text that the whole column leaves open to two readings.
+    `ambiguous` is the index of a text that the whole column leaves open to two readings.
     """
 
     seconds: Floats
     zoned: Flags
-    doubt: int | None = None
+    ambiguous: int | None = None
 
 
 def from_fields(fields: Sequence[Floats]) -> Floats:
@@ -239,7 +239,9 @@ def _in_two_parts(texts: Sequence[str], format: str | None) -> Dates | None:
     if np.isnan(seconds).any() or _whole(texts[:1], format).seconds[0] % DAY != seconds[0] % DAY:
         return None
     return Dates(
-        seconds, clocks.zoned[time], None if dates.doubt is None else int((day == dates.doubt).argmax())
+        seconds,
+        clocks.zoned[time],
+        None if dates.ambiguous is None else int((day == dates.ambiguous).argmax()),
     )
 
 
@@ -263,5 +265,5 @@ def _whole(texts: Sequence[str], format: str | None) -> Dates:
         elif last > 5 * spans["ymd"]:
             faults = {"ymd": faults["ymd"]}
     best, *rivals = (readings[order] for order in faults if faults[order] == min(faults.values()))
-    doubts = [place for rival in rivals for place in np.flatnonzero(np.abs(rival - best) > 0)[:1]]
-    return Dates(best + fields.clock(), fields.zoned(), int(doubts[0]) if doubts else None)
+    differing = [place for rival in rivals for place in np.flatnonzero(np.abs(rival - best) > 0)[:1]]
+    return Dates(best + fields.clock(), fields.zoned(), int(differing[0]) if differing else None)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mhdc_core.data.formula.nodes import column_behind
-from mhdc_core.data.rows.recipe import Recipe
+from mhdc_core.data.rows.parsed_plan import ParsedPlan
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.numerals import MISSING
@@ -25,7 +25,7 @@ def _folded(level: str) -> str:
 
 
 def match_spellings(
-    cells: Cells, plan: Plan, recipe: Recipe, categories: Sequence[Category] | None
+    cells: Cells, plan: Plan, parsed: ParsedPlan, categories: Sequence[Category] | None
 ) -> tuple[Cells, list[str]]:
     """A level that differs from one known level only in case or spaces becomes that level.
 
@@ -35,14 +35,14 @@ def match_spellings(
         return cells, []
     declared = by_column(plan.levels)
     by_label = {category.name: category.levels for category in categories or ()}
-    targets = {column_behind(node): by_label[node.label] for node in recipe.factors if node.label in by_label}
-    used = {name for name, _ in (*recipe.leaves, *recipe.response_leaves)} | set(recipe.compared)
+    targets = {column_behind(node): by_label[node.label] for node in parsed.factors if node.label in by_label}
+    used = {name for name, _ in (*parsed.leaves, *parsed.response_leaves)} | set(parsed.compared)
     text, notes = dict(cells.text), []
     for name in sorted(used & text.keys()):
         labels = text[name]
         known = declared.get(name) or targets.get(name, ())
         # Beside a level that is spelt as quoted, another spelling may be another level.
-        quoted = [each for each in recipe.compared.get(name, ()) if each not in labels.levels]
+        quoted = [each for each in parsed.compared.get(name, ()) if each not in labels.levels]
         text[name] = _respelt(labels, (*known, *quoted))
         if text[name] is not labels and name not in declared:
             notes.append(
@@ -86,10 +86,10 @@ def levels_read_as_missing(cells: Cells, plan: Plan) -> list[str]:
     ]
 
 
-def missing_as_level(cells: Cells, plan: Plan, recipe: Recipe) -> Cells:
+def missing_as_level(cells: Cells, plan: Plan, parsed: ParsedPlan) -> Cells:
     if not plan.as_level:
         return cells
-    forced = recipe.categorical | recipe.quoted
+    forced = parsed.categorical | parsed.quoted
     index, text = dict(cells.index), dict(cells.text)
     for name in plan.as_level:
         if name not in index and name not in text:

@@ -2,8 +2,8 @@
 
 from mhdc_core.data.formula.nodes import Leaf
 from mhdc_core.data.rows.data_checks import levels_lost
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
-from mhdc_core.data.rows.recipe import Recipe, design_columns, recipe_of
 from mhdc_core.data.rows.selection import Rows
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units
@@ -14,8 +14,8 @@ from mhdc_core.study.plan import Plan
 
 def columns_used(plan: Plan, as_target: bool) -> tuple[str, ...]:
     """Every raw column that the plan touches at a site. A target never reads the response."""
-    recipe = recipe_of(plan)
-    return recipe.columns if as_target else recipe.source_columns
+    parsed = parse_plan(plan)
+    return parsed.columns if as_target else parsed.source_columns
 
 
 def read_columns(table: Table, plan: Plan, as_target: bool) -> Cells:
@@ -31,13 +31,13 @@ def select_rows(
     Without the target's `layout`, a source goes by its own spellings and time step.
     """
     own = at_site(plan, table)
-    recipe = recipe_of(own)
+    parsed = parse_plan(own)
     if layout is not None:
         check_units({"the target": layout.units, table.site: units_of(cells, own)})
     cells, notes = interpret(cells, own, None if layout is None else layout.categories)
     timeline = None
     if own.clock is not None and plan.clock is not None:
-        reach, step = recipe.reach, None if layout is None else layout.step
+        reach, step = parsed.reach, None if layout is None else layout.step
         # A source with one time in the period has no step of its own, and that is no fault.
         if reach and step is None and not as_target:
             step = Timeline(cells, own.clock, 0, None, plan.clock.zone).step
@@ -45,18 +45,18 @@ def select_rows(
         timeline = Timeline(cells, own.clock, reach, step, plan.clock.zone)
     rows = Rows(cells, timeline)
     rows.notes += notes
-    rows.keep_where(recipe.where)
+    rows.keep_where(parsed.where)
     before, needed = (
         rows.kept,
-        (*measured_cells(recipe, as_target), *((name, 0) for name in design_columns(plan))),
+        (*measured_cells(parsed, as_target), *((name, 0) for name in design_columns(plan))),
     )
     rows.keep_complete(needed)
-    rows.notes += levels_lost(rows, before, plan, recipe, needed)
+    rows.notes += levels_lost(rows, before, plan, parsed, needed)
     if plan.weights is not None:
         rows.keep_weighted(plan.weights)
     return rows
 
 
-def measured_cells(recipe: Recipe, as_target: bool) -> tuple[Leaf, ...]:
+def measured_cells(parsed: ParsedPlan, as_target: bool) -> tuple[Leaf, ...]:
     """The columns and lags that the model reads in each row."""
-    return recipe.leaves if as_target else (*recipe.response_leaves, *recipe.leaves)
+    return parsed.leaves if as_target else (*parsed.response_leaves, *parsed.leaves)

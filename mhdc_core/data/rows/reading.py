@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
-from mhdc_core.data.rows.recipe import recipe_of
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
@@ -39,21 +39,21 @@ def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
 
 
 def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:
-    """Those of `names` whose digits are no quantity."""
+    """Those of `names` that are read as text even if they hold digits: clusters, dates and times."""
     clock = plan.clock.columns if plan.clock and len(plan.clock.columns) < 3 else ()
     return tuple(name for name in (plan.cluster, *clock) if name in names and name)
 
 
 def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -> tuple[Cells, list[str]]:
     """The cells under the study's `[missing]` and `[levels]`, and notes. A source has `categories`."""
-    recipe = recipe_of(plan)
-    cells, notes = match_spellings(without_codes(cells, plan), plan, recipe, categories)
-    cells, coding = code_response(missing_as_level(cells, plan, recipe), recipe.response, plan)
+    parsed = parse_plan(plan)
+    cells, notes = match_spellings(without_codes(cells, plan), plan, parsed, categories)
+    cells, coding = code_response(missing_as_level(cells, plan, parsed), parsed.response, plan)
     return cells, notes + coding + levels_read_as_missing(cells, plan)
 
 
 def without_codes(cells: Cells, plan: Plan) -> Cells:
-    """The cells, missing where they hold one of the study's codes. Hour 9 stays, though 9 be a code."""
+    """The cells, missing where they hold one of the study's codes. Shared codes skip the time columns."""
     if not plan.missing_codes and not plan.column_codes:
         return cells
     clock = dict.fromkeys(plan.clock.columns if plan.clock else (), ())
@@ -61,6 +61,6 @@ def without_codes(cells: Cells, plan: Plan) -> Cells:
 
 
 def units_of(cells: Cells, plan: Plan) -> tuple[Unit, ...]:
-    """Those that must agree among the sites."""
+    """The units that must agree among the sites: all but those of the design and the time."""
     own = {plan.cluster, plan.weights, *(plan.clock.columns if plan.clock else ())}
     return tuple(Unit(name, unit) for name, unit in sorted(cells.units.items()) if name not in own)

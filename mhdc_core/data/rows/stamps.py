@@ -110,9 +110,9 @@ def _from_column(cells: Cells, name: str, format: str | None) -> Stamps:
     dates = read_dates(labels.levels, None if format in NUMBER_FORMATS else format)
     advice = f"Correct it, or write times as 2014-03-01 13:00. {_FORMAT.replace('State', 'Or state')}"
     stamps = _spread(cells, name, labels, dates, advice)
-    if dates.doubt is not None:
+    if dates.ambiguous is not None:
         problem = f"no row of {name} shows which part is the day, so there are two ways to read the date"
-        _refuse(cells, labels, labels.codes == dates.doubt, problem, _FORMAT)
+        _refuse(cells, labels, labels.codes == dates.ambiguous, problem, _FORMAT)
     return stamps
 
 

@@ -18,7 +18,7 @@ _PARTS = (
     "minute|min|mn|minuto",
     "second|sec|ss",
 )
-_TIMELY = re.compile(r"(?i)date|time|stamp|datum|zeit|fecha|epoch|^(day|t|ts)$")
+_TIME_NAME = re.compile(r"(?i)date|time|stamp|datum|zeit|fecha|epoch|^(day|t|ts)$")
 _OF_DAY = re.compile(rf"(?i)time|zeit|^({_PARTS[3]}|hhmm)\b")
 _SAMPLE = 200
 
@@ -36,7 +36,7 @@ def guess_time_columns(table: Table) -> tuple[str, ...]:
         parts.append(found[0])
     dated = [name for name in headers if name not in parts[:2] and _holds_dates(cells, name)]
     choices: list[tuple[str, ...]] = [tuple(parts[:count]) for count in range(len(parts), 2, -1)]
-    for name in sorted(dated, key=lambda name: not _TIMELY.search(name)):
+    for name in sorted(dated, key=lambda name: not _TIME_NAME.search(name)):
         choices += [(name, other) for other in headers if other not in dated and _OF_DAY.search(other)]
         choices.append((name,))
     # The choice that tells most rows apart, so that a date never stands in for a date and an hour.
@@ -49,7 +49,7 @@ def _holds_dates(cells: Cells, name: str) -> bool:
         # A spreadsheet keeps a bare time of day on a day around 1900.
         return bool((cells.stamps[name] > -69 * 365 * DAY).any())
     if name not in cells.text:
-        return bool(_TIMELY.search(name)) and _distinct(cells, (name,)) > 0
+        return bool(_TIME_NAME.search(name)) and _distinct(cells, (name,)) > 0
     texts = [text for text in cells.text[name].levels[:_SAMPLE] if not text.isdigit() or len(text) > 4]
     return bool(texts) and bool(np.isnan(read_dates(texts, None).seconds).mean() < 0.5)
 

@@ -19,7 +19,7 @@ def check_zone(zone: str, key: str) -> None:
     import polars as pl
 
     try:
-        known = "/" in zone and len(_readings(np.zeros(1), zone, "earliest"))
+        known = "/" in zone and len(_in_utc(np.zeros(1), zone, "earliest"))
     except pl.exceptions.PolarsError:
         known = False
     if not known:
@@ -34,7 +34,7 @@ def check_zone(zone: str, key: str) -> None:
         )
 
 
-def _readings(wall: Floats, zone: str, which: str) -> Floats:
+def _in_utc(wall: Floats, zone: str, which: str) -> Floats:
     if fixed := _FIXED.fullmatch(zone):
         return wall - (int(fixed[2] or 0) * 3600 + int(fixed[3] or 0) * 60) * (-1 if fixed[1] == "-" else 1)
     import polars as pl
@@ -50,7 +50,7 @@ def day_start(day: float, zone: str | None) -> float:
     """When the day that starts at the wall time `day` does so. Some zones skip a midnight."""
     if zone is None:
         return day
-    return float(np.nanmin(_readings(day + 1800.0 * np.arange(50), zone, "earliest")))
+    return float(np.nanmin(_in_utc(day + 1800.0 * np.arange(50), zone, "earliest")))
 
 
 def to_utc(wall: Floats, zone: str) -> tuple[Floats, Flags]:
@@ -59,7 +59,7 @@ def to_utc(wall: Floats, zone: str) -> tuple[Floats, Flags]:
     The order of the rows tells the two passes through the autumn hour apart. If they are in no order,
     that hour is NaN.
     """
-    seconds, later = _readings(wall, zone, "earliest"), _readings(wall, zone, "latest")
+    seconds, later = _in_utc(wall, zone, "earliest"), _in_utc(wall, zone, "latest")
     skipped = np.isnan(seconds) & ~np.isnan(wall)
     twice = np.flatnonzero(later > seconds)
     if not len(twice):

@@ -16,7 +16,7 @@ def place_by_position(row: int) -> str:
 
 
 class ArrayTable:
-    """Its names are the program's own, so they match exactly or not at all."""
+    """Names must match exactly, since no user typed them."""
 
     options = SiteFile("")
 

@@ -15,7 +15,7 @@ from mhdc_core.wording import excerpt
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Ambiguity:
     """Why a column's numbers could be read in two ways, and the first row that shows it."""
 
     problem: str
@@ -31,7 +31,7 @@ class TypedColumn:
     labels: Labels | None = None
     stamps: Floats | None = None
     zoned: bool = False
-    doubt: Doubt | None = None
+    ambiguity: Ambiguity | None = None
     note: str | None = None
 
 
@@ -59,7 +59,7 @@ class Cells:
     units: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     zoned: frozenset[str] = frozenset()
-    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    ambiguities: Mapping[str, Ambiguity] = field(default_factory=dict)
     precisions: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
 
     @staticmethod
@@ -78,7 +78,7 @@ class Cells:
             text={name: each.labels for name, each in columns.items() if each.labels is not None},
             stamps={name: each.stamps for name, each in columns.items() if each.stamps is not None},
             zoned=frozenset(name for name, each in columns.items() if each.zoned),
-            doubts={name: each.doubt for name, each in columns.items() if each.doubt},
+            ambiguities={name: each.ambiguity for name, each in columns.items() if each.ambiguity},
             precisions=precisions,
             **fields,
         )
@@ -91,10 +91,10 @@ class Cells:
         if name in self.index:
             return self.matrix[:, self.index[name]]
         labels = self.labels(name)
-        if doubt := self.doubts.get(name):
-            code = labels.codes[doubt.row]
+        if ambiguity := self.ambiguities.get(name):
+            code = labels.codes[ambiguity.row]
             cell = labels.levels[code] if code >= 0 else None
-            raise self.fault(f"{name} {doubt.problem}", doubt.row, cell, doubt.advice)
+            raise self.fault(f"{name} {ambiguity.problem}", ambiguity.row, cell, ambiguity.advice)
         values = labels.spread([number_in(level) for level in labels.levels])
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
         if not len(stray) and not np.isin(values[labels.codes >= 0], (0, 1)).all():

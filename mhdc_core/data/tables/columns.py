@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from mhdc_core.arrays import Ints
-from mhdc_core.data.tables.cells import Doubt, TypedColumn
-from mhdc_core.data.tables.file_format import Marks
+from mhdc_core.data.tables.cells import Ambiguity, TypedColumn
+from mhdc_core.data.tables.file_format import DecimalMarks
 from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
 from mhdc_core.data.tables.texts import LONG, Texts, differ_only_in_digits, factorised
@@ -19,7 +19,7 @@ _FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
-def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[str]) -> TypedColumn:
+def typed(series: pl.Series, as_text: bool, marks: DecimalMarks, missing: Collection[str]) -> TypedColumn:
     dtype = series.dtype
     if isinstance(dtype, pl.Datetime | pl.Date):
         moments = series if isinstance(dtype, pl.Datetime) else series.cast(pl.Datetime("ms"))
@@ -43,15 +43,15 @@ def typed(series: pl.Series, as_text: bool, marks: Marks, missing: Collection[st
 def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) -> Labels | None:
     """A short cut for columns whose kind a few cells show: those of words, and of a logger's times."""
 
-    def wordy(cells: pl.Series) -> bool:
+    def only_words(cells: pl.Series) -> bool:
         return as_text or (cells.count() > 0 and not cells.str.contains(_LIKE_A_NUMBER).any())
 
     head = series.head(1000)
-    if not wordy(_text(head, missing)):
+    if not only_words(_text(head, missing)):
         return None
     if head.n_unique() < 200:
         codes, levels = factorised(series)
-        if not wordy(levels := _text(levels, missing)):
+        if not only_words(levels := _text(levels, missing)):
             return None
         tidy = _coded(levels)
         same = np.array_equal(tidy.codes, np.arange(len(levels)))
@@ -105,7 +105,7 @@ def _coded(text: pl.Series) -> Labels:
     return _labels(codes, levels)
 
 
-def _numbers_or_labels(text: pl.Series, marks: Marks) -> TypedColumn:
+def _numbers_or_labels(text: pl.Series, marks: DecimalMarks) -> TypedColumn:
     if (wide := text.str.contains(_FULL_WIDTH)).any():
         text = text.str.normalize("NFKC").zip_with(wide.fill_null(False), text)
     if text.count() and not text.str.contains(_LIKE_A_NUMBER).any():
@@ -133,8 +133,8 @@ def _numbers_or_labels(text: pl.Series, marks: Marks) -> TypedColumn:
             "has dashes or other placeholders among its numbers, read as missing",
         )
     decided = _decide(text, fits, marks)
-    if isinstance(decided, Doubt):
-        return TypedColumn(labels=_coded(text), doubt=decided)
+    if isinstance(decided, Ambiguity):
+        return TypedColumn(labels=_coded(text), ambiguity=decided)
     grouped = fits[decided] & text.str.contains(OTHER[decided], literal=True)
     if grouped.any() and not marks.given and not (fits[decided] & ~fits[OTHER[decided]]).any():
         note = f'has "{OTHER[decided]}" read as a separator of thousands, to agree with the other columns'
@@ -145,16 +145,18 @@ def _numbers_or_labels(text: pl.Series, marks: Marks) -> TypedColumn:
     return TypedColumn(labels=_coded(plain.zip_with(numerals, text)), note=note)
 
 
-def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | Doubt:
+def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: DecimalMarks) -> str | Ambiguity:
     """A column's decimal mark, from the user, or its own cells, or the other numbers that are read."""
     only = {mark: fits[mark] & ~fits[OTHER[mark]] for mark in fits}
     if marks.given:
         if (against := only[OTHER[marks.given]]).any():
-            return Doubt("has another decimal mark than [read] decimal", _first(against), "Correct that key.")
+            return Ambiguity(
+                "has another decimal mark than [read] decimal", _first(against), "Correct that key."
+            )
         return marks.given
     if only["."].any() and only[","].any():
         rarer = min(only.values(), key=lambda rows: rows.sum())
-        return Doubt("mixes decimal points and decimal commas", _first(rarer), "Write them all one way.")
+        return Ambiguity("mixes decimal points and decimal commas", _first(rarer), "Write them all one way.")
     if own := [mark for mark in only if only[mark].any()]:
         return own[0]
     unsure = fits["."] & text.str.contains("[.,]")
@@ -165,7 +167,7 @@ def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: Marks) -> str | 
         # A program that separates thousands does so in every number of four digits or more.
         if not grouped.any() or not text.str.contains("^[-+]?[0-9]{4,}$").any():
             return marks.shown
-    return Doubt("could hold decimals or thousands", _first(unsure), _CHOOSE)
+    return Ambiguity("could hold decimals or thousands", _first(unsure), _CHOOSE)
 
 
 def _first(rows: pl.Series) -> int:

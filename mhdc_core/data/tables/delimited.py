@@ -1,4 +1,4 @@
-"""Text whose fields have a separator between them: CSV, TSV and their kin."""
+"""Text whose fields have a separator between them: CSV, TSV and the like."""
 
 import codecs
 import csv
@@ -17,7 +17,7 @@ from mhdc_core.data.tables.content import CHUNK, Content, as_utf8, for_polars, s
 from mhdc_core.data.tables.file_format import FileReader, marks_of, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.data.tables.options import Reading, ReadOptions
-from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, find_layout
+from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, find_position
 from mhdc_core.data.tables.records import NO_SEPARATOR, find_separator, is_separator, records_of
 from mhdc_core.data.tables.regular_text import count_regular
 from mhdc_core.data.tables.unreadable import UnreadableError, no_rows
@@ -54,10 +54,10 @@ class DelimitedFile(FileReader):
         if len(lines) == PREVIEW_ROWS:
             # The preview may end inside a quotation.
             records = records[:-1]
-        self._layout = layout = find_layout(records, options.skip)
-        self._header_text = lines[layout.header.line - skip - 1].rstrip("\r\n").encode()
+        self._position = position = find_position(records, options.skip)
+        self._header_text = lines[position.header.line - skip - 1].rstrip("\r\n").encode()
         self.headers, self.units = self._align()
-        columns = itertools.zip_longest(*(record.cells for record in layout.body[:100]), fillvalue="")
+        columns = itertools.zip_longest(*(record.cells for record in position.body[:100]), fillvalue="")
         self.marks = dict(enumerate(map(marks_shown, columns)))
         self._decimal = options.decimal
         shown = frozenset[str]().union(*self.marks.values())
@@ -68,8 +68,8 @@ class DelimitedFile(FileReader):
             encoding,
             None if self._separator == NO_SEPARATOR else self._separator,
             decimal,
-            layout.header.line,
-            layout.units and layout.units.line,
+            position.header.line,
+            position.units and position.units.line,
         )
 
     def _lines(self, skip: int) -> Iterator[str]:
@@ -83,11 +83,11 @@ class DelimitedFile(FileReader):
 
     def _align(self) -> tuple[list[str | None], list[str]]:
         """The header and the units, with an entry for each field of a row of data."""
-        layout = self._layout
-        names, units = list(layout.header.cells), layout.units.cells if layout.units else []
-        widths = Counter(len(record.cells) for record in layout.body)
+        position = self._position
+        names, units = list(position.header.cells), position.units.cells if position.units else []
+        widths = Counter(len(record.cells) for record in position.body)
         width = max(widths, key=lambda each: (widths[each], each == len(names)), default=len(names))
-        rows = [cells for _, cells in layout.body if len(cells) == width]
+        rows = [cells for _, cells in position.body if len(cells) == width]
         if names[0].startswith("#") and names[0][1:].strip():
             names[0] = names[0][1:].strip()
         if not any(names[width:]):
@@ -107,19 +107,19 @@ class DelimitedFile(FileReader):
     def _has_row_names(self, rows: Sequence[Sequence[str]]) -> bool:
         """A header that has merely lost a name must not shift the others, so the signs have to be clear."""
         firsts = [cells[0] for cells in rows]
-        if len(set(firsts)) < max(2, len(firsts)) or _COUNTER.fullmatch(self._layout.header.cells[0]):
+        if len(set(firsts)) < max(2, len(firsts)) or _COUNTER.fullmatch(self._position.header.cells[0]):
             return False
         if all(first.isascii() and first.isdigit() and len(first) < 8 for first in firsts):
             if firsts == [str(row + 1) for row in range(len(firsts))]:
                 return True
-        elif 0 in self._layout.valued:
+        elif 0 in self._position.value_columns:
             return False
-        return next(self._lines(self._layout.body[0].line - 1)).startswith('"')
+        return next(self._lines(self._position.body[0].line - 1)).startswith('"')
 
     @cached_property
     def _plain(self) -> set[int]:
-        """Those that start with bare numbers. This only saves time: a wrong guess is read again as text."""
-        rows = [cells for _, cells in self._layout.body[:50] if len(cells) == len(self.headers)]
+        """Columns that start with bare numbers. This only saves time: a wrong guess is read again as text."""
+        rows = [cells for _, cells in self._position.body[:50] if len(cells) == len(self.headers)]
         return {
             place
             for place, cells in enumerate(zip(*rows, strict=True))
@@ -128,14 +128,14 @@ class DelimitedFile(FileReader):
 
     @cached_property
     def _body(self) -> _Body:
-        if not self._layout.body:
-            raise no_rows(f"line {self._layout.header.line}")
+        if not self._position.body:
+            raise no_rows(f"line {self._position.header.line}")
         return self._regular_body() or self._tidied_body()
 
     def _regular_body(self) -> _Body | None:
         if self._separator == " ":
             return None
-        first = self._layout.body[0].line
+        first = self._position.body[0].line
         with stream_of(self._content) as stream:
             deque(itertools.islice(stream, first - 1), maxlen=0)
             start = stream.tell()
@@ -145,7 +145,7 @@ class DelimitedFile(FileReader):
         # Their true numbers matter only where they are in the preview too.
         line = first + tail.count(b"\n") + 1 - len(lines) if offset == start else first + PREVIEW_ROWS
         last = [record for record in records_of(lines, self._separator, line, False) if any(record.cells)]
-        if self._layout.footer(last) or self._layout.has_summaries(last) or b"\x1a" in tail:
+        if self._position.footer(last) or self._position.has_summaries(last) or b"\x1a" in tail:
             return None
         width = len(self.headers)
         found = count_regular(
@@ -159,18 +159,18 @@ class DelimitedFile(FileReader):
 
     def _tidied_body(self) -> _Body:
         """The rows written again as plain CSV. It is several times slower, and finds the line at fault."""
-        layout, numbers = self._layout, array("q")
-        first = layout.body[0].line
+        position, numbers = self._position, array("q")
+        first = position.body[0].line
         text = io.TextIOWrapper(buffer := io.BytesIO(), "utf-8", newline="")
         writer = csv.writer(text, lineterminator="\r\n")
-        repeats = [record.cells for record in (layout.header, layout.units) if record]
-        comments = not all(record.cells[0].startswith("#") for record in layout.body[:3])
+        repeats = [record.cells for record in (position.header, position.units) if record]
+        comments = not all(record.cells[0].startswith("#") for record in position.body[:3])
         last: deque[Record] = deque()
         totals = 0
 
         def write(record: Record) -> None:
             nonlocal totals
-            if layout.is_summary(record.cells):
+            if position.is_summary(record.cells):
                 totals += 1
             else:
                 writer.writerow(self._fitted(record))
@@ -185,11 +185,11 @@ class DelimitedFile(FileReader):
             last.append(record)
             if len(last) > FOOTER_ROWS:
                 write(last.popleft())
-        footer = layout.footer(list(last))
+        footer = position.footer(list(last))
         for record in itertools.islice(last, len(last) - footer):
             write(record)
         if not numbers:
-            raise no_rows(f"line {layout.header.line}")
+            raise no_rows(f"line {position.header.line}")
         self.notes += omission_notes(footer, totals)
         text.flush()
         return _Body(buffer.getvalue(), ",", 0, numbers)
@@ -247,7 +247,7 @@ class DelimitedFile(FileReader):
     @cached_property
     def _codes(self) -> set[str]:
         """The spellings of a missing value to look for at once. Each one slows every cell."""
-        return {"NA"}.union(*(record.cells for record in self._layout.body))
+        return {"NA"}.union(*(record.cells for record in self._position.body))
 
     def place(self, row: int) -> str:
         return f"line {self._body.lines[row]}"

@@ -17,7 +17,7 @@ from mhdc_core.errors import InputError
 
 # polars is slow to import, and many commands read no file.
 if TYPE_CHECKING:
-    from mhdc_core.data.tables.file_cache import Opened
+    from mhdc_core.data.tables.file_cache import CachedFile
 
 
 class CannotOpenError(InputError):
@@ -29,10 +29,10 @@ class CannotOpenError(InputError):
 class FileTable:
     """`numeric_columns` help to decide the decimal mark, even in a read that leaves them out."""
 
-    def __init__(self, site: str, file: SiteFile, witnesses: Sequence[str] = ()) -> None:
+    def __init__(self, site: str, file: SiteFile, numeric_columns: Sequence[str] = ()) -> None:
         self.site = site
         self.options = file
-        self._witnesses = witnesses
+        self._numeric_columns = numeric_columns
 
     def headers(self) -> tuple[str, ...]:
         with self._open() as (_, header):
@@ -63,7 +63,7 @@ class FileTable:
                 require_room_to_read(self.site, Path(self.options.path), len(needed))
                 columns = reader.columns(needed, [places[name] for name in as_text if name in places])
             numeric = [place for name, place in places.items() if name not in as_text]
-            for name in self._witnesses:
+            for name in self._numeric_columns:
                 with suppress(InputError):
                     numeric += header.locate([name]).values()
             height, marks = len(columns[needed[0]]), marks_of(reader, numeric, self.options.read.decimal)
@@ -93,7 +93,7 @@ class FileTable:
         return digest.hexdigest()
 
     @contextmanager
-    def _open(self) -> Iterator[tuple["Opened", Header]]:
+    def _open(self) -> Iterator[tuple["CachedFile", Header]]:
         from polars.exceptions import PanicException, PolarsError
 
         from mhdc_core.data.tables.file_cache import opened

@@ -34,7 +34,7 @@ _FOREIGN = {
 
 
 @dataclass
-class Opened:
+class CachedFile:
     """`checksum` is kept while the file is too fresh for `stamp` to be trusted."""
 
     reader: FileReader
@@ -60,11 +60,11 @@ class Opened:
         )
 
 
-_kept: OrderedDict[tuple[Path, ReadOptions], Opened] = OrderedDict()
+_kept: OrderedDict[tuple[Path, ReadOptions], CachedFile] = OrderedDict()
 _lock = threading.Lock()
 
 
-def opened(path: Path, options: ReadOptions) -> Opened:
+def opened(path: Path, options: ReadOptions) -> CachedFile:
     status = path.stat()
     if not path.is_file():
         raise UnreadableError("is a folder or a device, not a file", "Give the path of a file.")
@@ -79,7 +79,7 @@ def opened(path: Path, options: ReadOptions) -> Opened:
         or (entry.checksum is not None and entry.checksum != _checksum(path))
     ):
         checksum = _checksum(path) if fresh else None
-        entry = Opened(_open(key[0], options), stamp, checksum)
+        entry = CachedFile(_open(key[0], options), stamp, checksum)
     elif not fresh:
         entry.checksum = None
     with _lock:

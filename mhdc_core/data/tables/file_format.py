@@ -37,7 +37,7 @@ class FileReader(ABC):
 
 
 @dataclass(frozen=True)
-class Marks:
+class DecimalMarks:
     """The decimal mark that the user gave, the one that the file shows, and whether a lone point is one."""
 
     given: str | None
@@ -49,12 +49,12 @@ class Marks:
         return self.given or self.shown or ("." if self.point_is_plain else None)
 
 
-def marks_of(reader: FileReader, numeric: Iterable[int], given: str | None) -> Marks:
-    """Only the `numeric` columns settle the mark. Others may hold codes, as in 250.0: they cast doubt."""
+def marks_of(reader: FileReader, numeric: Iterable[int], given: str | None) -> DecimalMarks:
+    """Only the `numeric` columns settle the mark. Others may hold codes, such as 250.0."""
     shown = {mark for place in numeric for mark in reader.marks.get(place, ())}
     commas = any("," in marks for marks in reader.marks.values())
     plain = reader.reading.separator in (None, ",", " ") and not commas
-    return Marks(given, shown.pop() if len(shown) == 1 else None, plain)
+    return DecimalMarks(given, shown.pop() if len(shown) == 1 else None, plain)
 
 
 def omission_notes(footer: int, among: int) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ _SUBTOTAL = re.compile(r"(?i)(sub[- ]?total|zwischensumme|sous-total)\b")
 # As a spreadsheet labels the total of a group.
 _GROUP_TOTAL = re.compile(r"(?i).* (total|sum|average|mean|ergebnis)")
 _REMARK = re.compile(r"[#*(©]|.*\w: |.*:$|(\S+ ){3}|\d+ (rows|records)|(?i:end\b)")
+# Units that are common names of columns too.
 _NAMES_TOO = {"y", "t", "u", "v", "a", "d", "year", "month", "day", "hour", "minute", "count", "rad", "ts"}
 _PROCESSING = {"", "avg", "smp", "tot", "min", "max", "std", "wvc", "tmx", "tmn"}
 
@@ -32,18 +33,18 @@ class Record(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`body` previews the rows of data, and `valued` are the columns that hold numbers or times there."""
+class TablePosition:
+    """`body` previews the rows of data. `value_columns` hold numbers or times there."""
 
     header: Record
     units: Record | None
     body: Sequence[Record]
-    valued: frozenset[int]
+    value_columns: frozenset[int]
 
     def footer(self, last: Sequence[Record]) -> int:
         """How many of the `last` rows, none of them empty, are totals and remarks."""
         start = len(last)
-        while start and self._closes(last[start - 1], last):
+        while start and self._is_footer(last[start - 1], last):
             start -= 1
         return len(last) - start if start else 0
 
@@ -52,14 +53,16 @@ class Layout:
         place, first = next((place, cell) for place, cell in enumerate(cells) if cell)
         if not first[-1].isalpha() and not first[0].isalpha():
             return False
-        labelled = place in self.valued and (_SUMMARY.fullmatch(first) or _GROUP_TOTAL.fullmatch(first))
+        labelled = place in self.value_columns and (
+            _SUMMARY.fullmatch(first) or _GROUP_TOTAL.fullmatch(first)
+        )
         return bool(labelled or _SUBTOTAL.match(first)) and any(map(is_value, cells[place + 1 :]))
 
     def has_summaries(self, last: Sequence[Record]) -> bool:
         """Whether the preview or the `last` rows show any."""
         return any(self.is_summary(record.cells) for record in (*self.body, *last))
 
-    def _closes(self, record: Record, last: Sequence[Record]) -> bool:
+    def _is_footer(self, record: Record, last: Sequence[Record]) -> bool:
         place, first = next((place, cell) for place, cell in enumerate(record.cells) if cell)
         if not is_word(first):
             return False
@@ -70,7 +73,7 @@ class Layout:
         others = [cells[place] for cells in rows.values() if place < len(cells)]
         if _SUMMARY.fullmatch(first):
             # In a column of names, Max may be a person.
-            named = place not in self.valued and first.casefold().startswith(("min", "max", "sd", "n"))
+            named = place not in self.value_columns and first.casefold().startswith(("min", "max", "sd", "n"))
             totalled = any(_SUMMARY.fullmatch(each) for each in others)
             return first not in others and (not named or totalled)
         values = sum(is_value(cell) for cell in record.cells)
@@ -80,21 +83,21 @@ class Layout:
         if _REMARK.match(first):
             if record.line - 1 not in rows and len(record.cells) != len(self.header.cells):
                 return True
-            return place in self.valued or not (
+            return place in self.value_columns or not (
                 values or 2 * sum(map(bool, map(_REMARK.match, others))) > len(others)
             )
-        return place in self.valued and not values and len(self.header.cells) > 1 and len(first) > 8
+        return place in self.value_columns and not values and len(self.header.cells) > 1 and len(first) > 8
 
 
-def find_layout(records: Sequence[Record], skip: int | None, noun: str = "line") -> Layout:
-    """The layout that a file's first records show."""
+def find_position(records: Sequence[Record], skip: int | None, noun: str = "line") -> TablePosition:
+    """Where the header, the units and the data lie among a file's first records."""
     rows = [record for record in records if any(record.cells) and record.line > (skip or 0)]
     if not rows:
         if skip:
             raise UnreadableError("has nothing left", "Lower [read] skip.", f"{noun} {skip + 1}")
         raise UnreadableError("is empty, with no header", "Export the data again.", f"{noun} 1")
-    valued, used = _kinds_of_columns(rows[len(rows) // 2 :])
-    start = 0 if skip is not None else _header_place(rows, valued, used)
+    value_columns, used = _kinds_of_columns(rows[len(rows) // 2 :])
+    start = 0 if skip is not None else _header_place(rows, value_columns, used)
     if start is None:
         raise UnreadableError(
             "has data where its header should be",
@@ -102,7 +105,7 @@ def find_layout(records: Sequence[Record], skip: int | None, noun: str = "line")
             f"{noun} {rows[0].line}",
         )
     header, body, units = rows[start], rows[start + 1 :], None
-    if body and _holds_units(body[0].cells, valued):
+    if body and _holds_units(body[0].cells, value_columns):
         units, body = body[0], body[1:]
         if body and {cell.casefold() for cell in body[0].cells} <= _PROCESSING:
             body = body[1:]
@@ -111,7 +114,7 @@ def find_layout(records: Sequence[Record], skip: int | None, noun: str = "line")
     if repeated := [name for name, count in Counter(header.cells).items() if name and count > 1]:
         where = f"{noun} {header.line}"
         raise UnreadableError("has more than one column of the same name", "Rename one.", where, repeated[0])
-    return Layout(header, units, body, valued)
+    return TablePosition(header, units, body, value_columns)
 
 
 def _kinds_of_columns(rows: Sequence[Record]) -> tuple[frozenset[int], int]:
@@ -133,17 +136,21 @@ def _kinds_of_columns(rows: Sequence[Record]) -> tuple[frozenset[int], int]:
     return frozenset(place for place in values if values[place] >= words[place]), filled[len(filled) // 2]
 
 
-def _header_place(rows: Sequence[Record], valued: frozenset[int], used: int) -> int | None:
+def _header_place(rows: Sequence[Record], value_columns: frozenset[int], used: int) -> int | None:
     """The fullest row of names above the first run of data; the lowest, if titles are as full."""
     candidates: list[int] = []
     run = 0
-    for index, (line, cells) in enumerate(rows if valued else ()):
-        under = [cells[place] for place in valued if place < len(cells)]
+    for index, (line, cells) in enumerate(rows if value_columns else ()):
+        under = [cells[place] for place in value_columns if place < len(cells)]
         words, values = sum(map(is_word, under)), sum(map(is_value, under))
         if words > values:
             apart = index and line > rows[index - 1].line + 1
             # Below data, only a row that stands apart can begin the real table.
-            if not run or not candidates or (apart and 2 * words > len(valued) and 2 * index < len(rows)):
+            if (
+                not run
+                or not candidates
+                or (apart and 2 * words > len(value_columns) and 2 * index < len(rows))
+            ):
                 candidates.append(index)
                 run = 0
         elif (
@@ -153,25 +160,25 @@ def _header_place(rows: Sequence[Record], valued: frozenset[int], used: int) -> 
         if run == 10:
             break
 
-    def merit(index: int) -> tuple[bool, int, bool, int]:
+    def score(index: int) -> tuple[bool, int, bool, int]:
         cells = rows[index].cells
         over = rows[index - 1].cells if index - 1 in candidates else []
         unlike_names = ["name" if cell.casefold() in _NAMES_TOO else cell for cell in cells]
-        below_names = _filled(over) >= _filled(cells) and _holds_units(unlike_names, valued)
+        below_names = _filled(over) >= _filled(cells) and _holds_units(unlike_names, value_columns)
         processing = {cell.casefold() for cell in cells} <= _PROCESSING
         names = _filled(cells) + (not cells[0]) - cells[0].startswith("#") / 2
         return not below_names, int(2 * names), not processing, index
 
     full = [index for index, row in enumerate(rows) if _filled(row.cells) + (not row.cells[0]) >= used]
     if candidates := [index for index in candidates if _spans(rows[index].cells, used)]:
-        best = max(candidates, key=merit)
+        best = max(candidates, key=score)
         if not full or best < full[0] + 100:
             return best
     # All the columns hold text, or most of the names are numbers such as years.
     first, rest = rows[full[0]].cells, rows[full[0] + 1 : full[0] + 20]
-    named = any(is_word(first[place]) for place in valued if place < len(first))
+    named = any(is_word(first[place]) for place in value_columns if place < len(first))
     counted = first == [str(place) for place in range(len(first))] and len(first) > 2
-    return full[0] if not valued or named or counted or not rest else None
+    return full[0] if not value_columns or named or counted or not rest else None
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -182,8 +189,8 @@ def _spans(cells: Sequence[str], used: int) -> bool:
     return 2 * (_filled(cells) + (not cells[0])) > used or _filled(cells) == used - 1 > 0
 
 
-def _holds_units(cells: Sequence[str], valued: frozenset[int]) -> bool:
-    under = [cell for place, cell in enumerate(cells) if place in valued and cell]
+def _holds_units(cells: Sequence[str], value_columns: frozenset[int]) -> bool:
+    under = [cell for place, cell in enumerate(cells) if place in value_columns and cell]
     if not any(map(is_value, cells)) and set(under) == {"-"}:
         return True
     if any(is_value(cell) and cell != "1" for cell in under):

@@ -17,7 +17,7 @@ from mhdc_core.data.tables.content import CHUNK, SAVE_AS, Content, slice_of, too
 from mhdc_core.data.tables.file_format import FileReader, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, WITH
 from mhdc_core.data.tables.options import Reading, ReadOptions
-from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Layout, Record, find_layout
+from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, TablePosition, find_position
 from mhdc_core.data.tables.unreadable import UnreadableError, damaged, no_rows
 from mhdc_core.wording import listing
 
@@ -36,7 +36,7 @@ _MOMENT = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
 class _Sheet:
     name: str
     text: pl.DataFrame
-    layout: Layout
+    position: TablePosition
 
 
 class Workbook(FileReader):
@@ -51,25 +51,25 @@ class Workbook(FileReader):
             exact = book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         except fastexcel.FastExcelError:
             raise damaged("xlsx") from None
-        layout = sheet.layout
-        if not layout.body:
-            raise no_rows(f"row {layout.header.line}")
-        rows = sheet.text.filter(pl.col(_ROW) >= layout.body[0].line)
+        position = sheet.position
+        if not position.body:
+            raise no_rows(f"row {position.header.line}")
+        rows = sheet.text.filter(pl.col(_ROW) >= position.body[0].line)
         last = _records(rows.tail(FOOTER_ROWS))
-        footer = layout.footer(last)
+        footer = position.footer(last)
         self._text = body = rows.head(rows.height - footer)
-        if layout.has_summaries(last):
-            self._text = body.filter([not layout.is_summary(record.cells) for record in _records(body)])
+        if position.has_summaries(last):
+            self._text = body.filter([not position.is_summary(record.cells) for record in _records(body)])
         self.notes += omission_notes(footer, body.height - self._text.height)
         self._exact = exact[self._text[_ROW] - 1]
         self.headers = [
             name if name or self._text.to_series(place).count() else None
-            for place, name in enumerate(layout.header.cells)
+            for place, name in enumerate(position.header.cells)
         ]
-        self.units = layout.units.cells if layout.units else ()
-        units_line = layout.units and layout.units.line
+        self.units = position.units.cells if position.units else ()
+        units_line = position.units and position.units.line
         self.reading = Reading(
-            "xlsx", compression, header_line=layout.header.line, units_line=units_line, sheet=sheet.name
+            "xlsx", compression, header_line=position.header.line, units_line=units_line, sheet=sheet.name
         )
 
     def _choose(self, book: fastexcel.ExcelReader, options: ReadOptions) -> _Sheet:
@@ -91,7 +91,7 @@ class Workbook(FileReader):
         largest = max((sheet.text.height for sheet in sheets), default=0)
         if not sheets or any(height > largest for height, _ in faults):
             raise max(faults, key=lambda pair: pair[0])[1] if faults else no_rows()
-        tables = [sheet for sheet in sheets if sheet.layout.valued] or sheets
+        tables = [sheet for sheet in sheets if sheet.position.value_columns] or sheets
         # Short sheets beside a long one describe it.
         tables = [each for each in tables if each.text.height > min(50, largest // 10)] or tables
         if len(tables) > 1:
@@ -148,7 +148,7 @@ def _sheet(book: fastexcel.ExcelReader, name: str, skip: int | None) -> _Sheet:
     if text.width:
         text = text.with_columns(pl.int_range(1, pl.len() + 1).alias(_ROW))
         text = text.filter(pl.any_horizontal(pl.exclude(_ROW).is_not_null()), pl.col(_ROW) > (skip or 0))
-    return _Sheet(name, text, find_layout(_records(text.head(PREVIEW_ROWS)), skip, "row"))
+    return _Sheet(name, text, find_position(_records(text.head(PREVIEW_ROWS)), skip, "row"))
 
 
 def _records(rows: pl.DataFrame) -> list[Record]:

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 from mhdc_core.errors import InputError
+from mhdc_core.study.keys import TABLES, top_section
 from mhdc_core.study.plan import Clock
+from mhdc_core.study.plans import read_plan, write_plan
+from mhdc_core.study.section import Key, Section
 from mhdc_core.study.study import Study
 from tests.paths import ROOT
 
@@ -138,3 +141,12 @@ def test_unreadable_study_files(tmp_path, content, message):
         (tmp_path / "s.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         Study.load(tmp_path / "s.toml")
+
+
+def test_one_declaration_makes_a_key_known_read_and_written(monkeypatch):
+    monkeypatch.setitem(TABLES["design"], "size", Key(Section.integer, 1, 9, fills="seed"))
+    plan = read_plan(top_section({"formula": "y ~ x", "design": {"size": 7}}))
+    assert plan.seed == 7
+    assert write_plan(plan)["design"] == {"size": 7}
+    with pytest.raises(InputError, match=r"\[design\] size must be a whole number from 1 to 9"):
+        read_plan(top_section({"formula": "y ~ x", "design": {"size": 10}}))

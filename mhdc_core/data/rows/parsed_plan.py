@@ -15,7 +15,7 @@ from mhdc_core.wording import excerpt, listing
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class ParsedPlan:
     """`covariates` are the formula's variables, the listed covariates and their lags.
 
     factors: every expression that becomes a feature or a term, or a factor of one.
@@ -46,14 +46,14 @@ class Recipe:
     reach: int
 
 
-def recipe_of(plan: Plan) -> Recipe:
-    # A simulation gives each draw its own seed, which must not cost it the cache.
-    return _recipe(replace(plan, seed=0, tuning=Tuning()))
+def parse_plan(plan: Plan) -> ParsedPlan:
+    # A simulation gives each draw its own seed, and the draws should share one entry of the cache.
+    return _parse(replace(plan, seed=0, tuning=Tuning()))
 
 
 def columns_read(plan: Plan) -> tuple[str, ...]:
     """Every raw column that the plan touches at a source, sorted."""
-    return recipe_of(plan).source_columns
+    return parse_plan(plan).source_columns
 
 
 def design_columns(plan: Plan) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ def check_features(count: int) -> None:
 
 
 @lru_cache(maxsize=16)
-def _recipe(plan: Plan) -> Recipe:
+def _parse(plan: Plan) -> ParsedPlan:
     response, formula = _formula(plan.formula)
     covariates = _covariates(plan, formula)
     ratio = tuple(_model(text, "[models] ratio") for text in plan.ratio_models)
@@ -83,7 +83,7 @@ def _recipe(plan: Plan) -> Recipe:
 
     models = (*ratio, *outcome, *([basis] if basis else []))
     named = [factor for side in (formula, *models) for term in side.terms for factor in term]
-    factors = tuple(dict.fromkeys([*covariates, *named, *map(nodes.essence, named)]))
+    factors = tuple(dict.fromkeys([*covariates, *named, *map(nodes.unscaled, named)]))
     leaves, response_leaves = leaves_of(factors), leaves_of([response])
     used = (*leaves, *leaves_of(where))
     reach = max(steps for _, steps in (*used, *response_leaves))
@@ -95,14 +95,14 @@ def _recipe(plan: Plan) -> Recipe:
         *(plan.clock.columns if plan.clock else ()),
     }
     own = {name for name, _ in response_leaves}
-    # In I(after - before) ~ before, one column is still the sources' alone.
+    # I(after - before) ~ before is allowed, since the target need not have `after`.
     if own <= columns:
         raise InputError(
             f"{listing(sorted(own))} is the response, which the target never measured. "
             "Take it out of the terms, [covariates], [models], [design] and where."
         )
     in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
-    return Recipe(
+    return ParsedPlan(
         response=response,
         formula=formula,
         covariates=covariates,
@@ -168,7 +168,9 @@ def _covariates(plan: Plan, formula: RightSide) -> tuple[Node, ...]:
     if lags and lags[0] < 0:
         raise InputError("[covariates] lags count steps back in time, so they cannot be negative.")
     check_features(len(set(plan.covariates)) * (1 + len(lags)))
-    listed = sorted({nodes.essence(parser.parse_covariate(entry)) for entry in plan.covariates}, key=_natural)
+    listed = sorted(
+        {nodes.unscaled(parser.parse_covariate(entry)) for entry in plan.covariates}, key=_natural
+    )
     lagged = [nodes.lag(node, steps) for node in listed for steps in lags]
     found = dict.fromkeys([*term_variables(formula), *listed, *lagged])
     # The indicators of C(x) already say all that x does.

@@ -164,3 +164,12 @@ def test_any_method_may_lead(network, run, method):
     assert document["verdict"]["headline"] == method
     assert document["coverage"][method]["transport"]["intervals"] == 8
     assert f"intervals of {method} held" in words(document)
+
+
+def test_the_summary_says_why_a_method_lacks_a_turn(network, run):
+    frames = network(shifts=(0, 0, 0))
+    for name, levels in {"a": ["p", "q"], "b": ["p"], "c": ["q"], "home": ["p", "q"]}.items():
+        frames[name]["g"] = np.resize(levels, len(frames[name]))
+    document = run(frames, covariates=["g"], methods=("mhdc", "lc-hdc"))
+    assert document["targets"]["a"]["result"]["failures"]["lc-hdc"]["cause"] == "no_overlap"
+    assert "a: lc-hdc could not be fitted" in words(document)

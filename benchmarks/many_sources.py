@@ -13,11 +13,13 @@ import psutil
 from benchmarks.measure import Cost, Figure, UnavailableError, cost_of, duration, peak_resident
 from benchmarks.synthetic import FORMULA, Size
 from mhdc._rehearse.agents import AgentProcess
-from mhdc._rehearse.coordinator import convene
+from mhdc._rehearse.coordinator import start_coordinator
+from mhdc_coordinator.runs.deadlines import Deadlines
 from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.state.database import Database
 from mhdc_coordinator.state.queue import Queue
+from mhdc_coordinator.state.roster import Roster
 from mhdc_core.protocol.messages import Answer, Request
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Target
@@ -25,7 +27,7 @@ from mhdc_core.study.study import Study
 
 _SIZE, _FEW = Size(250_000, 20, sources=50), 5
 _AGENT_BYTES = 200e6
-_PATIENCE = 900
+_TIMEOUT = 900
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,10 @@ def _agents_time() -> float:
     return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
 
 
-def _run(queue: Queue, study: Study, agents: list[AgentProcess], seed: int) -> _Run:
+def _run(database: Database, study: Study, agents: list[AgentProcess], seed: int) -> _Run:
     """Each run has a seed of its own, so that no stored answer stands in for work."""
-    deadline = time.monotonic() + _PATIENCE
 
-    def watch(_: object) -> None:
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"The agents did not answer: {queue.awaited(name)}")
+    def check_agents() -> None:
         for agent in agents:
             agent.check()
 
@@ -80,9 +79,9 @@ def _run(queue: Queue, study: Study, agents: list[AgentProcess], seed: int) -> _
             raise RuntimeError(f"The study did less than the whole work: {left}")
 
     name, target = f"seed-{seed}", _TimedTarget(study.table(study.target))
-    sources = [agent.site for agent in agents]
+    deadlines = Deadlines(Roster(database), Queue(database), _TIMEOUT, _TIMEOUT, check_agents)
     with QueueNetwork(
-        queue, name, target=study.target, sources=sources, local_target=target, watch=watch
+        deadlines, name, study.target, tuple(agent.site for agent in agents), target
     ) as network:
         own, theirs = time.process_time(), _agents_time()
         cost = cost_of(work)
@@ -100,11 +99,12 @@ def figures() -> Iterator[Figure]:
             agents.append(AgentProcess(site, folder, number))
             stack.callback(agents[-1].reap)
         files = {agent: study.file(agent.site) for agent in agents}
-        convene(stack, folder, files, study.target, Target(study.table(study.target)), lambda: None)
-        queue = Queue(stack.enter_context(closing(Database(folder / "coordinator.sqlite"))))
+        start_coordinator(stack, folder, files, study.target, Target(study.table(study.target)), lambda: None)
+        database = stack.enter_context(closing(Database(folder / "coordinator.sqlite")))
         # The first run starts the agents and loads their code.
         _, few, many = (
-            _run(queue, study, members, seed) for seed, members in enumerate((agents, agents[:_FEW], agents))
+            _run(database, study, members, seed)
+            for seed, members in enumerate((agents, agents[:_FEW], agents))
         )
         largest = max(peak_resident(child.pid) for child in psutil.Process().children())
 

@@ -124,7 +124,7 @@ class Authority:
     def create(lifetime: timedelta) -> "Authority":
         key = new_key()
         name = _name(f"mhdc authority {os.urandom(4).hex()}")
-        builder = _draft(name, name, key.public_key(), lifetime, signs=True)
+        builder = _builder(name, name, key.public_key(), lifetime, signs=True)
         return Authority(builder.sign(key, hashes.SHA256()), key)
 
     def certify_site(
@@ -155,7 +155,7 @@ class Authority:
         self, name: str, key: ec.EllipticCurvePublicKey, lifetime: timedelta, *extensions: x509.ExtensionType
     ) -> x509.Certificate:
         lifetime = min(lifetime, self.expiry - datetime.now(UTC))
-        builder = _draft(_name(name), self.certificate.subject, key, lifetime, signs=False)
+        builder = _builder(_name(name), self.certificate.subject, key, lifetime, signs=False)
         # An organisation's authority may have derived its key's identifier in another way.
         issuer = [
             x509.AuthorityKeyIdentifier.from_issuer_subject_key_identifier(extension.value)
@@ -167,7 +167,7 @@ class Authority:
         return builder.sign(self.key, hashes.SHA256())
 
 
-def _draft(
+def _builder(
     subject: x509.Name, issuer: x509.Name, key: ec.EllipticCurvePublicKey, lifetime: timedelta, *, signs: bool
 ) -> x509.CertificateBuilder:
     now = datetime.now(UTC)

@@ -37,12 +37,9 @@ def make_folder(folder: Path) -> None:
     with writing(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         # One that holds other things, such as a home folder, is not ours to close.
-        if not any(folder.iterdir()) and folder.stat().st_mode & 0o077 and _is_ours(folder):
+        is_ours = sys.platform == "win32" or folder.stat().st_uid == os.geteuid()
+        if not any(folder.iterdir()) and folder.stat().st_mode & 0o077 and is_ours:
             folder.chmod(0o700)
-
-
-def _is_ours(path: Path) -> bool:
-    return sys.platform == "win32" or path.stat().st_uid == os.geteuid()
 
 
 def write_private(path: Path, content: bytes, *, replace: bool = False) -> None:

@@ -18,7 +18,6 @@ POLL_SECONDS = 20.0
 RETRY_SECONDS = 2.0
 # A live agent calls this often, whether it works or waits.
 ATTEND_SECONDS = 10.0
-SILENCE_SECONDS = 6 * ATTEND_SECONDS
 # How far the two ends' clocks may differ. Certificates are backdated by as much.
 SKEW_SECONDS = 3600
 
@@ -27,12 +26,12 @@ class WireError(FederationError):
     """A message is malformed, too large or not finite. The text is a clause, for its catcher to complete."""
 
 
-def moment(seconds: float) -> str:
+def format_time(seconds: float) -> str:
     """A time since 1970, as messages give it."""
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def plain(text: str, most: int = 1000) -> str:
+def one_line(text: str, most: int = 1000) -> str:
     """The other end's text, on one line and unable to drive a terminal."""
     return "".join(c if c.isprintable() else " " for c in text[:most])
 

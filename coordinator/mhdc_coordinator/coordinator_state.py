@@ -12,7 +12,7 @@ from mhdc_coordinator.server.handlers import Handlers
 from mhdc_coordinator.server.listeners import serve, serve_enrolment
 from mhdc_coordinator.state.authority import check_dates, read_authority
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.locks import Lock
 from mhdc_coordinator.state.queue import Queue
 from mhdc_coordinator.state.roster import Roster
@@ -75,7 +75,7 @@ class CoordinatorState(ExitStack):
         self.queue, self.roster = Queue(self.database), Roster(self.database)
         self.runs = Runs(self.database, self.folder / "locks")
         lifetime = timedelta(days=self.settings.certificate_days)
-        self._registrar = Registrar(self.database, self.authority, self.settings.hosts, lifetime)
+        self._issuer = CertificateIssuer(self.database, self.authority, self.settings.hosts, lifetime)
         self._listener = Lock(self.folder / "locks" / "listener")
         self._listening: ExitStack | None = None
         self.callback(self.stop_listening)
@@ -83,7 +83,7 @@ class CoordinatorState(ExitStack):
     def invite(self, site: str, lifetime: timedelta) -> str:
         check_name(site)
         check_dates(self.authority)
-        secret = self._registrar.invite(site, lifetime)
+        secret = self._issuer.invite(site, lifetime)
         root = self.authority.chain[-1].public_bytes(Encoding.DER)
         return Token(self.settings.address, self.settings.enrolment, secret, root).encode()
 
@@ -97,7 +97,7 @@ class CoordinatorState(ExitStack):
         return self._listening is not None or self._listener.is_held()
 
     def claim_service(self) -> None:
-        """Be this folder's one `serve`."""
+        """Raise if another `mhdc coordinator serve` uses this folder, and keep others out from now on."""
         lock = Lock(self.folder / "locks" / "service")
         if not lock.acquire():
             raise FederationError(
@@ -113,8 +113,8 @@ class CoordinatorState(ExitStack):
                 stack.callback(self._listener.release)
                 check_dates(self.authority)
                 self.roster.note_all_absent()
-                stack.enter_context(serve(Handlers(self.database, self._registrar), self.settings.bind))
-                stack.enter_context(serve_enrolment(self._registrar, self.settings.enrolment_bind))
+                stack.enter_context(serve(Handlers(self.database, self._issuer), self.settings.bind))
+                stack.enter_context(serve_enrolment(self._issuer, self.settings.enrolment_bind))
                 self._listening = stack.pop_all()
             _log.info("Serving at %s, and enrolling at %s.", self.settings.bind, self.settings.enrolment_bind)
         return self._listening is not None

@@ -1,4 +1,4 @@
-"""Why the coordinator turns a call away. Each text is written for whoever reads it at the site."""
+"""Why the coordinator rejects a call. Each text is written for whoever reads it at the site."""
 
 from mhdc_core.errors import FederationError
 from mhdc_net.protocol import PROTOCOL

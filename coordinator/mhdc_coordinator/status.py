@@ -11,8 +11,8 @@ FORMAT = 1
 _AUTHORITY_WARNING = timedelta(days=365)
 
 
-def authority_warnings(office: CoordinatorState) -> list[str]:
-    expiry = office.authority.expiry
+def authority_warnings(state: CoordinatorState) -> list[str]:
+    expiry = state.authority.expiry
     if expiry - datetime.now(UTC) > _AUTHORITY_WARNING:
         return []
     return [
@@ -21,28 +21,28 @@ def authority_warnings(office: CoordinatorState) -> list[str]:
     ]
 
 
-def read_status(office: CoordinatorState) -> dict[str, Any]:
-    served, members = office.is_served, office.roster.members()
+def read_status(state: CoordinatorState) -> dict[str, Any]:
+    served, members = state.is_served, state.roster.members()
     if not served:
         members = {site: replace(member, connected=False) for site, member in members.items()}
-    warnings = authority_warnings(office)
+    warnings = authority_warnings(state)
     # A live agent renews when two thirds of the time are left.
-    late = datetime.now(UTC).timestamp() + office.settings.certificate_days * 86400 / 6
+    late = datetime.now(UTC).timestamp() + state.settings.certificate_days * 86400 / 6
     for site, member in members.items():
         if member.trouble:
             warnings.append(member.trouble)
-        if member.standing == "expired":
+        if member.status == "expired":
             warnings.append(f"{site}'s certificate or token has expired. Invite it again.")
-        elif member.standing == "enrolled" and not member.connected and (member.expires or late) < late:
+        elif member.status == "enrolled" and not member.connected and (member.expires or late) < late:
             warnings.append(f"{site}'s certificate expires soon. Start its agent, which will renew it.")
     return {
         "format": FORMAT,
-        "address": office.settings.address,
+        "address": state.settings.address,
         "serving": served,
-        "authority_expires": _stamp(office.authority.expiry.timestamp()),
+        "authority_expires": _stamp(state.authority.expiry.timestamp()),
         "sites": {
             site: {
-                "standing": member.standing,
+                "standing": member.status,
                 "connected": member.connected,
                 "last_seen": _stamp(member.last_seen),
                 "expires": _stamp(member.expires),
@@ -57,10 +57,10 @@ def read_status(office: CoordinatorState) -> dict[str, Any]:
                 "state": run.state,
                 "waiting_for": {
                     site: out_of_network(members.get(site)) or describe_wait(members[site], stated)
-                    for site, stated in office.queue.awaited(run.id).items()
+                    for site, stated in state.queue.awaited(run.id).items()
                 },
             }
-            for run in office.runs.records()
+            for run in state.runs.records()
         ],
         "warnings": warnings,
     }

@@ -6,6 +6,7 @@ import shlex
 import sys
 import threading
 import time
+from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +14,7 @@ from typing import Annotated
 import typer
 
 from mhdc._cli import coordinator_studies
+from mhdc._cli.coordinator_studies import open_state
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
 from mhdc._cli.options import State, new_app
 from mhdc._text import printable
@@ -80,16 +82,15 @@ def invite(
     state: State = None,
 ) -> None:
     """Print a token with which one site can enrol, once."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
-    from mhdc_net.protocol import moment
+    from mhdc_net.protocol import format_time
 
     if not 0 < days <= 365:
         raise InputError("--days must be above 0, and at most 365.")
-    with CoordinatorState(state) as office:
-        print(office.invite(name, timedelta(days=days)), flush=True)
-        served = office.is_served
+    with open_state(state) as opened:
+        print(opened.invite(name, timedelta(days=days)), flush=True)
+        served = opened.is_served
     print(
-        f"Send this to {name} privately. It works once, until {moment(time.time() + days * _DAY)}.\n"
+        f"Send this to {name} privately. It works once, until {format_time(time.time() + days * _DAY)}.\n"
         "At the station: mhdc site join TOKEN --file FILE"
         + ("" if served else "\nStart `mhdc coordinator serve` before then."),
         file=sys.stderr,
@@ -99,10 +100,8 @@ def invite(
 @coordinator.command()
 def revoke(name: _Name, state: State = None) -> None:
     """Shut a site out at once, and void its token."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
-
-    with CoordinatorState(state) as office:
-        office.revoke(name)
+    with open_state(state) as opened:
+        opened.revoke(name)
     print(f"{name} is revoked. It can come back only with a new token.")
 
 
@@ -111,18 +110,19 @@ def serve(state: State = None) -> None:
     """Enrol sites, hand out tasks and store answers, until stopped."""
     start_log()
 
-    def work(stopping: threading.Event, _: object) -> None:
-        from mhdc_coordinator.coordinator_state import CoordinatorState
+    def work(on_stop: Callable[[Callable[[], None]], None]) -> None:
         from mhdc_coordinator.status import authority_warnings
 
-        with CoordinatorState(state) as office:
-            office.claim_service()
-            if not office.listen():
+        stopping = threading.Event()
+        on_stop(stopping.set)
+        with open_state(state) as opened:
+            opened.claim_service()
+            if not opened.listen():
                 _log.info("Another command is serving for now. This one takes over when it ends.")
-            while not office.listen() and not stopping.wait(0.2):
+            while not opened.listen() and not stopping.wait(0.2):
                 pass
             while not stopping.is_set():
-                for warning in authority_warnings(office):
+                for warning in authority_warnings(opened):
                     _log.warning("%s", warning)
                 stopping.wait(_DAY)
 
@@ -149,10 +149,8 @@ def prune(
     state: State = None,
 ) -> None:
     """Delete finished runs' tasks and answers from the coordinator's state."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
-
     if not 0 <= older_than < math.inf:
         raise InputError("--older-than is a number of days, from 0 up.")
-    with CoordinatorState(state) as office:
-        pruned = office.runs.prune(time.time() - older_than * _DAY, unfinished=unfinished)
+    with open_state(state) as opened:
+        pruned = opened.runs.prune(time.time() - older_than * _DAY, unfinished=unfinished)
     print(f"Pruned {count(pruned, 'run')}.")

@@ -6,7 +6,7 @@ import sys
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,9 @@ from mhdc._progress import progress_line
 from mhdc._text import paragraph, printable, table
 from mhdc_core.errors import Error, EstimationError, FederationError, InputError
 
+if TYPE_CHECKING:
+    from mhdc_coordinator.coordinator_state import CoordinatorState
+
 _FORMAT = 1
 _RUNS_SHOWN = 5
 _Wait = Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a site that is busy.")]
@@ -25,15 +28,14 @@ _Wait = Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait 
 
 def status(as_json: Json = False, state: State = None) -> None:
     """Show who is connected, and what runs are waiting for."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
     from mhdc_coordinator.status import read_status
 
-    with CoordinatorState(state) as office:
-        document = read_status(office)
+    with open_state(state) as opened:
+        document = read_status(opened)
     serving = "is serving" if document["serving"] else "is not serving: start `mhdc coordinator serve`"
     parts = [f"The coordinator for {document['address']} {serving}."]
     sites = [
-        [name, _standing(site), _time(site["last_seen"]), _time(site["expires"])]
+        [name, _site_status(site), _time(site["last_seen"]), _time(site["expires"])]
         for name, site in document["sites"].items()
     ]
     header = ["Site", "State", "Last seen (UTC)", "Good until"]
@@ -55,12 +57,11 @@ def status(as_json: Json = False, state: State = None) -> None:
 
 def describe(as_json: Json = False, deadline: _Wait = 60, state: State = None) -> None:
     """Ask each site which columns and which period it offers."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
     from mhdc_coordinator.runs.inquiries import ask_offers
 
     _prepare(deadline)
-    with CoordinatorState(state) as office, progress_line() as progress:
-        offers = ask_offers(office, deadline, progress)
+    with open_state(state) as opened, progress_line() as progress:
+        offers = ask_offers(opened, deadline, progress)
     sites: dict[str, Any] = {}
     parts = []
     for site, offer in offers.items():
@@ -83,14 +84,13 @@ def check(
     study: StudyPath, data: Data = None, as_json: Json = False, deadline: _Wait = 60, state: State = None
 ) -> None:
     """Ask each site whether it would allow a study. This spends no budget."""
-    from mhdc_coordinator.coordinator_state import CoordinatorState
     from mhdc_coordinator.runs.inquiries import ask_verdicts
     from mhdc_net.tasks import ALLOWED, REFUSED
 
     _prepare(deadline)
     loaded = load_study(study, data, None, None, None, None)
-    with CoordinatorState(state) as office, progress_line() as progress:
-        verdicts = ask_verdicts(office, loaded, _label(study), deadline, progress)
+    with open_state(state) as opened, progress_line() as progress:
+        verdicts = ask_verdicts(opened, loaded, _label(study), deadline, progress)
     sites: dict[str, Any] = {}
     parts = []
     for site, verdict in verdicts.items():
@@ -140,24 +140,29 @@ def run(
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._rehearse.interruptions import Interruptions
     from mhdc._result.document import write_document
-    from mhdc_coordinator.coordinator_state import CoordinatorState
     from mhdc_coordinator.runs.driver import RunOptions, run_federated
 
-    terms = RunOptions(_label(study), deadline, min_sources)
-    with Interruptions() as interruptions, CoordinatorState(state) as office, ExitStack() as running:
+    options = RunOptions(_label(study), deadline, min_sources)
+    with Interruptions() as interruptions, open_state(state) as opened, ExitStack() as running:
         try:
             with interruptions.allowed(), progress_line() as progress:
-                found, traffic = running.enter_context(run_federated(office, loaded, terms, progress))
+                found, traffic = running.enter_context(run_federated(opened, loaded, options, progress))
         except KeyboardInterrupt:
             print("Stopped. Run the same command again to resume.", file=sys.stderr, flush=True)
             raise
         deliver(write_document(loaded, found, traffic), as_json, out)
 
 
+def open_state(folder: Path | None) -> "CoordinatorState":
+    from mhdc_coordinator.coordinator_state import CoordinatorState
+
+    return CoordinatorState(folder)
+
+
 def _prepare(deadline: float | None) -> None:
     if deadline is not None and not 0 < deadline < math.inf:
         raise InputError("--deadline is a number of seconds, above 0.")
-    # While this command serves, those whom it turns away are worth a line.
+    # While this command serves, each call that it rejects is logged.
     start_log(logging.WARNING)
 
 
@@ -165,7 +170,7 @@ def _label(study: Path) -> str:
     return printable(study.name.encode(errors="replace").decode())
 
 
-def _standing(site: dict[str, Any]) -> str:
+def _site_status(site: dict[str, Any]) -> str:
     if site["standing"] != "enrolled":
         return str(site["standing"])
     return "connected" if site["connected"] else "offline"

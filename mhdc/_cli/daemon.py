@@ -42,19 +42,21 @@ def start_log(level: int = logging.INFO) -> None:
         logger.handlers = [handler]
 
 
-def until_stopped(work: Callable[[threading.Event, Callable[[Callable[[], None]], None]], None]) -> None:
-    """Run `work(stopping, on_stop)` until it ends, or SIGTERM or Ctrl-C ends it.
-
-    Then `stopping` is set, and the functions that were given to `on_stop` are called.
-    """
-    stopping, done = threading.Event(), threading.Event()
+def until_stopped(work: Callable[[Callable[[Callable[[], None]], None]], None]) -> None:
+    """Run `work(on_stop)` until it ends, or until SIGTERM or Ctrl-C calls what was given to `on_stop`."""
+    done = threading.Event()
     stoppers: list[Callable[[], None]] = []
     failures: list[BaseException] = []
     signalled: list[int] = []
 
+    def on_stop(stop: Callable[[], None]) -> None:
+        stoppers.append(stop)
+        if signalled:
+            stop()
+
     def run() -> None:
         try:
-            work(stopping, stoppers.append)
+            work(on_stop)
         except BaseException as error:
             failures.append(error)
         finally:
@@ -66,7 +68,6 @@ def until_stopped(work: Callable[[threading.Event, Callable[[Callable[[], None]]
     while not done.wait(0.25) and not signalled:
         pass
     if signalled:
-        stopping.set()
         for stop in stoppers:
             stop()
         finished = done.wait(_GRACE_SECONDS)

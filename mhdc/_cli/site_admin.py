@@ -3,7 +3,6 @@
 import os
 import shlex
 import sys
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -36,9 +35,9 @@ def join(
 
     settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file)
     where = "" if state is None else f" --state {shlex.quote(str(settings.folder))}"
-    _say(f"{settings.name} has joined the network at {settings.coordinator}.")
-    _say(f"The columns on offer, and the limits on what leaves, are in {settings.folder / SETTINGS}")
-    _say(f"Look them over, then start the agent: mhdc site run{where}")
+    _print_line(f"{settings.name} has joined the network at {settings.coordinator}.")
+    _print_line(f"The columns on offer, and the limits on what leaves, are in {settings.folder / SETTINGS}")
+    _print_line(f"Look them over, then start the agent: mhdc site run{where}")
 
 
 @site.command()
@@ -49,25 +48,23 @@ def check(state: State = None) -> None:
     from mhdc_site.state import SETTINGS, load_settings
 
     settings = load_settings(state)
-    _say(f"Settings: {settings.folder / SETTINGS} can be used.")
+    _print_line(f"Settings: {settings.folder / SETTINGS} can be used.")
     table = FileTable(settings.name, settings.file)
     headers = table.headers()
     table.read(headers[:1])
-    _say(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
+    _print_line(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
     if absent := [name for name in settings.policy.columns or () if name not in headers]:
-        print(
-            printable(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}."),
-            file=sys.stderr,
-        )
-    _say(f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it.")
+        _warn(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}.")
+    _print_line(
+        f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it."
+    )
     name, ahead = membership.greet(settings)
-    _say(f"Connection: the coordinator at {settings.coordinator} knows this site as {name}.")
+    _print_line(f"Connection: the coordinator at {settings.coordinator} knows this site as {name}.")
     if abs(ahead) > _NOTABLE_SKEW:
         side = "ahead of" if ahead > 0 else "behind"
-        print(
+        _warn(
             f"Warning: this computer's clock is {abs(ahead) / 60:.0f} minutes {side} "
-            "the coordinator's. Correct the one that is wrong: an hour's difference breaks the connection.",
-            file=sys.stderr,
+            "the coordinator's. Correct the one that is wrong: an hour's difference breaks the connection."
         )
 
 
@@ -79,18 +76,15 @@ def run(state: State = None) -> None:
         os.environ.setdefault(name, "1")
     start_log()
 
-    def work(stopping: threading.Event, on_stop: Callable[[Callable[[], None]], None]) -> None:
+    def work(on_stop: Callable[[Callable[[], None]], None]) -> None:
         from mhdc_site.compiling import start_numba
 
         start_numba()
 
-        from mhdc_site.service import Service
+        from mhdc_site.service import serve
         from mhdc_site.state import load_settings
 
-        service = Service(load_settings(state))
-        on_stop(service.stop)
-        if not stopping.is_set():
-            service.run()
+        serve(load_settings(state), on_stop)
 
     until_stopped(work)
 
@@ -106,12 +100,11 @@ def leave(state: State = None) -> None:
 
     settings = load_settings(state)
     problem = membership.leave(settings)
-    _say(f"{settings.name} has left, and its key is deleted. Its records stay in {settings.folder}")
+    _print_line(f"{settings.name} has left, and its key is deleted. Its records stay in {settings.folder}")
     if problem is not None:
-        print(
+        _warn(
             f"The coordinator did not confirm it, so ask the analyst to revoke {settings.name} if it is "
-            f"still listed. The cause: {printable(str(problem))}",
-            file=sys.stderr,
+            f"still listed. The cause: {problem}"
         )
 
 
@@ -119,5 +112,9 @@ for _command in (site_approvals.pending, site_approvals.approve, site_approvals.
     site.command()(_command)
 
 
-def _say(line: str) -> None:
+def _warn(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def _print_line(line: str) -> None:
     print(printable(line), flush=True)

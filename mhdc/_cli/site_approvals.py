@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mhdc._cli.options import State
+from mhdc._cli.options import Json, State
 from mhdc._text import paragraph, printable, table
 from mhdc_core.wording import count
 
@@ -18,10 +18,9 @@ _CONTENTS_WIDTH = 50
 _Id = Annotated[
     str, typer.Argument(metavar="ID", help="As `mhdc site pending` shows it.", show_default=False)
 ]
-_Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 
 
-def pending(state: State = None, as_json: _Json = False) -> None:
+def pending(state: State = None, as_json: Json = False) -> None:
     """Show the studies that wait for approval: what each asks, and what would leave."""
     waiting = _ledger(state).pending()
     if as_json:
@@ -30,7 +29,9 @@ def pending(state: State = None, as_json: _Json = False) -> None:
     for each in waiting:
         print(_line(f"ID {each['id']}: {_study(each)}, from {each['recipient']}, since {each['time']}"))
         _print_facts({"held because": each["reason"], **each["asked"]})
-        _print_list("would leave", each["would_leave"])
+        print("  would leave:")
+        for line in each["would_leave"]:
+            print(paragraph(_line(line), "    - "))
         print()
     print(
         "Decide with `mhdc site approve ID` or `mhdc site reject ID`." if waiting else "No study is waiting."
@@ -54,15 +55,15 @@ def audit(
     entry: Annotated[
         int | None, typer.Option(metavar="N", help="Show every value that left in this entry, as JSON.")
     ] = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Show what has left this site: to whom, when, and for which study."""
     ledger = _ledger(state)
     if entry is not None:
         from mhdc_net.tasks import Reply
-        from mhdc_site.policy.wording import spelt_out
+        from mhdc_site.policy.wording import as_plain_data
 
-        _print_json(entry=entry, sent=spelt_out(Reply.decode(ledger.sent(entry))))
+        _print_json(entry=entry, sent=as_plain_data(Reply.decode(ledger.sent(entry))))
         return
     entries = ledger.entries()
     spent = sum(each["charged"] for each in entries)
@@ -112,11 +113,12 @@ def _last(entries: list[dict[str, Any]], key: str) -> Any:
 
 
 def _ledger(state: State) -> "Ledger":
+    from mhdc_net.files import state_folder
     from mhdc_site.policy import Ledger
     from mhdc_site.policy.ledger import FILE
-    from mhdc_site.state import load_settings, site_folder
+    from mhdc_site.state import load_settings
 
-    folder = site_folder(state)
+    folder = state_folder(state, "site")
     # The log stays readable when the settings are broken, or gone after `leave`.
     return Ledger(folder if (folder / FILE).exists() else load_settings(state).folder)
 
@@ -133,12 +135,6 @@ def _study(record: dict[str, Any]) -> str:
 def _print_facts(facts: dict[str, Any]) -> None:
     for name, fact in facts.items():
         print(paragraph(_line(fact if isinstance(fact, str) else ", ".join(fact)), f"  {name}: "))
-
-
-def _print_list(name: str, lines: list[str]) -> None:
-    print(f"  {name}:")
-    for line in lines:
-        print(paragraph(_line(line), "    - "))
 
 
 def _print_json(**document: object) -> None:

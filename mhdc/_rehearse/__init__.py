@@ -40,13 +40,15 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
                 agents[agent] = file
 
             # Only now, so that the agents start up meanwhile.
-            from mhdc._rehearse.coordinator import convene
+            from mhdc._rehearse.coordinator import start_coordinator
             from mhdc_core.run.runner import run_study
             from mhdc_core.sites import Target
 
             target = Target(study.table(study.target))
             # A KeyboardInterrupt can be swallowed, by a finaliser for one, so each wait looks again.
-            network = convene(stack, folder, agents, study.target, target, on_wait=interruptions.check)
+            network = start_coordinator(
+                stack, folder, agents, study.target, target, on_wait=interruptions.check
+            )
         except OSError as error:
             raise FederationError(
                 f"Cannot set up the rehearsal: {error}. Set TMPDIR to a writable folder with room in it."

@@ -18,7 +18,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM
 
 
 class AgentProcess:
-    """A fresh interpreter, which starts on its imports at once and then waits for `instruct`.
+    """A fresh interpreter, which starts on its imports at once and then waits for `configure`.
 
     Its files are named by `number`, since a site's name can be any text.
     """
@@ -45,9 +45,9 @@ class AgentProcess:
                 f"Cannot start a process for {site}: {error.strerror}. Use fewer sources, or `mhdc fit`."
             ) from None
 
-    def instruct(self, file: SiteFile, address: str) -> None:
-        orders = {"site": self.site, "file": file, "address": address, "credentials": self.credentials}
-        line = json.dumps(msgspec.to_builtins(orders, enc_hook=os.fspath)) + "\n"
+    def configure(self, file: SiteFile, address: str) -> None:
+        settings = {"site": self.site, "file": file, "address": address, "credentials": self.credentials}
+        line = json.dumps(msgspec.to_builtins(settings, enc_hook=os.fspath)) + "\n"
         assert self._process.stdin is not None
         # If it has died already, `check` will say so.
         with suppress(OSError):
@@ -63,8 +63,8 @@ class AgentProcess:
             cause = f"it was ended by signal {-status}. If memory ran short, use fewer sources or `mhdc fit`."
         else:
             lines = self._log.read_text(errors="replace").strip().splitlines()
-            last_words = f" ({lines[-1][:300]})" if lines else ""
-            cause = f"it exited with status {status}{last_words}. Run the study again, or use `mhdc fit`."
+            last_line = f" ({lines[-1][:300]})" if lines else ""
+            cause = f"it exited with status {status}{last_line}. Run the study again, or use `mhdc fit`."
         raise FederationError(f"{self.site}'s agent died before the study was done: {cause}")
 
     def kill(self) -> None:

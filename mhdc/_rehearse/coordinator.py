@@ -1,33 +1,33 @@
 """A coordinator that lasts for one run, with an authority whose key never leaves memory."""
 
-from collections.abc import Callable, Collection, Mapping
+import math
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from datetime import timedelta
 from pathlib import Path
 
 from mhdc._rehearse.agents import AgentProcess
+from mhdc_coordinator.runs.deadlines import Deadlines
 from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.server.handlers import Handlers
 from mhdc_coordinator.server.listeners import serve
-from mhdc_coordinator.server.liveness import Liveness
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.queue import Queue
 from mhdc_coordinator.state.roster import Roster
 from mhdc_core.data.tables import SiteFile
 from mhdc_core.errors import FederationError
 from mhdc_core.protocol.network import Site
 from mhdc_net.certificates import Authority, new_key
-from mhdc_net.protocol import SILENCE_SECONDS
 
 _RUN = "rehearsal"
 _HOST = "127.0.0.1"
 _LIFETIME = timedelta(days=30)
 # Agents share this machine's cores, so the more there are, the later each makes its first call.
-_START_SECONDS = 5
+_ABSENCE_SECONDS, _START_SECONDS = 60, 5
 
 
-def convene(
+def start_coordinator(
     stack: ExitStack,
     folder: Path,
     agents: Mapping[AgentProcess, SiteFile],
@@ -37,10 +37,10 @@ def convene(
 ) -> QueueNetwork:
     """Start serving, admit the agents and tell them where to dial. `stack` undoes it all."""
     database = stack.enter_context(closing(Database(folder / "coordinator.sqlite")))
-    roster = Roster(database)
+    roster, queue = Roster(database), Queue(database)
     authority = Authority.create(_LIFETIME)
-    registrar = Registrar(database, authority, [_HOST], _LIFETIME)
-    port = stack.enter_context(serve(Handlers(database, registrar), f"{_HOST}:0"))
+    issuer = CertificateIssuer(database, authority, [_HOST], _LIFETIME)
+    port = stack.enter_context(serve(Handlers(database, issuer), f"{_HOST}:0"))
 
     for agent, file in agents.items():
         # Before the server stops, so that no agent dials a port that someone else may have by then.
@@ -49,29 +49,17 @@ def convene(
         certificate = authority.certify_site(agent.site, key.public_key(), _LIFETIME)
         authority.credentials(certificate, key).save(agent.credentials)
         roster.admit(agent.site, certificate)
-        agent.instruct(file, f"{_HOST}:{port}")
+        agent.configure(file, f"{_HOST}:{port}")
 
-    liveness = Liveness(roster, SILENCE_SECONDS + _START_SECONDS * len(agents))
-
-    def watch(awaited: Collection[str]) -> None:
+    def check() -> None:
         on_wait()
         for agent in agents:
             agent.check()
-        liveness(awaited)
-        for site, reason in Queue(database).awaited(_RUN).items():
+        for site, reason in queue.awaited(_RUN).items():
             if reason:
                 # There is no steward to wait for.
                 raise FederationError(f"{site} cannot answer: {reason}")
 
-    sources = [agent.site for agent in agents]
-    return stack.enter_context(
-        QueueNetwork(
-            Queue(database),
-            _RUN,
-            target=target,
-            sources=sources,
-            local_target=local_target,
-            watch=watch,
-            study=_RUN,
-        )
-    )
+    deadlines = Deadlines(roster, queue, math.inf, _ABSENCE_SECONDS + _START_SECONDS * len(agents), check)
+    sources = tuple(agent.site for agent in agents)
+    return stack.enter_context(QueueNetwork(deadlines, _RUN, target, sources, local_target, study=_RUN))

@@ -20,7 +20,7 @@ def start_numba() -> None:
             del sys.modules["scipy"]
 
 
-def take_turns_to_compile(lock: Path) -> None:
+def share_compiler_lock(lock: Path) -> None:
     """Extend numba's compiler lock to all processes that name the file `lock`.
 
     numba looks in its cache only once it holds that lock, so those who waited find the work done.
@@ -34,7 +34,7 @@ def take_turns_to_compile(lock: Path) -> None:
     # numba would spend a second on this inside its first turn, even with a warm cache, while others wait.
     start_numba()
 
-    class Turn(event.Listener, threading.local):  # type: ignore[misc]
+    class CompilerLock(event.Listener, threading.local):  # type: ignore[misc]
         depth = 0
 
         def on_start(self, _: Any) -> None:
@@ -48,4 +48,4 @@ def take_turns_to_compile(lock: Path) -> None:
             if self.depth == 0:
                 self.file.close()
 
-    event.register("numba:compiler_lock", Turn())
+    event.register("numba:compiler_lock", CompilerLock())

@@ -1,6 +1,7 @@
 """A station's agent, put together from its state folder."""
 
 import logging
+from collections.abc import Callable
 from functools import partial
 
 from mhdc_core.data.tables import FileTable
@@ -16,32 +17,24 @@ from mhdc_site.worker import Worker
 _log = logging.getLogger(__name__)
 
 
-class Service:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        credentials = own_credentials(settings)
-        self._worker = Worker(settings.name, FileSiteData(settings.name, settings.file), settings.gate())
-        keep = partial(keep_certificate, settings)
-        self._link = Connection(settings.name, settings.coordinator, credentials, keep=keep)
-
-    def run(self) -> None:
-        """Serve tasks until `stop`. The agent dials only once it is ready to work."""
-        settings = self._settings
-        try:
-            FileTable(settings.name, settings.file).headers()
-        except Error as error:
-            # Its disk may be mounted later.
-            _log.warning("%s", error.shareable)
-        _log.info("Preparing the solver. The first time, that can take a minute.")
-        warm_up()
-        _log.info("%s is ready, and takes tasks from %s.", settings.name, settings.coordinator)
-        try:
-            # A site that has left sends nothing more, even if the coordinator could not be told.
-            run_agent(self._link, self._worker, partial(require_membership, settings))
-        except FederationError:
-            if is_member(settings):
-                raise
-            _log.info("%s has left the network, so its agent stops.", settings.name)
-
-    def stop(self) -> None:
-        self._link.close()
+def serve(settings: Settings, on_stop: Callable[[Callable[[], None]], None]) -> None:
+    """Serve tasks until the function that `on_stop` is given is called. It dials once it is ready to work."""
+    name, keep = settings.name, partial(keep_certificate, settings)
+    connection = Connection(name, settings.coordinator, own_credentials(settings), keep=keep)
+    worker = Worker(name, FileSiteData(name, settings.file), settings.control())
+    on_stop(connection.close)
+    try:
+        FileTable(name, settings.file).headers()
+    except Error as error:
+        # Its disk may be mounted later.
+        _log.warning("%s", error.shareable)
+    _log.info("Preparing the solver. The first time, that can take a minute.")
+    warm_up()
+    _log.info("%s is ready, and takes tasks from %s.", name, settings.coordinator)
+    try:
+        # A site that has left sends nothing more, even if the coordinator could not be told.
+        run_agent(connection, worker, partial(require_membership, settings))
+    except FederationError:
+        if is_member(settings):
+            raise
+        _log.info("%s has left the network, so its agent stops.", name)

@@ -1,4 +1,4 @@
-"""A site's data."""
+"""A site's data file, as its policy and its runs read it."""
 
 import time
 from collections.abc import Collection, Sequence
@@ -24,8 +24,8 @@ class SiteData(Protocol):
         """A new `Site`, for one run. It gives no sums before it has accepted a plan."""
 
 
-class _Relay(FileTable):
-    """The policy reads a study's columns just before the study does, and so hands them on, once."""
+class _SharedReadTable(FileTable):
+    """Spares a second reading: the policy's table `gives` its columns to `slot`, and the run's takes them."""
 
     def __init__(self, site: str, file: SiteFile, slot: dict[object, Cells], gives: bool) -> None:
         super().__init__(site, file)
@@ -65,9 +65,9 @@ class FileSiteData:
         return digest
 
     def table(self) -> Table:
-        return _Relay(self._site, self._file, self._slot, gives=True)
+        return _SharedReadTable(self._site, self._file, self._slot, gives=True)
 
     def open(self, as_target: bool) -> Site:
         self._slot.clear()
-        table = _Relay(self._site, self._file, self._slot, gives=False)
+        table = _SharedReadTable(self._site, self._file, self._slot, gives=False)
         return ValidatingSite(Target(table) if as_target else Source(table))

@@ -16,7 +16,7 @@ from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import read_site_keys
 from mhdc_core.study.sites import expand_home
 from mhdc_net.files import read_file, read_settings, state_folder, write_private
-from mhdc_site.policy import Gate, Policy, policy_text
+from mhdc_site.policy import Policy, ReleaseControl, policy_text
 
 FORMAT = 1
 SETTINGS = "site.toml"
@@ -39,18 +39,16 @@ class Settings:
     file: SiteFile
     policy: Policy
 
-    def gate(self) -> Gate:
+    def control(self) -> ReleaseControl:
         """It reads the policy anew each time, so that an edit needs no restart."""
-        return Gate(self.folder, self.name, self.coordinator, lambda: load_settings(self.folder).policy)
-
-
-def site_folder(given: Path | None) -> Path:
-    return state_folder(given, "site")
+        return ReleaseControl(
+            self.folder, self.name, self.coordinator, lambda: load_settings(self.folder).policy
+        )
 
 
 def load_settings(given: Path | None) -> Settings:
     """The settings in the folder `given`, or in the platform's usual one."""
-    folder = site_folder(given)
+    folder = state_folder(given, "site")
     path = folder / SETTINGS
     try:
         path.lstat()
@@ -103,7 +101,7 @@ file = {toml_text.string(file.path)}
     write_private(folder / SETTINGS, text.encode())
 
 
-def readdress(folder: Path, name: str, coordinator: str) -> None:
+def update_address(folder: Path, name: str, coordinator: str) -> None:
     """Point the settings of a site that joins again at its new network. The steward's edits stay."""
     path = folder / SETTINGS
     text = read_file(path).decode("utf-8-sig")

@@ -4,16 +4,15 @@ import hashlib
 import logging
 import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from mhdc_core.errors import Error, FederationError, FileChangedError
 from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
-from mhdc_site.policy import Gate, Held, Policy, Unrecorded
-from mhdc_site.policy.gate import Ticket
-from mhdc_site.policy.inquiries import judge, make_offer, opening_of
+from mhdc_site.policy import ApprovalPendingError, AuditLogError, Policy, ReleaseControl
+from mhdc_site.policy.inquiries import first_request, make_offer, preview_verdict
+from mhdc_site.policy.release_control import TaskRecord
 from mhdc_site.policy.run_session import RunSession
 from mhdc_site.policy.wording import describe_plan
 from mhdc_site.site_data import SiteData
@@ -23,26 +22,27 @@ _log = logging.getLogger(__name__)
 # Each holds the site's rows. One that is dropped too soon only costs a replay.
 _MOST_RUNS = 4
 _MOST_HELD = 256
+_LABEL_CHARACTERS = 200
 # Far above what a study of a thousand sources asks of its target.
 _MOST_REQUESTS = 10_000
 
 
 @dataclass
 class _Run:
-    visit: RunSession
+    session: RunSession
     pin: str
     done: tuple[str, ...]
 
 
-class _LinkError(Exception):
+class _FetchError(Exception):
     """Carries an error from fetching an earlier task past the code that turns errors into replies."""
 
 
 class Worker:
-    def __init__(self, name: str, data: SiteData, gate: Gate) -> None:
+    def __init__(self, name: str, data: SiteData, control: ReleaseControl) -> None:
         self._name = name
         self._data = data
-        self._gate = gate
+        self._control = control
         self._runs: dict[str, _Run] = {}
         self._held: dict[bytes, tuple[str, str, Policy]] = {}
 
@@ -58,66 +58,66 @@ class Worker:
         """The encoded reply to a task, once it is in the audit log. It may hold refusals, or a failure.
 
         `recall` fetches an earlier task by its id, should the run's state have to be rebuilt.
-        Raises `Held` while a steward has yet to decide, and `Unrecorded` if the log cannot be written.
+        Raises `ApprovalPendingError` while a steward has yet to decide,
+        and `AuditLogError` if the log cannot be written.
         """
-        ticket, asked = Ticket.of(task_id, payload), dict[str, Any]()
-        if (stored := self._gate.stored(ticket)) is not None:
+        record = TaskRecord(task_id, hashlib.sha256(f"{task_id}\n".encode() + payload).digest())
+        if (stored := self._control.stored(record)) is not None:
             return stored
         try:
             policy = self._policy()
-            self._check_held(ticket, policy)
+            self._check_held(record, policy)
             task = Task.decode(payload)
-            ticket = replace(ticket, run=task.run, study=task.study)
+            record.run, record.study = task.run, task.study[:_LABEL_CHARACTERS]
             with one_blas_thread():
                 if task.kind == OFFER:
-                    return self.offer(ticket)
+                    return self._offer(record, policy)
                 if task.kind == PREVIEW:
-                    return self.preview(ticket, task)
+                    return self._preview(record, task, policy)
                 if task.kind != RUN:
                     raise WireError("it is a task of an unknown kind")
-                return self._answer(ticket, task, policy, recall, asked)
-        except Held as held:
-            self._held[ticket.request] = held.approval_id, held.reason, policy
+                return self._answer(record, task, policy, recall)
+        except ApprovalPendingError as held:
+            self._held[record.request] = held.approval_id, held.reason, policy
             if len(self._held) > _MOST_HELD:
                 del self._held[next(iter(self._held))]
             raise
-        except Unrecorded:
+        except AuditLogError:
             raise
-        except _LinkError as carried:
+        except _FetchError as carried:
             raise carried.args[0] from None
         except Exception as error:
             failure = self._failure(f"Task {task_id}", error)
-        return self._gate.note(ticket, "failed", asked, [failure.message], Reply(failure=failure).encode())
+        return self._control.release_free(record, Reply(failure=failure), "failed", [failure.message])
 
-    def offer(self, ticket: Ticket) -> bytes:
-        """The audited reply to a task of kind OFFER, which `reply` passes here."""
-        offer = make_offer(self._data.table(), self._policy())
+    def _offer(self, record: TaskRecord, policy: Policy) -> bytes:
+        offer = make_offer(self._data.table(), policy)
         told = [f"the names and kinds of {', '.join(column.name for column in offer.columns) or 'no column'}"]
-        told += [f"the months {offer.first_month} to {offer.last_month}"] * bool(offer.first_month)
-        return self._gate.note(ticket, "described", {}, told, Reply(offer=offer).encode())
+        if offer.first_month:
+            told.append(f"the months {offer.first_month} to {offer.last_month}")
+        return self._control.release_free(record, Reply(offer=offer), "described", told)
 
-    def preview(self, ticket: Ticket, task: Task) -> bytes:
-        """The audited reply to a task of kind PREVIEW, which `reply` passes here."""
-        verdict = judge(self._gate, self._data, self._policy(), task)
+    def _preview(self, record: TaskRecord, task: Task, policy: Policy) -> bytes:
+        verdict = preview_verdict(self._control, self._data, policy, task)
         told = f"that the study would be {verdict.outcome}"
         told += f" by the rule {verdict.rule}: {verdict.reason}" if verdict.rule else ""
-        asked = describe_plan(opening_of(self._name, task).plan, task.as_target)
-        return self._gate.note(ticket, "checked", asked, [told], Reply(verdict=verdict).encode())
+        record.asked = describe_plan(first_request(self._name, task).plan, task.as_target)
+        return self._control.release_free(record, Reply(verdict=verdict), "checked", [told])
 
     def _policy(self) -> Policy:
         try:
-            return self._gate.policy()
+            return self._control.policy()
         except Error as error:
             _log.error("%s", error)
             raise FederationError(
                 f"{self._name} cannot read its policy. Its log at the site says why."
             ) from None
 
-    def _check_held(self, ticket: Ticket, policy: Policy) -> None:
-        if ticket.request in self._held:
-            approval, reason, held_under = self._held.pop(ticket.request)
-            if held_under == policy and self._gate.decision(approval) == "pending":
-                raise Held(approval, reason)
+    def _check_held(self, record: TaskRecord, policy: Policy) -> None:
+        if record.request in self._held:
+            approval, reason, held_under = self._held.pop(record.request)
+            if held_under == policy and self._control.decision(approval) == "pending":
+                raise ApprovalPendingError(approval, reason)
 
     def _failure(self, what: str, error: Exception) -> Failure:
         if isinstance(error, WireError):
@@ -131,49 +131,44 @@ class Worker:
         return failure
 
     def _answer(
-        self,
-        ticket: Ticket,
-        task: Task,
-        policy: Policy,
-        recall: Callable[[str], bytes],
-        asked: dict[str, Any],
+        self, record: TaskRecord, task: Task, policy: Policy, recall: Callable[[str], bytes]
     ) -> bytes:
-        """Fills `asked` with what the run's study asks, for the audit log."""
         if max(len(task.requests), len(task.earlier)) > _MOST_REQUESTS:
             raise WireError(f"it has more than {_MOST_REQUESTS:,} requests or earlier tasks")
         # Taken out while in use, so that a failure leaves no half-changed state.
         run = self._runs.pop(task.run, None)
-        if run is None or (run.done, run.visit.as_target) != (task.earlier, task.as_target):
-            run = self._rebuild(ticket, task, policy, recall)
+        if run is None or (run.done, run.session.as_target) != (task.earlier, task.as_target):
+            run = self._rebuild(record, task, policy, recall)
         try:
-            answers = tuple(run.visit.answer(ticket, request, policy) for request in task.requests)
+            answers = tuple(run.session.answer(record, request, policy) for request in task.requests)
         finally:
-            asked.update(run.visit.asked)
             # After the work, to catch a change during it. A change also explains any error that it caused.
             self._check_pin(task.run, run.pin)
-        payload = self._gate.release(ticket, Reply(answers, run.pin), policy, run.visit.scope, asked)
-        run.done += (ticket.task,)
+        payload = self._control.release(record, Reply(answers, run.pin), policy, run.session.scope)
+        run.done += (record.task,)
         self._runs[task.run] = run
         self.forget(self.held_runs[:-_MOST_RUNS])
         return payload
 
-    def _rebuild(self, ticket: Ticket, task: Task, policy: Policy, recall: Callable[[str], bytes]) -> _Run:
+    def _rebuild(
+        self, record: TaskRecord, task: Task, policy: Policy, recall: Callable[[str], bytes]
+    ) -> _Run:
         """The coordinator may say anything of earlier tasks, so they meet every guard again."""
         if task.earlier:
             self._check_pin(task.run, task.pin)
         pin = task.pin if task.earlier else self._pin(task.run)
-        run = _Run(RunSession(self._gate, self._data, task.as_target), pin, task.earlier)
+        run = _Run(RunSession(self._control, self._data, task.as_target), pin, task.earlier)
         for earlier in task.earlier:
             try:
                 payload = recall(earlier)
             except Exception as error:
-                raise _LinkError(error) from None
+                raise _FetchError(error) from None
             for request in Task.decode(payload).requests:
-                run.visit.answer(ticket, request, policy)
+                run.session.answer(record, request, policy)
         return run
 
     def _pin(self, run: str) -> str:
-        """Mixed with the run, so that it does not tell whether the data changed between two studies."""
+        """A digest of the data's version. With the run mixed in, it hides changes between two studies."""
         return hashlib.sha256(f"{run}\n{self._data.fingerprint()}".encode()).hexdigest()[:32]
 
     def _check_pin(self, run: str, pin: str) -> None:

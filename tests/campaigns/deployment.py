@@ -13,16 +13,17 @@ from contextlib import closing
 
 import psutil
 
+COMMAND = (sys.executable, "-m", "mhdc")
 SERVE, RUN = "serve", "run"
 # Enough for a first start, which compiles the solver, on a busy machine.
-PATIENCE = 300
+TIMEOUT = 300
 
 
 def wait_until(condition, what, pause=0.02):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (found := condition()):
         if time.monotonic() > deadline:
-            raise TimeoutError(f"Waited {PATIENCE} seconds for {what}.")
+            raise TimeoutError(f"Waited {TIMEOUT} seconds for {what}.")
         time.sleep(pause)
     return found
 
@@ -45,19 +46,20 @@ def environment():
     return {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
 
 
-def mhdc(*arguments, env=None):
+def mhdc(*arguments, env=None, program=COMMAND):
     """The standard output of a command, which must succeed."""
-    command = [sys.executable, "-m", "mhdc", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, env=env or environment(), timeout=PATIENCE)
+    command = [*program, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=env or environment(), timeout=TIMEOUT)
     if done.returncode:
-        raise RuntimeError(f"mhdc {' '.join(command[3:5])} ended with {done.returncode}: {done.stderr}")
+        raise RuntimeError(f"mhdc {arguments[0]} {arguments[1]} ended with {done.returncode}: {done.stderr}")
     return done.stdout
 
 
 class Deployment:
     """Its processes go by name: SERVE, RUN, or a site's. None outlives the `with` block."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, site_command=COMMAND):
+        self.site_command = site_command
         self.folder = folder
         self.state = folder / "coordinator"
         self.port, self.enrol_port = free_ports(2)
@@ -86,7 +88,8 @@ class Deployment:
                 env["HTTPS_PROXY"] = f"http://127.0.0.1:{proxies[site]}"
             token = self.coordinator("invite", site).strip()
             self.await_ready(SERVE)
-            mhdc("site", "join", token, "--file", files[site], "--state", self.folder / site, env=env)
+            words = ("site", "join", token, "--file", files[site], "--state", self.folder / site)
+            mhdc(*words, env=env, program=self.site_command)
             if site in (relays or {}):
                 self.configure(site, "coordinator", f'"127.0.0.1:{relays[site]}"')
             return env
@@ -109,7 +112,7 @@ class Deployment:
         else:
             words, env = ["coordinator", name, *arguments, "--state", self.state], environment()
         with (self.folder / f"{name}.out").open("w") as out, (self.folder / f"{name}.log").open("w") as log:
-            command = [sys.executable, "-m", "mhdc", *map(str, words)]
+            command = [*(self.site_command if name in self.sites else COMMAND), *map(str, words)]
             self.processes[name] = subprocess.Popen(command, stdout=out, stderr=log, env=env)
 
     def kill(self, name):
@@ -159,9 +162,9 @@ class Deployment:
         from mhdc_coordinator.coordinator_state import CoordinatorState
         from mhdc_coordinator.runs.driver import RunOptions, run_federated
 
-        terms = RunOptions("study", deadline=PATIENCE)
+        options = RunOptions("study", deadline=TIMEOUT)
         with (
-            CoordinatorState(self.state) as office,
-            run_federated(office, study, terms, lambda _: None) as (found, _),
+            CoordinatorState(self.state) as coordinator_state,
+            run_federated(coordinator_state, study, options, lambda _: None) as (found, _),
         ):
             return found

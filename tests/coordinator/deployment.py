@@ -56,8 +56,8 @@ class Deployment(ExitStack):
         return self
 
     def serve(self):
-        self.office = self.enter_context(CoordinatorState(self.state))
-        assert self.office.listen()
+        self.coordinator_state = self.enter_context(CoordinatorState(self.state))
+        assert self.coordinator_state.listen()
         return self
 
     def invite(self, name, *options):
@@ -77,11 +77,11 @@ class Deployment(ExitStack):
         """Starts an agent in a thread. Returns its future, whose `stop` ends it."""
         settings = load_settings(self.folder / name)
         keep = partial(keep_certificate, settings)
-        link = Connection(name, settings.coordinator, own_credentials(settings), keep=keep)
-        working = worker(name, FileSiteData(name, settings.file), settings.gate())
-        agent = self.background.submit(run_agent, link, working, partial(require_membership, settings))
-        agent.stop = self.callback(lambda: (link.close(), agent.exception(30)))
-        eventually(lambda: agent.done() or self.office.roster.members()[name].connected)
+        connection = Connection(name, settings.coordinator, own_credentials(settings), keep=keep)
+        working = worker(name, FileSiteData(name, settings.file), settings.control())
+        agent = self.background.submit(run_agent, connection, working, partial(require_membership, settings))
+        agent.stop = self.callback(lambda: (connection.close(), agent.exception(30)))
+        eventually(lambda: agent.done() or self.coordinator_state.roster.members()[name].connected)
         return agent
 
     def spawn(self, *arguments, state):

@@ -8,12 +8,12 @@ from datetime import timedelta
 
 import numpy as np
 
+from mhdc_coordinator.runs.deadlines import Deadlines
 from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.server.handlers import Handlers
 from mhdc_coordinator.server.listeners import serve
-from mhdc_coordinator.server.liveness import Liveness
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.queue import Queue
 from mhdc_coordinator.state.roster import Roster
 from mhdc_core.protocol.messages import Evaluate
@@ -21,7 +21,7 @@ from mhdc_core.stats.score import Point, Score
 from mhdc_net.certificates import Authority, new_key
 from mhdc_site.client.agent import run_agent
 from mhdc_site.client.connection import Connection
-from mhdc_site.policy import Gate, Policy
+from mhdc_site.policy import Policy, ReleaseControl
 from mhdc_site.worker import Worker
 
 DAY = timedelta(days=1)
@@ -80,12 +80,12 @@ class Loopback(ExitStack):
         self.background = self.enter_context(ThreadPoolExecutor(4))
         self.server = self.enter_context(ExitStack())
         self.address = "127.0.0.1:0"
-        self.registrar = Registrar(self.database, self.authority, ["127.0.0.1"], DAY)
-        self.credentials = self.registrar.own_credentials()
+        self.issuer = CertificateIssuer(self.database, self.authority, ["127.0.0.1"], DAY)
+        self.credentials = self.issuer.own_credentials()
         self.start_server()
 
     def handlers(self, **options):
-        return Handlers(self.database, self.registrar, **options)
+        return Handlers(self.database, self.issuer, **options)
 
     def start_server(self, **options):
         self.server.close()
@@ -98,28 +98,28 @@ class Loopback(ExitStack):
         self.roster.admit(site, certificate)
         return self.authority.credentials(certificate, key)
 
-    def link(self, site, **options):
+    def connection(self, site, **options):
         return self.enter_context(
             closing(Connection(site, self.address, self.admit(site), direct=True, **options))
         )
 
     def worker(self, site, data=None):
-        return Worker(site, data or Tallies(), Gate(self.path.parent / site, site, self.address, Policy))
+        return Worker(
+            site, data or Tallies(), ReleaseControl(self.path.parent / site, site, self.address, Policy)
+        )
 
     def agent(self, site, data=None, **options):
         """Starts an agent, and returns the function that stops it."""
-        link = self.link(site, **options)
-        thread = threading.Thread(target=run_agent, args=(link, self.worker(site, data)))
+        connection = self.connection(site, **options)
+        thread = threading.Thread(target=run_agent, args=(connection, self.worker(site, data)))
         thread.start()
 
         def stop():
-            link.close()
+            connection.close()
             thread.join()
 
         return self.callback(stop)
 
-    def network(self, sources, run="run", local_target=None, silence=20, queue=None):
-        watch = Liveness(self.roster, silence)
-        return QueueNetwork(
-            queue or self.queue, run, target="T", sources=sources, local_target=local_target, watch=watch
-        )
+    def network(self, sources, run="run", local_target=None, absence=20, deadline=60, queue=None):
+        deadlines = Deadlines(self.roster, queue or self.queue, deadline, absence)
+        return QueueNetwork(deadlines, run, "T", sources, local_target)

@@ -105,8 +105,8 @@ def test_an_expired_certificate_gets_nothing(loopback, task):
 
 
 def test_a_waiting_poll_is_ended_by_revocation_and_gets_no_task(loopback):
-    link = loopback.link("A")
-    poll = loopback.background.submit(link.next_task, [])
+    connection = loopback.connection("A")
+    poll = loopback.background.submit(connection.next_task, [])
     eventually(lambda: loopback.database._waiters)
     loopback.roster.remove("A", "revoked")
     loopback.queue.open_run("run")
@@ -126,7 +126,7 @@ def test_a_second_live_agent_is_turned_away_and_the_first_carries_on(loopback, c
     loopback.agent("A")
     eventually(lambda: loopback.roster.members()["A"].connected)
     with pytest.raises(FederationError, match="Another agent is already running as A"):
-        run_agent(loopback.link("A"), loopback.worker("A"))
+        run_agent(loopback.connection("A"), loopback.worker("A"))
     assert "Another agent" in caplog.text
     assert "second agent" in loopback.roster.members()["A"].trouble
     with loopback.network("A") as network:
@@ -138,7 +138,7 @@ def test_an_agent_that_vanished_with_its_connection_open_loses_its_seat(loopback
     headers = [*calls.headers(), (AGENT_HEADER, "gone")]
     call = CoordinatorStub(dial(loopback, loopback.admit("A"))).Attend.future(wire.Empty(), metadata=headers)
     eventually(lambda: loopback.roster.members()["A"].connected)
-    assert loopback.link("A").next_task([]).task_id == task
+    assert loopback.connection("A").next_task([]).task_id == task
     assert call.code() is grpc.StatusCode.OK
 
 
@@ -147,7 +147,7 @@ def test_one_site_cannot_read_or_answer_anothers_task(loopback, task):
     assert statuses(channel, task, ["ReadTask", "PostReply", "Defer"]) == {grpc.StatusCode.NOT_FOUND}
     assert loopback.queue.state("A", task) == "open"
     loopback.queue.submit("run", {"B": b"for B"})
-    assert loopback.link("B").next_task([]).payload == b"for B"
+    assert loopback.connection("B").next_task([]).payload == b"for B"
 
 
 @pytest.mark.parametrize(("version", "behind"), [(PROTOCOL - 1, "A"), (PROTOCOL + 1, "the coordinator")])
@@ -156,7 +156,7 @@ def test_a_protocol_mismatch_names_both_versions_and_who_must_upgrade(loopback, 
     with pytest.raises(
         FederationError, match=f"protocol {version} .* protocol {PROTOCOL}. Upgrade mhdc at {behind}"
     ):
-        loopback.link("A").next_task([])
+        loopback.connection("A").next_task([])
     assert f"Upgrade mhdc at {behind}" in loopback.roster.members()["A"].trouble
 
 
@@ -174,7 +174,7 @@ def test_a_proxy_is_used_unless_the_link_is_direct(loopback, task, monkeypatch):
         for name in ("no_proxy", "NO_PROXY", "no_grpc_proxy"):
             monkeypatch.delenv(name, raising=False)
         monkeypatch.setenv("grpc_proxy", f"http://127.0.0.1:{proxy.getsockname()[1]}")
-        assert loopback.link("A").read_task(task) == b"for A alone"
+        assert loopback.connection("A").read_task(task) == b"for A alone"
         with open_channel(loopback.address, loopback.admit("A"), direct=False) as channel:
             call = CoordinatorStub(channel).Greet.future(wire.Empty())
             with proxy.accept()[0] as connection:

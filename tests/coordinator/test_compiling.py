@@ -6,13 +6,13 @@ AGENT = """
 import sys
 from pathlib import Path
 import numba
-from mhdc_site.compiling import take_turns_to_compile
+from mhdc_site.compiling import share_compiler_lock
 
 @numba.njit(cache=True)
 def twice(x):
     return 2 * x
 
-take_turns_to_compile(Path(__file__).with_suffix(".lock"))
+share_compiler_lock(Path(__file__).with_suffix(".lock"))
 print("ready", flush=True)
 sys.stdin.read()
 assert twice(2) == 4

@@ -85,7 +85,7 @@ def test_a_join_that_fails_does_not_spend_the_token(net, monkeypatch):
 
 def test_a_clock_that_is_behind_the_coordinators_certificate_is_named(net, monkeypatch):
     net.init().serve().enrol("Hill")
-    net.office.close()
+    net.coordinator_state.close()
     monkeypatch.setattr(certificates, "_BACKDATE", -timedelta(hours=2))
     net.serve()
     refused(net.site("Hill", "check"), 4, "Correct the clock")
@@ -101,7 +101,7 @@ def test_another_coordinator_at_the_address_is_not_trusted(net):
 def test_init_and_join_never_overwrite(net):
     net.init().serve().enrol("Hill")
     token = net.invite("Port")
-    net.office.close()
+    net.coordinator_state.close()
     before = contents(net.folder)
     refused(net.coordinator("init", "--address", "127.0.0.1:7000"), 2, "never overwritten")
     refused(net.join("Hill", token), 2, "never overwritten")
@@ -117,7 +117,7 @@ def test_init_and_join_never_overwrite(net):
     ],
 )
 def test_a_damaged_file_is_reported_and_left_alone(net, name, damage):
-    net.init().serve().enrol("Hill").office.close()
+    net.init().serve().enrol("Hill").coordinator_state.close()
     (net.folder / name).write_bytes(damage)
     before = contents(net.folder)
     outcome = net.site("Hill", "check") if name.startswith("Hill") else net.coordinator("status")
@@ -182,9 +182,7 @@ def test_revoking_stops_a_connected_agent_and_it_can_come_back_with_its_policy(n
 def test_leaving_deletes_the_key_and_ends_the_agent(net, monkeypatch):
     net.init().serve().enrol("Hill")
     monkeypatch.setattr(service, "warm_up", lambda: None)
-    running = service.Service(load_settings(net.folder / "Hill"))
-    net.callback(running.stop)
-    agent = net.background.submit(running.run)
+    agent = net.background.submit(service.serve, load_settings(net.folder / "Hill"), net.callback)
     eventually(lambda: net.json("status")["sites"]["Hill"]["connected"])
     outcome = net.site("Hill", "leave")
     assert outcome.status == 0 and "did not confirm" not in outcome.err
@@ -197,7 +195,7 @@ def test_leaving_deletes_the_key_and_ends_the_agent(net, monkeypatch):
 
 
 def test_a_site_can_leave_without_the_coordinator(net):
-    net.init().serve().enrol("Hill").office.close()
+    net.init().serve().enrol("Hill").coordinator_state.close()
     refused(net.site("Hill", "leave"), 0, "ask the analyst to revoke Hill")
     refused(net.site("Hill", "check"), 4, "has left")
 

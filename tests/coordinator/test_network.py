@@ -65,7 +65,7 @@ def test_the_first_error_by_name_is_raised_and_not_the_first_to_arrive(loopback)
     loopback.agent("A", Tallies(raising(EstimationError("A has 'x1'", "A has text"), arrived.is_set)))
     loopback.agent("B", Tallies(raising(InputError("B is empty"))))
     with loopback.network("AB", local_target=Tally(raising(InputError("T is empty")))) as network:
-        network._watch = lambda awaited: list(awaited) == ["A"] and arrived.set()
+        network.deadlines.check = lambda run, awaited: list(awaited) == ["A"] and arrived.set()
         with pytest.raises(EstimationError, match=r"^A has text$"):
             network.ask({name: [add(1)] for name in "TBA"})
 
@@ -95,8 +95,8 @@ def test_payloads_over_4_mib_travel_both_ways(loopback):
     ids=["malformed", "short", "not finite"],
 )
 def test_a_bad_answer_is_blamed_on_its_site_and_asked_for_again(loopback, payload, complaint):
-    link = loopback.link("A")
-    loopback.background.submit(lambda: link.post_reply(link.next_task([]).task_id, payload))
+    connection = loopback.connection("A")
+    loopback.background.submit(lambda: connection.post_reply(connection.next_task([]).task_id, payload))
     with loopback.network("A") as network, pytest.raises(FederationError, match=f"^A sent .*{complaint}"):
         network.ask({"A": [add(1)]})
     loopback.agent("A")
@@ -106,12 +106,13 @@ def test_a_bad_answer_is_blamed_on_its_site_and_asked_for_again(loopback, payloa
 
 def test_a_silent_site_is_named_but_a_slow_one_is_waited_for(loopback):
     loopback.start_server(attend_seconds=0.1)
+    loopback.admit("Silent")
     loopback.agent("Slow", Tallies(lambda: time.sleep(1.8)))
-    with loopback.network(["Slow", "Silent"], silence=1.2) as network:
+    with loopback.network(["Slow", "Silent"], absence=1.2) as network:
         assert totals(network.ask({"Slow": [add(1)]})) == {"Slow": [1]}
     with (
-        loopback.network(["Silent"], silence=0.2) as network,
-        pytest.raises(FederationError, match="from Silent"),
+        loopback.network(["Silent"], absence=0.2) as network,
+        pytest.raises(FederationError, match=r"Silent gave no answer.*not connected"),
     ):
         network.ask({"Silent": [add(1)]})
 
@@ -187,11 +188,11 @@ def test_sixty_waiting_sites_are_woken_by_a_driver_that_shares_only_the_file(loo
     sites = [f"site {number}" for number in range(60)]
     for site in sites:
         loopback.agent(site)
-    eventually(lambda: all(loopback.roster.last_seen().values()))
-    # A poll that had to run out before it saw its task would count as silence.
+    eventually(lambda: all(member.connected for member in loopback.roster.members().values()))
+    # A poll that had to run out before it saw its task would miss the deadline.
     with (
         closing(Database(loopback.path)) as database,
-        loopback.network(sites, queue=Queue(database), silence=POLL_SECONDS / 2) as network,
+        loopback.network(sites, queue=Queue(database), deadline=POLL_SECONDS / 2) as network,
     ):
         for round_ in (1, 2):
             answers = network.ask({site: [add(number)] for number, site in enumerate(sites)})

@@ -35,9 +35,9 @@ def stored(loopback, task):
 
 
 def test_a_reply_is_stored_when_acknowledged_and_a_second_is_harmless(loopback, task):
-    link = loopback.link("A")
+    connection = loopback.connection("A")
     for payload in (b"first", b"second"):
-        link.post_reply(task, payload)
+        connection.post_reply(task, payload)
         assert stored(loopback, task) == b"first"
 
 
@@ -65,7 +65,7 @@ def test_a_closed_run_is_not_handed_out_and_agents_are_told(loopback, task):
     loopback.queue.close_run("run")
     loopback.queue.open_run("next")
     loopback.queue.submit("next", {"A": b"later"})
-    delivery = loopback.link("A").next_task(["run", "next"])
+    delivery = loopback.connection("A").next_task(["run", "next"])
     assert (delivery.payload, delivery.closed_runs) == (b"later", ("run",))
 
 

@@ -11,7 +11,7 @@ from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.runs.driver import RunOptions, run_federated
 from mhdc_core.study.study import Study
 from mhdc_net.tasks import Task
-from mhdc_site.policy import Unrecorded
+from mhdc_site.policy import AuditLogError
 from mhdc_site.worker import Worker
 from tests.coordinator.loopback import eventually
 from tests.mhdc.cli.studies import STUDY, alter, edit
@@ -39,7 +39,7 @@ def stalling(after):
     class Stalling(Worker):
         def reply(self, task_id, payload, recall):
             if len(Task.decode(payload).earlier) >= after:
-                raise Unrecorded("No space left on device")
+                raise AuditLogError("No space left on device")
             return super().reply(task_id, payload, recall)
 
     return Stalling
@@ -65,8 +65,8 @@ def states(net):
 
 def drive(net, study):
     with (
-        CoordinatorState(net.state) as office,
-        run_federated(office, study, RunOptions("study.toml"), lambda _: None) as outcome,
+        CoordinatorState(net.state) as coordinator_state,
+        run_federated(coordinator_state, study, RunOptions("study.toml"), lambda _: None) as outcome,
     ):
         return outcome[0]
 
@@ -88,7 +88,7 @@ def test_the_result_equals_fits_with_the_target_here_or_at_an_agent(both):
 def test_run_serves_when_nothing_else_does(both):
     for site in ("Hill", "Port"):
         both.agent(site)
-    both.office.stop_listening()
+    both.coordinator_state.stop_listening()
     assert not both.json("status")["serving"]
     assert_equals_fit(both, both.json("run", both.study))
 
@@ -99,13 +99,13 @@ def test_a_resumed_run_asks_only_for_the_rest_and_pruning_spares_it(both):
     assert "0 runs" in both.coordinator("prune").out
     resumed = both.json("run", both.study)
     assert states(both) == ["finished"]
-    assert both.office.database.query("SELECT count(*) FROM tasks") == [
+    assert both.coordinator_state.database.query("SELECT count(*) FROM tasks") == [
         (2 * resumed["federation"]["rounds"],)
     ]
     assert both.json("run", both.study) == resumed
     assert "0 runs" in both.coordinator("prune", "--older-than", 1).out
     assert "2 runs" in both.coordinator("prune").out
-    assert both.office.database.query("SELECT 1 FROM replies UNION SELECT 1 FROM requests") == []
+    assert both.coordinator_state.database.query("SELECT 1 FROM replies UNION SELECT 1 FROM requests") == []
 
 
 @pytest.mark.parametrize(
@@ -129,8 +129,11 @@ def test_an_absent_source_is_named_or_with_min_sources_left_out(both):
     outcome = both.coordinator("run", both.study, "--deadline", 1)
     assert outcome.status == 4 and "Port gave no answer" in outcome.err and "not connected" in outcome.err
     assert both.coordinator("run", both.study, "--min-sources", 3).status == 2
-    study, terms = Study.load(both.study), RunOptions("study.toml", 1, 1)
-    with pytest.raises(KeyboardInterrupt), run_federated(both.office, study, terms, lambda _: None):
+    study, options = Study.load(both.study), RunOptions("study.toml", 1, 1)
+    with (
+        pytest.raises(KeyboardInterrupt),
+        run_federated(both.coordinator_state, study, options, lambda _: None),
+    ):
         raise KeyboardInterrupt
     # Port is back, but the run that went without it ends as it would have.
     both.agent("Port")
@@ -171,7 +174,7 @@ def test_a_held_study_says_so_lets_others_pass_and_ends_once_approved(both):
     both.agent("Hill")
     both.agent("Port", Counting)
     running = both.background.submit(drive, both, Study.load(both.study))
-    both.callback(both.office.revoke, "Port")
+    both.callback(both.coordinator_state.revoke, "Port")
     (run,) = eventually(
         lambda: [r for r in both.json("status")["runs"] if "approve" in str(r["waiting_for"])]
     )
@@ -204,7 +207,7 @@ def test_a_refusal_is_foreseen_and_does_not_outlast_the_rule(both):
 def test_two_studies_run_at_once(both):
     studies = [Study.load(both.study).with_options(seed=seed) for seed in (1, 2)]
     running = [both.background.submit(drive, both, study) for study in studies]
-    both.callback(both.office.revoke, "Port")
+    both.callback(both.coordinator_state.revoke, "Port")
     eventually(lambda: states(both) == ["running"] * 2)
     for site in ("Hill", "Port"):
         both.agent(site)
@@ -215,12 +218,12 @@ def test_two_studies_run_at_once(both):
 def test_real_processes_survive_a_kill_of_each_end_and_stop_cleanly(net):
     serve = net.init().spawn("coordinator", "serve", state="coordinator")
     eventually(lambda: "Serving" in serve.log.read_text())
-    net.office = net.enrol("Hill", "Port").enter_context(CoordinatorState(net.state))
+    net.coordinator_state = net.enrol("Hill", "Port").enter_context(CoordinatorState(net.state))
     hill = net.spawn("site", "run", state="Hill")
     port = net.agent("Port", stalling(2))
     run = net.spawn("coordinator", "run", net.study, "--json", state="coordinator")
     third = "SELECT 1 FROM tasks WHERE site = 'Hill' AND state = 'answered' LIMIT 1 OFFSET 2"
-    eventually(lambda: net.office.database.query(third), 180)
+    eventually(lambda: net.coordinator_state.database.query(third), 180)
     for process in (serve, run, hill):
         process.kill()
         process.wait()

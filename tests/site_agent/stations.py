@@ -1,4 +1,4 @@
-"""Workers behind their gates in this process, reached through encoded tasks as a coordinator would."""
+"""Workers with their policies in this process, reached through encoded tasks as a coordinator would."""
 
 from dataclasses import replace
 from itertools import count
@@ -12,7 +12,7 @@ from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_net.tasks import Reply, Task
-from mhdc_site.policy import Gate, Policy
+from mhdc_site.policy import Policy, ReleaseControl
 from mhdc_site.site_data import FileSiteData
 from mhdc_site.worker import Worker
 
@@ -48,8 +48,8 @@ class Station:
         self.restart()
 
     def restart(self):
-        self.gate = Gate(self.state, self.name, "analyst:7000", lambda: self.policy)
-        self.worker = Worker(self.name, FileSiteData(self.name, SiteFile(str(self.file))), self.gate)
+        self.control = ReleaseControl(self.state, self.name, "analyst:7000", lambda: self.policy)
+        self.worker = Worker(self.name, FileSiteData(self.name, SiteFile(str(self.file))), self.control)
 
     def amend(self, **changes):
         self.policy = replace(self.policy, **changes)
@@ -60,14 +60,14 @@ class Station:
 
     @property
     def log(self):
-        return self.gate.ledger.entries()
+        return self.control.ledger.entries()
 
     def enquire(self, kind, *requests):
         task = Task(f"enquiry {next(_runs)}", False, (), "", requests, "a study", kind)
         return Reply.decode(self.worker.reply(task.run, task.encode(), None))
 
 
-class Talk:
+class RunClient:
     """One run's tasks to one station. `tasks` holds those that were answered."""
 
     def __init__(self, station, as_target=False, study="a study"):
@@ -92,17 +92,17 @@ class Network:
 
     def __init__(self, target, sources, target_is_agent=False, before=lambda station: None):
         self.target, self.sources = target.name, tuple(sorted(source.name for source in sources))
-        self.talks = {source.name: Talk(source) for source in sources}
+        self.clients = {source.name: RunClient(source) for source in sources}
         self.local, self.before = Target(target.table), before
         if target_is_agent:
-            self.talks[target.name] = Talk(target, as_target=True)
+            self.clients[target.name] = RunClient(target, as_target=True)
 
     def ask(self, requests):
         answers = {}
         for name in sorted(requests):
-            if name in self.talks:
-                self.before(self.talks[name].station)
-                answers[name] = self.talks[name].ask(*requests[name])
+            if name in self.clients:
+                self.before(self.clients[name].station)
+                answers[name] = self.clients[name].ask(*requests[name])
             else:
                 answers[name] = tuple(map(self.local.answer, requests[name]))
         return answers
@@ -118,8 +118,8 @@ def fit(plan, target, sources):
     return run_study(network, plan, methods=FEDERATED_DEFAULT, variance=None, progress=lambda _: None)
 
 
-def survey(plan, target):
-    """The target's frame is made with no minimum count, so that only the source can object."""
+def describe_source(plan, target):
+    """The target's coordinates are made with no minimum count, so that only the source can object."""
     unguarded = replace(plan, tuning=replace(plan.tuning, min_count=1))
     return m.DescribeSource(plan, Target(target.table).answer(m.DescribeTarget(unguarded)).coordinates)
 

@@ -20,9 +20,9 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.stats.score import Point
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import Task
-from mhdc_site.policy import Held, Ledger, Unrecorded
+from mhdc_site.policy import ApprovalPendingError, AuditLogError, Ledger
 from tests.paths import ROOT
-from tests.site_agent.stations import Talk, survey
+from tests.site_agent.stations import RunClient, describe_source
 
 PLAN = Plan("y ~ x", covariates=("w",))
 # Answers numbered tasks, and prints each reply as an agent would send it.
@@ -33,7 +33,7 @@ import numpy as np
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.score import Point
 from mhdc_net.tasks import Reply, Task
-from mhdc_site.policy import Unrecorded
+from mhdc_site.policy import AuditLogError
 from tests.site_agent.stations import Station
 
 folder, tasks, room = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
@@ -49,13 +49,13 @@ pin = Reply.decode(send("0", sent["0"])).pin
 unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
 if room:
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (hill.gate.ledger.path.stat().st_size + room, unlimited[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (hill.control.ledger.path.stat().st_size + room, unlimited[1]))
 for number in range(1, tasks):
     request = m.Evaluate((), Point(np.array([number, 0.0]), 0.0))
     payload = Task("run", False, tuple(sent), pin, (request,)).encode()
     try:
         send(str(number), payload)
-    except Unrecorded:
+    except AuditLogError:
         print("full", len(hill.log), flush=True)
         resource.setrlimit(resource.RLIMIT_FSIZE, unlimited)
         send(str(number), payload)
@@ -65,13 +65,15 @@ for number in range(1, tasks):
 
 def start_agent(hill, target, tasks, room=0):
     folder = hill.file.parent
-    (folder / "first").write_bytes(Task("run", False, (), "", (survey(PLAN, target),)).encode())
+    (folder / "first").write_bytes(Task("run", False, (), "", (describe_source(PLAN, target),)).encode())
     command = [sys.executable, "-B", "-c", AGENT, str(folder), str(tasks), str(room)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT)
 
 
 def logged(hill):
-    return [f"{each['task']} {sha256(hill.gate.ledger.sent(each['entry'])).hexdigest()}" for each in hill.log]
+    return [
+        f"{each['task']} {sha256(hill.control.ledger.sent(each['entry'])).hexdigest()}" for each in hill.log
+    ]
 
 
 def mhdc(hill, *arguments):
@@ -107,7 +109,7 @@ def test_each_reply_is_audited_and_charged_once_through_kills(hill, target):
 
 
 def test_a_task_asked_again_gets_the_same_bytes_without_the_file(hill, target):
-    payload = Task("run", False, (), "", (survey(PLAN, target),)).encode()
+    payload = Task("run", False, (), "", (describe_source(PLAN, target),)).encode()
     first = hill.worker.reply("task", payload, None)
     hill.file.unlink()
     hill.restart()
@@ -115,28 +117,32 @@ def test_a_task_asked_again_gets_the_same_bytes_without_the_file(hill, target):
 
 
 def test_a_failure_is_audited_once_and_does_not_outlast_its_cause(hill, target):
-    talk, request, away = Talk(hill), survey(PLAN, target), hill.file.rename(hill.file.with_suffix(".away"))
+    client, request, away = (
+        RunClient(hill),
+        describe_source(PLAN, target),
+        hill.file.rename(hill.file.with_suffix(".away")),
+    )
     for _ in range(2):
         with pytest.raises(InputError, match="cannot open"):
-            talk.answer(request)
+            client.answer(request)
     away.rename(hill.file)
-    talk.answer(request)
+    client.answer(request)
     assert [each["outcome"] for each in hill.log] == ["failed", "released"]
 
 
 @pytest.mark.parametrize("kept", [0, 50, 5000])
 def test_a_damaged_log_is_reported_and_left_alone(hill, target, kept):
-    path = hill.gate.ledger.path
+    path = hill.control.ledger.path
     path.write_bytes(damaged := path.read_bytes()[:kept])
-    with pytest.raises(Unrecorded):
-        Talk(hill).answer(survey(PLAN, target))
-    with pytest.raises((InputError, Unrecorded), match="is damaged"):
+    with pytest.raises(AuditLogError):
+        RunClient(hill).answer(describe_source(PLAN, target))
+    with pytest.raises((InputError, AuditLogError), match="is damaged"):
         Ledger(hill.state)
     assert path.read_bytes() == damaged
 
 
 def test_a_newer_log_asks_for_an_upgrade(hill):
-    with closing(sqlite3.connect(hill.gate.ledger.path)) as connection:
+    with closing(sqlite3.connect(hill.control.ledger.path)) as connection:
         connection.execute("PRAGMA user_version = 2")
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         Ledger(hill.state)
@@ -144,9 +150,9 @@ def test_a_newer_log_asks_for_an_upgrade(hill):
 
 def test_a_steward_sees_approves_audits_and_stops_a_study(hill, target):
     hill.amend(manual_approval=True)
-    talk, request = Talk(hill, study="ozone\x1b[2J\nID 9"), survey(PLAN, target)
-    with pytest.raises(Held):
-        talk.answer(request)
+    client, request = RunClient(hill, study="ozone\x1b[2J\nID 9"), describe_source(PLAN, target)
+    with pytest.raises(ApprovalPendingError):
+        client.answer(request)
     shown = mhdc(hill, "pending")
     for words in (
         "ID 1:",
@@ -160,11 +166,11 @@ def test_a_steward_sees_approves_audits_and_stops_a_study(hill, target):
     with pytest.raises(InputError, match="mhdc site pending"):
         mhdc(hill, "approve", "9")
     assert "Approved" in mhdc(hill, "approve", "1")
-    profile = talk.answer(request)
+    profile = client.answer(request)
     sent = json.loads(mhdc(hill, "audit", "--entry", "1"))["sent"]
     assert sent["answers"][0]["census"]["means"] == profile.summary.means.tolist()
     assert "Rejected" in mhdc(hill, "reject", "1")
-    assert talk.answer(m.Evaluate((), Point(profile.own_fit, 0.0))).rule == "manual_approval"
+    assert client.answer(m.Evaluate((), Point(profile.own_fit, 0.0))).rule == "manual_approval"
     shown = mhdc(hill, "audit")
     for words in ("To analyst:7000", "means of columns", "rule manual_approval", "rejected"):
         assert words in shown

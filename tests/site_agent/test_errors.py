@@ -11,7 +11,7 @@ from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.study.plan import Clock, Plan
 from mhdc_site.site_data import FileSiteData
-from tests.site_agent.stations import Station, Talk, draw, survey
+from tests.site_agent.stations import RunClient, Station, describe_source, draw
 
 _BAD = np.isin(np.arange(400), np.arange(236, 273))
 _DAILY = Clock(("day",))
@@ -51,11 +51,13 @@ def test_an_error_keeps_its_rows_at_the_site(tmp_path, fault, suffix):
     if as_target:
         request = m.DescribeTarget(plan)
     else:
-        request = replace(survey(replace(plan, weights=None), _station(tmp_path, "Vale", suffix)), plan=plan)
+        request = replace(
+            describe_source(replace(plan, weights=None), _station(tmp_path, "Vale", suffix)), plan=plan
+        )
     with pytest.raises(InputError, match=words) as local:
         FileSiteData("Hill", SiteFile(str(station.file))).open(as_target).answer(request)
     with pytest.raises(InputError, match=words) as sent:
-        Talk(station, as_target).answer(request)
+        RunClient(station, as_target).answer(request)
     # The count, the other rows' count, the first bad row as a line or a row, its twin, and the cells.
     private = ("37", "363", "400", "238", "237", "35", "34", "999", "<7", "2020-02")
     assert any(fact in str(local.value) for fact in private)

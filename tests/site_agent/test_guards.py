@@ -12,17 +12,17 @@ from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.plan import Clock, Plan
-from mhdc_site.policy import Held, Policy, policy_text
+from mhdc_site.policy import ApprovalPendingError, Policy, policy_text
 from mhdc_site.policy.counting import released_counts
 from mhdc_site.policy.selections import Selection, select
 from tests.paths import ROOT
-from tests.site_agent.stations import Talk, assert_same, draw, federate, fit, survey, write_csv
+from tests.site_agent.stations import RunClient, assert_same, describe_source, draw, federate, fit, write_csv
 
 PLAN = Plan("y ~ x", covariates=("w",))
 
 
 def rule(station, plan, target):
-    answer = Talk(station).answer(survey(plan, target))
+    answer = RunClient(station).answer(describe_source(plan, target))
     return answer.rule if isinstance(answer, m.Refusal) else None
 
 
@@ -62,7 +62,7 @@ def test_all_columns_means_the_allowed_ones(hill, port, target):
     hill.amend(columns=("y", "x", "w"))
     found = federate(Plan("y ~ x", all_covariates=True), target, [hill, port])
     assert found.plan.covariates == ("w", "x") and not found.excluded
-    assert b"secret" not in b"".join(hill.gate.ledger.sent(entry["entry"]) for entry in hill.log)
+    assert b"secret" not in b"".join(hill.control.ledger.sent(entry["entry"]) for entry in hill.log)
 
 
 def test_a_refusal_leaves_that_source_out_by_the_rules_name(hill, port, target):
@@ -76,7 +76,9 @@ def test_a_refusal_leaves_that_source_out_by_the_rules_name(hill, port, target):
 def test_a_term_needs_the_minimum_count_and_an_auxiliary_column_is_left_out(hill, target):
     assert rule(hill, Plan("y ~ nine"), target) == "min_count"
     assert rule(hill, Plan("y ~ ten"), target) is None
-    summary = Talk(hill).answer(survey(Plan("y ~ 1", covariates=("nine", "ten")), target)).summary
+    summary = (
+        RunClient(hill).answer(describe_source(Plan("y ~ 1", covariates=("nine", "ten")), target)).summary
+    )
     assert summary.usable.tolist() == [False, True] and summary.means.tolist() == [0, pytest.approx(10 / 400)]
 
 
@@ -87,7 +89,9 @@ def test_weights_need_the_minimum_effective_size(hill, target, heavy, expected):
 
 
 def test_a_few_filtered_rows_are_not_counted_out_loud(hill, target):
-    summary = Talk(hill).answer(survey(replace(PLAN, where=("n >= 3", "n >= 50")), target)).summary
+    summary = (
+        RunClient(hill).answer(describe_source(replace(PLAN, where=("n >= 3", "n >= 50")), target)).summary
+    )
     assert sorted(summary.dropped.values()) == [0, 47]
 
 
@@ -134,7 +138,7 @@ def test_numbers_are_counted_once_each():
 def test_rows_that_differ_by_a_few_are_held(hill, target, first, near, far):
     assert rule(hill, first, target) is None
     hill.restart()
-    with pytest.raises(Held, match="rule near_duplicate"):
+    with pytest.raises(ApprovalPendingError, match="rule near_duplicate"):
         rule(hill, near, target)
     assert len(hill.log) == 1
     assert rule(hill, far, target) is None
@@ -143,12 +147,12 @@ def test_rows_that_differ_by_a_few_are_held(hill, target, first, near, far):
 @pytest.mark.parametrize("approved", [True, False])
 def test_the_steward_decides_on_a_near_duplicate(hill, target, approved):
     rule(hill, PLAN, target)
-    talk, request = Talk(hill), survey(replace(PLAN, where=("n != 7",)), target)
-    with pytest.raises(Held) as held:
-        talk.answer(request)
-    assert "differ by 1 " in hill.gate.ledger.pending()[0]["reason"]
-    hill.gate.ledger.decide(held.value.approval_id, approved)
-    assert getattr(talk.answer(request), "rule", None) == (None if approved else "near_duplicate")
+    client, request = RunClient(hill), describe_source(replace(PLAN, where=("n != 7",)), target)
+    with pytest.raises(ApprovalPendingError) as held:
+        client.answer(request)
+    assert "differ by 1 " in hill.control.ledger.pending()[0]["reason"]
+    hill.control.ledger.decide(held.value.approval_id, approved)
+    assert getattr(client.answer(request), "rule", None) == (None if approved else "near_duplicate")
     assert rule(hill, PLAN, target) is None
 
 
@@ -161,7 +165,7 @@ def test_missing_values_and_growth_do_not_count(hill, target):
     write_csv(hill.file, columns)
     for plan in (PLAN, replace(PLAN, where=("n >= 0",))):
         assert rule(hill, plan, target) is None
-    with pytest.raises(Held):
+    with pytest.raises(ApprovalPendingError):
         rule(hill, replace(PLAN, where=("n != 7",)), target)
 
 
@@ -170,22 +174,22 @@ def test_growth_does_not_hide_a_near_duplicate(hill, target):
     write_csv(hill.file, {name: values[:400] for name, values in columns.items()})
     rule(hill, PLAN, target)
     write_csv(hill.file, columns)
-    with pytest.raises(Held):
+    with pytest.raises(ApprovalPendingError):
         rule(hill, replace(PLAN, where=("n < 399",)), target)
 
 
 def test_one_approval_covers_a_study_of_all_columns_and_no_other(hill, target):
     hill.amend(manual_approval=True, columns=("y", "x", "w"))
     for formula, held_again in (("y ~ x", False), ("y ~ w", True)):
-        talk, listing = Talk(hill), m.ListColumns(Plan("y ~ x", all_covariates=True))
-        with pytest.raises(Held) as held:
-            talk.answer(listing)
-        hill.gate.ledger.decide(held.value.approval_id, True)
-        talk.answer(listing)
+        client, listing = RunClient(hill), m.ListColumns(Plan("y ~ x", all_covariates=True))
+        with pytest.raises(ApprovalPendingError) as held:
+            client.answer(listing)
+        hill.control.ledger.decide(held.value.approval_id, True)
+        client.answer(listing)
         hill.restart()
         try:
-            talk.answer(survey(Plan(formula, covariates=("w", "x")), target))
-        except Held:
+            client.answer(describe_source(Plan(formula, covariates=("w", "x")), target))
+        except ApprovalPendingError:
             assert held_again
         else:
             assert not held_again
@@ -193,12 +197,12 @@ def test_one_approval_covers_a_study_of_all_columns_and_no_other(hill, target):
 
 def test_a_held_task_is_cheap_to_ask_again(hill, target):
     hill.amend(manual_approval=True)
-    talk, request = Talk(hill), survey(PLAN, target)
+    client, request = RunClient(hill), describe_source(PLAN, target)
     for _ in range(2):
-        with pytest.raises(Held, match="manual_approval"):
-            talk.answer(request)
+        with pytest.raises(ApprovalPendingError, match="manual_approval"):
+            client.answer(request)
         hill.file.unlink(missing_ok=True)
-    assert len(hill.gate.ledger.pending()) == 1 and not hill.log
+    assert len(hill.control.ledger.pending()) == 1 and not hill.log
 
 
 def test_restarts_between_all_tasks_change_nothing(hill, port, target):

@@ -12,8 +12,8 @@ from mhdc_core.stats.score import Point
 from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import OFFER, PREVIEW, Task
-from mhdc_site.policy import Held, inquiries
-from tests.site_agent.stations import Talk, survey
+from mhdc_site.policy import ApprovalPendingError, inquiries
+from tests.site_agent.stations import RunClient, describe_source
 
 PLAN = Plan("y ~ x", covariates=("w",))
 POINT = Point(np.zeros(2), 0.0)
@@ -38,9 +38,9 @@ def describe(score):
 
 
 def opened(station, opening):
-    talk = Talk(station, as_target=isinstance(opening, m.DescribeTarget))
-    assert not isinstance(talk.answer(opening), m.Refusal)
-    return talk
+    client = RunClient(station, as_target=isinstance(opening, m.DescribeTarget))
+    assert not isinstance(client.answer(opening), m.Refusal)
+    return client
 
 
 @pytest.mark.parametrize(
@@ -61,15 +61,15 @@ def opened(station, opening):
     ids=lambda request: type(request).__name__,
 )
 def test_a_request_that_does_not_fit_is_refused_and_the_run_goes_on(hill, target, bad):
-    talk = opened(hill, survey(PLAN, target))
+    client = opened(hill, describe_source(PLAN, target))
     with pytest.raises(FederationError, match="Hill was sent a request that does not fit"):
-        talk.answer(bad)
-    assert isinstance(talk.answer(OWN), m.Score)
+        client.answer(bad)
+    assert isinstance(client.answer(OWN), m.Score)
     assert [entry["outcome"] for entry in hill.log] == ["released", "failed", "released"]
 
 
 def test_an_opening_is_checked_and_comes_first_and_once(hill, target):
-    good = survey(PLAN, target)
+    good = describe_source(PLAN, target)
     for bad, words in [
         (OWN, "before any study"),
         (replace(good, coordinates=replace(good.coordinates, whitening=np.ones((2, 400)))), "the terms"),
@@ -83,40 +83,40 @@ def test_an_opening_is_checked_and_comes_first_and_once(hill, target):
         (replace(good, plan=replace(PLAN, family="other")), "family"),
     ]:
         with pytest.raises((FederationError, InputError), match=words):
-            Talk(hill).answer(bad)
+            RunClient(hill).answer(bad)
     with pytest.raises(FederationError, match="second study"):
         opened(hill, good).answer(good)
 
 
 @pytest.mark.parametrize("restart", [False, True])
 def test_nothing_follows_a_refused_opening(hill, target, restart):
-    talk = Talk(hill)
-    refusal = talk.answer(survey(Plan("y ~ nine"), target))
+    client = RunClient(hill)
+    refusal = client.answer(describe_source(Plan("y ~ nine"), target))
     if restart:
         hill.restart()
-    assert talk.answer(OWN) == refusal and refusal.rule == "min_count"
+    assert client.answer(OWN) == refusal and refusal.rule == "min_count"
 
 
 def test_an_earlier_task_that_was_never_answered_meets_the_guards(hill, target):
     hill.amend(columns=("y", "x"))
-    talk = opened(hill, survey(Plan("y ~ x"), target))
+    client = opened(hill, describe_source(Plan("y ~ x"), target))
 
     def rewrite(plan):
-        first = next(iter(talk.tasks))
-        talk.tasks[first] = Task(talk.run, False, (), "", (survey(plan, target),)).encode()
+        first = next(iter(client.tasks))
+        client.tasks[first] = Task(client.run, False, (), "", (describe_source(plan, target),)).encode()
         hill.restart()
 
     rewrite(Plan("y ~ x", where=("x < 2.5",)))
-    with pytest.raises(Held):
-        talk.answer(OWN)
+    with pytest.raises(ApprovalPendingError):
+        client.answer(OWN)
     rewrite(Plan("secret ~ x"))
-    assert talk.answer(OWN).rule == "columns"
+    assert client.answer(OWN).rule == "columns"
 
 
 def test_a_stricter_policy_stops_a_study_under_way(hill, target):
-    talk = opened(hill, survey(PLAN, target))
+    client = opened(hill, describe_source(PLAN, target))
     hill.amend(columns=("y", "x"))
-    assert talk.answer(OWN).rule == "columns"
+    assert client.answer(OWN).rule == "columns"
 
 
 @pytest.mark.parametrize(
@@ -140,14 +140,14 @@ def test_a_stricter_policy_stops_a_study_under_way(hill, target):
     ids=["share", "ratio model", "point", "bandwidth"],
 )
 def test_a_request_cannot_single_out_a_row(hill, target, plan, as_target, mild, sharp):
-    talk = opened(hill, m.DescribeTarget(plan) if as_target else survey(plan, target))
-    assert not isinstance(talk.answer(mild), m.Refusal)
-    assert talk.answer(sharp).rule == "effective_size"
+    client = opened(hill, m.DescribeTarget(plan) if as_target else describe_source(plan, target))
+    assert not isinstance(client.answer(mild), m.Refusal)
+    assert client.answer(sharp).rule == "effective_size"
 
 
 def test_four_clusters_are_too_few_to_sum_over(hill, target):
-    talk = opened(hill, survey(replace(PLAN, cluster="ward"), target))
-    assert talk.answer(m.SumInfluence((OWN,), "cluster")).rule == "min_count"
+    client = opened(hill, describe_source(replace(PLAN, cluster="ward"), target))
+    assert client.answer(m.SumInfluence((OWN,), "cluster")).rule == "min_count"
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,9 @@ def test_four_clusters_are_too_few_to_sum_over(hill, target):
     ],
 )
 def test_a_targets_frame_does_not_list_its_rows(target, covariate, refused):
-    answer = Talk(target, as_target=True).answer(m.DescribeTarget(Plan("y ~ x", covariates=(covariate,))))
+    answer = RunClient(target, as_target=True).answer(
+        m.DescribeTarget(Plan("y ~ x", covariates=(covariate,)))
+    )
     assert getattr(answer, "rule", None) == ("min_count" if refused else None)
 
 
@@ -169,9 +171,9 @@ def test_a_targets_frame_does_not_list_its_rows(target, covariate, refused):
     "plan", [Plan("log(y) ~ x"), Plan("day ~ x"), Plan("y ~ x", family="poisson"), Plan("y ~ x", weights="w")]
 )
 def test_an_error_names_no_row_and_no_count(hill, target, plan):
-    request = survey(Plan("y ~ x"), target)
+    request = describe_source(Plan("y ~ x"), target)
     with pytest.raises(InputError) as caught:
-        Talk(hill).answer(replace(request, plan=plan))
+        RunClient(hill).answer(replace(request, plan=plan))
     assert not any(character.isdigit() for character in str(caught.value))
     assert hill.log[0]["contents"] == [str(caught.value)]
 
@@ -189,14 +191,14 @@ def test_an_offer_shows_allowed_columns_and_months_of_allowed_ones_only(hill):
 
 def test_a_preview_meets_the_guards_and_spends_nothing(hill, target, monkeypatch):
     def verdict(plan):
-        found = hill.enquire(PREVIEW, survey(plan, target)).verdict
+        found = hill.enquire(PREVIEW, describe_source(plan, target)).verdict
         return found.outcome, found.rule, found.budget_left
 
     near = replace(PLAN, where=("n != 7",))
     assert (verdict(PLAN), verdict(near)) == (("allowed", "", 200), ("allowed", "", 300))
     assert verdict(Plan("y ~ nine")) == ("refused", "min_count", None)
     assert [(entry["outcome"], entry["charged"]) for entry in hill.log] == [("checked", 0)] * 3
-    opened(hill, survey(PLAN, target))
+    opened(hill, describe_source(PLAN, target))
     assert verdict(near) == ("held", "near_duplicate", None)
     hill.amend(study_budget=0.001)
     assert verdict(PLAN) == ("refused", "study_budget", None)
@@ -204,4 +206,4 @@ def test_a_preview_meets_the_guards_and_spends_nothing(hill, target, monkeypatch
     assert verdict(PLAN) == ("refused", "previews", None)
     hill.amend(manual_approval=True)
     assert verdict(Plan("y ~ nine")) == ("held", "manual_approval", None)
-    assert not hill.gate.ledger.pending()
+    assert not hill.control.ledger.pending()

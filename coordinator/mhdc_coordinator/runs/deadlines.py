@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
-from mhdc_coordinator.coordinator_state import CoordinatorState
-from mhdc_coordinator.state.roster import Member
+from mhdc_coordinator.state.queue import Queue
+from mhdc_coordinator.state.roster import Member, Roster
 from mhdc_core.errors import FederationError
 
-# A longer gap between looks means that this end was busy or suspended, which is no site's fault.
+# A longer gap between checks means that this end was busy or suspended, which is no site's fault.
 _LONGEST_GAP = 1.0
 # Agents need a moment to find a coordinator that has only just begun to listen.
 _QUIET_SECONDS = 3.0
@@ -28,43 +29,39 @@ class OverdueError(FederationError):
 
 def out_of_network(member: Member | None) -> str:
     """Why a site can never answer, or ""."""
-    return "it has not been invited" if member is None else _GONE.get(member.standing, "")
+    return "it has not been invited" if member is None else _GONE.get(member.status, "")
 
 
+@dataclass
 class Deadlines:
-    """Called again and again with the sites that owe an answer, it raises once some are overdue.
+    """`check` is called again and again with the sites that owe an answer, and raises if some are overdue.
 
     That is after `deadline` seconds on one request, or after `absence` seconds with no agent connected.
-    Meanwhile it takes over the serving if the process that did so has gone.
+    `on_check` is called first each time, and `progress` is told of sites that are away or have deferred.
     """
 
-    def __init__(
-        self,
-        office: CoordinatorState,
-        run: str,
-        deadline: float,
-        absence: float,
-        progress: Callable[[str], None],
-    ) -> None:
-        self._office = office
-        self._run = run
-        self._deadline = deadline
-        self._absence = absence
-        self._progress = progress
+    roster: Roster
+    queue: Queue
+    deadline: float
+    absence: float
+    on_check: Callable[[], object] = lambda: None
+    progress: Callable[[str], None] = lambda _: None
+
+    def __post_init__(self) -> None:
         self.restart()
 
     def restart(self) -> None:
         """A new request has gone out."""
-        self._looked = time.monotonic()
+        self._checked = time.monotonic()
         self._waited = 0.0
         self._away: dict[str, float] = {}
 
-    def __call__(self, awaited: Collection[str]) -> None:
-        self._office.listen()
-        now, members = time.monotonic(), self._office.roster.members()
-        gap, self._looked = min(now - self._looked, _LONGEST_GAP), now
+    def check(self, run: str, awaited: Collection[str]) -> None:
+        self.on_check()
+        now, members = time.monotonic(), self.roster.members()
+        gap, self._checked = min(now - self._checked, _LONGEST_GAP), now
         self._waited += gap
-        stated, overdue, notable = self._office.queue.awaited(self._run), {}, []
+        stated, overdue, notable = self.queue.awaited(run), {}, []
         for site in sorted(awaited):
             if gone := out_of_network(members.get(site)):
                 overdue[site] = gone
@@ -72,18 +69,18 @@ class Deadlines:
             member = members[site]
             away = self._away[site] = 0 if member.connected else self._away.get(site, 0) + gap
             why = describe_wait(member, stated.get(site, ""))
-            if self._waited > self._deadline or away > self._absence:
-                overdue[site] = f"after {min(round(self._waited, 1), self._deadline):g} seconds, {why}"
+            if self._waited > self.deadline or away > self.absence:
+                overdue[site] = f"after {min(round(self._waited, 1), self.deadline):g} seconds, {why}"
             elif stated.get(site) or away > _QUIET_SECONDS:
                 notable.append(f"{site}: {why}")
         if overdue:
             raise OverdueError(overdue)
         if notable:
-            self._progress(f"Waiting for {'; '.join(notable)}")
+            self.progress(f"Waiting for {'; '.join(notable)}")
 
 
 def describe_wait(member: Member, stated: str) -> str:
-    if member.standing == "invited":
+    if member.status == "invited":
         return "it has not used its token"
     if not member.connected:
         return "its agent is not connected" + (f" ({member.trouble.rstrip('.')})" if member.trouble else "")

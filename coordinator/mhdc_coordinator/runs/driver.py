@@ -48,37 +48,37 @@ def local_target(study: Study) -> FileTable | None:
 
 @contextmanager
 def run_federated(
-    office: CoordinatorState, study: Study, terms: RunOptions, progress: Callable[[str], None]
+    state: CoordinatorState, study: Study, options: RunOptions, progress: Callable[[str], None]
 ) -> Iterator[tuple[Findings, Traffic]]:
     """Run a study, or resume it. It can be resumed until the block, which delivers the result, has ended."""
-    driver = _Driver(office, study, terms, progress)
+    driver = _Driver(state, study, options, progress)
     if local_target(study) is not None:
         threading.Thread(target=_load_solver).start()
-    run = office.runs.take_up(terms.label, driver.digest)
+    run = state.runs.resume_or_start(options.label, driver.digest)
     try:
         while (outcome := driver.attempt(run)) is None:
-            run = office.runs.take_up(terms.label, driver.digest)
+            run = state.runs.resume_or_start(options.label, driver.digest)
         yield outcome
         # First, so that as little as possible lies between the run's end and the process's.
-        office.stop_listening()
-        office.runs.end(run, "finished")
+        state.stop_listening()
+        state.runs.end(run, "finished")
     finally:
         run.lock.release()
 
 
 def _load_solver() -> None:
-    """While the first round is awaited, rather than when the target's first tilt holds up the second."""
+    """Load the compiled solver while the first round is awaited, so that it does not delay the second."""
     exponential_tilt(DenseColumns(np.array([[-1.0], [0.0], [2.0]])), 0.01)
 
 
 class _Driver:
     def __init__(
-        self, office: CoordinatorState, study: Study, terms: RunOptions, progress: Callable[[str], None]
+        self, state: CoordinatorState, study: Study, options: RunOptions, progress: Callable[[str], None]
     ) -> None:
-        self._office, self._study, self._terms, self._progress = office, study, terms, progress
+        self._state, self._study, self._options, self._progress = state, study, options, progress
         check_federated(study.methods)
         self._cautions = study.check_for_agents()
-        self._needed = len(study.sources) if terms.min_sources is None else terms.min_sources
+        self._needed = len(study.sources) if options.min_sources is None else options.min_sources
         if not 1 <= self._needed <= len(study.sources):
             raise InputError(f"--min-sources must be from 1 to {len(study.sources)}, the study's sources.")
         self._table = local_target(study)
@@ -87,14 +87,14 @@ class _Driver:
         # Paths are left out: the same rows under another name are the same study.
         keys = study.to_dict()
         keys |= {"target": keys["target"] | {"file": None}, "sources": study.sources}
-        identity = json.dumps([keys, self._pin, terms.label, version("mhdc")], sort_keys=True)
+        identity = json.dumps([keys, self._pin, options.label, version("mhdc")], sort_keys=True)
         self.digest = hashlib.sha256(identity.encode()).hexdigest()
 
     def attempt(self, run: Run) -> tuple[Findings, Traffic] | None:
         """None if the run's stored answers are of no use any more, so that a new one must start."""
         if run.resumed:
             self._progress("Resuming the unfinished run of this study")
-        self._office.listen()
+        self._state.listen()
         try:
             return self._drive(run)
         except OverdueError as error:
@@ -103,42 +103,34 @@ class _Driver:
             # The coordinator's own trouble, such as a full disk, spoils no answer.
             if isinstance(error, CoordinatorError):
                 raise
-            self._office.runs.end(run, "failed")
+            self._state.runs.end(run, "failed")
             if not (run.resumed and isinstance(error, FileChangedError)):
                 raise
         self._progress("A site's file has changed since that run, so the study starts afresh")
         return None
 
     def _drive(self, run: Run) -> tuple[Findings, Traffic]:
-        absent = self._office.runs.absent(run)
-        if not self._can_spare(absent):
-            self._office.runs.note_absent(run, absent := {})
+        absent = self._state.runs.absent(run)
+        if not self._can_run_without(absent):
+            self._state.runs.note_absent(run, absent := {})
         while True:
             try:
-                return self._pass(run, absent)
+                return self._run_once(run, absent)
             except OverdueError as error:
                 absent |= {site: f"it gave no answer: {why}" for site, why in error.reasons.items()}
-                if not self._can_spare(absent):
+                if not self._can_run_without(absent):
                     raise
                 # From the top again, so that no estimate holds a part of what the source sent.
-                self._office.runs.note_absent(run, absent)
+                self._state.runs.note_absent(run, absent)
                 self._progress(f"Going on without {', '.join(error.reasons)}")
 
-    def _pass(self, run: Run, absent: dict[str, str]) -> tuple[Findings, Traffic]:
-        study, deadline = self._study, self._terms.deadline
-        deadlines = Deadlines(
-            self._office, run.id, deadline or math.inf, deadline or _ABSENCE_SECONDS, self._progress
-        )
+    def _run_once(self, run: Run, absent: dict[str, str]) -> tuple[Findings, Traffic]:
+        study, deadline = self._study, self._options.deadline
+        state, target = self._state, Target(self._table) if self._table else None
+        limits = (deadline or math.inf, deadline or _ABSENCE_SECONDS)
+        deadlines = Deadlines(state.roster, state.queue, *limits, state.listen, self._progress)
         network = QueueNetwork(
-            self._office.queue,
-            run.id,
-            target=study.target,
-            sources=study.sources,
-            local_target=Target(self._table) if self._table else None,
-            watch=deadlines,
-            on_ask=deadlines.restart,
-            study=self._terms.label,
-            absent=absent,
+            deadlines, run.id, study.target, study.sources, target, self._options.label, absent
         )
         with network:
             found = run_study(
@@ -147,7 +139,7 @@ class _Driver:
         if self._table and self._table.fingerprint() != self._pin:
             raise InputError(f"{study.target}'s file was changed during the run. Run the study again.")
         used = {source for sources in found.behind.values() for source in sources}
-        if self._terms.min_sources is not None and len(used) < self._needed:
+        if self._options.min_sources is not None and len(used) < self._needed:
             reasons = " ".join(f"{site}: {reason}" for site, reason in found.excluded.items())
             raise FederationError(
                 f"--min-sources asks for {self._needed} sources, and {len(used)} could be used. {reasons}"
@@ -155,15 +147,15 @@ class _Driver:
         missing = [f"The result is without {site}, because {why}." for site, why in sorted(absent.items())]
         return replace(found, warnings=(*missing, *self._cautions, *found.warnings)), network.traffic
 
-    def _can_spare(self, absent: dict[str, str]) -> bool:
+    def _can_run_without(self, absent: dict[str, str]) -> bool:
         return self._study.target not in absent and len(self._study.sources) - len(absent) >= self._needed
 
     def _check_members(self) -> None:
-        """Before any site spends its budget on a study that cannot end."""
-        members, study = self._office.roster.members(), self._study
+        """Refuse a study that lacks its sites, before any site spends budget on it."""
+        members, study = self._state.roster.members(), self._study
         agents = study.sources if self._table else (study.target, *study.sources)
         gone = {site: why for site in agents if (why := out_of_network(members.get(site)))}
-        if not self._can_spare(gone):
+        if not self._can_run_without(gone):
             causes = " ".join(f"{site} is not in the network: {why}." for site, why in gone.items())
             hint = " If the target's file is here, name it under [target]." if study.target in gone else ""
             kind = FederationError if gone.keys() <= members.keys() else InputError
@@ -173,6 +165,6 @@ class _Driver:
         way_out = "The answers so far are kept: run the same command again to resume."
         if self._study.target in error.reasons or len(self._study.sources) == 1:
             return way_out
-        if self._terms.min_sources is None:
+        if self._options.min_sources is None:
             return f"{way_out} To go on without a source, add --min-sources."
         return f"That leaves fewer sources than the {self._needed} of --min-sources. {way_out}"

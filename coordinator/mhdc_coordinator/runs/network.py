@@ -1,102 +1,86 @@
 """The estimators' `Network`, over the task queue."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
+from mhdc_coordinator.runs.deadlines import Deadlines
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.server.handlers import unusable_reply
-from mhdc_coordinator.state.queue import Queue, task_id
+from mhdc_coordinator.state.queue import task_id
 from mhdc_core.errors import Error, InputError
 from mhdc_core.protocol.messages import Answer, Refusal, Request
 from mhdc_core.protocol.network import Site
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import Reply, Task
 
-_WATCH_SECONDS = 0.1
+CHECK_SECONDS = 0.1
 
 _Result = tuple[Answer, ...] | Error
 
 
+@dataclass
 class QueueNetwork:
     """Drives one run, inside a `with` block. A `run` used before replays its stored replies.
 
-    The target is `local_target`, or without one an agent like any other. While replies are awaited,
-    `watch` is called often with the sites that owe one, and ends the wait by raising.
-    `on_ask` is called as each wait begins. A source in `absent` is not asked: it refuses everything, for
-    the reason given there.
+    The target is `local_target`, or without one an agent like any other. A source in `absent` is not
+    asked: it refuses everything, for the reason given there. `study` is the label for sites' audit logs.
     """
 
-    def __init__(
-        self,
-        queue: Queue,
-        run: str,
-        *,
-        target: str,
-        sources: Iterable[str],
-        local_target: Site | None,
-        watch: Callable[[Collection[str]], None],
-        on_ask: Callable[[], None] = lambda: None,
-        study: str = "",
-        absent: Mapping[str, str] | None = None,
-    ) -> None:
-        self.target = target
-        self.sources = tuple(sorted(sources))
-        self._queue = queue
-        self._run = run
-        self._local_target = local_target
-        self._watch = watch
-        self._on_ask = on_ask
-        self._study = study
-        self._absent = dict(absent or {})
-        agents = sorted(self.sources if local_target is not None else (target, *self.sources))
+    deadlines: Deadlines
+    run: str
+    target: str
+    sources: tuple[str, ...]
+    local_target: Site | None
+    study: str = ""
+    absent: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._queue, self.sources = self.deadlines.queue, tuple(sorted(self.sources))
+        agents = sorted(self.sources if self.local_target is not None else (self.target, *self.sources))
         self._earlier: dict[str, tuple[str, ...]] = dict.fromkeys(agents, ())
         self._pins = dict.fromkeys(agents, "")
         self.traffic = Traffic(sent=dict.fromkeys(agents, 0))
 
     def __enter__(self) -> Self:
-        self._queue.open_run(self._run)
+        self._queue.open_run(self.run)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._queue.close_run(self._run)
+        self._queue.close_run(self.run)
 
     def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
-        local = self._local_target if self.target in requests else None
-        remote = [site for site in requests if site in self._earlier and site not in self._absent]
+        local = self.local_target if self.target in requests else None
+        remote = [site for site in requests if site in self._earlier and site not in self.absent]
         awaited = self._submit({site: requests[site] for site in remote})
-        self.traffic.rounds += any(site != self.target for site in requests)
+        if any(site != self.target for site in requests):
+            self.traffic.rounds += 1
 
         results: dict[str, _Result] = {
             site: (Refusal("deadline", reason),) * len(requests[site])
-            for site, reason in self._absent.items()
+            for site, reason in self.absent.items()
             if site in requests
         }
         if local is not None:
             results[self.target] = _answer_here(local, requests[self.target])
-        self._on_ask()
+        self.deadlines.restart()
         answers = {}
         # Going by name makes the answers' order, and the error that is raised, independent of arrival.
         for name in sorted(requests):
             while name not in results:
-                for task, payload in self._queue.await_replies(self._run, awaited, _WATCH_SECONDS).items():
+                for task, payload in self._queue.await_replies(self.run, awaited, CHECK_SECONDS).items():
                     site = awaited.pop(task)
                     results[site] = self._accept(site, task, payload, len(requests[site]))
                 if name not in results:
-                    self._watch(awaited.values())
+                    self.deadlines.check(self.run, awaited.values())
             if isinstance(result := results[name], Error):
                 raise result
             answers[name] = result
         return answers
 
     def _task(self, site: str, requests: Sequence[Request]) -> bytes:
-        task = Task(
-            self._run,
-            site == self.target,
-            self._earlier[site],
-            self._pins[site],
-            tuple(requests),
-            self._study,
-        )
+        earlier, pin = self._earlier[site], self._pins[site]
+        task = Task(self.run, site == self.target, earlier, pin, tuple(requests), self.study)
         try:
             return task.encode()
         except WireError as cause:
@@ -108,11 +92,11 @@ class QueueNetwork:
             return {}
         payloads = {site: self._task(site, batch) for site, batch in requests.items()}
         sites = {task_id(site, payload): site for site, payload in payloads.items()}
-        for task, stored in self._queue.await_replies(self._run, sites, 0).items():
+        for task, stored in self._queue.await_replies(self.run, sites, 0).items():
             # What failed before the run was resumed may have been put right since.
             if isinstance(read_reply(sites[task], stored, len(requests[sites[task]])), Error):
                 self._queue.discard_reply(task)
-        self._queue.submit(self._run, payloads)
+        self._queue.submit(self.run, payloads)
         self.traffic.bytes += sum(map(len, payloads.values()))
         return sites
 

@@ -1,4 +1,4 @@
-"""How much a run said."""
+"""The rounds of a run, and the bytes that its sites sent and received."""
 
 from dataclasses import dataclass, field
 

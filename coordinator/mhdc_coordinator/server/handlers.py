@@ -13,7 +13,7 @@ from cryptography import x509
 from mhdc_coordinator.errors import NotAdmittedError, ProtocolError, UnknownTaskError, check_protocol
 from mhdc_coordinator.server.leases import AgentLeases
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.queue import Queue
 from mhdc_coordinator.state.roster import Roster
 from mhdc_core.errors import FederationError
@@ -26,15 +26,15 @@ from mhdc_net.protocol import (
     RETRY_SECONDS,
     WireError,
     check_size,
-    moment,
-    plain,
+    format_time,
+    one_line,
 )
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tasks import Failure, Reply
 
 _log = logging.getLogger(__name__)
 
-_WAY_BACK = "Ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`."
+_REJOIN = "Ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`."
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,12 @@ def unusable_reply(site: str, cause: WireError) -> FederationError:
 
 class Handlers:
     def __init__(
-        self, database: Database, registrar: Registrar, attend_seconds: float = ATTEND_SECONDS
+        self, database: Database, issuer: CertificateIssuer, attend_seconds: float = ATTEND_SECONDS
     ) -> None:
         self._queue = Queue(database)
         self._roster = Roster(database)
-        self.registrar = registrar
-        self.seats = AgentLeases(self._roster, attend_seconds)
+        self.issuer = issuer
+        self.leases = AgentLeases(self._roster, attend_seconds)
         # One for each site, which bounds the memory. If it is lost, the agent is told to start again.
         self._uploads: dict[str, _Upload] = {}
         self._uploading = threading.Lock()
@@ -78,10 +78,10 @@ class Handlers:
             raise NotAdmittedError("The coordinator serves nobody without a certificate.")
         digest, expiry = _inspect(certificate)
         if expiry < time.time():
-            raise NotAdmittedError(f"This site's certificate expired at {moment(expiry)}. {_WAY_BACK}")
+            raise NotAdmittedError(f"This site's certificate expired at {format_time(expiry)}. {_REJOIN}")
         site = self._roster.holder(digest)
         if site is None:
-            raise NotAdmittedError(f"This site's certificate was revoked, or never admitted. {_WAY_BACK}")
+            raise NotAdmittedError(f"This site's certificate was revoked, or never admitted. {_REJOIN}")
         return site
 
     def check_protocol(self, site: str, stated: str | None) -> None:
@@ -100,10 +100,7 @@ class Handlers:
 
         caller.on_end(end)
         seconds = RETRY_SECONDS if request.deferred else POLL_SECONDS
-
-        def stays_admitted() -> None:
-            self.identify(caller.certificate)
-
+        stays_admitted = functools.partial(self.identify, caller.certificate)
         task = self._queue.await_task(caller.site, seconds, ended, set(request.deferred), stays_admitted)
         return calls.NextTaskResponse(
             task_id=task,
@@ -125,32 +122,32 @@ class Handlers:
             raise _unknown_task(site)
         if state != "answered":
             try:
-                gathered = self._gather(site, request)
+                received = self._add_chunk(site, request)
             except WireError as cause:
                 # Stored in the reply's place, so that the run blames the site instead of waiting for it.
-                gathered = Reply(failure=Failure.of(site, unusable_reply(site, cause))).encode()
-            if isinstance(gathered, int):
-                return calls.PostReplyResponse(received=gathered)
-            self._queue.store_reply(site, task, gathered)
-            _log.info("%s answered task %s with %d bytes.", site, task[:8], len(gathered))
+                received = Reply(failure=Failure.of(site, unusable_reply(site, cause))).encode()
+            if isinstance(received, int):
+                return calls.PostReplyResponse(received=received)
+            self._queue.store_reply(site, task, received)
+            _log.info("%s answered task %s with %d bytes.", site, task[:8], len(received))
         return calls.PostReplyResponse(received=request.chunk.total)
 
     def defer(self, caller: Caller, request: calls.DeferRequest) -> calls.Empty:
         if self._queue.state(caller.site, request.task_id) is None:
             raise _unknown_task(caller.site)
-        if self._queue.defer(caller.site, request.task_id, reason := plain(request.reason)):
+        if self._queue.defer(caller.site, request.task_id, reason := one_line(request.reason)):
             _log.warning("%s cannot answer task %s yet: %s", caller.site, request.task_id[:8], reason)
         return calls.Empty()
 
     def attend(self, caller: Caller, request: calls.Empty) -> calls.Empty:
-        self.seats.attend(caller.site, caller.agent, caller.on_end)
+        self.leases.attend(caller.site, caller.agent, caller.on_end)
         return calls.Empty()
 
     def greet(self, caller: Caller, request: calls.Empty) -> calls.Greeting:
         return calls.Greeting(site=caller.site, time=time.time())
 
     def renew(self, caller: Caller, request: calls.Empty) -> calls.Grant:
-        return self.registrar.renew(caller.site, caller.certificate)
+        return self.issuer.renew(caller.site, caller.certificate)
 
     def leave(self, caller: Caller, request: calls.Empty) -> calls.Empty:
         self._roster.remove(caller.site, "left")
@@ -158,7 +155,7 @@ class Handlers:
         _log.warning("%s has left the network.", caller.site)
         return calls.Empty()
 
-    def _gather(self, site: str, request: calls.PostReplyRequest) -> bytes | int:
+    def _add_chunk(self, site: str, request: calls.PostReplyRequest) -> bytes | int:
         """The whole reply if this chunk completes it, and otherwise the number of bytes so far."""
         chunk = request.chunk
         with self._uploading:

@@ -1,9 +1,10 @@
-"""The gRPC listeners, which hand each call to `Handlers` or to the `Registrar`."""
+"""The gRPC listeners, which hand each call to `Handlers` or to the `CertificateIssuer`."""
 
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import grpc
@@ -11,7 +12,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc  # type: ignore[i
 
 from mhdc_coordinator import errors
 from mhdc_coordinator.server.handlers import Caller, Handlers
-from mhdc_coordinator.state.enrolment import Registrar
+from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_core.errors import FederationError
 from mhdc_net.channels import SERVER_OPTIONS, server_credentials
 from mhdc_net.protocol import AGENT_HEADER, PROTOCOL_HEADER
@@ -23,6 +24,7 @@ _log = logging.getLogger(__name__)
 _MOST_CALLS = 4096
 # Anyone can reach the enrolment port, so it gets little.
 _MOST_ENROLMENTS, _ENROLMENT_BYTES = 64, 1 << 14
+_Method = Callable[[Any, grpc.ServicerContext], object]
 _STATUS = {
     errors.NotAdmittedError: grpc.StatusCode.UNAUTHENTICATED,
     errors.ProtocolError: grpc.StatusCode.FAILED_PRECONDITION,
@@ -32,7 +34,7 @@ _STATUS = {
 
 
 @contextmanager
-def _answering(context: grpc.ServicerContext) -> Iterator[None]:
+def _errors_as_status(context: grpc.ServicerContext) -> Iterator[None]:
     try:
         yield
     except FederationError as error:
@@ -54,45 +56,25 @@ def _certificate(context: grpc.ServicerContext) -> Any:
     return next(iter(properties.get("x509_pem_cert", ())), None)
 
 
-class _Coordinator:
-    def __init__(self, handlers: Handlers) -> None:
-        self._handlers = handlers
-        self.NextTask = self._guarded(handlers.next_task)
-        self.ReadTask = self._guarded(handlers.read_task)
-        self.PostReply = self._guarded(handlers.post_reply)
-        self.Defer = self._guarded(handlers.defer)
-        self.Attend = self._guarded(handlers.attend)
-        self.Renew = self._guarded(handlers.renew)
-        self.Greet = self._guarded(handlers.greet, seated=False)
-        self.Leave = self._guarded(handlers.leave, seated=False)
+def _guarded(
+    handlers: Handlers, handler: Callable[[Caller, Any], object], *, needs_lease: bool = True
+) -> _Method:
+    """The gRPC method for a handler. It first checks the caller's certificate, protocol and lease."""
 
-    def _guarded(
-        self, handler: Callable[[Caller, Any], object], *, seated: bool = True
-    ) -> Callable[[Any, grpc.ServicerContext], object]:
-        def method(request: Any, context: grpc.ServicerContext) -> object:
-            def on_end(callback: Callable[[], None]) -> None:
-                if not context.add_callback(callback):
-                    callback()
+    def method(request: Any, context: grpc.ServicerContext) -> object:
+        def on_end(callback: Callable[[], None]) -> None:
+            if not context.add_callback(callback):
+                callback()
 
-            with _answering(context):
-                certificate, agent = _certificate(context), _header(context, AGENT_HEADER) or ""
-                site = self._handlers.identify(certificate)
-                self._handlers.check_protocol(site, _header(context, PROTOCOL_HEADER))
-                if seated:
-                    self._handlers.seats.claim(site, agent)
-                return handler(Caller(site, on_end, agent, certificate), request)
+        with _errors_as_status(context):
+            certificate, agent = _certificate(context), _header(context, AGENT_HEADER) or ""
+            site = handlers.identify(certificate)
+            handlers.check_protocol(site, _header(context, PROTOCOL_HEADER))
+            if needs_lease:
+                handlers.leases.claim(site, agent)
+            return handler(Caller(site, on_end, agent, certificate), request)
 
-        return method
-
-
-class _Enrolment:
-    def __init__(self, registrar: Registrar) -> None:
-        self._registrar = registrar
-
-    def Join(self, request: Any, context: grpc.ServicerContext) -> object:
-        with _answering(context):
-            errors.check_protocol("the joining site", _header(context, PROTOCOL_HEADER))
-            return self._registrar.join(request)
+    return method
 
 
 class _Health:
@@ -104,12 +86,12 @@ class _Health:
         for name in ("", service):
             self._standard.set(name, health_pb2.HealthCheckResponse.SERVING)
 
-    def __getattr__(self, name: str) -> Callable[[Any, grpc.ServicerContext], object]:
+    def __getattr__(self, name: str) -> _Method:
         """Which calls the service has depends on gRPC's version."""
         standard = getattr(self._standard, name)
 
         def method(request: Any, context: grpc.ServicerContext) -> object:
-            with _answering(context):
+            with _errors_as_status(context):
                 self._admit(_certificate(context))
             return standard(request, context)
 
@@ -119,19 +101,35 @@ class _Health:
 @contextmanager
 def serve(handlers: Handlers, address: str) -> Iterator[int]:
     """Serve agents at HOST:PORT for the length of the block. Yields the port, which is a free one for 0."""
+    methods = SimpleNamespace(
+        NextTask=_guarded(handlers, handlers.next_task),
+        ReadTask=_guarded(handlers, handlers.read_task),
+        PostReply=_guarded(handlers, handlers.post_reply),
+        Defer=_guarded(handlers, handlers.defer),
+        Attend=_guarded(handlers, handlers.attend),
+        Renew=_guarded(handlers, handlers.renew),
+        Greet=_guarded(handlers, handlers.greet, needs_lease=False),
+        Leave=_guarded(handlers, handlers.leave, needs_lease=False),
+    )
     with _server(_MOST_CALLS, []) as server:
-        services.add_CoordinatorServicer_to_server(_Coordinator(handlers), server)  # type: ignore[no-untyped-call]
+        services.add_CoordinatorServicer_to_server(methods, server)  # type: ignore[no-untyped-call]
         health_pb2_grpc.add_HealthServicer_to_server(_Health("mhdc.Coordinator", handlers.identify), server)
-        yield _start(server, address, server_credentials(handlers.registrar.own_credentials, mutual=True))
+        yield _start(server, address, server_credentials(handlers.issuer.own_credentials, mutual=True))
 
 
 @contextmanager
-def serve_enrolment(registrar: Registrar, address: str) -> Iterator[int]:
+def serve_enrolment(issuer: CertificateIssuer, address: str) -> Iterator[int]:
     """Likewise for sites that bring a token and have no certificate yet."""
+
+    def join(request: Any, context: grpc.ServicerContext) -> object:
+        with _errors_as_status(context):
+            errors.check_protocol("the joining site", _header(context, PROTOCOL_HEADER))
+            return issuer.join(request)
+
     with _server(_MOST_ENROLMENTS, [("grpc.max_receive_message_length", _ENROLMENT_BYTES)]) as server:
-        services.add_EnrolmentServicer_to_server(_Enrolment(registrar), server)  # type: ignore[no-untyped-call]
+        services.add_EnrolmentServicer_to_server(SimpleNamespace(Join=join), server)  # type: ignore[no-untyped-call]
         health_pb2_grpc.add_HealthServicer_to_server(_Health("mhdc.Enrolment", lambda _: None), server)
-        yield _start(server, address, server_credentials(registrar.own_credentials, mutual=False))
+        yield _start(server, address, server_credentials(issuer.own_credentials, mutual=False))
 
 
 @contextmanager

@@ -16,8 +16,8 @@ T = TypeVar("T")
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"mhdc")
 # SQLite cannot signal another process's commit, so one thread looks for them this often:
-# keenly for a while after the last one, since rounds follow each other closely.
-_KEEN_GLANCE, _IDLE_GLANCE, _KEEN_SECONDS = 0.005, 0.05, 5.0
+# fast for a while after the last one, since rounds follow each other closely.
+_FAST_POLL, _IDLE_POLL, _FAST_SECONDS = 0.005, 0.05, 5.0
 
 _SCHEMA = (
     """CREATE TABLE sites (
@@ -112,7 +112,7 @@ class Database:
             self._connection.execute("BEGIN IMMEDIATE")
             yield self._connection
 
-    def wait(self, topic: Hashable, look: Callable[[], T], seconds: float) -> T:
+    def wait(self, topic: Hashable, poll: Callable[[], T], seconds: float) -> T:
         """Return `look()` once it is true, or after `seconds`.
 
         It is called again whenever `topic` is announced, and whenever another process writes.
@@ -122,7 +122,7 @@ class Database:
         with self._lock:
             self._waiters[changed] = topic
         try:
-            while not (found := look()) and changed.wait(deadline - time.monotonic()):
+            while not (found := poll()) and changed.wait(deadline - time.monotonic()):
                 changed.clear()
             return found
         finally:
@@ -160,8 +160,8 @@ class Database:
         self.query("PRAGMA journal_mode = WAL")
 
     def _watch(self) -> None:
-        known, keen_until = None, 0.0
-        while not self._closing.wait(_KEEN_GLANCE if time.monotonic() < keen_until else _IDLE_GLANCE):
+        known, fast_until = None, 0.0
+        while not self._closing.wait(_FAST_POLL if time.monotonic() < fast_until else _IDLE_POLL):
             try:
                 version = self.query("PRAGMA data_version")
             except FederationError:
@@ -169,10 +169,10 @@ class Database:
                 version = None
             if version != known:
                 known = version
-                # Agents' signs of life are commits too, and must not keep an idle process keen.
+                # Agents' signs of life are commits too, and must not keep an idle process polling fast.
                 with suppress(FederationError):
                     if self.query("SELECT 1 FROM runs WHERE closed IS NULL LIMIT 1"):
-                        keen_until = time.monotonic() + _KEEN_SECONDS
+                        fast_until = time.monotonic() + _FAST_SECONDS
                 self.announce(None)
 
     @contextmanager

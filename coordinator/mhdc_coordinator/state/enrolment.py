@@ -6,6 +6,8 @@ import secrets
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from cryptography import x509
@@ -15,10 +17,10 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from mhdc_coordinator.errors import NotAdmittedError, ProtocolError
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.roster import admit, set_standing
+from mhdc_coordinator.state.roster import admit, set_status
 from mhdc_core.errors import InputError
 from mhdc_net.certificates import Authority, Credentials, fingerprint, new_key
-from mhdc_net.protocol import SKEW_SECONDS, moment
+from mhdc_net.protocol import SKEW_SECONDS, format_time
 from mhdc_net.stubs import coordinator_pb2 as calls
 
 _log = logging.getLogger(__name__)
@@ -26,39 +28,37 @@ _log = logging.getLogger(__name__)
 _ASK_AGAIN = "Ask the analyst for a new one."
 
 
-class Registrar:
+@dataclass
+class CertificateIssuer:
     """`hosts` are the names that sites dial, and `lifetime` that of each certificate issued."""
 
-    def __init__(
-        self, database: Database, authority: Authority, hosts: Sequence[str], lifetime: timedelta
-    ) -> None:
-        self._database = database
-        self._authority = authority
-        self._hosts = hosts
-        self._lifetime = lifetime
+    database: Database
+    authority: Authority
+    hosts: Sequence[str]
+    lifetime: timedelta
+
+    def __post_init__(self) -> None:
         self._own: Credentials | None = None
         self._renewing = threading.Lock()
 
     def own_credentials(self) -> Credentials:
         """The coordinator's, renewed when due. Their key never leaves memory."""
         with self._renewing:
-            if self._own is None or (self._own.renewal_due and self._authority.expiry > datetime.now(UTC)):
+            if self._own is None or (self._own.renewal_due and self.authority.expiry > datetime.now(UTC)):
                 key = new_key()
-                certificate = self._authority.certify_coordinator(
-                    self._hosts, key.public_key(), self._lifetime
-                )
-                self._own = self._authority.credentials(certificate, key)
+                certificate = self.authority.certify_coordinator(self.hosts, key.public_key(), self.lifetime)
+                self._own = self.authority.credentials(certificate, key)
             return self._own
 
     def invite(self, site: str, lifetime: timedelta) -> bytes:
         """A secret that enrols `site` once. It voids any earlier one, and only its digest is kept."""
         secret, now = secrets.token_bytes(20), time.time()
-        with self._database.transaction() as connection:
-            if self._database.query("SELECT 1 FROM certificates WHERE site = ? AND expires > ?", site, now):
+        with self.database.transaction() as connection:
+            if self.database.query("SELECT 1 FROM certificates WHERE site = ? AND expires > ?", site, now):
                 raise InputError(
                     f"{site} is enrolled already. To enrol it again, run `mhdc coordinator revoke` first."
                 )
-            set_standing(connection, site, "invited")
+            set_status(connection, site, "invited")
             connection.execute("DELETE FROM certificates WHERE site = ?", (site,))
             connection.execute(
                 "INSERT OR REPLACE INTO invitations VALUES (?, ?, ?, NULL)",
@@ -70,8 +70,8 @@ class Registrar:
         """The key that used a token may use it again, since the first answer may have been lost."""
         key, now = _requested_key(request.signing_request), time.time()
         holder = hashlib.sha256(key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)).digest()
-        with self._database.transaction() as connection:
-            found = self._database.query(
+        with self.database.transaction() as connection:
+            found = self.database.query(
                 "SELECT site, expires, used_by FROM invitations WHERE digest = ?",
                 hashlib.sha256(request.secret).digest(),
             )
@@ -84,25 +84,27 @@ class Registrar:
                     "If it was not used by you, say so."
                 )
             if expires < now:
-                raise NotAdmittedError(f"The token for {site} expired at {moment(expires)}. {_ASK_AGAIN}")
+                raise NotAdmittedError(
+                    f"The token for {site} expired at {format_time(expires)}. {_ASK_AGAIN}"
+                )
             if not abs(request.time - now) < SKEW_SECONDS:
                 raise ProtocolError(
                     f"{site}'s clock is {abs(request.time - now) / 3600:.1f} hours off the coordinator's, "
-                    f"which says {moment(now)}. Correct the wrong one, then use the same token again."
+                    f"which says {format_time(now)}. Correct the wrong one, then use the same token again."
                 )
-            certificate = self._authority.certify_site(site, key, self._lifetime)
+            certificate = self.authority.certify_site(site, key, self.lifetime)
             connection.execute("UPDATE invitations SET used_by = ? WHERE site = ?", (holder, site))
             admit(connection, site, certificate)
         _log.info("%s has enrolled.", site)
-        return calls.Grant(site=site, certificate=self._authority.with_links(certificate))
+        return calls.Grant(site=site, certificate=self.authority.with_links(certificate))
 
     def renew(self, site: str, presented: bytes) -> calls.Grant:
         old = x509.load_pem_x509_certificate(presented)
         key = old.public_key()
         assert isinstance(key, ec.EllipticCurvePublicKey)
-        new = self._authority.certify_site(site, key, self._lifetime)
-        with self._database.transaction() as connection:
-            if not self._database.query("SELECT 1 FROM certificates WHERE fingerprint = ?", fingerprint(old)):
+        new = self.authority.certify_site(site, key, self.lifetime)
+        with self.database.transaction() as connection:
+            if not self.database.query("SELECT 1 FROM certificates WHERE fingerprint = ?", fingerprint(old)):
                 raise NotAdmittedError("This site's certificate has just been revoked.")
             # The old one stays, in case this answer is lost.
             connection.execute(
@@ -110,17 +112,14 @@ class Registrar:
             )
             admit(connection, site, new)
         _log.info("%s has renewed its certificate, until %s.", site, new.not_valid_after_utc.date())
-        return calls.Grant(site=site, certificate=self._authority.with_links(new))
+        return calls.Grant(site=site, certificate=self.authority.with_links(new))
 
 
 def _requested_key(pem: bytes) -> ec.EllipticCurvePublicKey:
-    try:
+    with suppress(ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
         request = x509.load_pem_x509_csr(pem)
         key = request.public_key()
-        is_p256 = isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, ec.SECP256R1)
-        if is_p256 and request.is_signature_valid:
-            assert isinstance(key, ec.EllipticCurvePublicKey)
+        is_signed = request.is_signature_valid
+        if is_signed and isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, ec.SECP256R1):
             return key
-    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-        pass
     raise NotAdmittedError("The signing request is not one for a P-256 key. Join from an empty folder.")

@@ -1,7 +1,6 @@
 """Locks that end with their process, however it ends. SQLite's own serve on every platform."""
 
 import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from mhdc_coordinator.errors import CoordinatorError
@@ -14,7 +13,7 @@ class Lock:
         self._connection: sqlite3.Connection | None = None
 
     def acquire(self, seconds: float = 0.1) -> bool:
-        """The wait lets another's `is_held` pass."""
+        """Whether it succeeded. It waits `seconds`, since another process's `is_held` takes it briefly."""
         make_folder(self._path.parent)
         if not self._path.exists():
             # Only then: closing a file drops every lock that this process has on it.
@@ -35,10 +34,9 @@ class Lock:
     def is_held(self) -> bool:
         if not self._path.exists():
             return False
-        if (connection := self._attempt("SELECT 1 FROM sqlite_master", 0)) is None:
-            return True
-        with closing(connection):
-            return False
+        if (connection := self._attempt("SELECT 1 FROM sqlite_master", 0)) is not None:
+            connection.close()
+        return connection is None
 
     def _attempt(self, statement: str, seconds: float) -> sqlite3.Connection | None:
         connection = None

@@ -57,7 +57,7 @@ class Queue:
     def await_replies(self, run: str, tasks: Collection[str], seconds: float) -> dict[str, bytes]:
         """The replies to those of `tasks` that have one, waiting up to `seconds` for the first."""
 
-        def look() -> dict[str, bytes]:
+        def poll() -> dict[str, bytes]:
             answered = self._database.query("SELECT id FROM tasks WHERE run = ? AND state = 'answered'", run)
             return {
                 task: payload
@@ -66,7 +66,7 @@ class Queue:
                 for (payload,) in self._database.query("SELECT payload FROM replies WHERE task = ?", task)
             }
 
-        return self._database.wait(("run", run), look, seconds)
+        return self._database.wait(("run", run), poll, seconds)
 
     def discard_reply(self, task: str) -> None:
         """Forget a reply that is of no use, so that its task can be submitted again."""
@@ -87,14 +87,14 @@ class Queue:
         seconds: float,
         abandoned: threading.Event,
         skip: Collection[str],
-        check: Callable[[], None],
+        check: Callable[[], object],
     ) -> str | None:
         """The site's oldest open task, waiting up to `seconds`. To stop early, set `abandoned` and `wake`.
 
-        `check` is called at each look, and ends the wait by raising.
+        `check` is called at each poll, and ends the wait by raising.
         """
 
-        def look() -> list[str | None]:
+        def poll() -> list[str | None]:
             if abandoned.is_set():
                 return [None]
             check()
@@ -103,7 +103,7 @@ class Queue:
             )
             return [task for (task,) in rows if task not in skip]
 
-        return next(iter(self._database.wait(("site", site), look, seconds)), None)
+        return next(iter(self._database.wait(("site", site), poll, seconds)), None)
 
     def defer(self, site: str, task: str, reason: str) -> bool:
         """Note why a task is not answered yet. Returns whether that is news."""

@@ -15,13 +15,13 @@ _TROUBLE_SECONDS = 24 * 3600
 
 @dataclass(frozen=True)
 class Member:
-    """`standing` is "invited", "enrolled", "expired", "revoked" or "left". Times are seconds since 1970.
+    """`status` is "invited", "enrolled", "expired", "revoked" or "left". Times are seconds since 1970.
 
     `expires` belongs to the certificate, or to the token of a site that is only invited. `trouble` is the
     last reason, within a day, for which one of its calls was turned away.
     """
 
-    standing: str
+    status: str
     connected: bool
     last_seen: float | None
     expires: float | None
@@ -37,13 +37,13 @@ class Roster:
         with self._database.transaction() as connection:
             admit(connection, site, certificate)
 
-    def remove(self, site: str, standing: str) -> bool:
+    def remove(self, site: str, status: str) -> bool:
         """Void a site's certificates and its token. Returns whether there is such a site."""
         with self._database.transaction() as connection:
             connection.execute("DELETE FROM certificates WHERE site = ?", (site,))
             connection.execute("DELETE FROM invitations WHERE site = ?", (site,))
             change = "UPDATE sites SET standing = ?, present = 0, trouble = '' WHERE name = ?"
-            return connection.execute(change, (standing, site)).rowcount > 0
+            return connection.execute(change, (status, site)).rowcount > 0
 
     def holder(self, fingerprint: str) -> str | None:
         """The site that a certificate stands for, if it is admitted."""
@@ -63,10 +63,6 @@ class Roster:
             "UPDATE sites SET trouble = ?, troubled = ? WHERE name = ?", trouble, time.time(), site
         )
 
-    def last_seen(self) -> dict[str, float | None]:
-        """Each site's latest sign of life, in seconds since 1970."""
-        return dict(self._database.query("SELECT name, last_seen FROM sites"))
-
     def members(self) -> dict[str, Member]:
         rows = self._database.query(
             "SELECT name, standing, present, last_seen, trouble, troubled, coalesce("
@@ -74,24 +70,24 @@ class Roster:
             "(SELECT expires FROM invitations WHERE site = name)) FROM sites ORDER BY name"
         )
         now, members = time.time(), {}
-        for name, standing, present, seen, trouble, troubled, expires in rows:
+        for name, status, present, seen, trouble, troubled, expires in rows:
             if expires is not None and expires < now:
-                standing = "expired"
-            connected = standing == "enrolled" and bool(present) and now - seen < 3 * ATTEND_SECONDS
+                status = "expired"
+            connected = status == "enrolled" and bool(present) and now - seen < 3 * ATTEND_SECONDS
             recent = trouble if trouble and now - troubled < _TROUBLE_SECONDS else ""
-            members[name] = Member(standing, connected, seen, expires, recent)
+            members[name] = Member(status, connected, seen, expires, recent)
         return members
 
 
-def set_standing(connection: sqlite3.Connection, site: str, standing: str) -> None:
+def set_status(connection: sqlite3.Connection, site: str, status: str) -> None:
     connection.execute(
         "INSERT INTO sites (name, standing) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET standing = ?2",
-        (site, standing),
+        (site, status),
     )
 
 
 def admit(connection: sqlite3.Connection, site: str, certificate: x509.Certificate) -> None:
-    set_standing(connection, site, "enrolled")
+    set_status(connection, site, "enrolled")
     connection.execute(
         "INSERT INTO certificates VALUES (?, ?, ?)",
         (fingerprint(certificate), site, certificate.not_valid_after_utc.timestamp()),

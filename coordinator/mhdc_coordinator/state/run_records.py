@@ -20,7 +20,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Record:
+class RunRecord:
     """`state` is "running", "interrupted", "finished" or "failed"."""
 
     id: str
@@ -34,7 +34,7 @@ class Runs:
         self._database = database
         self._locks = locks
 
-    def take_up(self, study: str, digest: str) -> Run:
+    def resume_or_start(self, study: str, digest: str) -> Run:
         """The latest unfinished run with this digest that nobody is driving, or else a new one."""
         unfinished = "SELECT id FROM runs WHERE digest = ? AND outcome IS NULL ORDER BY opened DESC"
         for (run,) in self._database.query(unfinished, digest):
@@ -45,17 +45,12 @@ class Runs:
                 lock.discard()
         run = secrets.token_hex(8)
         (lock := self._lock(run)).acquire()
-        self._database.query(
-            "INSERT INTO runs (id, opened, study, digest) VALUES (?, ?, ?, ?)",
-            run,
-            time.time(),
-            study,
-            digest,
-        )
+        insert = "INSERT INTO runs (id, opened, study, digest) VALUES (?, ?, ?, ?)"
+        self._database.query(insert, run, time.time(), study, digest)
         return Run(run, False, lock)
 
     def end(self, run: Run, outcome: str) -> None:
-        """From now on the same study starts afresh."""
+        """Record the outcome. The run can no longer be resumed."""
         self._database.query(
             "UPDATE runs SET outcome = ?, closed = ? WHERE id = ?", outcome, time.time(), run.id
         )
@@ -72,10 +67,12 @@ class Runs:
     def note_absent(self, run: Run, absent: dict[str, str]) -> None:
         self._database.query("UPDATE runs SET absent = ? WHERE id = ?", json.dumps(absent), run.id)
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[RunRecord]:
         rows = self._database.query("SELECT id, study, opened, outcome FROM runs ORDER BY opened")
         return [
-            Record(run, study, opened, outcome or ("running" if self._lock(run).is_held() else "interrupted"))
+            RunRecord(
+                run, study, opened, outcome or ("running" if self._lock(run).is_held() else "interrupted")
+            )
             for run, study, opened, outcome in rows
         ]
 

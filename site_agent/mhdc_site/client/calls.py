@@ -2,7 +2,6 @@
 
 import re
 import time
-from collections.abc import Callable
 from typing import Any
 
 import grpc
@@ -10,7 +9,8 @@ import grpc
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import Credentials
 from mhdc_net.channels import open_channel, proxy_for
-from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, moment, plain
+from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, format_time, one_line
+from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub, EnrolmentStub
 
 REJOIN = "ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`"
 FINAL = (
@@ -24,47 +24,43 @@ _CALL_SECONDS = 15
 _PERSIST_SECONDS = 3
 
 
-class TurnedAwayError(FederationError):
-    """The coordinator was reached, and said no."""
-
-
 def headers() -> tuple[tuple[str, str], ...]:
     return ((PROTOCOL_HEADER, str(PROTOCOL)),)
 
 
-def call_once(
-    address: str, credentials: Credentials, site: str, method: Callable[[Any], Any], request: object
-) -> Any:
-    """`method` picks the call from a channel."""
+def call_once(address: str, credentials: Credentials, site: str, name: str, request: object) -> Any:
+    """Make the call `name` on a new channel. A site with no certificate calls the enrolment service."""
+    stub: Any = CoordinatorStub if credentials.certificate else EnrolmentStub
     until = time.monotonic() + _PERSIST_SECONDS
     with open_channel(address, credentials, direct=False) as channel:
         while True:
             try:
-                return method(channel)(request, metadata=headers(), timeout=_CALL_SECONDS)
+                return getattr(stub(channel), name)(request, metadata=headers(), timeout=_CALL_SECONDS)
             except grpc.RpcError as error:
                 if error.code() in FINAL:
-                    raise turned_away(address, site, error) from None
+                    raise rejection(address, site, error) from None
                 if time.monotonic() > until:
                     raise unreachable(address, error, direct=False) from None
             time.sleep(0.1)
 
 
-def turned_away(address: str, site: str, error: grpc.RpcError) -> TurnedAwayError:
-    reason = plain(str(error.details()))
+def rejection(address: str, site: str, error: grpc.RpcError) -> FederationError:
+    reason = one_line(str(error.details()))
     if error.code() is grpc.StatusCode.UNIMPLEMENTED:
         reason = (
             "It does not know this call. Check the port, and that both ends have the same version of mhdc."
         )
-    return TurnedAwayError(f"The coordinator at {address} turned {site} away. {reason}")
+    return FederationError(f"The coordinator at {address} turned {site} away. {reason}")
 
 
 def unreachable(address: str, error: grpc.RpcError, *, direct: bool) -> FederationError:
-    details = plain(str(error.details()).rpartition("last error: ")[2], 300)
+    """gRPC has one code for every failure to connect, so the advice goes by its own text."""
+    details = one_line(str(error.details()).rpartition("last error: ")[2], 300)
     details = re.sub(r"^[A-Z_]+: (ipv[46]:\S+ )?", "", details)
     lowered, proxy = details.lower(), None if direct else proxy_for(address)
     if "not yet valid" in lowered or "has expired" in lowered:
         advice = (
-            f"Its certificate is not valid by this computer's clock, which says {moment(time.time())}. "
+            f"Its certificate is not valid by this computer's clock, which says {format_time(time.time())}. "
             "Correct the clock, or if it is right, tell the analyst."
         )
     elif any(sign in lowered for sign in ("certificate", "hostname", "peer name")):

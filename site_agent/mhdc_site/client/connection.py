@@ -14,7 +14,7 @@ import grpc
 from mhdc_core.errors import Error, FederationError
 from mhdc_net.certificates import Credentials
 from mhdc_net.channels import open_channel
-from mhdc_net.protocol import AGENT_HEADER, ATTEND_SECONDS, CHUNK_BYTES, POLL_SECONDS, check_size, plain
+from mhdc_net.protocol import AGENT_HEADER, ATTEND_SECONDS, CHUNK_BYTES, POLL_SECONDS, check_size, one_line
 from mhdc_net.stubs import coordinator_pb2 as wire
 from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub
 from mhdc_site.client import calls
@@ -49,7 +49,7 @@ class Delivery:
 class Connection:
     """A connection to the coordinator at HOST:PORT. `direct` ignores any proxy in the environment.
 
-    With `keep`, which stores a certificate, the link renews its own when that is due.
+    With `keep`, which stores a certificate, it renews its own when that is due.
     """
 
     def __init__(
@@ -70,7 +70,7 @@ class Connection:
         self._headers = (*calls.headers(), (AGENT_HEADER, secrets.token_hex(8)))
         self._closed = threading.Event()
         self._cause: Error | None = None
-        self._complained: float | None = None
+        self._warned_at: float | None = None
         self._renew_from = 0.0
         self._redialling = threading.RLock()
         self._channel = open_channel(address, credentials, direct=direct)
@@ -82,7 +82,7 @@ class Connection:
             self._channel.close()
 
     def attend(self) -> None:
-        """Show that the agent lives, until the link closes. On its own thread, long work is not silence."""
+        """Show that the agent lives, until the connection closes. It has a thread of its own."""
         try:
             while True:
                 self._renew_if_due()
@@ -99,10 +99,10 @@ class Connection:
         return Delivery(response.task_id, payload, tuple(response.closed_runs))
 
     def read_task(self, task_id: str) -> bytes:
-        return self._complete(task_id, self._read(task_id, 0))
+        return self._complete(task_id, self._call("ReadTask", wire.ReadTaskRequest(task_id=task_id)))
 
     def defer(self, task_id: str, reason: str) -> None:
-        self._call("Defer", wire.DeferRequest(task_id=task_id, reason=plain(reason)))
+        self._call("Defer", wire.DeferRequest(task_id=task_id, reason=one_line(reason)))
 
     def post_reply(self, task_id: str, payload: bytes) -> None:
         """Return once the coordinator has the reply on its disk."""
@@ -136,54 +136,52 @@ class Connection:
                 self._channel = open_channel(self._address, self._credentials, direct=self._direct)
                 stale.close()
 
-    def _read(self, task_id: str, offset: int) -> Any:
-        return self._call("ReadTask", wire.ReadTaskRequest(task_id=task_id, offset=offset))
-
     def _complete(self, task_id: str, first: wire.Chunk) -> bytes:
         check_size(first.total)
         payload = bytearray(first.data)
         while len(payload) < first.total:
-            if not (data := self._read(task_id, len(payload)).data):
+            rest = wire.ReadTaskRequest(task_id=task_id, offset=len(payload))
+            if not (data := self._call("ReadTask", rest).data):
                 raise TaskGoneError(f"The coordinator sent {self.site} only part of a task.")
             payload += data
         return bytes(payload)
 
     def _call(self, name: str, request: object, seconds: float = _CALL_SECONDS) -> Any:
-        pause, patient = _FIRST_PAUSE, False
+        pause, wait_ready = _FIRST_PAUSE, False
         while not self._closed.is_set():
             channel = self._channel
             try:
                 method = getattr(CoordinatorStub(channel), name)  # type: ignore[no-untyped-call]
                 # Once a failure has given its reason, gRPC can do the waiting, which costs less.
-                response = method(request, metadata=self._headers, timeout=seconds, wait_for_ready=patient)
+                response = method(request, metadata=self._headers, timeout=seconds, wait_for_ready=wait_ready)
             except grpc.RpcError as error:
                 if channel is self._channel and not self._closed.is_set():
-                    self._take_failure(error, channel)
-                    patient = error.code() is grpc.StatusCode.UNAVAILABLE
+                    self._handle_failure(error, channel)
+                    wait_ready = error.code() is grpc.StatusCode.UNAVAILABLE
             except ValueError:
                 # As a closed channel raises.
                 if channel is self._channel and not self._closed.is_set():
                     raise
             else:
-                if self._complained is not None:
-                    self._complained = None
+                if self._warned_at is not None:
+                    self._warned_at = None
                     _log.info("The coordinator can be reached again.")
                 return response
             self._closed.wait(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
         raise self._cause or ConnectionClosedError(f"{self.site}'s agent was stopped.")
 
-    def _take_failure(self, error: grpc.RpcError, channel: grpc.Channel) -> None:
+    def _handle_failure(self, error: grpc.RpcError, channel: grpc.Channel) -> None:
         """Raise unless the call is worth repeating."""
         if error.code() is grpc.StatusCode.NOT_FOUND:
-            raise TaskGoneError(plain(str(error.details()))) from None
+            raise TaskGoneError(one_line(str(error.details()))) from None
         if error.code() in calls.FINAL:
-            raise calls.turned_away(self._address, self.site, error) from None
+            raise calls.rejection(self._address, self.site, error) from None
         # To gRPC, a certificate that has just expired looks like any broken link.
         self._credentials.check(self.site, calls.REJOIN)
         if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
             self._redial(channel)
-        elif self._complained is None or time.monotonic() - self._complained > _REMINDER_SECONDS:
-            self._complained = time.monotonic()
+        elif self._warned_at is None or time.monotonic() - self._warned_at > _REMINDER_SECONDS:
+            self._warned_at = time.monotonic()
             problem = calls.unreachable(self._address, error, direct=self._direct)
             _log.warning("%s The agent will keep trying.", problem)

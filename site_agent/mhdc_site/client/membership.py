@@ -4,7 +4,6 @@ import os
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -16,18 +15,17 @@ from mhdc_core.errors import Error, FederationError, InputError
 from mhdc_core.study.toml_text import require_utf8
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
-from mhdc_net.files import make_folder, read_file, write_private, writing
-from mhdc_net.protocol import moment, plain
+from mhdc_net.files import make_folder, read_file, state_folder, write_private, writing
+from mhdc_net.protocol import format_time, one_line
 from mhdc_net.stubs import coordinator_pb2 as calls
-from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub, EnrolmentStub
 from mhdc_net.tokens import Token
 from mhdc_site.client.calls import REJOIN, call_once
-from mhdc_site.state import SETTINGS, Settings, load_settings, readdress, site_folder, write_settings
+from mhdc_site.state import SETTINGS, Settings, load_settings, update_address, write_settings
 
 
 def join(given: Path | None, text: str, data: Path) -> Settings:
-    """What can be checked here is, before the token is spent. A join that fails can be repeated."""
-    token, folder = Token.decode(text), site_folder(given)
+    """Enrol with a token. The local checks come before it is spent, and a failed join can be repeated."""
+    token, folder = Token.decode(text), state_folder(given, "site")
     if os.path.lexists(folder / pki.CERTIFICATE):
         raise InputError(
             f"A site has already joined from {folder}, and its key is never overwritten. "
@@ -51,7 +49,8 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
     if not root.not_valid_before_utc.timestamp() <= time.time() <= root.not_valid_after_utc.timestamp():
         raise FederationError(
             f"The token's certificate is valid from {root.not_valid_before_utc:%F %R} UTC, and this "
-            f"computer's clock says {moment(time.time())}. Correct the clock, then use the same token again."
+            f"computer's clock says {format_time(time.time())}. "
+            "Correct the clock, then use the same token again."
         )
 
     make_folder(folder)
@@ -60,11 +59,11 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
     request = calls.JoinRequest(
         secret=token.secret, signing_request=pki.signing_request(key), time=time.time()
     )
-    grant = call_once(token.enrolment, anonymous, "this site", lambda c: EnrolmentStub(c).Join, request)  # type: ignore[no-untyped-call]
-    name = plain(grant.site)
+    grant = call_once(token.enrolment, anonymous, "this site", "Join", request)
+    name = one_line(grant.site)
     replace(anonymous, certificate=grant.certificate, key=pki.key_pem(key)).check(name, "join again")
     if returning:
-        readdress(folder, name, token.address)
+        update_address(folder, name, token.address)
     else:
         write_settings(folder, name, token.address, file, columns)
     write_private(folder / pki.AUTHORITY, anonymous.authority, replace=True)
@@ -99,8 +98,10 @@ def keep_certificate(settings: Settings, certificate: bytes) -> None:
 
 def greet(settings: Settings) -> tuple[str, float]:
     """The name by which the coordinator knows this site, and how many seconds this clock is ahead of its."""
-    greeting = _call(settings, own_credentials(settings), "Greet")
-    return plain(greeting.site), time.time() - greeting.time
+    greeting = call_once(
+        settings.coordinator, own_credentials(settings), settings.name, "Greet", calls.Empty()
+    )
+    return one_line(greeting.site), time.time() - greeting.time
 
 
 def leave(settings: Settings) -> Error | None:
@@ -114,7 +115,7 @@ def leave(settings: Settings) -> Error | None:
             for name in (pki.KEY, pki.AUTHORITY, pki.CERTIFICATE):
                 with writing(settings.folder / name):
                     (settings.folder / name).unlink(missing_ok=True)
-        _call(settings, credentials, "Leave")
+        call_once(settings.coordinator, credentials, settings.name, "Leave", calls.Empty())
     except Error as error:
         if is_member(settings):
             raise
@@ -122,15 +123,8 @@ def leave(settings: Settings) -> Error | None:
     return None
 
 
-def _call(settings: Settings, credentials: Credentials, name: str) -> Any:
-    def method(channel: object) -> Any:
-        return getattr(CoordinatorStub(channel), name)  # type: ignore[no-untyped-call]
-
-    return call_once(settings.coordinator, credentials, settings.name, method, calls.Empty())
-
-
 def _own_key(path: Path) -> ec.EllipticCurvePrivateKey:
-    """On the disk before it is used, so that a join whose answer is lost is known again by its key."""
+    """The site's key. It is stored before use, so that a join whose answer was lost can be repeated."""
     if not os.path.lexists(path):
         write_private(path, pki.key_pem(pki.new_key()))
     try:

@@ -1,4 +1,4 @@
-"""How many numbers an answer gives away."""
+"""Counting the numbers that an answer releases, for the budget."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ _LABELS = frozenset(("index", "blocks", "gaps", "model", "probabilities", "indic
 def released_counts(answers: Iterable[Answer]) -> dict[bytes, int]:
     """The count of non-zero numbers in each array, and in each answer's single numbers, by their digest.
 
-    An array that comes again is the same parcel, and a symmetric matrix counts once. Equal values at
+    An array that comes again has the same digest, and a symmetric matrix counts once. Equal values at
     different places of an array do count, or any number of questions about counts would be free.
     """
     found = {}

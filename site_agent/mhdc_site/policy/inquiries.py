@@ -13,9 +13,9 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
-from mhdc_site.policy.gate import Gate
+from mhdc_site.policy.release_control import ReleaseControl
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.run_session import MANUAL, NEAR, measure, near_duplicate
+from mhdc_site.policy.run_session import MANUAL, NEAR, FirstRequest, measure_scope, near_duplicate
 from mhdc_site.site_data import SiteData
 
 # A verdict is free, and is a yes or no about the data. Enough of them would add up to a count.
@@ -30,11 +30,11 @@ def make_offer(table: Table, policy: Policy) -> Offer:
 
 
 def _months(cells: Cells, names: list[str], least: int) -> tuple[str, str]:
-    """By the first clock among the columns. The outermost rows are passed over: a date can name a person."""
+    """The first and last month, without the `least` − 1 outermost rows: a date can name a person."""
     folded = {name.casefold(): name for name in names}
     parts = tuple(folded[part] for part in ("year", "month", "day") if part in folded)
-    clocks = [parts] * (len(parts) == 3) + [(name,) for name in names if name not in cells.index]
-    for clock in clocks:
+    single = [(name,) for name in names if name not in cells.index]
+    for clock in [parts, *single] if len(parts) == 3 else single:
         with suppress(InputError):
             seconds = read_stamps(cells, clock).seconds
             seconds = np.sort(seconds[~np.isnan(seconds)])
@@ -43,40 +43,38 @@ def _months(cells: Cells, names: list[str], least: int) -> tuple[str, str]:
     return "", ""
 
 
-def opening_of(site: str, task: Task) -> m.ListColumns | m.DescribeTarget | m.DescribeSource:
-    match task.requests:
-        case (m.ListColumns() | m.DescribeTarget() | m.DescribeSource() as request,):
-            return request
+def first_request(site: str, task: Task) -> FirstRequest:
+    if len(task.requests) == 1 and isinstance(task.requests[0], FirstRequest):
+        return task.requests[0]
     raise FederationError(
         f"{site} was asked to check a study, but was not sent one. Upgrade mhdc at both ends."
     )
 
 
-def judge(gate: Gate, data: SiteData, policy: Policy, task: Task) -> Verdict:
-    """The guards that a study's first request meets. Its answer is worked out, and thrown away."""
-    request = opening_of(gate.site, task)
-    with malformed_requests_reported(gate.site):
+def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, task: Task) -> Verdict:
+    """What the policy would do with a study's first request. The answer is computed but not sent."""
+    request = first_request(control.site, task)
+    with malformed_requests_reported(control.site):
         check_plan(request)
     plan = replace(request.plan, all_covariates=False)
-    if refusal := policy.objection(plan, task.as_target, data.table()):
+    if refusal := policy.refusal(plan, task.as_target, data.table()):
         return Verdict(REFUSED, refusal.rule, refusal.reason)
     if policy.manual_approval:
         return Verdict(HELD, "manual_approval", MANUAL)
-    if gate.previews_today() >= DAILY_PREVIEWS:
+    if control.previews_today() >= DAILY_PREVIEWS:
         return Verdict(REFUSED, "previews", f"it checks {DAILY_PREVIEWS} studies a day; try again tomorrow")
-    scope = measure(data, policy, plan, task.as_target)
-    if near_duplicate(gate, data.table(), scope, policy.min_count):
+    scope = measure_scope(data, policy, plan, task.as_target)
+    if near_duplicate(control, data.table(), scope, policy.min_count):
         return Verdict(HELD, "near_duplicate", NEAR)
     if scope.selection.used.sum() < policy.min_count:
         return Verdict(REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows")
     if not isinstance(request, m.ListColumns):
         answer = data.open(task.as_target).answer(request)
-        refusal = answer if isinstance(answer, m.Refusal) else gate.unaffordable(answer, scope, policy)
+        refusal = answer if isinstance(answer, m.Refusal) else control.budget_refusal(answer, scope, policy)
         if refusal:
             return Verdict(REFUSED, refusal.rule, refusal.reason)
     if request.plan.all_covariates:
         return Verdict(ALLOWED)
-    study, total = scope.limits(policy)
-    left = max(min(study, total - gate.spent()), 0)
+    left = control.budget_left(scope, policy)
     # To its first digit, since the exact figure is a count of rows.
     return Verdict(ALLOWED, budget_left=left - left % 10 ** (len(str(left)) - 1))

@@ -48,13 +48,13 @@ _APPROVAL = "CAST(id AS TEXT) AS id, time, recipient, study, reason, asked, woul
 _AS_JSON = ("asked", "contents", "would_leave")
 
 
-class Unrecorded(FederationError):
+class AuditLogError(FederationError):
     """The audit log cannot be written, so nothing may be sent."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Numbers in a reply that are new to its `run`, and new `ever`; and those that had left before it."""
+    """Counts of a reply's numbers that are new to its `run` and new to the site, and of those sent before."""
 
     run: int
     ever: int
@@ -88,17 +88,14 @@ class LedgerTransaction:
             [json.dumps(value) if name in _AS_JSON else value for name, value in values.items()],
         )
 
-    def spent(self) -> int:
-        return int(self.value("SELECT total(charged) FROM releases"))
-
     def cost(self, run: str | None, released_counts: Mapping[bytes, int]) -> Cost:
         new_to_run = new = 0
         for digest, count in released_counts.items():
             here = self.value("SELECT max(run IS ?) FROM parcels WHERE digest = ?", run, digest)
-            new_to_run += count * (not here)
-            new += count * (here is None)
+            new_to_run += 0 if here else count
+            new += count if here is None else 0
         before = int(self.value("SELECT total(numbers) FROM releases WHERE run = ?", run))
-        return Cost(new_to_run, new, before, self.spent())
+        return Cost(new_to_run, new, before, int(self.value("SELECT total(charged) FROM releases")))
 
 
 class Ledger:
@@ -108,18 +105,23 @@ class Ledger:
         self.path = state / FILE
         if not self.path.exists():
             self._create()
-        with self.reading() as book:
-            kind, version = book.value("PRAGMA application_id"), book.value("PRAGMA user_version")
+        with self.transaction() as transaction:
+            kind, version = (
+                transaction.value("PRAGMA application_id"),
+                transaction.value("PRAGMA user_version"),
+            )
             if kind == _APPLICATION and version > FORMAT:
                 raise InputError(
                     f"{self.path} has format {version}, which is newer than this mhdc reads ({FORMAT}). "
                     "Upgrade mhdc."
                 )
-            if (kind, version) != (_APPLICATION, FORMAT) or book.value("PRAGMA quick_check(1)") != "ok":
+            if (kind, version) != (_APPLICATION, FORMAT) or transaction.value(
+                "PRAGMA quick_check(1)"
+            ) != "ok":
                 raise InputError(self._damaged())
 
     def _create(self) -> None:
-        """Whole or not at all, so that an empty file is damage and never a fresh budget."""
+        """Create the file atomically, so that an empty one always means damage and never a fresh budget."""
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             handle, name = tempfile.mkstemp(prefix=f".{FILE}-", dir=self.path.parent)
@@ -140,55 +142,50 @@ class Ledger:
             "Restore it from a backup. Moving it away starts a new log, and forgets the budget spent."
         )
 
-    def _unusable(self, error: Exception) -> Unrecorded:
+    def _unusable(self, error: Exception) -> AuditLogError:
         if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-            return Unrecorded(self._damaged())
-        return Unrecorded(
+            return AuditLogError(self._damaged())
+        return AuditLogError(
             f"The audit log {self.path} cannot be written ({error}), so nothing is sent. "
             "Free some space on its disk, and check that this user may write to it and its folder."
         )
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[LedgerTransaction]:
+    def transaction(self, *, writes: bool = False) -> Iterator[LedgerTransaction]:
+        """What it `writes` is on disk when the block ends, or else it raises and nothing has changed."""
         try:
             address = f"{self.path.absolute().as_uri()}?mode=rw"
             with closing(sqlite3.connect(address, timeout=30, isolation_level=None, uri=True)) as connection:
-                if begin != "BEGIN":
+                if writes:
                     # As safe as deleting the journal each time, without waiting on the folder too.
                     connection.execute("PRAGMA journal_mode = PERSIST")
                     connection.execute("PRAGMA synchronous = FULL")
-                connection.execute(begin)
+                connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
                 yield LedgerTransaction(connection)
                 connection.execute("COMMIT")
         except sqlite3.Error as error:
             raise self._unusable(error) from None
 
-    @contextmanager
-    def reading(self) -> Iterator[LedgerTransaction]:
-        with self._transaction("BEGIN") as book:
-            yield book
+    def value(self, query: str, *values: object) -> Any:
+        with self.transaction() as transaction:
+            return transaction.value(query, *values)
 
-    @contextmanager
-    def writing(self) -> Iterator[LedgerTransaction]:
-        """On the disk by the end of the block, or else `Unrecorded` is raised and nothing has changed."""
-        with self._transaction("BEGIN IMMEDIATE") as book:
-            yield book
+    def rows(self, query: str) -> list[dict[str, Any]]:
+        with self.transaction() as transaction:
+            return transaction.rows(query)
 
     def entries(self) -> list[dict[str, Any]]:
         """The audit log, oldest first."""
-        with self.reading() as book:
-            return book.rows(f"SELECT {_ENTRY} FROM releases ORDER BY entry")
+        return self.rows(f"SELECT {_ENTRY} FROM releases ORDER BY entry")
 
     def sent(self, entry: int) -> bytes:
-        with self.reading() as book:
-            reply: bytes | None = book.value("SELECT reply FROM releases WHERE entry = ?", str(entry))
+        reply: bytes | None = self.value("SELECT reply FROM releases WHERE entry = ?", str(entry))
         if reply is None:
             raise InputError(f"The audit log has no entry {entry}. `mhdc site audit` lists them.")
         return reply
 
     def approvals(self) -> list[dict[str, Any]]:
-        with self.reading() as book:
-            return book.rows(f"SELECT {_APPROVAL} FROM approvals ORDER BY approvals.id")
+        return self.rows(f"SELECT {_APPROVAL} FROM approvals ORDER BY approvals.id")
 
     def pending(self) -> list[dict[str, Any]]:
         return [each for each in self.approvals() if each["decision"] == "pending"]
@@ -196,14 +193,16 @@ class Ledger:
     def decide(self, approval: str, approved: bool) -> dict[str, Any]:
         """An approval can be withdrawn, which stops the rest of its study. A rejection is final."""
         decision = "approved" if approved else "rejected"
-        with self.writing() as book:
-            found = book.rows(f"SELECT {_APPROVAL} FROM approvals WHERE CAST(id AS TEXT) = ?", approval)
+        with self.transaction(writes=True) as transaction:
+            found = transaction.rows(
+                f"SELECT {_APPROVAL} FROM approvals WHERE CAST(id AS TEXT) = ?", approval
+            )
             if not found:
                 raise InputError(f"No study has the ID {excerpt(approval)}. `mhdc site pending` lists them.")
             if approved and found[0]["decision"] == "rejected":
                 raise InputError(f"{approval} was rejected. Ask the analyst to start the study afresh.")
             if found[0]["decision"] != decision:
-                book.rows(
+                transaction.rows(
                     "UPDATE approvals SET decision = ?, decided = ? WHERE id = ?", decision, now(), approval
                 )
         return found[0]

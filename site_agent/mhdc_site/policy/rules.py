@@ -50,8 +50,8 @@ class Policy:
         fits = [each for each in (*table.headers(), *renames, *renames.values()) if loose_name(each) == key]
         return len(fits) == 1 and self.allows(fits[0])
 
-    def objection(self, plan: Plan, as_target: bool, table: Table) -> Refusal | None:
-        """It does not depend on the rows, and does not even tell whether the site has a barred column."""
+    def refusal(self, plan: Plan, as_target: bool, table: Table) -> Refusal | None:
+        """Why the plan is refused, if it is. That reveals no row, nor whether a barred column exists."""
         names = columns_used(at_site(plan, table), as_target)
         if barred := [excerpt(n) for n in names if not self.allows(n) and not self._means_allowed(n, table)]:
             return Refusal("columns", f"its policy does not offer {listing(barred, 5)}")

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import nodes
@@ -14,29 +13,30 @@ from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import excerpt
-from mhdc_site.policy.gate import Gate, Held, Scope, Ticket
+from mhdc_site.policy.release_control import ApprovalPendingError, ReleaseControl, StudyScope, TaskRecord
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, same_filter, select, without_tuning
-from mhdc_site.policy.wording import describe_plan, foresee
+from mhdc_site.policy.wording import describe_plan, expected_releases
 from mhdc_site.site_data import SiteData
 
+FirstRequest = m.ListColumns | m.DescribeTarget | m.DescribeSource
 MANUAL = "its steward approves each study by hand"
 NEAR = "its rows differ from an earlier study's by fewer than the minimum count"
 _REASONS = {"manual_approval": MANUAL, "near_duplicate": NEAR}
 
 
-def measure(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -> Scope:
+def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -> StudyScope:
     table, version = data.table(), data.fingerprint()
     selection = select(table, plan, as_target)
     cells = int(selection.used.sum()) * len(columns_used(plan, as_target))
     allowed = sum(map(policy.allows, table.headers()))
-    return Scope(plan, as_target, version, selection, cells, len(selection.used) * allowed)
+    return StudyScope(plan, as_target, version, selection, cells, len(selection.used) * allowed)
 
 
-def near_duplicate(gate: Gate, table: Table, scope: Scope, least: int) -> str | None:
+def near_duplicate(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
     """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
     today: dict[tuple[Plan, bool], Selection] = {}
-    earlier = list(gate.earlier())
+    earlier = list(control.earlier())
     if any(each[1:4] == (without_tuning(scope.plan), scope.as_target, scope.version) for each in earlier):
         return None
     for study, plan, as_target, version, then in earlier:
@@ -60,36 +60,34 @@ def near_duplicate(gate: Gate, table: Table, scope: Scope, least: int) -> str | 
 
 
 class RunSession:
-    def __init__(self, gate: Gate, data: SiteData, as_target: bool) -> None:
-        self._gate, self._data, self.as_target = gate, data, as_target
+    def __init__(self, control: ReleaseControl, data: SiteData, as_target: bool) -> None:
+        self._control, self._data, self.as_target = control, data, as_target
         self._site = data.open(as_target)
         self._plan: Plan | None = None
         # A study of columns = "all" is approved as such, and then names the columns that it was offered.
         self._listed: tuple[Plan, frozenset[str]] | None = None
         self._approvals: dict[str, str] = {}
         self._refusal: m.Refusal | None = None
-        self.scope: Scope | None = None
+        self.scope: StudyScope | None = None
 
-    @property
-    def asked(self) -> dict[str, Any]:
-        return {} if self._plan is None else describe_plan(self._plan, self.as_target)
-
-    def answer(self, ticket: Ticket, request: m.Request, policy: Policy) -> m.Answer:
-        """Raises `Held` if a steward has yet to decide."""
-        if isinstance(request, m.ListColumns | m.DescribeTarget | m.DescribeSource):
+    def answer(self, record: TaskRecord, request: m.Request, policy: Policy) -> m.Answer:
+        """Raises `ApprovalPendingError` if a steward has yet to decide."""
+        describes = isinstance(request, m.DescribeTarget | m.DescribeSource)
+        if isinstance(request, FirstRequest):
             if self.scope is not None:
-                raise FederationError(f"{self._gate.site} was sent a second study in one run. Start afresh.")
-            with malformed_requests_reported(self._gate.site):
+                raise FederationError(
+                    f"{self._control.site} was sent a second study in one run. Start afresh."
+                )
+            with malformed_requests_reported(self._control.site):
                 check_plan(request)
             self._plan = request.plan
         if self._plan is not None:
+            record.asked = describe_plan(self._plan, self.as_target)
             # At every request, so that a stricter policy or a withdrawn approval stops a study under way.
             self._refusal = (
                 self._refusal
-                or policy.objection(self._plan, self.as_target, self._data.table())
-                or self._consent(
-                    ticket, self._plan, policy, isinstance(request, m.DescribeTarget | m.DescribeSource)
-                )
+                or policy.refusal(self._plan, self.as_target, self._data.table())
+                or self._check_approval(record, self._plan, policy, describes)
             )
         if self._refusal:
             return self._refusal
@@ -104,12 +102,14 @@ class RunSession:
             self.scope = replace(self.scope, cells=cells)
         return answer
 
-    def _consent(self, ticket: Ticket, plan: Plan, policy: Policy, opening: bool) -> m.Refusal | None:
-        gate, failure, near = self._gate, None, None
-        if opening:
+    def _check_approval(
+        self, record: TaskRecord, plan: Plan, policy: Policy, describes: bool
+    ) -> m.Refusal | None:
+        control, failure, near = self._control, None, None
+        if describes:
             try:
-                self.scope = measure(self._data, policy, plan, self.as_target)
-                near = near_duplicate(gate, self._data.table(), self.scope, policy.min_count)
+                self.scope = measure_scope(self._data, policy, plan, self.as_target)
+                near = near_duplicate(control, self._data.table(), self.scope, policy.min_count)
             except Error as error:
                 # Even an error says something of the data, so it too waits for the steward.
                 failure = error
@@ -118,15 +118,15 @@ class RunSession:
         if wanted and (near or "near_duplicate" not in self._approvals):
             subject = (wanted, plan if near else self._as_approved(plan), self.as_target)
             reason = near or "The policy asks for manual approval of every study."
-            self._approvals[wanted] = gate.approval(ticket, subject) or gate.ask_steward(
-                ticket, subject, reason, plan, self.as_target, self._would_leave(plan, policy)
+            self._approvals[wanted] = control.request_approval(
+                record, subject, reason, lambda: self._would_leave(plan, policy)
             )
         for rule, approval in self._approvals.items():
-            decision = gate.decision(approval)
+            decision = control.decision(approval)
             if decision == "rejected":
                 return m.Refusal(rule, f"{_REASONS[rule]}, and the study was rejected")
             if decision != "approved":
-                raise Held(approval, f"{_REASONS[rule]} (rule {rule})")
+                raise ApprovalPendingError(approval, f"{_REASONS[rule]} (rule {rule})")
         if failure is not None:
             raise failure
         return None
@@ -142,9 +142,6 @@ class RunSession:
     def _would_leave(self, plan: Plan, policy: Policy) -> list[str]:
         amount = f"at most {policy.study_budget:g} numbers for each cell that the study reads"
         if self.scope is not None:
-            study, total = self.scope.limits(policy)
-            most = max(min(study, total - self._gate.spent()), 0)
-            amount = (
-                f"at most {most:,} new numbers in all, from {int(self.scope.selection.used.sum()):,} rows"
-            )
-        return [*foresee(plan, self.as_target), amount]
+            most, rows = self._control.budget_left(self.scope, policy), int(self.scope.selection.used.sum())
+            amount = f"at most {most:,} new numbers in all, from {rows:,} rows"
+        return [*expected_releases(plan, self.as_target), amount]

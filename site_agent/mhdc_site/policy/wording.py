@@ -48,22 +48,19 @@ def describe_answers(answers: Sequence[m.Answer]) -> list[str]:
     return [line if count == 1 else f"{line} (× {count})" for line, count in lines.items()]
 
 
-def foresee(plan: Plan, as_target: bool) -> list[str]:
+def expected_releases(plan: Plan, as_target: bool) -> list[str]:
     """What a whole study takes from a site."""
-    role, idle = (
-        Role.TARGET if as_target else Role.SOURCE,
-        {m.Done} if plan.all_covariates else {m.Done, Catalog},
-    )
+    role = Role.TARGET if as_target else Role.SOURCE
+    idle = {m.Done} if plan.all_covariates else {m.Done, Catalog}
     return [request.releases for request in _REQUESTS if role in request.roles and request.answer not in idle]
 
 
-def spelt_out(value: Any) -> Any:
+def as_plain_data(value: Any) -> Any:
     """A message as plain lists and tables, with every value in it, under its names on the wire."""
     if is_dataclass(value):
-        parts = {wire_name(field.name): spelt_out(getattr(value, field.name)) for field in fields(value)}
-        return {"type": wire_name(type(value).__name__)} | {
-            k: part for k, part in parts.items() if part is not None
-        }
+        parts = ((field.name, getattr(value, field.name)) for field in fields(value))
+        named = {wire_name(name): as_plain_data(part) for name, part in parts if part is not None}
+        return {"type": wire_name(type(value).__name__), **named}
     if isinstance(value, tuple):
-        return [spelt_out(item) for item in value]
+        return [as_plain_data(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value

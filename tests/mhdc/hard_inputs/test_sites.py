@@ -112,7 +112,7 @@ def test_the_examples_in_a_sites_settings_work(tmp_path):
 def test_no_spelling_gets_round_the_allow_list():
     def refused(plan, **options):
         table = FrameTable("S", patients().assign(G=1), SiteFile("", **options))
-        return Policy(("y", "x", "g", "t")).objection(plan, False, table) is not None
+        return Policy(("y", "x", "g", "t")).refusal(plan, False, table) is not None
 
     assert not refused(Plan("y ~ X"))
     assert refused(Plan("y ~ G"))

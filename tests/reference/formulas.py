@@ -400,7 +400,7 @@ def kept_fraction(fits):
 
 
 def shrunk_weights(fits):
-    """lc-hdc's weights, with each source's own variance drawn towards the sources' pooled variance per row."""
+    """lc-hdc's weights, with each source's own variance drawn towards the pooled variance per row."""
     sizes, kept = [kish(fit.calibrations[0].weights) for fit in fits], kept_fraction(fits)
     own = [fit.terms["paper"][0].T @ fit.terms["paper"][0] for fit in fits]
     per_row = sum(n**2 * variance for n, variance in zip(sizes, own, strict=True)) / sum(sizes)

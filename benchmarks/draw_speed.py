@@ -15,7 +15,7 @@ _DRAWS = 5
 
 def _draws(name: str) -> Cost:
     """Of several draws on one thread, after one that warms up."""
-    (design,) = find_designs([name], METHODS)
+    (design,) = find_designs([name], tuple(METHODS))
 
     def draw(number: int) -> None:
         if failures := run_draw((design, number)).failures:

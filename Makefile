@@ -3,10 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs benchmarks lock
+.PHONY: demo demo-lowest test test-slow lint docs benchmarks lock
 
 demo: $(VENV)/.product
 	$(BIN)/mhdc demo
+
+# The demo on the lowest version of each dependency that pyproject.toml allows. Use Python 3.11.
+demo-lowest: $(VENV)/.uv
+	rm -rf $(VENV)/lowest
+	$(BIN)/uv venv --quiet --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --resolution lowest-direct --editable .
+	$(VENV)/lowest/bin/mhdc demo
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -26,8 +33,7 @@ docs: $(VENV)/.tools
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks
 
-lock: $(VENV)/.pip
-	$(BIN)/python -m pip install --quiet uv
+lock: $(VENV)/.uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		--output-file requirements.lock pyproject.toml
 
@@ -35,6 +41,10 @@ lock: $(VENV)/.pip
 $(VENV)/.pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mhdc needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV) || { $(PYTHON) -m venv --without-pip $(VENV) && $(PYTHON) -m pip --python $(BIN)/python install pip; }
+	@touch $@
+
+$(VENV)/.uv: $(VENV)/.pip
+	$(BIN)/python -m pip install --quiet uv
 	@touch $@
 
 $(VENV)/.product: $(VENV)/.pip pyproject.toml requirements.lock

@@ -5,9 +5,20 @@ import pytest
 
 from tests.campaigns.deployment import RUN, SERVE, Deployment
 from tests.campaigns.killing import run_with_kills
-from tests.campaigns.trial import Trial, write_sites, write_study
+from tests.campaigns.trial import SOURCES, TARGET, Trial, write_sites, write_study
 
 KILLS, KILLS_WITHOUT_SERVE, MOST_RUNS = 100, 15, 100
+
+
+def test_a_kill_of_each_kind_of_process_changes_no_bit(tmp_path):
+    """The short form of the campaign below: one run, with the target as an agent."""
+    with Deployment(tmp_path) as deployment:
+        deployment.enrol(write_sites(tmp_path))
+        trial = Trial(deployment, write_study(tmp_path, target_is_agent=True))
+        # All in the first two rounds, so that the run cannot end before the last kill.
+        victims = [SOURCES[0], TARGET, SERVE, RUN]
+        kills = run_with_kills(trial, [(n // 2 + 1, 0, victim) for n, victim in enumerate(victims)])
+    assert [kill.victim for kill in kills] == victims
 
 
 @pytest.mark.slow

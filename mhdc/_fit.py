@@ -50,14 +50,14 @@ def fit(
 
     Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
     """
-    keys = {"covariates": covariates, "family": family} | keys
+    keys = {"covariates": covariates, "family": family} | keys | {"target": target, "sources": sources}
     keys = {name: value for name, value in keys.items() if value is not None}
     if isinstance(formula, Study):
-        if given := [*keys, *(["target"] * (target is not None)), *(["sources"] * (sources is not None))]:
+        if given := list(keys):
             raise InputError(f"A Study already settles `{given[0]}`. Change it in the study file.")
         study = formula._checked
     else:
-        study = _study_of(formula, target, sources, keys)
+        study = _study_of(formula, keys.pop("target", None), keys.pop("sources", None), keys)
     study = study.with_options([methods] if isinstance(methods, str) else methods, variance, seed)
     with progress_line(only_on_terminal=True) as progress:
         return fit_study(study, progress, jobs)

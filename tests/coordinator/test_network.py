@@ -177,7 +177,12 @@ def test_sites_answer_on_one_blas_thread(loopback):
         pytest.skip("threadpoolctl cannot control this BLAS")
     seen = []
     worker = loopback.worker(
-        "A", Tallies(lambda: seen.extend(pool["num_threads"] for pool in threadpool_info()))
+        "A",
+        Tallies(
+            lambda: seen.extend(
+                pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+            )
+        ),
     )
     with threadpool_limits(2):
         worker.reply("id", Task("run", False, (), "", (add(1),)).encode(), recall=None)

@@ -42,7 +42,7 @@ def test_an_agent_imports_only_what_it_needs(net):
     command = [sys.executable, "-c", COMMAND + REPORT, "site", "run", "--state", str(net.folder / "Hill")]
     agent = net.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
     net.callback(agent.kill)
-    eventually(lambda: net.office.roster.members()["Hill"].connected, 120)
+    eventually(lambda: net.coordinator_state.roster.members()["Hill"].connected, 120)
     assert "hdc:Hill" in net.json("run", net.study)["estimates"]
     agent.terminate()
     loaded = set(json.loads(agent.communicate(timeout=30)[0]))

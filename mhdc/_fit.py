@@ -74,7 +74,12 @@ def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | No
     network = network_of(study)
     with exhaustion_reported("The fit"), cores(count_jobs(jobs)):
         found = run_study(
-            network, study.plan, methods=study.methods, variance=study.variance, progress=progress
+            network,
+            study.plan,
+            analysis=study.analysis,
+            methods=study.methods,
+            variance=study.variance,
+            progress=progress,
         )
     return Result(write_document(study, found, None), found.weights)
 

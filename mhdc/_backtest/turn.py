@@ -57,7 +57,14 @@ def run_turn(study: Study) -> Turn:
 
 
 def _run(network: LocalNetwork, study: Study, variance: str) -> Findings:
-    return run_study(network, study.plan, methods=study.methods, variance=variance, progress=lambda _: None)
+    return run_study(
+        network,
+        study.plan,
+        analysis=study.analysis,
+        methods=study.methods,
+        variance=variance,
+        progress=lambda _: None,
+    )
 
 
 def _as_if_independent(

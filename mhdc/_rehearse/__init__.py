@@ -55,6 +55,11 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
             ) from None
         with interruptions.allowed():
             outcome = run_study(
-                network, study.plan, methods=study.methods, variance=study.variance, progress=progress
+                network,
+                study.plan,
+                analysis=study.analysis,
+                methods=study.methods,
+                variance=study.variance,
+                progress=progress,
             )
     return outcome, network.traffic

@@ -10,6 +10,7 @@ from mhdc import __version__
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.registry import METHODS
+from mhdc_core.methods.transport_record import ByTerm, TransportRecord
 from mhdc_core.reasons import Reason
 from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
 from mhdc_core.stats.inference.estimates import Agreement, Estimate
@@ -72,7 +73,7 @@ class StudyKeys:
 
 
 class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
-    """A field with a default may be absent: older files lack `failures`, and only the demo has a `truth`."""
+    """A field with a default may be absent, as from older files. Only the demo has a `truth`."""
 
     format: int
     kind: str
@@ -98,6 +99,9 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     layout: Layout
     study: dict[str, Any]
     failures: dict[str, Reason] | None = None
+    transport_model: TransportRecord | None = None
+    transport_failure: Reason | None = None
+    with_labels: dict[int, ByTerm] | None = None
     simulated: bool = False
     truth: list[float] | None = None
 
@@ -187,4 +191,7 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         layout=found.layout,
         study=study.with_options(found.methods, found.variance).to_dict(),
         failures=found.failures,
+        transport_model=found.transport_model,
+        transport_failure=found.transport_failure,
+        with_labels=found.with_labels,
     )

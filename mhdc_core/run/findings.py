@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from mhdc_core.arrays import Floats
+from mhdc_core.methods.transport_record import ByTerm, TransportRecord
 from mhdc_core.reasons import NoEstimateError, Reason, common_cause
 from mhdc_core.stats.inference.estimates import Agreement, Estimate
 from mhdc_core.stats.sample import Layout
@@ -59,11 +60,14 @@ class SiteRecord:
 
 @dataclass(frozen=True)
 class Findings:
-    """`plan` has its covariates settled. `transport` is the headline, plus the spread between sources.
+    """`plan` has its covariates settled.
 
     `behind` lists the sources whose rows entered each estimate. `weights` holds, in pooled mode only, each
     method's weight for every input row of each source. `caveats` are those of the `warnings` that put the
     headline itself in doubt. `failures` says why each method that was asked for has no estimate.
+
+    `transport` is that method's estimate, asked for or not, and if it is None `transport_failure` says why.
+    `with_labels` gives, for some counts of further labelled rows, the half-width of its 95% interval.
     """
 
     plan: Plan
@@ -87,6 +91,9 @@ class Findings:
     weights: dict[str, dict[str, Floats]]
     block_width: int
     bandwidth: float
+    transport_model: TransportRecord | None = None
+    transport_failure: Reason | None = None
+    with_labels: dict[int, ByTerm] | None = None
 
 
 @dataclass(frozen=True)

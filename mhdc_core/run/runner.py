@@ -29,6 +29,7 @@ from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.sites.stack import Stack
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.plan import Plan, default_variance, without_min_count
 from mhdc_core.wording import count
 
@@ -45,6 +46,7 @@ def run_study(
     variance: str | None,
     progress: Callable[[str], None],
     test: bool = True,
+    analysis: Analysis | None = None,
 ) -> Findings:
     """Empty `methods` are the network's default. Without `test`, only `hdc` and `lc-hdc` compare sources."""
     return assemble_results(_Runner(network, plan, methods, variance, progress, test, estimate=True).run())

@@ -120,6 +120,7 @@ PLAN_KEYS = {
 STUDY_KEYS = {
     "methods": Key(_methods),
     "variance": Key(Section.choice, ("paper", "robust", "cluster", "block")),
+    "population": Key(Section.choice, ("super", "finite")),
 }
 # For one site. All but `file` are tables, which `site_keys` reads.
 SITE_KEYS = ("file", "columns", "read", "missing", "time")
@@ -166,7 +167,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "projection_penalty": Key(Section.number, 0),
         "bandwidth": Key(Section.number, 0, strict=True),
     },
-    "target": dict.fromkeys(("name", *SITE_KEYS)),
+    "target": dict.fromkeys(("name", "labelled", *SITE_KEYS)),
     "table": {
         "file": None,
         "site": Key(Section.text, fills="column"),

@@ -40,7 +40,8 @@ class Plan:
 
     Formulas stay text here: each site parses them for itself. `all_covariates` stands for
     `columns = "all"` until the sites' catalogs have turned it into a list. A column in `column_codes`
-    has those codes for missing, and any other has `missing_codes`.
+    has those codes for missing, and any other has `missing_codes`. With `labelled`, the target's rows
+    that have a response are a random sample of its rows, or of its clusters or runs of time.
     """
 
     formula: str
@@ -64,6 +65,7 @@ class Plan:
     column_codes: tuple[ColumnValues, ...] = ()
     as_level: tuple[str, ...] = ()
     levels: tuple[ColumnValues, ...] = ()
+    labelled: bool = False
 
 
 def without_min_count(plan: Plan) -> Plan:

@@ -28,7 +28,8 @@ def read_plan(top: Section) -> Plan:
             found = table_section(name, table).read(TABLES[name])
             fields |= {"clock": _clock(found)} if name == "time" else found
     tuning = Tuning(**table_section("tuning", top.get("tuning")).read(TABLES["tuning"]))
-    plan = Plan(**fields, tuning=tuning, levels=_read_levels(top))
+    labelled = table_section("target", top.get("target")).flag("labelled")
+    plan = Plan(**fields, tuning=tuning, levels=_read_levels(top), labelled=labelled)
     # Parsing now reports a mistake in a formula before any site is asked.
     parse_plan(plan)
     return plan

@@ -10,6 +10,7 @@ from typing import Any
 
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, top_section
 from mhdc_core.study.plan import Plan
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
@@ -33,6 +34,7 @@ class Study:
     sources: tuple[str, ...]
     methods: tuple[str, ...] = ()
     variance: str | None = None
+    population: str | None = None
     _locations: DataLocations = field(default_factory=DataLocations, hash=False)
     _path: Path | None = field(default=None, compare=False)
 
@@ -70,6 +72,10 @@ class Study:
                 "the columns of the other sites, or take the site's out."
             )
         return Study(plan, target, sources, **top.read(STUDY_KEYS), _locations=locations)
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis(self.population == "finite")
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -118,12 +124,10 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study as JSON-ready keys that `from_mapping` accepts. Files are given by their full paths."""
-        return {
-            "format": FORMAT,
-            **write_plan(self.plan),
-            **write_keys(STUDY_KEYS, self),
-            **self._locations.to_dict(self.target, self.sources),
-        }
+        sites = self._locations.to_dict(self.target, self.sources)
+        if self.plan.labelled:
+            sites["target"]["labelled"] = True
+        return {"format": FORMAT, **write_plan(self.plan), **write_keys(STUDY_KEYS, self), **sites}
 
     def with_target(self, site: str) -> "Study":
         """The study of `site` from the other sources. The present target never becomes a source."""

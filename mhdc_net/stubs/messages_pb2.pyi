@@ -146,7 +146,7 @@ class ColumnValues(_message.Message):
     def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -168,6 +168,7 @@ class Plan(_message.Message):
     COLUMN_CODES_FIELD_NUMBER: _ClassVar[int]
     AS_LEVEL_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
+    LABELLED_FIELD_NUMBER: _ClassVar[int]
     formula: str
     family: str
     quantile: float
@@ -189,7 +190,8 @@ class Plan(_message.Message):
     column_codes: _containers.RepeatedCompositeFieldContainer[ColumnValues]
     as_level: _containers.RepeatedScalarFieldContainer[str]
     levels: _containers.RepeatedCompositeFieldContainer[ColumnValues]
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ...) -> None: ...
+    labelled: bool
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)

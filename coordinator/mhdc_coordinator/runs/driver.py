@@ -134,7 +134,12 @@ class _Driver:
         )
         with network:
             found = run_study(
-                network, study.plan, methods=study.methods, variance=study.variance, progress=self._progress
+                network,
+                study.plan,
+                analysis=study.analysis,
+                methods=study.methods,
+                variance=study.variance,
+                progress=self._progress,
             )
         if self._table and self._table.fingerprint() != self._pin:
             raise InputError(f"{study.target}'s file was changed during the run. Run the study again.")

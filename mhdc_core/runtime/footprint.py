@@ -4,6 +4,8 @@ They are for one core and for numbers alone, so the estimates err on the low sid
 """
 
 _FLOAT = 8
+# A stack of up to this many sources is calibrated on each one's own models, and a larger on their average.
+MOST_SEPARATE = 5
 # An interpreter with NumPy and the compiled solver.
 PROCESS = 200_000_000
 
@@ -24,7 +26,9 @@ def vectors_at_sources(sources: int, terms: int) -> float:
 
 
 def vectors_on_stack(sources: int, terms: int) -> float:
-    """Those of a fit in which every source's working models are evaluated on every row, for every term."""
+    """Those of a fit that evaluates each source's working models, or their average, on every row and term."""
+    if sources > MOST_SEPARATE:
+        return 6 * terms + 21
     return 3 * sources * terms + 21
 
 

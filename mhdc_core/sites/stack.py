@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from mhdc_core.arrays import Floats
 from mhdc_core.protocol import messages as m
+from mhdc_core.runtime.footprint import MOST_SEPARATE
 from mhdc_core.sites.source import Source
+from mhdc_core.stats.calibration.averaged_models import averaged_outcomes, borrowed_outcomes, mixed_ratios
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels
-from mhdc_core.stats.calibration.outcome_model import predict
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows, stack_rows
 
@@ -45,15 +46,14 @@ class Stack(Source):
         if not self.kinds[request.fit].borrows_models:
             return super()._fit_models(request, models=1)
         owned = [member.working[MEMBER_FIT] for member in self.members]
-        outcome, predictions = [], []
-        for working, stratum in zip(owned, self.rows.strata, strict=True):
-            for model, held_out in zip(working.models.outcome, working.predictions, strict=True):
-                outcome.append(model)
-                predictions.append(predict(self.rows, model))
-                predictions[-1][stratum] = held_out
-        ratio = tuple(model for working in owned for model in working.models.ratio)
-        answer = m.Models(ratio, tuple(outcome), float(self.rows.weights @ self.rows.y), ())
-        self.working[request.fit] = WorkingModels(request, answer, predictions)
+        rows = self.rows
+        if len(owned) > MOST_SEPARATE:
+            ratio, outcome = mixed_ratios(rows, owned), averaged_outcomes(rows, owned)
+        else:
+            ratio = [model for working in owned for model in working.models.ratio]
+            outcome = [(model, predictions) for _, model, predictions in borrowed_outcomes(rows, owned)]
+        answer = m.Models(tuple(ratio), tuple(pair[0] for pair in outcome), float(rows.weights @ rows.y), ())
+        self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
         return answer
 
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:

@@ -1,5 +1,6 @@
 """A site's sample in the target's coordinates."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -97,6 +98,14 @@ class SiteRows:
         coefficients = np.zeros(self.features.shape[1])
         coefficients[score.index] = score.values
         return score.intercept + self.features.times(coefficients)
+
+
+class LocalModel(ABC):
+    """A working model that is not a linear index. No message can carry it, so it is for pooled mode only."""
+
+    @abstractmethod
+    def evaluate(self, rows: SiteRows) -> Floats:
+        """m(x) for an outcome model, and log w(x) for a ratio model."""
 
 
 def stack_rows(members: Sequence[SiteRows]) -> SiteRows:

@@ -10,7 +10,7 @@ from mhdc_core.stats.calibration.models import FitSetting, Moments, RatioModel, 
 from mhdc_core.stats.calibration.product_columns import ProductColumns, chance_imbalance
 from mhdc_core.stats.calibration.shares import log_share
 from mhdc_core.stats.calibration.tilt import tilt
-from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.stats.site_rows import LocalModel, SiteRows
 
 
 def fit_ratio_models(
@@ -46,6 +46,8 @@ def fit_ratio_models(
 
 def log_ratio(rows: SiteRows, model: RatioModel, share: Share | None) -> Floats:
     """log w(x)."""
+    if isinstance(model, LocalModel):
+        return model.evaluate(rows)
     return np.clip(log_share(rows, share) + rows.evaluate(model.score), -model.bound, model.bound)
 
 

@@ -10,17 +10,17 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.errors import InputError
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
-from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.stats.site_rows import LocalModel, SiteRows
 from mhdc_core.stats.summaries import root_mean_square
 
 
 @dataclass(frozen=True)
-class LearnedModel(OutcomeModel):
+class LearnedModel(OutcomeModel, LocalModel):
     """One fitted copy of the learner for each fold, on the features at `score.index`."""
 
     copies: tuple[Any, ...]
 
-    def predict(self, rows: SiteRows) -> Floats:
+    def evaluate(self, rows: SiteRows) -> Floats:
         features = rows.features.take(self.score.index)
         return np.asarray(np.mean([_predict(copy, features) for copy in self.copies], axis=0))
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from mhdc_core.arrays import Floats, Ints
-from mhdc_core.stats.calibration.learners import LearnedModel, fit_learner
+from mhdc_core.stats.calibration.learners import fit_learner
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
 from mhdc_core.stats.links import LINKS
 from mhdc_core.stats.newton import DivergenceError, find_root
 from mhdc_core.stats.score import Score
-from mhdc_core.stats.site_rows import SiteRows, sparse_index
+from mhdc_core.stats.site_rows import LocalModel, SiteRows, sparse_index
 from mhdc_core.stats.solver import relaxed_lasso
 from mhdc_core.stats.summaries import root_mean_square, varies
 
@@ -55,8 +55,8 @@ def fit_outcome_model(rows: SiteRows, model: int, index: Ints) -> tuple[OutcomeM
 
 
 def predict(rows: SiteRows, model: OutcomeModel) -> Floats:
-    if isinstance(model, LearnedModel):
-        return model.predict(rows)
+    if isinstance(model, LocalModel):
+        return model.evaluate(rows)
     return LINKS[model.link].mean(np.clip(rows.evaluate(model.score), model.lowest, model.highest))
 
 

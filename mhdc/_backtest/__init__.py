@@ -11,7 +11,14 @@ from mhdc._backtest.schedule import make_schedule
 from mhdc._backtest.scores import score_coverage, score_errors
 from mhdc._backtest.turn import run_turn
 from mhdc._backtest.verdict import reach_verdict
-from mhdc._result.backtest_document import BacktestDocument, Scores, TurnCounts, scored_turns
+from mhdc._result.backtest_document import (
+    REVEALED,
+    TRANSPORT,
+    BacktestDocument,
+    Scores,
+    TurnCounts,
+    scored_turns,
+)
 from mhdc._result.document import FORMAT
 from mhdc._sizing import jobs_that_fit, judge_files
 from mhdc._workers import count_jobs, run_each
@@ -20,11 +27,16 @@ from mhdc_core.study.study import Study
 
 
 def backtest(
-    study: Study, *, jobs: int | None, progress: Callable[[str], None], cluster: Cluster | None = None
+    study: Study,
+    *,
+    jobs: int | None,
+    progress: Callable[[str], None],
+    cluster: Cluster | None = None,
+    reveal: int | None = None,
 ) -> BacktestDocument:
     progress("Checking the study")
     judge_files(study)
-    schedule = make_schedule(study)
+    schedule = make_schedule(study, reveal)
     study, sites = schedule.study, schedule.sites
     if cluster is None:
         run, sent = run_each, study
@@ -34,12 +46,14 @@ def backtest(
         run, sent = cluster.run_each, packed(study, sites)
     progress(f"Running {len(sites)} turns")
     done = {}
-    with closing(run(run_turn, map(sent.with_target, sites), jobs=jobs)) as finished:
+    tasks = ((sent.with_target(site), reveal) for site in sites)
+    with closing(run(run_turn, tasks, jobs=jobs)) as finished:
         for place, turn in finished:
             done[sites[place]] = turn
             progress(f"Finished {sites[place]} ({len(done)} of {len(sites)})")
     targets = {site: done[site] for site in sites}
     scored = scored_turns(targets)
+    methods = list(dict.fromkeys([*study.methods, TRANSPORT, REVEALED]))
     scores = Scores(
         format=FORMAT,
         kind="backtest",
@@ -47,9 +61,10 @@ def backtest(
         study=study.to_dict(),
         targets=targets,
         turns=TurnCounts(len(targets), len(scored), len(targets) - len(scored)),
-        errors=score_errors(scored, study.methods),
-        coverage=score_coverage(list(scored.values()), study.methods),
+        errors=score_errors(scored, methods),
+        coverage=score_coverage(list(scored.values()), methods),
         excluded=study.excluded,
         warnings=schedule.warnings,
+        reveal=reveal,
     )
     return BacktestDocument(**asdict(scores), verdict=reach_verdict(scores))

@@ -18,7 +18,9 @@ from mhdc_core.stats.sample import Sample
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.study.plan import Plan, default_variance, without_min_count
 from mhdc_core.study.study import Study
-from mhdc_core.wording import listing
+from mhdc_core.wording import count, listing
+
+_SPARE_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -31,13 +33,15 @@ class Schedule:
     turn_bytes: float
 
 
-def make_schedule(study: Study) -> Schedule:
+def make_schedule(study: Study, reveal: int | None) -> Schedule:
     """Raises `InputError` for bad input, so that whatever a turn raises later is that turn's own failure."""
     if len(study.sources) < 2:
         raise InputError(
             f"A backtest needs at least two sources, one to be the target and one to fit it from, and this "
             f"study has only {study.sources[0]}. Add sources: with four, transport intervals are checked too."
         )
+    if reveal is not None and reveal < 1:
+        raise InputError("--reveal takes a count of rows, such as 25. To reveal none, leave it out.")
     network = network_of(study)
     # Settled by the real target: a turn must not gain from a covariate that only the sources have.
     plan, notes = drive(network, settle_covariates(study.plan, network.sources), lambda _: None)
@@ -58,7 +62,16 @@ def make_schedule(study: Study) -> Schedule:
     held = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}
     if own is not None:
         check_units({study.target: own.units} | {name: rows.sample.units for name, rows in held.items()})
-    if own is not None and (copy := _copy_of(own, held)):
+    if reveal is not None and held:
+        _check_reveal(reveal, list(held.values()))
+    if plan.labelled and reveal is None:
+        warnings.append(
+            f"{study.target} has labelled rows, but each turn hides all of its target's responses. To try "
+            "the study as it is, add --reveal with the number of labelled rows."
+        )
+    if own is not None and plan.labelled and len(own.weights) < network.target_site.rows.count:
+        warnings.append(f"{study.target} takes no turn: only its labelled rows have the response.")
+    elif own is not None and (copy := _copy_of(own, held)):
         warnings.append(
             f"{study.target} takes no turn: the source {copy} holds the same rows, so its response "
             "cannot be hidden."
@@ -68,6 +81,19 @@ def make_schedule(study: Study) -> Schedule:
     methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), NAIVE.name]))
     settled = replace(study, plan=plan).with_options(methods, variance)
     return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(list(held.values()), methods))
+
+
+def _check_reveal(reveal: int, held: list[SiteRows]) -> None:
+    terms, most = len(held[0].design.terms), max(rows.count for rows in held)
+    if reveal >= most:
+        raise InputError(
+            f"--reveal {reveal} would hide nothing: no source has over {most:,} usable rows. Reveal fewer."
+        )
+    if reveal < terms + _SPARE_ROWS:
+        raise InputError(
+            f"--reveal {reveal} is too few rows to fit {count(terms, 'term')} with a standard error. "
+            f"Reveal {terms + _SPARE_ROWS} or more."
+        )
 
 
 def _turn_bytes(held: list[SiteRows], methods: tuple[str, ...]) -> float:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mhdc._result.backtest_document import Score, ScoredTurn, Tally, TermScore
+from mhdc._result.backtest_document import REVEALED, TRANSPORT, Score, ScoredTurn, Tally, TermScore
 from mhdc._result.document import Interval, method_of
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.methods.naive import NAIVE
 
 # Unit-free errors below this are rounding, and two of them are a tie.
@@ -49,13 +49,8 @@ def score_coverage(turns: Sequence[ScoredTurn], methods: Sequence[str]) -> dict[
     checks: dict[str, dict[str, list[Floats]]] = {method: defaultdict(list) for method in methods}
     for place, turn in enumerate(turns):
         for name, kind, estimate, own_fit in _intervals(turn):
-            miss, half = np.abs(np.subtract(estimate.coef, turn.own_fit.coef)), _half_width(estimate)
-            widened = np.hypot(half, _half_width(own_fit))
-            # An exact fit has intervals of no width, which rounding alone would make miss.
-            miss -= 1e-10 * np.abs(turn.own_fit.coef)
-            checks[method_of(name)][kind].append(
-                np.column_stack([np.full(len(miss), place), miss <= half, miss <= widened])
-            )
+            held = holds(estimate, turn.own_fit), holds(estimate, turn.own_fit, _half_width(own_fit))
+            checks[method_of(name)][kind].append(np.column_stack([np.full(len(held[0]), place), *held]))
     return {
         method: {kind: _tally(np.vstack(rows)) for kind, rows in kinds.items()}
         for method, kinds in checks.items()
@@ -63,15 +58,28 @@ def score_coverage(turns: Sequence[ScoredTurn], methods: Sequence[str]) -> dict[
     }
 
 
+def holds(estimate: Interval, own_fit: Interval, noise: Floats | float = 0.0) -> Flags:
+    """For each term, whether the interval holds the own fit, with `noise` added in quadrature."""
+    # An exact fit has intervals of no width, which rounding alone would make miss.
+    miss = np.abs(np.subtract(estimate.coef, own_fit.coef)) - 1e-10 * np.abs(own_fit.coef)
+    return np.asarray(miss <= np.hypot(_half_width(estimate), noise))
+
+
+def _estimates(turn: ScoredTurn) -> dict[str, Interval]:
+    alone = turn.revealed.fit if turn.revealed else None
+    return turn.result.intervals | ({REVEALED: alone} if alone else {})
+
+
 def _intervals(turn: ScoredTurn) -> Iterator[tuple[str, str, Interval, Interval]]:
     result, independent = turn.result, turn.independent_rows
-    for name, estimate in result.estimates.items():
-        yield name, "sampling", estimate, turn.own_fit
+    for name, estimate in _estimates(turn).items():
+        yield name, TRANSPORT if name == TRANSPORT else "sampling", estimate, turn.own_fit
     if independent:
         for name, interval in independent.estimates.items():
             yield name, "independent_rows", interval, independent.own_fit
-    if result.transport is not None:
-        yield result.headline, "transport", result.transport, turn.own_fit
+    # Programs also look for the transport interval under the headline.
+    if result.transport is not None and result.headline != TRANSPORT:
+        yield result.headline, TRANSPORT, result.transport, turn.own_fit
 
 
 def _half_width(estimate: Interval) -> Floats:
@@ -95,7 +103,7 @@ def _by_term(turns: Sequence[ScoredTurn], method: str) -> dict[str, TermScore]:
     """Root mean square errors in each term's own unit, over the turns that have the term."""
     pairs = defaultdict(list)
     for turn in turns:
-        estimates, truth = turn.result.estimates, np.array(turn.own_fit.coef)
+        estimates, truth = _estimates(turn), np.array(turn.own_fit.coef)
         own = np.array([e.coef for name, e in estimates.items() if method_of(name) == method]) - truth
         naive = estimates[NAIVE.name].coef - truth
         for j, term in enumerate(turn.result.terms):

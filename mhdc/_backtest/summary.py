@@ -1,10 +1,13 @@
-"""The printed backtest, which ends with its verdict."""
+"""The printed backtest, which ends with its verdict and every site's estimate."""
+
+from statistics import median
 
 from mhdc._backtest.scores import error_of
+from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
 from mhdc._backtest.verdict import share
-from mhdc._result.backtest_document import BacktestDocument, scored_turns
+from mhdc._result.backtest_document import REVEALED, TRANSPORT, BacktestDocument, scored_turns
 from mhdc._result.sentences import describe_model
-from mhdc._text import paragraph, printable, table
+from mhdc._text import number, paragraph, printable, table
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.naive import NAIVE
 from mhdc_core.run.assembly import describe_failures
@@ -12,15 +15,15 @@ from mhdc_core.wording import count
 
 _KINDS = {"sampling": "sampling", "independent_rows": "rows as independent", "transport": "transport"}
 _METHODS_ACROSS = 3
-COVERAGE_HEADER = ["Method", "95% interval", "Held the own fit", "Allowing for its noise"]
+_PRINTED_ROWS = 300
 
 
 def summarise(document: BacktestDocument) -> str:
     parts = [_heading(document), _failures(document)]
     if document.turns.scored:
         parts += [_turns(document), _overall(document), _terms(document)]
-        parts.append(table(COVERAGE_HEADER, coverage_rows(document), left=(0, 1)))
-    parts += ["Verdict", *map(paragraph, document.verdict.text)]
+        parts.append(table(*coverage_table(document), left=(0, 1)))
+    parts += ["Verdict", *map(paragraph, document.verdict.text), *_sites(document)]
     return printable("\n\n".join(part for part in parts if part))
 
 
@@ -35,9 +38,27 @@ def _heading(document: BacktestDocument) -> str:
         text += (
             f" The study's target, {target}, has the response, so it took a turn too; it was never a source."
         )
+    text += describe_reveal(document)
     text += f" The truth is each site's own fit. {turns.scored} of {turns.played} turns were scored."
     model = f"{describe_model(document)}; {study['variance']} variance"
     return f"Backtest of {study['formula']} ({model})\n{paragraph(text)}"
+
+
+def describe_reveal(document: BacktestDocument) -> str:
+    """Empty, or sentences that start with a space."""
+    counts = sorted({turn.revealed.rows for turn in document.targets.values() if turn.revealed})
+    if not counts:
+        return ""
+    rows = f"{counts[0]:,} to {counts[-1]:,}" if counts[1:] else f"{counts[0]:,}"
+    how = "drawn at random"
+    if "cluster" in document.study.get("design", {}):
+        how = "in whole clusters"
+    elif "time" in document.study:
+        how = "in one run of time"
+    return (
+        f" But {rows} of its responses, {how}, were revealed as labelled rows. Only {TRANSPORT} uses them, "
+        f'and "{REVEALED}" is their own fit alone.'
+    )
 
 
 def _failures(document: BacktestDocument) -> str:
@@ -49,16 +70,21 @@ def _failures(document: BacktestDocument) -> str:
 
 
 def _turns(document: BacktestDocument) -> str:
-    methods = document.study["methods"]
+    methods = list(dict.fromkeys([*document.study["methods"], *document.errors]))
+    noise = [] if document.finite else ["Own fit's noise"]
     rows, gaps = [], []
     for site, turn in scored_turns(document.targets).items():
         errors = [error_of(turn, method) for method in methods]
         cells = ["none" if error is None else f"{error:.3f}" for error in errors]
         own = turn.own_fit
-        rows.append([site, f"{own.rows:,}", *cells, f"{own.error:.3f}", str(len(turn.result.warnings))])
+        if noise:
+            cells.append(f"{own.error:.3f}")
+        rows.append([site, f"{own.rows:,}", *cells, str(len(turn.result.warnings))])
         if turn.result.failures:
             gaps.append(f"{site}: {describe_failures(turn.result.failures)}")
-    header = ["Target", "Rows", *methods, "Own fit's noise", "Warnings"]
+        if turn.revealed and turn.revealed.failure:
+            gaps.append(f"{site}: the revealed rows alone gave no fit: {turn.revealed.failure}")
+    header = ["Target", "Rows", *methods, *noise, "Warnings"]
     return "\n".join([describe_error(document), table(header, rows), *map(paragraph, gaps)])
 
 
@@ -111,10 +137,45 @@ def _terms(document: BacktestDocument) -> str:
     )
 
 
-def coverage_rows(document: BacktestDocument) -> list[list[str]]:
-    return [
+def coverage_table(document: BacktestDocument) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows. The transport interval stands once, though it is stored twice."""
+    header = ["Method", "95% interval", "Held the own fit", "Allowing for its noise"]
+    rows = [
         [method, label, share(tally.covered, tally.intervals), share(tally.covered_widened, tally.intervals)]
         for method, tallies in document.coverage.items()
         for kind, label in _KINDS.items()
         if (tally := tallies.get(kind))
+        and (kind != TRANSPORT or method == TRANSPORT or TRANSPORT not in document.coverage)
     ]
+    width = 3 if document.finite else 4
+    return header[:width], [row[:width] for row in rows]
+
+
+def _sites(document: BacktestDocument) -> list[str]:
+    terms = site_estimates(document)
+    room = max(_PRINTED_ROWS // max(document.turns.scored, 1), 1)
+    parts = [_site_table(term, found) for term, found in list(terms.items())[:room]]
+    if len(terms) > room:
+        parts.append(f"These are the first {room} of {len(terms)} terms. --out writes all to estimates.csv.")
+    return parts
+
+
+def _site_table(term: str, found: list[SiteEstimate]) -> str:
+    se = median(each.se for each in found)
+    columns = {
+        "Site": [each.site for each in found],
+        "Method": [each.method for each in found],
+        "Estimate": [number(each.estimate, se) for each in found],
+        "95% interval": [f"[{number(each.lower, se)}, {number(each.upper, se)}]" for each in found],
+        "Own fit": [number(each.own_fit, se) for each in found],
+        "Held": ["yes" if each.held else "no" for each in found],
+    }
+    others = {
+        "Naive": [each.naive for each in found],
+        "Revealed alone": [each.revealed_alone for each in found],
+    }
+    for title, values in others.items():
+        if any(value is not None for value in values):
+            columns[title] = ["none" if value is None else number(value, se) for value in values]
+    rows = list(zip(*columns.values(), strict=True))
+    return f"{term}: each site's estimate beside its own fit\n{table(list(columns), rows, left=(0, 1))}"

@@ -1,6 +1,6 @@
 """The truth of a turn: the site's own fit of the study's equation, with its sampling error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,11 @@ class Truth:
     def distance(self, coef: Floats) -> float:
         return float(np.linalg.norm(self.error_scale @ (coef - self.fit.coef)))
 
+    def without_noise(self) -> "Truth":
+        """For a finite population, whose own fit is the very thing that is estimated."""
+        exact = replace(self.fit, vcov=np.zeros_like(self.fit.vcov))
+        return replace(self, fit=exact, by_rows=exact)
+
     @property
     def noise(self) -> float:
         """The root mean square size of the own fit's sampling error."""
@@ -44,7 +49,7 @@ class Truth:
 
 def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
     """The site is read as a source of itself, which gives it the target's scale(), levels and terms."""
-    plan, source = without_min_count(plan), Source(table)
+    plan, source = without_min_count(replace(plan, labelled=False)), Source(table)
     target = drive(LocalNetwork(Target(table), []), ask(TARGET, m.DescribeTarget(plan)), lambda _: None)
     profile = source.answer(m.DescribeSource(plan, target.coordinates))
     if isinstance(profile, m.Refusal):

@@ -1,29 +1,40 @@
 """One turn of a backtest, which can run in any process."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc._backtest.reveal import HiddenResponse, reveal_rows
 from mhdc._backtest.truth import Truth, find_truth
-from mhdc._fit import network_of
-from mhdc._result.backtest_document import IndependentRows, OwnFit, Turn
+from mhdc._result.backtest_document import REVEALED, TRANSPORT, IndependentRows, OwnFit, Revealed, Turn
 from mhdc._result.document import Interval, write_document
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.run.findings import Findings, NoValidEstimateError
 from mhdc_core.run.runner import run_study
 from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_core.runtime.memory import TooLargeError
+from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study.study import Study
 
 
-def run_turn(study: Study) -> Turn:
+def run_turn(task: tuple[Study, int | None]) -> Turn:
     """The study's result beside its target's own fit. Where either is lacking, `failure` says why.
 
-    An `InputError` here is a site unfit to be a target, as when a term is constant there: the files
-    have been checked already.
+    The task is a study and the number of responses to reveal. An `InputError` here is
+    a site unfit to be a target, as when a term is constant there: the files have been checked already.
     """
+    study, reveal = task
+    study = replace(study, plan=replace(study.plan, labelled=reveal is not None))
     assert study.variance is not None
-    network = network_of(study)
+    table = study.table(study.target)
+    seen, shown = HiddenResponse(table, study.plan), 0
     failures, first_error = [], None
     found = truth = None
     try:
+        if reveal is not None:
+            seen, shown = reveal_rows(table, study.plan, reveal)
+        network = LocalNetwork(Target(seen), [Source(study.table(name)) for name in study.sources])
         found = _run(network, study, study.variance)
     except TooLargeError:
         raise
@@ -34,7 +45,9 @@ def run_turn(study: Study) -> Turn:
         )
     try:
         with one_blas_thread():
-            truth = find_truth(study.table(study.target), study.plan, study.variance)
+            truth = find_truth(table, study.plan, study.variance)
+        if study.analysis.finite:
+            truth = truth.without_noise()
     except TooLargeError:
         raise
     except (EstimationError, InputError) as error:
@@ -42,8 +55,13 @@ def run_turn(study: Study) -> Turn:
         if error.args != first_error:
             failures.append(f"No own fit: {str(error).rstrip('.')}.")
     errors = independent = None
+    revealed = _fit_alone(seen, shown, study.variance) if shown else None
     if found and truth:
         errors = {name: truth.distance(estimate.coef) for name, estimate in found.estimates.items()}
+        if found.transport is not None:
+            errors[TRANSPORT] = truth.distance(found.transport.coef)
+        if revealed and revealed.fit:
+            errors[REVEALED] = truth.distance(np.array(revealed.fit.coef))
         if study.variance in ("cluster", "block"):
             independent = _as_if_independent(network.twin(), study, found, truth)
     return Turn(
@@ -53,7 +71,18 @@ def run_turn(study: Study) -> Turn:
         own_fit=OwnFit.of(truth.fit, rows=truth.rows, error=truth.noise) if truth else None,
         errors=errors,
         independent_rows=independent,
+        revealed=revealed,
     )
+
+
+def _fit_alone(seen: HiddenResponse, rows: int, variance: str) -> Revealed:
+    try:
+        with one_blas_thread():
+            return Revealed(rows, Interval.of(find_truth(seen, seen.plan, variance).fit), None)
+    except TooLargeError:
+        raise
+    except (EstimationError, InputError) as error:
+        return Revealed(rows, None, f"{str(error).rstrip('.')}.")
 
 
 def _run(network: LocalNetwork, study: Study, variance: str) -> Findings:
@@ -75,5 +104,7 @@ def _as_if_independent(
         again = _run(network, study, "robust").estimates
     except EstimationError:
         return None
-    estimates = {name: Interval.of(again[name]) for name in found.estimates if name in again}
+    estimates = {
+        name: Interval.of(again[name]) for name in found.estimates if name in again and name != TRANSPORT
+    }
     return IndependentRows(estimates, Interval.of(truth.by_rows))

@@ -1,8 +1,20 @@
 """What the scores mean for this network, in plain words."""
 
+import numpy as np
 from scipy import special
 
-from mhdc._result.backtest_document import Accuracy, Coverage, Score, Scores, Tally, Verdict, scored_turns
+from mhdc._backtest.scores import error_of
+from mhdc._result.backtest_document import (
+    REVEALED,
+    TRANSPORT,
+    Accuracy,
+    Coverage,
+    Score,
+    Scores,
+    Tally,
+    Verdict,
+    scored_turns,
+)
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.naive import NAIVE
 from mhdc_core.wording import count
@@ -17,19 +29,22 @@ _SHORT_LEVEL = 0.01
 
 def reach_verdict(document: Scores) -> Verdict:
     errors, coverage = document.errors, document.coverage
-    method = next((name for name in errors if name != NAIVE.name), None)
+    method = next((name for name in errors if name not in (NAIVE.name, REVEALED)), None)
     headline = next(iter(coverage), None)
     accuracy: Accuracy = "undecided" if method is None else grade_errors(errors[method])
     intervals = {kind: grade_coverage(tally) for kind, tally in coverage.get(headline or "", {}).items()}
     text = ["No turn had both an estimate and an own fit, so this backtest says nothing about the network."]
+    recommended = None
     if headline is not None:
+        recommended, advice = _choose_interval(document, headline, intervals)
         text = [
             _on_accuracy(document, method, accuracy),
-            _on_coverage(headline, coverage[headline], intervals),
-            f"What to do: {_choose_method(method, accuracy)} {_choose_interval(document, intervals)}",
+            *_on_revealed(document),
+            _on_coverage(document, headline, intervals),
+            f"What to do: {_choose_methods(document, method, recommended)} {advice}",
             _on_limits(document),
         ]
-    return Verdict(method, accuracy, headline, intervals, text)
+    return Verdict(method, accuracy, headline, intervals, text, recommended)
 
 
 def grade_errors(score: Score) -> Accuracy:
@@ -93,8 +108,13 @@ def _on_accuracy(document: Scores, method: str | None, grade: Accuracy) -> str:
         text += f" This omits {count(lacking, 'turn')} with nothing to compare, where it may have done worse."
     for other, other_score in document.errors.items():
         other_grade = grade_errors(other_score)
-        if (
-            other not in (NAIVE.name, HDC.name)
+        if other == TRANSPORT != method:
+            text += (
+                f" The error of {TRANSPORT} was {other_score.ratio:.2f} times the naive fit's, and it came "
+                f"closer in {other_score.closer} of {count(len(other_score.turns), 'turn')}."
+            )
+        elif (
+            other not in (NAIVE.name, HDC.name, REVEALED)
             and other_grade != grade
             and other_grade in ("better", "worse")
         ):
@@ -102,11 +122,37 @@ def _on_accuracy(document: Scores, method: str | None, grade: Accuracy) -> str:
     return text
 
 
-def _on_coverage(headline: str, tallies: dict[str, Tally], grades: dict[str, Coverage]) -> str:
+def _paired_ratio(document: Scores, method: str, other: str) -> tuple[float, int, int] | None:
+    """The ratio of the two errors, the turns in which `method` was closer, and the turns that have both."""
+    pairs = [(error_of(t, method), error_of(t, other)) for t in scored_turns(document.targets).values()]
+    errors = np.array([pair for pair in pairs if None not in pair], dtype=np.float64).reshape(-1, 2).T
+    if not errors[1].any():
+        return None
+    ratio = np.linalg.norm(errors[0]) / np.linalg.norm(errors[1])
+    return float(ratio), int((errors[0] < errors[1]).sum()), errors.shape[1]
+
+
+def _on_revealed(document: Scores) -> list[str]:
+    turns = [turn.revealed for turn in scored_turns(document.targets).values() if turn.revealed]
+    sentences = []
+    if compared := _paired_ratio(document, TRANSPORT, REVEALED):
+        ratio, closer, both = compared
+        sentences.append(
+            f"Beside a fit of the revealed rows alone, {TRANSPORT} had {ratio:.2f} times the error, and came "
+            f"closer in {closer} of {count(both, 'turn')}."
+        )
+    if unfitted := sum(turn.fit is None for turn in turns):
+        sentences.append(f"In {count(unfitted, 'turn')}, the revealed rows alone gave no fit.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def _on_coverage(document: Scores, headline: str, grades: dict[str, Coverage]) -> str:
+    tallies = document.coverage[headline]
     subjects = {
         "sampling": f"The 95% sampling intervals of {headline} held the site's own fit",
         "independent_rows": "Those that treat rows as independent held it",
-        "transport": "The transport intervals held it",
+        TRANSPORT: "The transport intervals held "
+        + ("the site's own fit" if headline == TRANSPORT else "it"),
     }
     sentences = []
     for kind, subject in subjects.items():
@@ -114,18 +160,26 @@ def _on_coverage(headline: str, tallies: dict[str, Tally], grades: dict[str, Cov
             continue
         tally = tallies[kind]
         text = f"{subject} in {share(tally.covered, tally.intervals)}"
-        widened = share(tally.covered_widened, tally.intervals)
+        if not document.finite and (grades[kind] == "too narrow" or tally.rate < _HELD_RATE):
+            widened = share(tally.covered_widened, tally.intervals)
+            text += f", and in {widened} with its own sampling error allowed for"
         if grades[kind] == "too narrow":
-            text += f", and in {widened} with its own sampling error allowed for: they are too narrow"
-        elif grades[kind] == "undecided" and tally.rate < _HELD_RATE:
-            text += (
-                f", and in {widened} with its own sampling error allowed for, which neither shows nor rules "
-                "out that they are too narrow"
-            )
+            text += ": they are too narrow"
+        elif tally.rate < _HELD_RATE:
+            text += ", which neither shows nor rules out that they are too narrow"
         sentences.append(f"{text}.")
     if "transport" not in tallies:
         sentences.append("No transport interval was checked: a turn needs three usable sources for one.")
     return " ".join(sentences)
+
+
+def _choose_methods(document: Scores, method: str | None, recommended: str) -> str:
+    grades = {name: grade_errors(score) for name, score in document.errors.items()}
+    grade = grades.get(method or "", "undecided")
+    if recommended != TRANSPORT or {grade, grades.get(TRANSPORT)} == {"worse"}:
+        return _choose_method(method, grade)
+    advice = _choose_method(TRANSPORT, grades.get(TRANSPORT, "undecided"))
+    return f"{_choose_method(method, grade)} {advice}" if grade == "worse" else advice
 
 
 def _choose_method(method: str | None, grade: Accuracy) -> str:
@@ -142,28 +196,57 @@ def _choose_method(method: str | None, grade: Accuracy) -> str:
     }[grade]
 
 
-def _choose_interval(document: Scores, grades: dict[str, Coverage]) -> str:
+def _choose_interval(document: Scores, headline: str, grades: dict[str, Coverage]) -> tuple[str, str]:
+    """The estimate whose interval to report, and the advice."""
     results = [turn.result for turn in scored_turns(document.targets).values()]
     tested = [result.sources_disagree for result in results if result.test is not None]
-    sampling, transport = grades["sampling"], grades.get("transport")
-    disagreement = f"The sources disagreed in {sum(tested)} of {count(len(tested), 'tested turn')}"
+    sampling, transport = grades.get("sampling"), grades.get(TRANSPORT)
     if transport == "too narrow" and sampling != "held":
-        return "Even the transport interval missed too often, so take any interval as the least uncertainty."
-    if sampling == "too narrow" or 2 * sum(tested) > len(tested):
-        lead = "The sampling interval understates the error" if sampling == "too narrow" else disagreement
-        if len(document.study["sources"]) < 3:
-            return f"{lead}. A transport interval would allow for sites that differ, and needs three sources."
-        unproven = "" if transport == "held" else ", though these turns do not show that it is wide enough"
-        return f"{lead}, so report the transport interval{unproven}."
+        return TRANSPORT, (
+            "Even the transport interval missed too often, so take any interval as the least uncertainty."
+        )
+    if headline == TRANSPORT:
+        lead = f"The headline is {TRANSPORT}"
+    elif sampling == "too narrow":
+        lead = "The sampling interval understates the error"
+    elif 2 * sum(tested) > len(tested):
+        lead = f"The sources disagreed in {sum(tested)} of {count(len(tested), 'tested turn')}"
+    elif _transport_is_closer(document, headline):
+        lead = f"The error of {TRANSPORT} was clearly less than that of {headline}"
+    else:
+        return headline, (
+            "These turns do not show the sampling interval to be too narrow. Report it, unless the fit finds "
+            "that the sources disagree."
+        )
+    if len(document.study["sources"]) < 3 and transport is None:
+        return (
+            headline,
+            f"{lead}. A transport interval would allow for sites that differ, and needs three sources.",
+        )
+    unproven = "" if transport == "held" else ", though these turns do not show that it is wide enough"
+    return TRANSPORT, f"{lead}, so report the transport interval with its estimate{unproven}."
+
+
+def _transport_is_closer(document: Scores, headline: str) -> bool:
+    compared = _paired_ratio(document, TRANSPORT, headline)
+    if compared is None or TRANSPORT not in document.errors:
+        return False
+    ratio, closer, turns = compared
     return (
-        "These turns do not show the sampling interval to be too narrow. Report it, unless the fit finds "
-        "that the sources disagree."
+        ratio <= _CLEAR_RATIO and 2 * closer > turns and grade_errors(document.errors[TRANSPORT]) == "better"
     )
 
 
 def _on_limits(document: Scores) -> str:
-    return (
+    text = (
         f"All this rests on {count(document.turns.scored, 'site')}, in turns that share their data, so "
-        "it is a guide and no proof, and the real target may be unlike any source. An own fit has sampling "
-        "error too: it adds to every method's error, and can make a sound interval miss."
+        "it is a guide and no proof, and the real target may be unlike any source."
+    )
+    if document.finite:
+        return (
+            f"{text} The population is finite, so each own fit is the truth itself, with no sampling error."
+        )
+    return (
+        f"{text} An own fit has sampling error too: it adds to every method's error, and can make a sound "
+        "interval miss."
     )

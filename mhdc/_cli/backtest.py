@@ -1,6 +1,9 @@
 """The command that tries a study on its own sources."""
 
 import sys
+from typing import Annotated
+
+import typer
 
 from mhdc._cli.fit import load_study
 from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Scheduler, Seed, StudyPath, Variance
@@ -19,6 +22,9 @@ def backtest(
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    reveal: Annotated[
+        int | None, typer.Option(metavar="N", help="Reveal N of each target's responses, as labelled rows.")
+    ] = None,
 ) -> None:
     """Check on your own network whether calibration helps.
 
@@ -32,7 +38,7 @@ def backtest(
     from mhdc._workers.cluster import cluster_at
 
     with cluster_at(scheduler) as cluster, progress_line() as progress:
-        document = run(loaded, jobs=jobs, progress=progress, cluster=cluster)
+        document = run(loaded, jobs=jobs, progress=progress, cluster=cluster, reveal=reveal)
     if document.warnings:
         print(describe_warnings(document.warnings), file=sys.stderr)
     sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")

@@ -21,7 +21,7 @@ def report(
         Path | None, typer.Option(metavar="DIR", help="Write into this folder. By default, beside FILE.")
     ] = None,
 ) -> None:
-    """Draw report.html again from a stored result, and for a fit its CSV files. This needs no data."""
+    """Draw report.html again from a stored result, and its CSV files. This needs no data."""
     from mhdc._report.settings import recorded_paths
     from mhdc._result.loading import locate, no_result, read_document
 

@@ -1,18 +1,33 @@
 """The report of a backtest."""
 
+from statistics import median
+
 from mhdc._backtest.scores import error_of
-from mhdc._backtest.summary import COVERAGE_HEADER, coverage_rows, describe_error, overall_rows
+from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
+from mhdc._backtest.summary import coverage_table, describe_error, describe_reveal, overall_rows
 from mhdc._report.blocks import Block, Page, Section, Table, Verdict, bullets
-from mhdc._report.charts import HEADLINE, NAIVE_FIT, SINGLE, TRANSPORT, Chart, Figure, Mark, Row
+from mhdc._report.charts import (
+    BEFORE,
+    HEADLINE,
+    NAIVE_FIT,
+    SINGLE,
+    TRANSPORT,
+    Chart,
+    Figure,
+    Mark,
+    Row,
+)
 from mhdc._report.methods import CITATION
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.wording import amount, show_p
+from mhdc._result import backtest_document as stored
 from mhdc._result.backtest_document import BacktestDocument, ScoredTurn, scored_turns
 from mhdc._result.sentences import describe_excluded, describe_model
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.naive import NAIVE
 
 _PLOTTED_ROWS = 1200
+_UNNAMED = {stored.TRANSPORT: TRANSPORT, stored.REVEALED: BEFORE}
 _ACCURACY = {
     "better": "Calibration beat the naive fit",
     "worse": "Calibration did worse than the naive fit",
@@ -27,7 +42,8 @@ def backtest_page(document: BacktestDocument) -> Page:
     scored = scored_turns(targets)
     lead = (
         "Each site with the response took a turn as the target: its response was hidden, and it was fitted "
-        "from the other sources. The estimates were then compared with the site's own fit "
+        f"from the other sources.{describe_reveal(document)} The estimates were then compared with the "
+        "site's own fit "
         f"({describe_model(document)}; {study['variance']} variance). {len(scored)} of {len(targets)} turns "
         "were scored."
     )
@@ -46,7 +62,8 @@ def backtest_page(document: BacktestDocument) -> Page:
         sections += [
             Section("errors", "How close each method came", _errors(document, scored)),
             Section("coverage", "How often the intervals held", [_coverage(document)]),
-            Section("turns", "Turn by turn", [_misses(scored), _turns(scored)]),
+            Section("turns", "Turn by turn", [_turns(scored)]),
+            Section("sites", "Every site beside its own fit", [_sites(document)]),
         ]
     sections.append(Section("settings", "To run it again", [*rerun(document), CITATION]))
     return Page("Backtest", document.formula, sections)
@@ -55,17 +72,19 @@ def backtest_page(document: BacktestDocument) -> Page:
 def _errors(document: BacktestDocument, scored: dict[str, ScoredTurn]) -> list[Block]:
     errors, method = document.errors, document.verdict.method
     styles = {NAIVE.name: NAIVE_FIT} | ({method: HEADLINE} if method else {})
+    styles |= {name: style for name, style in _UNNAMED.items() if name in errors}
     rows = []
     for site, turn in scored.items():
         found = {name: error for name in styles if (error := error_of(turn, name)) is not None}
         marks = [Mark(styles[name], [error]) for name, error in found.items()]
-        value = " → ".join(f"{found[name]:.2f}" if name in found else "none" for name in styles)
+        value = " · ".join(f"{found[name]:.2f}" if name in found else "none" for name in styles)
         rows.append(Row(site, [Mark(SINGLE, [], (0.0, turn.own_fit.error)), *marks], value))
-    caption = (
-        f"Smaller is better. The numbers are those of {', then '.join(styles)}. The grey line is as long as "
-        "the own fit's sampling error."
-    )
+    caption = f"Smaller is better. The numbers are those of {', then '.join(styles)}."
+    if not document.finite:
+        caption += " The grey line is as long as the own fit's sampling error."
     chart = Chart("Distance from the own fit", rows, line=0.0)
+    if document.verdict.recommended == stored.TRANSPORT and stored.TRANSPORT in errors:
+        method = stored.TRANSPORT
     by_term = [
         [term, amount(score.error, score.error), amount(score.naive_error, score.error), str(score.turns)]
         for term, score in (errors[method].terms if method else {}).items()
@@ -92,40 +111,35 @@ def _coverage(document: BacktestDocument) -> Table:
         "An own fit is noisy, so even a sound interval holds it less than 95% of the time. The last column "
         "adds the own fit's half-width in quadrature, which is generous."
     )
-    return Table(
-        "95% intervals, one for each term of each turn", COVERAGE_HEADER, coverage_rows(document), [1], note
+    title = "95% intervals, one for each term of each turn"
+    return Table(title, *coverage_table(document), [1], "" if document.finite else note)
+
+
+def _sites(document: BacktestDocument) -> Figure:
+    terms = site_estimates(document)
+    room = max(_PLOTTED_ROWS // document.turns.scored, 1)
+    charts = [_site_chart(term, found) for term, found in list(terms.items())[:room]]
+    methods = dict.fromkeys(each.method for found in terms.values() for each in found)
+    legend = {f"{name}, with its 95% interval": _UNNAMED.get(name, HEADLINE) for name in methods}
+    legend |= {"Own fit": SINGLE, "Naive fit": NAIVE_FIT}
+    caption = (
+        "Sites are in the order of their own fits. A site is in bold where the interval missed its own fit. "
+        "The numbers are the estimate, then the own fit; estimates.csv has them in full."
     )
+    if len(terms) > room:
+        caption += f" These are the first {room} of {len(terms)} terms."
+    return Figure(charts, "Each term in its own unit", caption, legend)
 
 
-def _misses(scored: dict[str, ScoredTurn]) -> Figure:
-    panels: dict[str, list[Row]] = {}
-    for site, turn in scored.items():
-        result = turn.result
-        headline = result.main
-        for j, (term, truth) in enumerate(zip(result.terms, turn.own_fit.coef, strict=True)):
-            miss, marks = headline.coef[j] - truth, []
-            if wide := result.transport:
-                marks.append(Mark(TRANSPORT, [], (wide.lower[j] - truth, wide.upper[j] - truth), 0.8))
-            if naive := result.estimates.get(NAIVE.name):
-                marks.append(Mark(NAIVE_FIT, [naive.coef[j] - truth]))
-            marks.append(Mark(HEADLINE, [miss], (headline.lower[j] - truth, headline.upper[j] - truth)))
-            se = headline.se[j]
-            panels.setdefault(term, []).append(
-                Row(site, marks, amount(miss, se), f"own fit {amount(truth, se)}")
-            )
-    room = max(_PLOTTED_ROWS // len(scored), 1)
-    charts = [Chart(term, rows, line=0.0) for term, rows in panels.items()][:room]
-    used = {mark.style for chart in charts for row in chart.rows for mark in row.marks}
-    names = {
-        "Headline, with sampling interval": HEADLINE,
-        "Transport interval": TRANSPORT,
-        "Naive fit": NAIVE_FIT,
-    }
-    caption = "An interval that crosses the dashed line held the own fit. Numbers are the headline's miss."
-    if len(panels) > room:
-        caption += f" These are the first {room} of {len(panels)} terms."
-    legend = {name: style for name, style in names.items() if style in used}
-    return Figure(charts, "Estimate less the own fit", caption, legend)
+def _site_chart(term: str, found: list[SiteEstimate]) -> Chart:
+    se, rows = median(each.se for each in found), []
+    for each in sorted(found, key=lambda each: -each.own_fit):
+        marks = [] if each.naive is None else [Mark(NAIVE_FIT, [each.naive])]
+        marks.append(Mark(_UNNAMED.get(each.method, HEADLINE), [each.estimate], (each.lower, each.upper)))
+        marks.append(Mark(SINGLE, [each.own_fit]))
+        own = f"own fit {amount(each.own_fit, se)}"
+        rows.append(Row(each.site, marks, amount(each.estimate, se), own, strong=not each.held))
+    return Chart(term, rows)
 
 
 def _turns(scored: dict[str, ScoredTurn]) -> Table:

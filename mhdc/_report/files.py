@@ -1,6 +1,7 @@
 """The files that `--out` writes."""
 
 import json
+from dataclasses import astuple, fields
 from typing import TYPE_CHECKING, Any
 
 from mhdc_core.errors import Error
@@ -9,13 +10,14 @@ from mhdc_core.wording import as_unicode
 if TYPE_CHECKING:
     import polars
 
+    from mhdc._result.backtest_document import BacktestDocument
     from mhdc._result.document import FitDocument
 
 REPORT = "report.html"
 # By kind of document. The first holds the document, and the others are drawn from it.
 NAMES = {
     "fit": ("result.json", "estimates.csv", "balance.csv", REPORT),
-    "backtest": ("result.json", REPORT),
+    "backtest": ("result.json", "estimates.csv", REPORT),
     "simulation": ("simulation.json", REPORT),
 }
 # A spreadsheet takes a cell that starts so for a formula.
@@ -62,7 +64,10 @@ def drawn_files(document: Any) -> dict[str, str]:
     if document.kind == "backtest":
         from mhdc._report.backtest_page import backtest_page
 
-        return {REPORT: render_page(backtest_page(document), document.version)}
+        return {
+            "estimates.csv": _csv(_sites_table(document)),
+            REPORT: render_page(backtest_page(document), document.version),
+        }
     from mhdc._report.fit_page import fit_page
     from mhdc._result.tables import balance_table
 
@@ -82,6 +87,16 @@ def _estimates_table(document: "FitDocument") -> "polars.DataFrame":
         Estimate(document, method).tidy().select(pl.lit(method).alias("method"), pl.all())
         for method in document.intervals
     )
+
+
+def _sites_table(document: "BacktestDocument") -> "polars.DataFrame":
+    import polars as pl
+
+    from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
+
+    rows = [astuple(each) for found in site_estimates(document).values() for each in found]
+    names = [each.name for each in fields(SiteEstimate)]
+    return pl.DataFrame(rows, schema=names, orient="row", infer_schema_length=None)
 
 
 def _csv(table: "polars.DataFrame") -> str:

@@ -105,4 +105,11 @@ def rerun(document: FitDocument | BacktestDocument) -> list[Block]:
     if "equation" in study:
         notes.append("The equation must be installed under its name, or be given to mhdc.fit as an object.")
     data = " --data FOLDER" if paths else ""
-    return [" ".join(notes), Code(f"mhdc {command} study.toml{data} --out results"), _study_file(study)]
+    reveal = (
+        f" --reveal {document.reveal}" if isinstance(document, BacktestDocument) and document.reveal else ""
+    )
+    return [
+        " ".join(notes),
+        Code(f"mhdc {command} study.toml{data}{reveal} --out results"),
+        _study_file(study),
+    ]

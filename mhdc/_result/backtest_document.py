@@ -8,6 +8,8 @@ from mhdc._result.document import FitDocument, Interval, StudyKeys
 
 Accuracy = Literal["better", "worse", "no clear difference", "undecided"]
 Coverage = Literal["held", "too narrow", "undecided"]
+# Scored like methods, though the study need not name them. The second is the revealed rows' own fit.
+TRANSPORT, REVEALED = "transport", "revealed"
 
 
 class OwnFit(Interval):
@@ -22,6 +24,14 @@ class IndependentRows(Struct):
     own_fit: Interval
 
 
+class Revealed(Struct):
+    """The rows whose responses a turn saw, and their own fit. Without one, `failure` says why."""
+
+    rows: int
+    fit: Interval | None
+    failure: str | None
+
+
 class Turn(Struct):
     """One site as the target. Without both a `result` and an `own_fit`, `failure` says why."""
 
@@ -31,6 +41,7 @@ class Turn(Struct):
     own_fit: OwnFit | None
     errors: dict[str, float] | None
     independent_rows: IndependentRows | None
+    revealed: Revealed | None = None
 
 
 class ScoredTurn(Struct):
@@ -40,11 +51,12 @@ class ScoredTurn(Struct):
     own_fit: OwnFit
     errors: dict[str, float]
     independent_rows: IndependentRows | None
+    revealed: Revealed | None
 
 
 def scored_turns(turns: dict[str, Turn]) -> dict[str, ScoredTurn]:
     return {
-        site: ScoredTurn(turn.result, turn.own_fit, turn.errors, turn.independent_rows)
+        site: ScoredTurn(turn.result, turn.own_fit, turn.errors, turn.independent_rows, turn.revealed)
         for site, turn in turns.items()
         if turn.result and turn.own_fit and turn.errors
     }
@@ -89,16 +101,20 @@ class Tally(Struct):
 
 
 class Verdict(Struct):
-    """`method` is the first beside the naive fit, and `headline` the first of all. `text` has paragraphs."""
+    """`method` is the first beside the naive fit, and `headline` the first of all. `text` has paragraphs.
+
+    `recommended` is the estimate whose interval to report. Older files lack it.
+    """
 
     method: str | None
     accuracy: Accuracy
     headline: str | None
     intervals: dict[str, Coverage]
     text: list[str]
+    recommended: str | None = None
 
 
-class Scores(Struct, StudyKeys):
+class Scores(Struct, StudyKeys, kw_only=True):
     """A backtest before its verdict. `coverage` is by method and kind of interval."""
 
     format: int
@@ -111,7 +127,13 @@ class Scores(Struct, StudyKeys):
     coverage: dict[str, dict[str, Tally]]
     excluded: dict[str, str]
     warnings: tuple[str, ...]
+    reveal: int | None = None
+
+    @property
+    def finite(self) -> bool:
+        """Whether the own fits are the truth itself, with no sampling error."""
+        return self.study.get("population") == "finite"
 
 
-class BacktestDocument(Scores):
+class BacktestDocument(Scores, kw_only=True):
     verdict: Verdict

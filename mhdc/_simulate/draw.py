@@ -43,7 +43,9 @@ def reported(design: SimulationDesign) -> list[str]:
     sources, names = design.study.sources, []
     for method in design.study.methods:
         names += [str(Label(method, source)) for source in sources] if method == HDC.name else [method]
-    return [*names, TRANSPORT, ORACLE] if design.tested and len(sources) > 2 else [*names, ORACLE]
+    if TRANSPORT not in names and design.tested and len(sources) > 2:
+        names.append(TRANSPORT)
+    return [*names, ORACLE]
 
 
 def run_draw(task: tuple[SimulationDesign, int]) -> DrawResult:
@@ -89,10 +91,12 @@ def _record(found: Findings, expected: list[str], result: DrawResult) -> None:
 
 
 def _why_missing(name: str, found: Findings) -> str:
+    if name == TRANSPORT and found.transport_failure is not None:
+        return found.transport_failure.text
     source = Label.parse(name).source
     if source in found.excluded:
         return found.excluded[source]
     unfitted = [describe_failures(found.failures)] if found.failures else []
     excluded = [f"{site}: {reason}" for site, reason in found.excluded.items()]
-    reasons = (excluded or unfitted) if name in (TEST, TRANSPORT) else (unfitted or excluded)
+    reasons = (excluded or unfitted) if name == TEST else (unfitted or excluded)
     return next(iter([*reasons, *found.warnings]), "The fit gave no such estimate.")

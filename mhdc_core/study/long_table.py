@@ -19,7 +19,10 @@ FEWEST_ROWS = 20
 
 @dataclass(frozen=True)
 class LongTable:
-    """`rows` counts each site's rows. `path` is empty if the table is a `frame`."""
+    """`rows` counts each site's rows. `path` is empty if the table is a `frame`.
+
+    In a backtest's turn, `real_target` is the site of `exclude` that the user did not list there.
+    """
 
     path: str
     column: str
@@ -27,10 +30,13 @@ class LongTable:
     exclude: tuple[str, ...] = ()
     min_rows: int | None = None
     frame: object = field(default=None, compare=False, repr=False)
+    real_target: str | None = None
 
     def why_left_out(self, site: str) -> str | None:
         """Why the site is no source."""
         count, least = self.rows[site], max(self.min_rows or 0, FEWEST_ROWS)
+        if site == self.real_target:
+            return "Left out: it is the study's own target, which is never a source."
         if site in self.exclude:
             return "Left out: it is listed under [table] exclude."
         if count < least:

@@ -65,7 +65,7 @@ class DataLocations:
         table = self.long_table
         if table is None or site not in table.rows or site in table.exclude:
             return self
-        return replace(self, long_table=replace(table, exclude=(*table.exclude, site)))
+        return replace(self, long_table=replace(table, exclude=(*table.exclude, site), real_target=site))
 
     def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
         entries = {site: write_site_keys(self.own.get(site, _NO_KEYS)) for site in (target, *sources)}

@@ -30,9 +30,11 @@ def network():
 
 @pytest.fixture
 def run():
-    def run(frames, formula="y ~ x", methods=("mhdc",), **keys):
+    def run(frames, formula="y ~ x", methods=("mhdc",), reveal=None, labelled=False, **keys):
         mapping = {"formula": formula, "covariates": ["u"], "methods": list(methods), **keys}
-        study = Study.from_mapping(mapping | {"target": {"name": "home"}}, frames=frames)
-        return json.loads(to_json(backtest(study, jobs=1, progress=lambda _: None)))
+        study = Study.from_mapping(
+            mapping | {"target": {"name": "home", "labelled": labelled}}, frames=frames
+        )
+        return json.loads(to_json(backtest(study, jobs=1, progress=lambda _: None, reveal=reveal)))
 
     return run

@@ -1,6 +1,9 @@
 import json
+import re
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from mhdc._cli import main
@@ -59,3 +62,21 @@ def test_without_any_scored_turn_the_reasons_are_printed_and_the_status_is_3(net
     status, printed, said = command(network(shifts=(0, 40)), "--jobs", "1")
     assert status == 3 and "No turn could be scored" in said
     assert "a was not scored" in printed and "b was not scored" in printed
+
+
+def test_it_ends_with_every_sites_estimate_beside_its_own_fit(network, command, tmp_path):
+    frames = network(offsets=(1, -1, 0, 0.5))
+    status, text, _ = command(frames, "--jobs", "1", "--reveal", "25", "--out", str(tmp_path / "out"))
+    turns = json.loads((tmp_path / "out" / "result.json").read_text())["targets"]
+    slopes = pd.read_csv(tmp_path / "out" / "estimates.csv").query("term == 'x'")
+    assert status == 0 and list(slopes.site) == list("abcd")
+    for row, line in zip(slopes.itertuples(), text.splitlines()[-4:], strict=True):
+        transport, own = (
+            turns[row.site]["result"]["transport"],
+            np.polyfit(frames[row.site].x, frames[row.site].y, 1)[0],
+        )
+        expected = [transport["coef"][1], transport["lower"][1], transport["upper"][1], own]
+        assert [row.estimate, row.lower, row.upper, row.own_fit] == pytest.approx(expected)
+        assert [float(x) for x in re.findall(r"-?[\d.]+", line)[:4]] == pytest.approx(expected, abs=0.005)
+        assert row.held == (row.lower <= own <= row.upper)
+    assert "--reveal 25" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

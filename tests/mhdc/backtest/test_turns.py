@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mhdc
 from mhdc._backtest.summary import summarise
 from mhdc._result.loading import from_plain
 from mhdc_core.errors import InputError
+from mhdc_core.study.study import Study
 
 
 def words(document):
@@ -173,3 +175,36 @@ def test_the_summary_says_why_a_method_lacks_a_turn(network, run):
     document = run(frames, covariates=["g"], methods=("mhdc", "lc-hdc"))
     assert document["targets"]["a"]["result"]["failures"]["lc-hdc"]["cause"] == "no_overlap"
     assert "a: lc-hdc could not be fitted" in words(document)
+
+
+def test_transport_is_scored_though_it_is_not_named(network, run):
+    frames = network(offsets=(0.5, -0.5, 0, 0.2))
+    document = run(frames)
+    errors = []
+    for site, turn in document["targets"].items():
+        intercept, slope = np.subtract(turn["result"]["transport"]["coef"], turn["truth"])
+        errors.append(np.mean((intercept + slope * frames[site].x) ** 2) / frames[site].y.var(ddof=0))
+    assert document["errors"]["transport"]["error"] == pytest.approx(np.mean(errors) ** 0.5)
+    assert document["coverage"]["transport"] == {"transport": document["coverage"]["mhdc"]["transport"]}
+    assert (document["verdict"]["method"], document["verdict"]["recommended"]) == ("mhdc", "transport")
+
+
+def test_a_finite_population_has_no_noise_to_allow_for(network, run):
+    document = run(network(offsets=(0.2, -0.2, 0, 0.1)), population="finite")
+    assert document["errors"]["mhdc"]["own_fit_error"] == 0
+    tally = document["coverage"]["mhdc"]["sampling"]
+    assert tally["covered"] == tally["covered_widened"] < tally["intervals"]
+    assert "noise" not in words(document) and "allowed for" not in words(document)
+
+
+def test_a_turn_says_why_the_tables_own_target_is_no_source(network):
+    frames = network(shifts=(0, 0, 0))
+    table = {
+        "file": pd.concat(f.assign(site=name) for name, f in frames.items()),
+        "site": "site",
+        "exclude": ["c"],
+    }
+    study = Study.from_mapping({"formula": "y ~ x", "table": table, "target": {"name": "home"}})
+    turn = study.with_target("a")
+    assert "the study's own target" in turn.excluded["home"] and "[table] exclude" in turn.excluded["c"]
+    assert turn.to_dict()["table"]["exclude"] == ["c", "home"]

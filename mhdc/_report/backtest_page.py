@@ -7,7 +7,6 @@ from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
 from mhdc._backtest.summary import coverage_table, describe_error, describe_reveal, overall_rows
 from mhdc._report.blocks import Block, Page, Section, Table, Verdict, bullets
 from mhdc._report.charts import (
-    BEFORE,
     HEADLINE,
     NAIVE_FIT,
     SINGLE,
@@ -16,6 +15,7 @@ from mhdc._report.charts import (
     Figure,
     Mark,
     Row,
+    Style,
 )
 from mhdc._report.methods import CITATION
 from mhdc._report.settings import rerun, without_folders
@@ -27,7 +27,7 @@ from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.naive import NAIVE
 
 _PLOTTED_ROWS = 1200
-_UNNAMED = {stored.TRANSPORT: TRANSPORT, stored.REVEALED: BEFORE}
+_UNNAMED = {stored.TRANSPORT: TRANSPORT, stored.REVEALED: Style("#cc79a7", "o")}
 _ACCURACY = {
     "better": "Calibration beat the naive fit",
     "worse": "Calibration did worse than the naive fit",

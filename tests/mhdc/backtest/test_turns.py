@@ -4,6 +4,7 @@ import pytest
 
 import mhdc
 from mhdc._backtest.summary import summarise
+from mhdc._report.files import drawn_files
 from mhdc._result.loading import from_plain
 from mhdc_core.errors import InputError
 from mhdc_core.study.study import Study
@@ -190,7 +191,7 @@ def test_transport_is_scored_though_it_is_not_named(network, run):
 
 
 def test_a_finite_population_has_no_noise_to_allow_for(network, run):
-    document = run(network(offsets=(0.2, -0.2, 0, 0.1)), population="finite")
+    document = run(network(offsets=(0.6, -0.6, 0, 0.3)), population="finite")
     assert document["errors"]["mhdc"]["own_fit_error"] == 0
     tally = document["coverage"]["mhdc"]["sampling"]
     assert tally["covered"] == tally["covered_widened"] < tally["intervals"]
@@ -208,3 +209,14 @@ def test_a_turn_says_why_the_tables_own_target_is_no_source(network):
     turn = study.with_target("a")
     assert "the study's own target" in turn.excluded["home"] and "[table] exclude" in turn.excluded["c"]
     assert turn.to_dict()["table"]["exclude"] == ["c", "home"]
+
+
+def test_a_backtest_without_the_newer_keys_is_drawn_with_its_transport_intervals(network, run):
+    document = run(network())
+    del document["reveal"], document["verdict"]["recommended"]
+    del document["errors"]["transport"], document["coverage"]["transport"]
+    for turn in document["targets"].values():
+        del turn["revealed"], turn["errors"]["transport"]
+    files = drawn_files(from_plain(document))
+    assert files["estimates.csv"].count('"transport"') == 8
+    assert "mhdc transport 8 of 8" in words(document)

@@ -40,8 +40,9 @@ def run_turn(task: tuple[Study, int | None]) -> Turn:
         raise
     except (EstimationError, InputError) as error:
         first_error = error.args
+        given = f" with {shown:,} rows revealed" if shown else ""
         failures.append(
-            f"No valid estimate: {error.detail if isinstance(error, NoValidEstimateError) else error}"
+            f"No valid estimate{given}: {error.detail if isinstance(error, NoValidEstimateError) else error}"
         )
     try:
         with one_blas_thread():

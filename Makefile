@@ -34,7 +34,7 @@ benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks
 
 lock: $(VENV)/.uv
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		--output-file requirements.lock pyproject.toml
 
 # Debian's Python can lack ensurepip. A system pip, if there is one, then serves to start from.

@@ -11,8 +11,8 @@ import polars as pl
 LABELLED_ROWS = 25
 _FEWEST_ROWS = 100
 _SAMPLED_TARGETS = 8
-# A table with few sites has more draws of labelled rows at each, up to this many in all.
-_DRAWS = 40
+# Draws of labelled rows in each table, shared equally among its sites.
+_DRAWS = 240
 
 # The family and the terms of each table's regression.
 REGRESSIONS = {

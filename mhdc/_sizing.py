@@ -11,7 +11,7 @@ from mhdc_core.data.rows.reading import at_site, read_cells, without_codes
 from mhdc_core.data.tables import FileTable
 from mhdc_core.data.tables.extent import require_room_to_read, rows_about
 from mhdc_core.errors import InputError
-from mhdc_core.methods.registry import FEDERATED_DEFAULT, POOLED_DEFAULT, memory_needed
+from mhdc_core.methods.registry import default_methods, memory_needed
 from mhdc_core.runtime import footprint, memory
 from mhdc_core.study.plan import Plan
 from mhdc_core.study.study import Study
@@ -49,7 +49,7 @@ def _judge_files(study: Study, federated: bool) -> None:
     files = [table for table in tables if isinstance(table, FileTable)]
     if len(files) < len(tables):
         return
-    parsed, methods = parse_plan(plan), study.methods or (FEDERATED_DEFAULT if federated else POOLED_DEFAULT)
+    parsed, methods = parse_plan(plan), study.methods or default_methods(not federated, plan.labelled)
     for path, site in {file.options.path: file.site for file in files}.items():
         require_room_to_read(site, Path(path), len(parsed.columns))
     agents = len(study.sources) if federated else 0

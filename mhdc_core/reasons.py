@@ -12,6 +12,7 @@ class Cause(StrEnum):
 
     FEW_ROWS = "few_rows"
     FEW_UNITS = "few_units"
+    FEW_SOURCES = "few_sources"
     NO_OVERLAP = "no_overlap"
     SMALL_CELL = "small_cell"
     SMALL_RESPONSE_CELL = "small_response_cell"

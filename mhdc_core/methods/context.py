@@ -1,7 +1,8 @@
 """What every method knows of a study before it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,11 @@ from mhdc_core.stats.overlap import Gap, describe_gaps, describe_scarcity, find_
 from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.support import SupportCells
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.plan import Plan
+
+if TYPE_CHECKING:
+    from mhdc_core.methods.method import MethodResult
 
 FEWEST_UNITS = 5
 
@@ -22,7 +27,8 @@ FEWEST_UNITS = 5
 class StudyContext:
     """`sources` holds those that can take part, and `left_out` the reason for each of the rest.
 
-    `start` is where Newton's method starts. Only a method that moves rows has a `stack`.
+    `start` is where Newton's method starts. Only a method that moves rows has a `stack`, and only one
+    that builds on others has their `results`.
     """
 
     plan: Plan
@@ -37,6 +43,8 @@ class StudyContext:
     start: Point
     notes: list[Note]
     stack: Stack | None = None
+    analysis: Analysis = field(default_factory=Analysis)
+    results: "dict[str, MethodResult]" = field(default_factory=dict)
 
     @cached_property
     def cells(self) -> SupportCells:

@@ -1,6 +1,7 @@
 """The joint covariance of several solutions, from the sites' influence sums, and its degrees of freedom."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from mhdc_core.arrays import Floats
 from mhdc_core.methods.context import FEWEST_UNITS, StudyContext
 from mhdc_core.methods.solutions import Solution
 from mhdc_core.protocol import messages as m
-from mhdc_core.protocol.rounds import Steps, ask_all
+from mhdc_core.protocol.rounds import TARGET, Steps, ask_all
 from mhdc_core.reasons import Cause, NoEstimateError
-from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.stats.inference.estimates import Estimate, ResidualVariance
+from mhdc_core.stats.inference.finite import correlation_between_sites
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,41 @@ class Joint:
         if self.block_terms is not None:
             return len(self.block_terms) - 1
         return sum(part.sums.units - 1 for part in self.parts.values())
+
+    @cached_property
+    def _from_sources(self) -> tuple[Floats, Floats]:
+        """`chosen` and `rows`, without the target's part."""
+        parts = [part for site, part in self.parts.items() if site is not TARGET]
+        rows = _mapped_sum([(part.mapping, part.sums.rows) for part in parts])
+        if self.block_terms is None:
+            return _mapped_sum([(part.mapping, part.chosen) for part in parts]), rows
+        terms = _block_terms(parts, fewest=0)
+        return terms.T @ terms, rows
+
+    def residual(self, linear: Floats, size: float, inflation: float = 1.0) -> ResidualVariance:
+        """Of the combinations in the rows of `linear`, which rest on `size` effective source rows."""
+        used = np.flatnonzero(linear.any(axis=0))
+        chosen, rows = (
+            linear[:, used] @ each[np.ix_(used, used)] @ linear[:, used].T for each in self._from_sources
+        )
+        return ResidualVariance(inflation * chosen, size * rows, size)
+
+    def shared_in_time(self, width: int) -> tuple[Floats | None, float]:
+        """The correlation of the sources' errors through time, and the part of the target's blocks in theirs.
+
+        Each source must enter one estimate, of `width` values.
+        """
+        timed = {
+            site: (part.sums.blocks, part.sums.block_sums @ part.mapping.T)
+            for site, part in self.parts.items()
+            if part.sums.blocks is not None and part.sums.block_sums is not None
+        }
+        if len(timed) < 3:
+            return None, 0.0
+        target = timed.pop(TARGET)[0]
+        own = [(blocks, sums.reshape(len(sums), -1, width).sum(axis=1)) for blocks, sums in timed.values()]
+        overlap = np.isin(target, np.concatenate([blocks for blocks, _ in own])).mean()
+        return correlation_between_sites(own), float(overlap)
 
     def degrees_of_freedom(self, linear: Floats) -> Steps[Floats]:
         """For each row of `linear`: 3(Σs)²/Σs² over the squared terms s of its combination.
@@ -99,7 +136,9 @@ def estimate_of(context: StudyContext, solution: Solution) -> Steps[tuple[Estima
     joint = yield from joint_covariance([solution], context.variance)
     scale = context.equation.to_formula_scale
     dof = yield from joint.degrees_of_freedom(scale)
-    return Estimate(scale @ solution.value, scale @ joint.chosen @ scale.T, dof), joint.folded
+    size = 1 / sum(f.setting.target_moments.mass**2 / f.calibration.effective_size for f in solution.fits)
+    covariance = scale @ joint.chosen @ scale.T
+    return Estimate(scale @ solution.value, covariance, dof, joint.residual(scale, size)), joint.folded
 
 
 def joint_covariance(solutions: list[Solution], variance: str) -> Steps[Joint]:
@@ -136,14 +175,14 @@ def _mapped_sum(pairs: list[tuple[Floats, Floats]]) -> Floats:
     return total
 
 
-def _block_terms(parts: list[_SitePart]) -> Floats:
+def _block_terms(parts: list[_SitePart], fewest: int = FEWEST_UNITS) -> Floats:
     held = [
         (p.sums.blocks, p.sums.block_sums @ p.mapping.T)
         for p in parts
         if p.sums.blocks is not None and p.sums.block_sums is not None
     ]
     labels = np.unique(np.concatenate([blocks for blocks, _ in held]))
-    if len(labels) < FEWEST_UNITS:
+    if len(labels) < fewest:
         raise NoEstimateError(
             f"its rows fill only {len(labels)} time blocks, and the block variance needs {FEWEST_UNITS}",
             Cause.FEW_UNITS,
@@ -151,7 +190,7 @@ def _block_terms(parts: list[_SitePart]) -> Floats:
     terms = np.zeros((len(labels), parts[0].mapping.shape[0]))
     for blocks, sums in held:
         terms[np.searchsorted(labels, blocks)] += sums
-    return np.asarray(terms * np.sqrt(len(labels) / (len(labels) - 1)))
+    return np.asarray(terms * np.sqrt(len(labels) / max(len(labels) - 1, 1)))
 
 
 def _diagonal(left: Floats, middle: Floats) -> Floats:

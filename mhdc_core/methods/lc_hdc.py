@@ -31,11 +31,14 @@ def combine(context: StudyContext, solutions: dict[str, Solution]) -> Steps[Meth
     sources, width = values.shape
     scale = context.equation.to_formula_scale
     singles = np.kron(np.eye(sources), scale).astype(np.float64)
+    effective = {name: each.fits[0].calibration.effective_size for name, each in solutions.items()}
+    total = sum(effective.values())
+    shares = {name: size / total for name, size in effective.items()}
     if sources == 1:
         dof = yield from joint.degrees_of_freedom(singles)
-        only = Estimate(scale @ values[0], scale @ joint.chosen @ scale.T, dof)
-        comparison = Comparison(dict.fromkeys(solutions, only), None, np.zeros(width))
-        return MethodResult({label: only}, folded=joint.folded, comparison=comparison)
+        only = Estimate(scale @ values[0], scale @ joint.chosen @ scale.T, dof, joint.residual(scale, total))
+        comparison = Comparison(dict.fromkeys(solutions, only), None)
+        return MethodResult({label: only}, folded=joint.folded, comparison=comparison, shares=shares)
 
     by_rows = Contrasts.of(values, joint.rows)
     shrunk = (
@@ -58,10 +61,13 @@ def combine(context: StudyContext, solutions: dict[str, Solution]) -> Steps[Meth
     blocks = [
         covariance[k * width : (k + 1) * width, k * width : (k + 1) * width] for k in range(sources + 1)
     ]
-    single = {name: Estimate(scale @ values[k], blocks[k], dof[k]) for k, name in enumerate(solutions)}
+    single = {
+        name: Estimate(
+            scale @ values[k], blocks[k], dof[k], joint.residual(singles[k * width : (k + 1) * width], size)
+        )
+        for k, (name, size) in enumerate(effective.items())
+    }
     inflation = _variance_inflation(joint, by_rows, sizes[0]) if sizes else 1.0
-    cross = covariance[:-width, :-width].reshape(sources, width, sources, width)
-    noise = np.maximum(np.einsum("ujuj->j", cross) - np.einsum("ujvj->j", cross) / sources, 0) / (sources - 1)
     combined = values[0] + weights @ (values - values[0]).ravel()
     drivers = find_drivers(context.equation.names, single, covariance[:-width, :-width])
     # With independent rows, T stays the paper's, and only `p_value` has the small-sample corrections.
@@ -78,8 +84,11 @@ def combine(context: StudyContext, solutions: dict[str, Solution]) -> Steps[Meth
             f"There are too few {variance}s for one joint test of {tested.count} contrasts, so each source "
             "was tested against the rest, term by term, with Holm's correction."
         )
-    estimate = Estimate(scale @ combined, inflation * blocks[-1], dof[-1])
-    return MethodResult({label: estimate}, {}, notes, joint.folded, Comparison(single, test, noise))
+    estimate = Estimate(
+        scale @ combined, inflation * blocks[-1], dof[-1], joint.residual(scale @ weights, total, inflation)
+    )
+    comparison = Comparison(single, test, *joint.shared_in_time(width))
+    return MethodResult({label: estimate}, {}, notes, joint.folded, comparison, shares)
 
 
 def _sample_size(contrasts: Contrasts, joint: Joint, by_rows: bool) -> Steps[float]:

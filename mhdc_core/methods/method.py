@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeVar
 from mhdc_core.arrays import Floats
 from mhdc_core.methods.context import StudyContext
 from mhdc_core.methods.solutions import Fit
+from mhdc_core.methods.transport_record import ByTerm, TransportRecord
 from mhdc_core.protocol.rounds import RefusedError, Steps
 from mhdc_core.reasons import NoEstimateError, Note, Reason, common_cause
 from mhdc_core.stats.inference.estimates import Agreement, Estimate
@@ -32,23 +33,33 @@ class Label(NamedTuple):
 class Comparison:
     """The sources' own estimates side by side.
 
-    `noise` is the part of the variance between their coefficients that sampling explains.
+    With time blocks, `correlation` is that of two sources' errors in each whitened coefficient, and
+    `overlap` is the part of the target's blocks that some source has.
     """
 
     single: dict[str, Estimate]
     test: Agreement | None
-    noise: Floats
+    correlation: Floats | None = None
+    overlap: float = 0.0
 
 
 @dataclass(frozen=True)
 class MethodResult:
-    """`folded` lists the sites that joined short time blocks, with None for the target."""
+    """folded: the sites that joined short time blocks, with None for the target.
+    shares: each source's part in the weights behind the estimate.
+    caveats: warnings that put the estimate itself in doubt.
+    transport, with_labels: as in `Findings`.
+    """
 
     estimates: dict[Label, Estimate]
     fits: dict[Label, Fit] = field(default_factory=dict)
     notes: Sequence[str] = ()
     folded: Sequence[str | None] = ()
     comparison: Comparison | None = None
+    shares: dict[str, float] = field(default_factory=dict)
+    caveats: Sequence[str] = ()
+    transport: TransportRecord | None = None
+    with_labels: dict[int, ByTerm] | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +105,8 @@ class Method:
     objection: why it cannot use a source, if it cannot.
     vectors: how many vectors it keeps for each source row, given the counts of sources and terms.
     prepare: work that it shares with other methods, done once before any of them starts.
+    builds_on: groups of methods. The first of each group that can run is run too, and this method starts
+        when all others have ended, with their `context.results`. In pooled mode it has no minimum count.
     """
 
     name: str
@@ -105,6 +118,7 @@ class Method:
     objection: Callable[[StudyContext, str], Reason | None] | None = None
     vectors: Callable[[int, int], float] | None = None
     prepare: Callable[[StudyContext], Steps[list[Note]]] | None = None
+    builds_on: tuple[tuple[str, ...], ...] = ()
 
     @property
     def calibrates(self) -> bool:

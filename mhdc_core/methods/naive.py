@@ -16,7 +16,8 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
         joint = yield from joint_covariance([solution], context.variance)
         scale = context.equation.to_formula_scale
         dof = np.full(len(scale), max(joint.rough_degrees_of_freedom(), 1.0))
-        estimate = Estimate(scale @ solution.value, scale @ joint.chosen @ scale.T, dof)
+        residual = joint.residual(scale, sum(context.sources[name].summary.size for name in names))
+        estimate = Estimate(scale @ solution.value, scale @ joint.chosen @ scale.T, dof, residual)
         return MethodResult({Label(NAIVE.name): estimate}, folded=joint.folded)
 
     return sources.without_refusers(fit_rows)

@@ -11,13 +11,19 @@ from mhdc_core.methods.method import Method
 from mhdc_core.methods.mhdc import MHDC
 from mhdc_core.methods.naive import NAIVE
 from mhdc_core.methods.share_hdc import SHARE_HDC
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.runtime import footprint
 
 # Methods that move no rows send their requests in this order.
-METHODS = {method.name: method for method in (MHDC, HDC, LC_HDC, SHARE_HDC, HC, AIPW, NAIVE)}
+METHODS = {method.name: method for method in (MHDC, HDC, LC_HDC, SHARE_HDC, HC, AIPW, NAIVE, TRANSPORT)}
 
 POOLED_DEFAULT = (MHDC.name, LC_HDC.name, HDC.name, NAIVE.name)
 FEDERATED_DEFAULT = (LC_HDC.name, SHARE_HDC.name, HDC.name, NAIVE.name)
+
+
+def default_methods(pooled: bool, labelled: bool) -> tuple[str, ...]:
+    usual = POOLED_DEFAULT if pooled else FEDERATED_DEFAULT
+    return (TRANSPORT.name, *usual) if labelled else usual
 
 
 def register(method: Method) -> None:

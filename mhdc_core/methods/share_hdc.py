@@ -27,7 +27,12 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
         solution = yield from calibrated_solution(context, settings)
         estimate, folded = yield from estimate_of(context, solution)
         fits = {Label(SHARE_HDC.name, fit.source): fit for fit in solution.fits}
-        return MethodResult({Label(SHARE_HDC.name): estimate}, fits, folded=folded)
+        return MethodResult(
+            {Label(SHARE_HDC.name): estimate},
+            fits,
+            folded=folded,
+            shares={name: moments.mass for name, (_, moments) in parts.items()},
+        )
 
     return sources.without_refusers(fit_shares)
 

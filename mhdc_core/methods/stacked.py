@@ -25,7 +25,12 @@ def stacked_method(name: str, description: str, kind: StackedFit) -> Method:
         fit = solution.fits[0]
         if kind.borrows_models:
             fit = replace(fit, borrowed={s.name: s.working[MEMBER_FIT].models for s in context.stack.members})
-        return MethodResult({Label(name): found}, {Label(name): fit}, folded=folded)
+        weights, members = context.stack.weightings[name].weights, context.stack.members
+        shares = {
+            s.name: float(weights[rows].sum())
+            for s, rows in zip(members, context.stack.rows.strata, strict=True)
+        }
+        return MethodResult({Label(name): found}, {Label(name): fit}, folded=folded, shares=shares)
 
     method = Method(name=name, description=description, estimate=estimate, moves_rows=True)
     return replace(method, vectors=vectors_on_stack, prepare=_fit_members) if kind.borrows_models else method

@@ -93,6 +93,10 @@ class Checker:
         check_shape("the point", point.beta, self.equation.size)
         require(point.bandwidth > 0 if self.plan.quantile else point.bandwidth >= 0, "the bandwidth")
 
+    def variance(self, kind: str) -> None:
+        possible = {"paper": True, "robust": True, "cluster": self.plan.cluster, "block": self.plan.clock}
+        require(possible.get(kind), "the kind of variance")
+
     def score(self, score: Score) -> None:
         size = self.equation.size
         check_shape("the score", score.value, size)

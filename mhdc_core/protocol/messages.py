@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.protocol.calibration import Calibrate, DescribeModels, Done, FitModels, SetProjection
+from mhdc_core.protocol.comparison import CompareWithModel
 from mhdc_core.protocol.profiles import (
     DescribeSource,
     DescribeTarget,
@@ -22,6 +23,7 @@ from mhdc_core.protocol.shares import DescribeMoments, Split, SplitTarget
 from mhdc_core.protocol.sums import Evaluate, SumInfluence, SumPowers
 from mhdc_core.stats.calibration.models import Calibration, ModelMoments, Models, TargetMoments
 from mhdc_core.stats.inference.influence import InfluenceSums, PowerSums
+from mhdc_core.stats.inference.model_comparison import ModelComparison
 from mhdc_core.stats.score import Score
 
 Request: TypeAlias = (
@@ -37,6 +39,7 @@ Request: TypeAlias = (
     | Evaluate
     | SumInfluence
     | SumPowers
+    | CompareWithModel
 )
 Answer: TypeAlias = (
     Refusal
@@ -52,4 +55,9 @@ Answer: TypeAlias = (
     | Score
     | InfluenceSums
     | PowerSums
+    | ModelComparison
 )
+
+
+# A site lists these in its profile, since an agent of the first release answers none of them.
+LATER_REQUESTS = (CompareWithModel.__name__,)

@@ -10,7 +10,7 @@ from mhdc_core.data.formula import limits
 from mhdc_core.data.rows import design_of
 from mhdc_core.errors import InputError
 from mhdc_core.protocol.checker import Checker, MalformedError, check_index, check_shape, require
-from mhdc_core.protocol.request import BaseRequest, Role
+from mhdc_core.protocol.request import BaseRequest, Refusal, Role
 from mhdc_core.reasons import Cause, Reason
 from mhdc_core.stats.sample import TargetCoordinates, Unit
 from mhdc_core.stats.support import SupportCells, continuous_covariates
@@ -58,11 +58,18 @@ class SiteSummary:
 
 @dataclass(frozen=True)
 class TargetProfile:
-    """`shares` is the least part of the target that each support cell for a level holds."""
+    """`shares` is the least part of the target that each support cell for a level holds.
+
+    `requests` names those that it answers beyond the first release's. If the plan is labelled, `labelled`
+    describes the rows that have a response, unless there is a `labelled_refusal`.
+    """
 
     coordinates: TargetCoordinates
     summary: SiteSummary
     shares: Floats
+    requests: tuple[str, ...] = ()
+    labelled: SiteSummary | None = None
+    labelled_refusal: Refusal | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,8 @@ class DescribeTarget(BaseRequest[TargetProfile]):
 
     def check_answer(self, answer: TargetProfile, checker: Checker) -> None:
         answer.summary.check(checker)
+        if answer.labelled is not None:
+            answer.labelled.check(checker)
         check_shape("the shares", answer.shares, len(checker.cells.levels))
 
 
@@ -98,7 +107,7 @@ class SourceProfile:
 
     `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
     is the scale of the response about its own least squares. If that fit does not exist, `failure`
-    says why, and `cause` is the value of a `Cause`.
+    says why, and `cause` is the value of a `Cause`. `requests` is as in a `TargetProfile`.
     """
 
     summary: SiteSummary
@@ -111,6 +120,7 @@ class SourceProfile:
     failure: str
     units: tuple[Unit, ...] = ()
     cause: str | None = None
+    requests: tuple[str, ...] = ()
 
     @property
     def own_fit_failure(self) -> Reason | None:

@@ -50,9 +50,7 @@ class SumInfluence(BaseRequest[InfluenceSums]):
     stage = "Estimating variances"
 
     def check(self, checker: Checker) -> None:
-        plan = checker.plan
-        possible = {"paper": True, "robust": True, "cluster": plan.cluster, "block": plan.clock}
-        require(possible.get(self.variance), "the kind of variance")
+        checker.variance(self.variance)
         distinct = len({equation.fits for equation in self.equations})
         require(0 < distinct == len(self.equations), "the equations")
         require(distinct * checker.equation.size <= _MOST_INFLUENCE_COLUMNS, "the count of equations")

@@ -10,13 +10,15 @@ from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Comparison, Label
 from mhdc_core.methods.registry import METHODS, computed_with
 from mhdc_core.methods.solutions import Fit
+from mhdc_core.methods.transport import TRANSPORT, TooFewSourcesError
 from mhdc_core.reasons import Note, Reason, reason_of
 from mhdc_core.run import cautions
 from mhdc_core.run.diagnostics import record_balance, record_fit
 from mhdc_core.run.findings import Findings, Forecast, NoValidEstimateError, SiteRecord
 from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.stats.inference.estimates import Estimate
-from mhdc_core.stats.inference.transport import transport
+from mhdc_core.stats.inference.finite import for_finite_population
+from mhdc_core.stats.summaries import effective_size
 from mhdc_core.wording import listed
 
 _Fits = dict[Label, tuple[StudyContext, Fit]]
@@ -36,8 +38,16 @@ def assemble_results(state: RunState) -> Findings:
         if run.result and run.context
         for label, fit in run.result.fits.items()
     }
-    caveats = _caveats(headline, state.run_of(headline.method))
+    if state.analysis.finite:
+        estimates = {label: _finite(state, label, each, comparison) for label, each in estimates.items()}
+    transport = (state.runs | state.unasked).get(TRANSPORT.name, MethodRun(TRANSPORT))
+    site_level, lacking = transport.result, transport.failure
+    weights = {m: run.weights for name, run in state.runs.items() if run.weights for m in computed_with(name)}
+    if site_level and site_level.transport and TRANSPORT.name in state.runs and weights:
+        weights[TRANSPORT.name] = weights[site_level.transport.anchor]
+    caveats = _caveats(state, headline)
     warnings = [*caveats, *state.notes, *filter(None, [describe_failures(failures)])]
+    warnings += [*site_level.caveats, *site_level.notes] if site_level else []
     return Findings(
         plan=state.plan,
         layout=context.target.coordinates.layout,
@@ -52,8 +62,13 @@ def assemble_results(state: RunState) -> Findings:
             for label in estimates
         },
         failures=failures,
-        transport=transport(estimates[headline], list(comparison.single.values()), comparison.noise)
-        if comparison
+        transport=site_level.estimates[Label(TRANSPORT.name)] if site_level else None,
+        transport_model=site_level.transport if site_level else None,
+        transport_failure=reason_of(lacking) if lacking else None,
+        with_labels=site_level.with_labels
+        if site_level
+        else lacking.with_labels
+        if isinstance(lacking, TooFewSourcesError)
         else None,
         test=comparison.test if comparison else None,
         sites=_sites(context, fits),
@@ -62,9 +77,7 @@ def assemble_results(state: RunState) -> Findings:
         caveats=tuple(caveats),
         fits={str(label): record_fit(*pair) for label, pair in fits.items()},
         balance=record_balance(context, _weightings(fits)),
-        weights={
-            m: run.weights for name, run in state.runs.items() if run.weights for m in computed_with(name)
-        },
+        weights=weights,
         block_width=context.target.coordinates.block_width,
         bandwidth=context.start.bandwidth,
     )
@@ -106,11 +119,33 @@ def _estimates(state: RunState) -> dict[Label, Estimate]:
     return estimates
 
 
-def _caveats(headline: Label, run: MethodRun) -> list[str]:
+def _finite(state: RunState, label: Label, estimate: Estimate, comparison: Comparison | None) -> Estimate:
+    """The estimate with its variance for the target's rows as they are."""
+    run = state.run_of(label.method)
+    context = run.context
+    if context is None or estimate.residual is None:
+        return estimate
+    summaries = [
+        context.sources[name].summary for name in ([label.source] if label.source else run.sources.used)
+    ]
+    target, scale = context.target.summary, context.equation.to_formula_scale
+    ratio = estimate.residual.size / target.size
+    if state.variance in ("cluster", "block"):
+        ratio = max(ratio, sum(summary.units for summary in summaries) / target.units)
+    sources = effective_size(np.array([summary.size for summary in summaries]))
+    if comparison is None or comparison.correlation is None:
+        return for_finite_population(estimate, scale, ratio, sources, np.zeros(len(scale)), 0.0)
+    return for_finite_population(estimate, scale, ratio, sources, comparison.correlation, comparison.overlap)
+
+
+def _caveats(state: RunState, headline: Label) -> list[str]:
     """The warnings that put the headline itself in doubt."""
+    run = state.run_of(headline.method)
+    if run.result and run.result.transport:
+        return [*run.result.caveats, *_caveats(state, Label(run.result.transport.anchor))]
     context, method = run.context, METHODS[headline.method]
     assert context is not None and run.result is not None
-    caveats = cautions.chosen_by_response(context, run.left_out, method)
+    caveats = [*run.result.caveats, *cautions.chosen_by_response(context, run.left_out, method)]
     if headline in run.result.fits:
         caveats += cautions.strained_weights(context, run.result.fits[headline])
     blurred, material = cautions.blurred_levels(context)

@@ -6,16 +6,12 @@ from typing import TypeVar
 
 from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import StudyContext
-from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Method, MethodResult
 from mhdc_core.methods.registry import (
-    FEDERATED_DEFAULT,
-    METHODS,
-    POOLED_DEFAULT,
-    check_federated,
-    computing,
+    computed_with,
     vectors_kept,
 )
+from mhdc_core.methods.site_values import require_labelled_units
 from mhdc_core.methods.stacked import check_stack
 from mhdc_core.protocol.answer_validation import ValidatingNetwork
 from mhdc_core.protocol.network import Network
@@ -23,6 +19,7 @@ from mhdc_core.protocol.rounds import TARGET, Asks, Steps, attempt, drive, toget
 from mhdc_core.run.assembly import assemble_forecast, assemble_results
 from mhdc_core.run.context import open_study, require_units, settle_covariates
 from mhdc_core.run.findings import Findings, Forecast
+from mhdc_core.run.selection import start_run
 from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.runtime import footprint, memory
 from mhdc_core.runtime.blas import one_blas_thread
@@ -30,7 +27,7 @@ from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.sites.stack import Stack
 from mhdc_core.study.analysis import Analysis
-from mhdc_core.study.plan import Plan, default_variance, without_min_count
+from mhdc_core.study.plan import Plan, without_min_count
 from mhdc_core.wording import count
 
 _T = TypeVar("_T")
@@ -48,41 +45,30 @@ def run_study(
     test: bool = True,
     analysis: Analysis | None = None,
 ) -> Findings:
-    """Empty `methods` are the network's default. Without `test`, only `hdc` and `lc-hdc` compare sources."""
-    return assemble_results(_Runner(network, plan, methods, variance, progress, test, estimate=True).run())
+    """Empty `methods` are the network's default. With `test`, the sources are compared even if none asks."""
+    state = start_run(network, plan, methods, variance, test, analysis or Analysis())
+    return assemble_results(_Runner(network, state, progress).run())
 
 
 def forecast_study(network: Network, plan: Plan, methods: tuple[str, ...], variance: str | None) -> Forecast:
     """The same run, stopped once each method has chosen its sources. It raises where a fit would by then."""
-    return assemble_forecast(_Runner(network, plan, methods, variance, None, True, estimate=False).run())
+    state = start_run(network, plan, methods, variance, True, Analysis())
+    return assemble_forecast(_Runner(network, state, None).run())
 
 
 class _Runner:
-    """Methods run in two groups: those that move rows, with no minimum count, and those that do not."""
+    """Methods run in two groups: those that move rows, with no minimum count, and those that do not.
 
-    def __init__(
-        self,
-        network: Network,
-        plan: Plan,
-        methods: tuple[str, ...],
-        variance: str | None,
-        progress: Callable[[str], None] | None,
-        test: bool,
-        estimate: bool,
-    ) -> None:
-        is_local = isinstance(network, LocalNetwork)
-        methods = methods or (POOLED_DEFAULT if is_local else FEDERATED_DEFAULT)
-        if not is_local:
-            check_federated(methods)
-        self._network = network if is_local else ValidatingNetwork(network)
-        self._progress, self._estimating = progress, estimate
-        wanted = {computing(name).name: computing(name) for name in methods}
-        if test and len(network.sources) > 1:
-            wanted[HDC.name] = HDC
-        self._state = state = RunState(plan, methods, variance or default_variance(plan))
-        self._pooled = [MethodRun(method) for method in wanted.values() if method.moves_rows]
-        self._federated = [MethodRun(m) for m in METHODS.values() if m.name in wanted and not m.moves_rows]
-        state.runs.update({run.method.name: run for run in (*self._pooled, *self._federated)})
+    Any that build on others follow. Without `progress`, no method is estimated.
+    """
+
+    def __init__(self, network: Network, state: RunState, progress: Callable[[str], None] | None) -> None:
+        self._network = network if isinstance(network, LocalNetwork) else ValidatingNetwork(network)
+        self._state, self._progress, self._estimating = state, progress, progress is not None
+        runs = [*state.runs.values(), *state.unasked.values()]
+        self._pooled = [run for run in runs if run.method.moves_rows]
+        self._federated = [run for run in runs if not run.method.moves_rows and not run.method.builds_on]
+        self._last = [run for run in runs if run.method.builds_on]
 
     def run(self) -> RunState:
         state, network = self._state, self._network
@@ -91,13 +77,14 @@ class _Runner:
             groups, rows = [], 0
             if self._pooled:
                 assert isinstance(network, LocalNetwork)
-                twin = network.twin()
+                network = twin = network.twin()
                 context = self._open(twin, without_min_count(state.plan), self._pooled)
                 groups.append(lambda: self._run_pooled(twin, context))
                 rows = _source_rows(context)
             if self._federated:
                 groups.append(self._run_federated)
             parallel_map(lambda group: group(), groups, worthwhile=rows <= _MODEST_ROWS)
+            self._run_last(network)
         return state
 
     def _open(self, network: Network, plan: Plan, runs: list[MethodRun]) -> StudyContext:
@@ -105,18 +92,50 @@ class _Runner:
         context = self._drive(
             network, open_study(plan, self._state.variance, network.target, network.sources)
         )
+        context = replace(context, analysis=self._state.analysis)
         require_units(context)
+        if runs is (self._pooled or self._federated):
+            require_labelled_units(context)
+            runs = [*runs, *self._last]
+            if self._estimating and isinstance(network, LocalNetwork):
+                self._require_room(context)
         for run in runs:
             run.choose_sources(context)
         if self._estimating:
-            if isinstance(network, LocalNetwork) and runs is (self._pooled or self._federated):
-                _require_room(context, list(self._state.runs))
-            for prepare in dict.fromkeys(run.method.prepare for run in runs if run.method.prepare):
-                self._state.preparation_notes += self._drive(network, prepare(context))
+            for prepare in dict.fromkeys(
+                r.method.prepare for r in runs if r.method.prepare and not r.failure
+            ):
+                notes = self._drive(network, prepare(context))
+                if any(run.method.prepare is prepare for run in self._state.runs.values()):
+                    self._state.preparation_notes += notes
         return context
+
+    def _require_room(self, context: StudyContext) -> None:
+        """A method that nobody asked for gives way if there is no memory for it."""
+        state = self._state
+        _require_room(context, list(state.runs))
+        for name, run in state.unasked.items():
+            try:
+                _require_room(context, [*state.runs, name])
+            except memory.TooLargeError as error:
+                run.failure = EstimationError(str(error))
+
+    def _run_last(self, network: Network) -> None:
+        runs = [*self._pooled, *self._federated]
+        results = {name: run.result for run in runs if run.result for name in computed_with(run.method.name)}
+        for run in self._last:
+            # With none of its last group's estimates, it fails for their reason.
+            group = run.method.builds_on[-1]
+            if run.method.name in self._state.runs and not any(name in results for name in group):
+                run.failure = next((each.failure for each in runs if each.method.name in group), None)
+            if run.context is not None:
+                for steps in self._estimates(network, replace(run.context, results=results), [run]):
+                    self._drive(network, steps)
 
     def _run_pooled(self, members: LocalNetwork, context: StudyContext) -> None:
         """One method at a time, since each keeps many vectors. The stack is freed when they are done."""
+        if all(run.failure for run in self._pooled):
+            return
         stack = Stack([members.source_sites[name] for name in context.sources])
         network = LocalNetwork(members.target_site, [*stack.members, stack])
         try:
@@ -132,7 +151,7 @@ class _Runner:
         try:
             context = self._open(self._network, self._state.plan, self._federated)
         except EstimationError as error:
-            if not self._pooled:
+            if not any(run.method.moves_rows for run in self._state.runs.values()):
                 raise
             for run in self._federated:
                 run.failure = error

@@ -8,6 +8,7 @@ from mhdc_core.methods.context import StudyContext
 from mhdc_core.methods.method import Method, MethodResult, SourceChoice
 from mhdc_core.methods.registry import computing
 from mhdc_core.reasons import Note, Reason
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.plan import Plan
 
 
@@ -40,12 +41,17 @@ class MethodRun:
 
 @dataclass
 class RunState:
-    """`methods` are those that were asked for. `runs` are those that compute them, pooled ones first."""
+    """`methods` are those that were asked for. `runs` are those that compute them, pooled ones first.
+
+    `unasked` are run only for the transport estimate, and leave no other trace in the result.
+    """
 
     plan: Plan
     methods: tuple[str, ...]
     variance: str
+    analysis: Analysis
     runs: dict[str, MethodRun] = field(default_factory=dict)
+    unasked: dict[str, MethodRun] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     preparation_notes: list[Note] = field(default_factory=list)
 
@@ -55,7 +61,8 @@ class RunState:
     @property
     def contexts(self) -> list[StudyContext]:
         """That of the methods that move rows, if any do, and then that of the others."""
-        return list({id(run.context): run.context for run in self.runs.values() if run.context}.values())
+        runs = [run for run in self.runs.values() if not run.method.builds_on]
+        return list({id(run.context): run.context for run in runs if run.context}.values())
 
     @property
     def failures(self) -> dict[str, EstimationError]:

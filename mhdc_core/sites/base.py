@@ -16,7 +16,8 @@ from mhdc_core.protocol.request import Role
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.stats.inference.influence import RowTerms, sum_influence, sum_powers
-from mhdc_core.stats.newton import NotFiniteError
+from mhdc_core.stats.inference.model_comparison import compare_with_model
+from mhdc_core.stats.newton import DivergenceError, NotFiniteError
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.stats.tuning import ModelOptions
@@ -31,6 +32,8 @@ class BaseSite(ABC):
     """One site for the length of one run."""
 
     role: Role
+    # Whether its answers go to someone else's machine.
+    is_remote = False
     plan: Plan
     rows: SiteRows
     summary: SiteSummary
@@ -62,6 +65,8 @@ class BaseSite(ABC):
                 terms = [self.row_terms(equation) for equation in request.influence.equations]
                 variance = request.influence.variance
                 return sum_powers(self.rows, terms, variance, request.linear, request.quadratic)
+            case m.CompareWithModel():
+                return self._compare(request)
             case m.Evaluate():
                 try:
                     return self._answer(request)
@@ -77,6 +82,15 @@ class BaseSite(ABC):
 
     @abstractmethod
     def _forget_fits(self) -> None: ...
+
+    def _compare(self, request: m.CompareWithModel) -> m.ModelComparison | m.Refusal:
+        rows, model = self.rows, request.model
+        try:
+            return compare_with_model(
+                rows, model.predict(rows), model.spread, request.start, request.variance, self.min_count
+            )
+        except (DivergenceError, NotFiniteError):
+            return m.Refusal("finite", "the equation has no root on its rows", Cause.NOT_CONVERGED)
 
     def _once(self, key: Hashable, make: Callable[[], _T]) -> _T:
         if key not in self._memo:

@@ -10,11 +10,13 @@ from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.protocol import messages as m
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.target import Target
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.models import Share
 from mhdc_core.stats.calibration.outcome_model import predict
 from mhdc_core.stats.calibration.shares import log_share
-from mhdc_core.stats.newton import NotFiniteError
+from mhdc_core.stats.inference.model_comparison import own_point
+from mhdc_core.stats.newton import DivergenceError, NotFiniteError
 from mhdc_core.stats.sample import Layout
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.summaries import effective_size
@@ -25,6 +27,7 @@ _FEWEST_CLUSTERS = 5
 _LARGEST_PART = 0.9
 # Sources must know a rare level's name to be weighted away from it. Many such names are a list of people.
 _RARE_NAMES = 5
+_FEW_CLUSTERS = m.Refusal("min_count", f"it has fewer than {_FEWEST_CLUSTERS} clusters", Cause.FEW_UNITS)
 
 
 def disclosure_refusal(site: BaseSite, request: m.Request) -> m.Refusal | None:
@@ -55,16 +58,35 @@ def disclosure_refusal(site: BaseSite, request: m.Request) -> m.Refusal | None:
                 terms = site.row_terms(request)
                 if _dominated(terms.weights, terms.values):
                     return narrow
+            case m.CompareWithModel() if request.labelled and isinstance(site, Target):
+                return site.labelled.refusal or _comparison_refusal(site.labelled, request)
+            case m.CompareWithModel():
+                return _comparison_refusal(site, request)
             case m.SumPowers():
                 return disclosure_refusal(site, request.influence)
             case m.SumInfluence():
                 if request.variance == "cluster" and site.summary.units < _FEWEST_CLUSTERS:
-                    return m.Refusal(
-                        "min_count", f"it has fewer than {_FEWEST_CLUSTERS} clusters", Cause.FEW_UNITS
-                    )
+                    return _FEW_CLUSTERS
                 return next(
                     filter(None, (disclosure_refusal(site, each) for each in request.equations)), None
                 )
+    return None
+
+
+def _comparison_refusal(site: BaseSite, request: m.CompareWithModel) -> m.Refusal | None:
+    rows, model = site.rows, request.model
+    if not all(site.summary.usable[each.score.index].all() for each in model.models):
+        return m.Refusal("min_count", "the model uses a column that it withholds", Cause.SMALL_CELL)
+    mean = model.predict(rows)
+    if np.ptp(mean) and _dominated(rows.weights, (mean - np.median(mean))[:, None]):
+        return _refusal(site.min_count)
+    if rows.sample.response is None:
+        return None
+    if request.variance == "cluster" and site.summary.units < _FEWEST_CLUSTERS:
+        return _FEW_CLUSTERS
+    with suppress(DivergenceError):
+        if site.plan.quantile and _thin_kernel(site, own_point(rows, request.start.beta, model.spread)[0]):
+            return _refusal(site.min_count)
     return None
 
 

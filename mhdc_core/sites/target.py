@@ -11,6 +11,7 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.labelled import LabelledRows
 from mhdc_core.sites.small_cells import blur_small_levels
 from mhdc_core.stats.calibration.constraints import Constraints, base_pairs, build_constraints
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
@@ -24,7 +25,7 @@ from mhdc_core.stats.sample import TargetCoordinates
 from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.support import target_cuts
 from mhdc_core.stats.whitening import find_whitening
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, without_min_count
 
 _SPARE_ROWS = 3
 
@@ -40,6 +41,7 @@ class _Described:
 
 class Target(BaseSite):
     role = Role.TARGET
+    labelled: LabelledRows
 
     def _forget_fits(self) -> None:
         self._described: dict[str, _Described] = {}
@@ -93,7 +95,17 @@ class Target(BaseSite):
         # A blurred column is right on average only, so it may enter nothing but linear functions.
         self.summary = replace(summary, crossable=summary.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)
-        return m.TargetProfile(coordinates, self.summary, shares)
+        profile = m.TargetProfile(coordinates, self.summary, shares, m.LATER_REQUESTS)
+        if not plan.labelled:
+            return profile
+        # The analyst who holds the target's file may see its responses.
+        own = plan if self.is_remote else without_min_count(plan)
+        self.labelled = self._once("labelled", lambda: LabelledRows(self._table)).twin()
+        refusal = self.labelled.describe(own, coordinates, self.rows.count)
+        return replace(profile, labelled=None if refusal else self.labelled.summary, labelled_refusal=refusal)
+
+    def _compare(self, request: m.CompareWithModel) -> m.ModelComparison | m.Refusal:
+        return self.labelled._compare(request) if request.labelled else super()._compare(request)
 
     def _under(self, share: Share | None) -> tuple[Floats, Floats]:
         """π at each row, and the rows' weights under it."""

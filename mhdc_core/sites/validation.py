@@ -29,7 +29,7 @@ class ValidatingSite:
     """It gives no sums until it has described itself for a study, and none at all if it refused to."""
 
     def __init__(self, site: BaseSite) -> None:
-        self._site = site
+        self._site, site.is_remote = site, True
         self._checker: Checker | None = None
         self._refusal: m.Refusal | None = None
 

@@ -38,7 +38,7 @@ class Count(_message.Message):
     def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("list_columns", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers")
+    __slots__ = ("list_columns", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers", "compare_with_model")
     LIST_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     DESCRIBE_TARGET_FIELD_NUMBER: _ClassVar[int]
     SURVEY_FIELD_NUMBER: _ClassVar[int]
@@ -51,6 +51,7 @@ class Request(_message.Message):
     EVALUATE_FIELD_NUMBER: _ClassVar[int]
     SUM_INFLUENCE_FIELD_NUMBER: _ClassVar[int]
     SUM_POWERS_FIELD_NUMBER: _ClassVar[int]
+    COMPARE_WITH_MODEL_FIELD_NUMBER: _ClassVar[int]
     list_columns: ListColumns
     describe_target: DescribeTarget
     survey: Survey
@@ -63,10 +64,11 @@ class Request(_message.Message):
     evaluate: Evaluate
     sum_influence: SumInfluence
     sum_powers: SumPowers
-    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ...) -> None: ...
+    compare_with_model: CompareWithModel
+    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ..., compare_with_model: _Optional[_Union[CompareWithModel, _Mapping]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("refusal", "catalog", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums")
+    __slots__ = ("refusal", "catalog", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums", "model_comparison")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     CATALOG_FIELD_NUMBER: _ClassVar[int]
     TARGET_PROFILE_FIELD_NUMBER: _ClassVar[int]
@@ -80,6 +82,7 @@ class Answer(_message.Message):
     SCORE_FIELD_NUMBER: _ClassVar[int]
     INFLUENCE_SUMS_FIELD_NUMBER: _ClassVar[int]
     POWER_SUMS_FIELD_NUMBER: _ClassVar[int]
+    MODEL_COMPARISON_FIELD_NUMBER: _ClassVar[int]
     refusal: Refusal
     catalog: Catalog
     target_profile: TargetProfile
@@ -93,7 +96,8 @@ class Answer(_message.Message):
     score: Score
     influence_sums: InfluenceSums
     power_sums: PowerSums
-    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ...) -> None: ...
+    model_comparison: ModelComparison
+    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ..., model_comparison: _Optional[_Union[ModelComparison, _Mapping]] = ...) -> None: ...
 
 class Clock(_message.Message):
     __slots__ = ("columns", "first_day", "last_day", "block", "format", "zone", "stamp")
@@ -540,17 +544,23 @@ class Census(_message.Message):
     def __init__(self, rows: _Optional[int] = ..., size: _Optional[float] = ..., units: _Optional[int] = ..., dropped: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., usable: _Optional[_Union[Flags, _Mapping]] = ..., crossable: _Optional[_Union[Flags, _Mapping]] = ..., means: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class TargetProfile(_message.Message):
-    __slots__ = ("frame", "census", "shares")
+    __slots__ = ("frame", "census", "shares", "requests", "labelled", "labelled_refusal")
     FRAME_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
+    REQUESTS_FIELD_NUMBER: _ClassVar[int]
+    LABELLED_FIELD_NUMBER: _ClassVar[int]
+    LABELLED_REFUSAL_FIELD_NUMBER: _ClassVar[int]
     frame: Frame
     census: Census
     shares: Floats
-    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+    requests: _containers.RepeatedScalarFieldContainer[str]
+    labelled: Census
+    labelled_refusal: Refusal
+    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., requests: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "requests")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
     SCARCE_FIELD_NUMBER: _ClassVar[int]
@@ -561,6 +571,7 @@ class SourceProfile(_message.Message):
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
     CAUSE_FIELD_NUMBER: _ClassVar[int]
+    REQUESTS_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
     scarce: Ints
@@ -571,7 +582,8 @@ class SourceProfile(_message.Message):
     failure: str
     units: _containers.RepeatedCompositeFieldContainer[Unit]
     cause: str
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ...) -> None: ...
+    requests: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ..., requests: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)
@@ -636,3 +648,49 @@ class PowerSums(_message.Message):
     linear: Floats
     quadratic: float
     def __init__(self, linear: _Optional[_Union[Floats, _Mapping]] = ..., quadratic: _Optional[float] = ...) -> None: ...
+
+class SharedModel(_message.Message):
+    __slots__ = ("models", "weights")
+    MODELS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    models: _containers.RepeatedCompositeFieldContainer[OutcomeModel]
+    weights: Floats
+    def __init__(self, models: _Optional[_Iterable[_Union[OutcomeModel, _Mapping]]] = ..., weights: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class CompareWithModel(_message.Message):
+    __slots__ = ("model", "start", "variance", "labelled")
+    MODEL_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    LABELLED_FIELD_NUMBER: _ClassVar[int]
+    model: SharedModel
+    start: Point
+    variance: str
+    labelled: bool
+    def __init__(self, model: _Optional[_Union[SharedModel, _Mapping]] = ..., start: _Optional[_Union[Point, _Mapping]] = ..., variance: _Optional[str] = ..., labelled: bool = ...) -> None: ...
+
+class OwnValue(_message.Message):
+    __slots__ = ("value", "row_variance", "unit_variance", "blocks", "block_sums")
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    ROW_VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    UNIT_VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    BLOCKS_FIELD_NUMBER: _ClassVar[int]
+    BLOCK_SUMS_FIELD_NUMBER: _ClassVar[int]
+    value: Floats
+    row_variance: Floats
+    unit_variance: Floats
+    blocks: Ints
+    block_sums: Floats
+    def __init__(self, value: _Optional[_Union[Floats, _Mapping]] = ..., row_variance: _Optional[_Union[Floats, _Mapping]] = ..., unit_variance: _Optional[_Union[Floats, _Mapping]] = ..., blocks: _Optional[_Union[Ints, _Mapping]] = ..., block_sums: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class ModelComparison(_message.Message):
+    __slots__ = ("modelled", "design", "unit_size", "own")
+    MODELLED_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    UNIT_SIZE_FIELD_NUMBER: _ClassVar[int]
+    OWN_FIELD_NUMBER: _ClassVar[int]
+    modelled: Floats
+    design: Floats
+    unit_size: float
+    own: OwnValue
+    def __init__(self, modelled: _Optional[_Union[Floats, _Mapping]] = ..., design: _Optional[_Union[Floats, _Mapping]] = ..., unit_size: _Optional[float] = ..., own: _Optional[_Union[OwnValue, _Mapping]] = ...) -> None: ...

@@ -17,6 +17,7 @@ from llvmlite import binding
 from mhdc._fit import fit_study
 from mhdc._report.files import to_plain
 from mhdc._result.document import write_document
+from mhdc_core.protocol.messages import LATER_REQUESTS
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.validation import ValidatingSite
@@ -106,7 +107,7 @@ CASES = [f"{study}, {mode}" for study in STUDIES for mode in METHODS]
 
 
 class _Wire:
-    """Every site is an agent. `tasks` is a digest of the bytes that they are sent."""
+    """Every site is an agent. `tasks` is a digest of the bytes of the requests that all agents know."""
 
     def __init__(self, study, change):
         self._change = change
@@ -118,7 +119,8 @@ class _Wire:
         answers = {}
         for name in sorted(requests):
             payload = Task("run", name == self.target, (), "", tuple(requests[name])).encode()
-            self.tasks.update(payload)
+            if type(requests[name][0]).__name__ not in LATER_REQUESTS:
+                self.tasks.update(payload)
             reply = Reply(tuple(map(self._sites[name].answer, Task.decode(payload).requests)))
             answers[name] = tuple(map(self._change, Reply.decode(reply.encode()).answers))
         return answers
@@ -151,7 +153,8 @@ def record(case):
     else:
         found, tasks = federate(study)
         parts = to_plain(write_document(study, found, None)) | {"tasks": tasks}
-    del parts["version"]
+    # The transport estimate has its own tests.
+    del parts["version"], parts["transport"]
     return {
         "numbers": {method: [each["coef"], each["se"]] for method, each in parts["estimates"].items()},
         "messages": {key: parts[key] for key in ("excluded", "caveats", "warnings")},

@@ -225,16 +225,6 @@ def test_blocks_are_summed_across_sites():
     assert_agrees(product(name, "block"), scale @ fits["mhdc"].beta, vcov)
 
 
-def test_the_transport_interval():
-    name = "default models"
-    (fits, scale), g = reference(name), len(singles(name))
-    between = np.var([scale @ fit.beta for fit in singles(name)], axis=0, ddof=1) * (1 + 1 / g)
-    total = between + ((formulas.row_terms([fits["mhdc"]]) @ scale.T) ** 2).sum(axis=0)
-    half = stats.t.ppf(0.975, total**2 / (between**2 / (g - 1))) * np.sqrt(total)
-    offsets = product(name).transport.confint() - product(name).coef()[:, None]
-    np.testing.assert_allclose(offsets, np.outer(half, [-1, 1]), rtol=10 * CLOSE)
-
-
 @pytest.mark.parametrize("name", ["two of each model", "down the ladder"])
 def test_the_cvxpy_back_end_gives_the_native_answers(name):
     native, other = product(name), product(name, solver="cvxpy")

@@ -1,5 +1,6 @@
 """What an estimator needs from an estimating equation S = S_a(Y, Z; β) + S_b(Z; β)."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -57,6 +58,11 @@ class Equation(ABC):
     def expected(self, mean: Floats, spread: float, z: Floats, point: Point) -> Floats:
         """A stand-in for E(S_a | x), from a model's mean of Y and the spread about it."""
         return self.source(mean, z, point)
+
+    def expected_jacobian(
+        self, mean: Floats, spread: float, z: Floats, point: Point, weights: Floats
+    ) -> Floats:
+        return self.source_jacobian(mean, z, Point(point.beta, math.hypot(point.bandwidth, spread)), weights)
 
     def offset(self, centre: float, z: Floats, point: Point) -> Floats:
         """A function of Z that is moved from the sources' part to the target's, so that Y is centred."""

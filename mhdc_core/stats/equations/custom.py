@@ -49,6 +49,14 @@ class Custom(Equation):
         # A prediction can fall outside the response's range. Any function of x is a valid stand-in.
         return np.nan_to_num(self._source(mean, z, point.beta), nan=0.0, posinf=0.0, neginf=0.0)
 
+    def expected_jacobian(
+        self, mean: Floats, spread: float, z: Floats, point: Point, weights: Floats
+    ) -> Floats:
+        def expected(beta: Floats) -> Floats:
+            return self.expected(mean, spread, z, Point(beta, 0.0))
+
+        return self._differentiate("source", expected, point.beta, weights)
+
     def offset(self, centre: float, z: Floats, point: Point) -> Floats:
         if self.moves:
             return np.zeros((len(z), self.size))

@@ -30,3 +30,7 @@ def chi2_tail(dof: float, statistic: float) -> float:
 
 def f_tail(numerator: float, denominator: float, statistic: float) -> float:
     return float(_special().fdtrc(numerator, min(denominator, _NORMAL_DOF), statistic))
+
+
+def normal_cdf(value: Floats) -> Floats:
+    return np.asarray(_special().ndtr(value))

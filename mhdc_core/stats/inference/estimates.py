@@ -11,12 +11,25 @@ TEST_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
+class ResidualVariance:
+    """The part of an estimate's covariance that comes from the sources' rows.
+
+    `size` is the effective number of those rows, and `per_row` what one independent row would give.
+    """
+
+    vcov: Floats
+    per_row: Floats
+    size: float
+
+
+@dataclass(frozen=True)
 class Estimate:
     """`dof` holds each coefficient's degrees of freedom, infinite for normal quantiles."""
 
     coef: Floats
     vcov: Floats
     dof: Floats
+    residual: ResidualVariance | None = None
 
     @property
     def se(self) -> Floats:

@@ -6,11 +6,10 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.errors import FederationError
-from mhdc_core.stats.calibration.constraints import base_pairs
 from mhdc_core.stats.calibration.models import LinearIndex, ModelMoments, Models, Projection, Share
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.links import LINKS
-from mhdc_core.stats.sample import Design
+from mhdc_core.stats.sample import Design, base_pairs
 from mhdc_core.stats.score import Point, Score
 from mhdc_core.stats.support import SupportCells
 from mhdc_core.study.plan import Plan

@@ -13,7 +13,7 @@ from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.target import Target
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.models import Share
-from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.calibration.shares import log_share
 from mhdc_core.stats.inference.model_comparison import own_point
 from mhdc_core.stats.newton import DivergenceError, NotFiniteError

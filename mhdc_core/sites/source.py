@@ -9,13 +9,13 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
-from mhdc_core.stats.calibration.constraints import base_pairs
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
 from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values
+from mhdc_core.stats.sample import base_pairs
 
 _FEWEST_ROWS = 20
 _ROWS_PER_TERM = 4

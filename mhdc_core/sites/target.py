@@ -13,15 +13,15 @@ from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.labelled import LabelledRows
 from mhdc_core.sites.small_cells import blur_small_levels
-from mhdc_core.stats.calibration.constraints import Constraints, base_pairs, build_constraints
+from mhdc_core.stats.calibration.constraints import Constraints, build_constraints
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.models import Share
-from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.calibration.product_columns import ProductColumns
 from mhdc_core.stats.calibration.shares import log_share, mixture_component
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.inference.time_blocks import choose_blocks
-from mhdc_core.stats.sample import TargetCoordinates
+from mhdc_core.stats.sample import TargetCoordinates, base_pairs
 from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.support import target_cuts
 from mhdc_core.stats.whitening import find_whitening

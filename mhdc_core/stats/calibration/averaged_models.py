@@ -9,7 +9,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.stats.calibration.density_ratio import log_ratio
 from mhdc_core.stats.calibration.fit import WorkingModels
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel, RatioModel
-from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.site_rows import LocalModel, SiteRows
 from mhdc_core.stats.summaries import root_mean_square
 

@@ -4,26 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.stats.calibration.models import Models
 from mhdc_core.stats.calibration.product_columns import ProductColumns
-from mhdc_core.stats.sample import Design
+from mhdc_core.stats.sample import base_pairs
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows
-
-
-def base_pairs(design: Design, usable: Flags, crossable: Flags) -> tuple[Ints, Ints]:
-    """Features and multipliers of the soft columns that need no model: the basis, and features × Z̃."""
-    constant = len(design.features)
-    outcome = np.unique(np.concatenate([*design.outcome, np.zeros(0, dtype=np.int64)]))
-    basis = np.union1d(design.basis, outcome) if design.intercept else design.basis
-    basis = basis[usable[basis]]
-    crossed = np.append(outcome[crossable[outcome]], constant)
-    terms = np.arange(1, len(design.terms) + (not design.intercept))
-    return (
-        np.concatenate([basis, np.tile(crossed, len(terms))]),
-        np.concatenate([np.zeros_like(basis), np.repeat(terms, len(crossed))]),
-    )
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InfeasibleError
-from mhdc_core.stats.calibration.constraints import build_constraints
+from mhdc_core.stats.calibration.constraints import Constraints, build_constraints
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.diagnostics import weight_shares, weighted_means
 from mhdc_core.stats.calibration.models import (
@@ -17,9 +17,9 @@ from mhdc_core.stats.calibration.models import (
     Moments,
     Projection,
 )
-from mhdc_core.stats.calibration.product_columns import chance_imbalance
+from mhdc_core.stats.calibration.product_columns import ProductColumns, chance_imbalance
 from mhdc_core.stats.calibration.projection import project
-from mhdc_core.stats.calibration.relaxations import RELAXATIONS, Relaxation, first_feasible
+from mhdc_core.stats.calibration.relaxations import RELAXATIONS, Relaxation
 from mhdc_core.stats.score import Point, Score
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.stats.solver import DenseColumns, calibration_weights
@@ -117,7 +117,7 @@ def calibrate_source(
     exact["PC"][:] = fitted
     _centre(exact["PC"], free[0] + (free[1:] * moments.proxy_means).sum(axis=0), rows.weights)
     _centre(exact["PMC"], moments.proxy_means.ravel(), rows.weights)
-    weights, relaxation = first_feasible(
+    weights, relaxation = _first_feasible(
         relaxations, built, soft, tolerance, rows.weights, min_size, tuning.solver
     )
 
@@ -130,6 +130,33 @@ def calibrate_source(
         rows, weighting, setting, point, projected.projection, relaxation.name, tolerance, projected.penalty
     )
     return calibration, weighting
+
+
+def _first_feasible(
+    relaxations: tuple[Relaxation, ...],
+    built: Constraints,
+    soft: ProductColumns,
+    tolerance: float,
+    base: Floats,
+    min_size: float,
+    backend: str,
+) -> tuple[Floats, Relaxation]:
+    """The weights of the first relaxation that has a solution with an effective size of `min_size`."""
+    for relaxation in relaxations:
+        # Every relaxation's kinds lie side by side.
+        spans = [built.spans[kind] for kind in relaxation.exact] or [slice(0, 0)]
+        columns = built.exact[:, min(span.start for span in spans) : max(span.stop for span in spans)]
+        try:
+            solution = calibration_weights(
+                columns, soft, tolerance * relaxation.multiple, base=base, min_size=min_size, backend=backend
+            )
+        except InfeasibleError:
+            continue
+        return solution.weights, relaxation
+    raise InfeasibleError(
+        f"no weights with an effective size of {min_size:.0f} rows bring it near the target, "
+        "even with the constraints relaxed"
+    )
 
 
 def summarise(

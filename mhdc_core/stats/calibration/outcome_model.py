@@ -8,7 +8,7 @@ from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
 from mhdc_core.stats.links import LINKS
 from mhdc_core.stats.newton import DivergenceError, find_root
 from mhdc_core.stats.score import Score
-from mhdc_core.stats.site_rows import LocalModel, SiteRows, sparse_index
+from mhdc_core.stats.site_rows import SiteRows, sparse_index
 from mhdc_core.stats.solver import relaxed_lasso
 from mhdc_core.stats.summaries import root_mean_square, varies
 
@@ -52,12 +52,6 @@ def fit_outcome_model(rows: SiteRows, model: int, index: Ints) -> tuple[OutcomeM
         return None
     linked = _fit_through_link(rows, model, index, folds, best[1])
     return linked if linked is not None and linked[0].spread < best[0].spread else best
-
-
-def predict(rows: SiteRows, model: OutcomeModel) -> Floats:
-    if isinstance(model, LocalModel):
-        return model.evaluate(rows)
-    return LINKS[model.link].mean(np.clip(rows.evaluate(model.score), model.lowest, model.highest))
 
 
 def _fit_lasso(

@@ -1,12 +1,6 @@
-"""The final weights, from the strictest set of constraints that a source can meet."""
+"""The sets of constraints that the final weights are tried under, the strictest first."""
 
 from dataclasses import dataclass
-
-from mhdc_core.arrays import Floats
-from mhdc_core.errors import InfeasibleError
-from mhdc_core.stats.calibration.constraints import Constraints
-from mhdc_core.stats.calibration.product_columns import ProductColumns
-from mhdc_core.stats.solver import calibration_weights
 
 
 @dataclass(frozen=True)
@@ -38,30 +32,3 @@ RELAXATIONS_WITHOUT_PC = tuple(
     )
 )
 RELAXATION_NAMED = {each.name: each for each in (*RELAXATIONS, *RELAXATIONS_WITHOUT_PC)}
-
-
-def first_feasible(
-    relaxations: tuple[Relaxation, ...],
-    built: Constraints,
-    soft: ProductColumns,
-    tolerance: float,
-    base: Floats,
-    min_size: float,
-    backend: str,
-) -> tuple[Floats, Relaxation]:
-    """The weights of the first relaxation that has a solution with an effective size of `min_size`."""
-    for relaxation in relaxations:
-        # Every relaxation's kinds lie side by side.
-        spans = [built.spans[kind] for kind in relaxation.exact] or [slice(0, 0)]
-        columns = built.exact[:, min(span.start for span in spans) : max(span.stop for span in spans)]
-        try:
-            solution = calibration_weights(
-                columns, soft, tolerance * relaxation.multiple, base=base, min_size=min_size, backend=backend
-            )
-        except InfeasibleError:
-            continue
-        return solution.weights, relaxation
-    raise InfeasibleError(
-        f"no weights with an effective size of {min_size:.0f} rows bring it near the target, "
-        "even with the constraints relaxed"
-    )

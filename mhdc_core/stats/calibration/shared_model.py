@@ -8,7 +8,7 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.stats.calibration.learners import LearnedModel
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
-from mhdc_core.stats.calibration.outcome_model import predict
+from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.site_rows import SiteRows, sparse_index
 
 _UNBOUNDED = 1e300

@@ -48,3 +48,7 @@ def test_an_agent_imports_only_what_it_needs(net):
     loaded = set(json.loads(agent.communicate(timeout=30)[0]))
     assert "numba" in loaded
     assert not loaded & NOT_AT_AN_AGENT
+
+
+def test_a_coordinator_that_only_serves_imports_no_solver():
+    assert not imported("import mhdc_coordinator.coordinator_state") & {"numba", "polars", "scipy"}

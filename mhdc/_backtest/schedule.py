@@ -9,7 +9,7 @@ from mhdc_core.data.rows import build_source, check_units, columns_read
 from mhdc_core.data.rows.reading import at_site, loose_name
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.methods.naive import NAIVE
-from mhdc_core.methods.registry import POOLED_DEFAULT, memory_needed
+from mhdc_core.methods.registry import default_methods, memory_needed
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import drive
 from mhdc_core.run.context import open_study, settle_covariates
@@ -78,7 +78,8 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
         )
     elif own is not None:
         sites.append(study.target)
-    methods = tuple(dict.fromkeys([*(study.methods or POOLED_DEFAULT), NAIVE.name]))
+    usual = default_methods(pooled=True, labelled=reveal is not None)
+    methods = tuple(dict.fromkeys([*(study.methods or usual), NAIVE.name]))
     settled = replace(study, plan=plan).with_options(methods, variance)
     return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(list(held.values()), methods))
 

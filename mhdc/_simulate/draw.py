@@ -9,12 +9,14 @@ from mhdc._simulate.fits import fit_own, fit_tables
 from mhdc_core.errors import Error
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.run.assembly import describe_failures
 from mhdc_core.run.findings import Findings
 from mhdc_core.runtime.memory import TooLargeError
 from mhdc_core.stats.inference.estimates import Estimate
+from mhdc_core.stats.inference.site_model import FEWEST_SOURCES
 
-ORACLE, TRANSPORT, TEST = "oracle", "transport", "test"
+ORACLE, TEST = "oracle", "test"
 
 
 @dataclass
@@ -38,13 +40,19 @@ class DrawResult:
             self.failures[name] = "The estimate or its interval is not finite."
 
 
+def _methods(design: SimulationDesign) -> tuple[str, ...]:
+    """The design's, and `transport` where enough sources are compared anyway."""
+    methods = design.study.methods
+    if design.tested and len(design.study.sources) >= FEWEST_SOURCES:
+        return tuple(dict.fromkeys([*methods, TRANSPORT.name]))
+    return methods
+
+
 def reported(design: SimulationDesign) -> list[str]:
     """The name of every estimate that a draw should give."""
     sources, names = design.study.sources, []
-    for method in design.study.methods:
+    for method in _methods(design):
         names += [str(Label(method, source)) for source in sources] if method == HDC.name else [method]
-    if TRANSPORT not in names and design.tested and len(sources) > 2:
-        names.append(TRANSPORT)
     return [*names, ORACLE]
 
 
@@ -58,7 +66,7 @@ def run_draw(task: tuple[SimulationDesign, int]) -> DrawResult:
     expected = [name for name in reported(design) if name != ORACLE] + ([TEST] if design.tested else [])
     # Whatever stops one fit is counted and shown, and must not cost the other draws.
     try:
-        found = fit_tables(tables, plan, study.methods, study.variance)
+        found = fit_tables(tables, plan, _methods(design), study.variance)
     except Exception as error:
         result.failures = dict.fromkeys(expected, _reason(error))
     else:
@@ -80,7 +88,7 @@ def _reason(error: Exception) -> str:
 def _record(found: Findings, expected: list[str], result: DrawResult) -> None:
     result.excluded = dict(found.excluded)
     for name in expected:
-        estimate = found.transport if name == TRANSPORT else found.estimates.get(name)
+        estimate = found.estimates.get(name)
         if name == TEST and found.test is not None:
             values = {"p_value": found.test.p_value, "p_value_chi2": found.test.p_value_chi2}
             result.p_values = {key: float(value) for key, value in values.items() if value is not None}
@@ -91,7 +99,7 @@ def _record(found: Findings, expected: list[str], result: DrawResult) -> None:
 
 
 def _why_missing(name: str, found: Findings) -> str:
-    if name == TRANSPORT and found.transport_failure is not None:
+    if name == TRANSPORT.name and found.transport_failure is not None:
         return found.transport_failure.text
     source = Label.parse(name).source
     if source in found.excluded:

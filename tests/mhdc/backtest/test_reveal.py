@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+import mhdc
 from mhdc._backtest.packed_study import packed
 from mhdc._backtest.reveal import HiddenResponse, reveal_rows
 from mhdc._backtest.turn import run_turn
@@ -131,3 +132,16 @@ def test_a_labelled_study_reveals_nothing_by_itself(network, run):
     labelled = run(frames, labelled=True)
     assert labelled["targets"] == plain["targets"]
     assert "add --reveal" in labelled["warnings"][0] and "home takes no turn" in labelled["warnings"][1]
+
+
+def test_a_turn_is_the_fit_of_a_target_with_only_those_labels(network, run):
+    frames = network(offsets=(2, -1, 0, 1))
+    document = run(frames, methods=(), reveal=25)
+    study = Study.from_mapping({"formula": "y ~ x", "target": {"name": "home"}}, frames=frames)
+    shown = reveal_rows(study.table("a"), study.plan, 25)[0].shown
+    target = {"file": frames["a"].assign(y=frames["a"].y.where(shown)), "labelled": True}
+    fit = mhdc.fit("y ~ x", target=target, sources={name: frames[name] for name in "bcd"}, covariates=["u"])
+    np.testing.assert_allclose(document["targets"]["a"]["result"]["transport"]["coef"], fit.coef())
+    assert document["verdict"]["headline"] == document["verdict"]["recommended"] == "transport"
+    assert list(document["coverage"]["transport"]) == ["transport"]
+    assert document["errors"]["transport"]["error"] < 0.5 * document["errors"]["mhdc"]["error"]

@@ -9,7 +9,7 @@ from mhdc._simulate import checkpoint, runner
 from mhdc._simulate.checkpoint import Checkpoint
 from mhdc._simulate.design import TrueCoefficients
 from mhdc._simulate.document import describe_design
-from mhdc._simulate.draw import DrawResult, run_draw
+from mhdc._simulate.draw import DrawResult, reported, run_draw
 from mhdc._simulate.summary import summarise
 from mhdc_core.errors import InputError
 from tests.mhdc.simulate.designs import design
@@ -116,3 +116,14 @@ def test_an_unusable_folder_is_named(run, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot use the checkpoint"):
         run(design(), 1, tmp_path / "file")
+
+
+def test_transport_is_the_same_named_or_not_and_stands_once():
+    sources = {name: {"rows": 80} for name in "ABC"}
+    usual, named = (
+        design(sources=sources, methods=[*first, "mhdc", "lc-hdc"]) for first in ([], ["transport"])
+    )
+    assert reported(usual) == ["mhdc", "lc-hdc", "transport", "oracle"]
+    assert reported(named) == ["transport", "mhdc", "lc-hdc", "oracle"]
+    assert run_draw((usual, 0)).estimates == run_draw((named, 0)).estimates
+    assert "3 usable sources" in run_draw((design(methods=["mhdc", "transport"]), 0)).failures["transport"]

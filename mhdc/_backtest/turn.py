@@ -77,12 +77,15 @@ def run_turn(task: tuple[Study, int | None]) -> Turn:
 
 
 def _fit_alone(seen: HiddenResponse, rows: int, variance: str) -> Revealed:
+    """With too few clusters or blocks for their variance, a user would treat the rows as independent."""
     try:
         with one_blas_thread():
             return Revealed(rows, Interval.of(find_truth(seen, seen.plan, variance).fit), None)
     except TooLargeError:
         raise
     except (EstimationError, InputError) as error:
+        if variance in ("cluster", "block"):
+            return _fit_alone(seen, rows, "robust")
         return Revealed(rows, None, f"{str(error).rstrip('.')}.")
 
 

@@ -56,7 +56,7 @@ def read_document(path: Path, only_a_fit: bool = False) -> tuple[Any, dict[str, 
 
 def from_plain(data: dict[str, Any]) -> Any:
     """The typed document of the data's `kind`."""
-    document: Any = msgspec.convert(data, _TYPES[data["kind"]], dec_hook=_array)
+    document: Any = msgspec.convert(data, _TYPES[data["kind"]], dec_hook=_array, str_keys=True)
     if isinstance(document, FitDocument) and not _is_consistent(document):
         raise msgspec.ValidationError("its parts do not fit together")
     return document

@@ -145,3 +145,13 @@ def test_a_turn_is_the_fit_of_a_target_with_only_those_labels(network, run):
     assert document["verdict"]["headline"] == document["verdict"]["recommended"] == "transport"
     assert list(document["coverage"]["transport"]) == ["transport"]
     assert document["errors"]["transport"]["error"] < 0.5 * document["errors"]["mhdc"]["error"]
+
+
+def test_a_few_revealed_clusters_still_have_a_fit_and_too_few_are_named(network, run):
+    frames = {
+        name: frame.assign(ward=frame.index // (30 if name == "a" else 10))
+        for name, frame in network().items()
+    }
+    turns = run(frames, "y ~ 1", reveal=30, design={"cluster": "ward"})["targets"]
+    assert turns["b"]["revealed"]["rows"] == 30 and set(turns["b"]["errors"]) >= {"transport", "revealed"}
+    assert "with 30 rows revealed: a has too few labelled clusters" in turns["a"]["failure"]

@@ -128,11 +128,12 @@ def test_another_version_or_a_missing_equation_is_refused(dask, monkeypatch):
         pass
 
 
-def test_a_backtest_sends_the_rows_that_workers_cannot_see(run, dask, study, monkeypatch):
+@pytest.mark.parametrize("options", [(), ("--reveal", 40)])
+def test_a_backtest_sends_the_rows_that_workers_cannot_see(run, dask, study, monkeypatch, options):
     dask.staff(2)
     edit(study, "[covariates]", '[time]\ncolumn = "time"\nblock = "6h"\n\n[covariates]\nlags = [0, 1]')
     alter(study.parent / "hill.csv", lambda frame: frame.assign(private="unused cell"))
-    here = run("backtest", study, "--json", "--jobs", 1)
+    here = run("backtest", study, "--json", "--jobs", 1, *options)
     pack = _backtest.packed
 
     def pack_and_delete(*arguments):
@@ -143,7 +144,7 @@ def test_a_backtest_sends_the_rows_that_workers_cannot_see(run, dask, study, mon
         return packed
 
     monkeypatch.setattr(_backtest, "packed", pack_and_delete)
-    there = run("backtest", study, "--json", "--scheduler", dask.address)
+    there = run("backtest", study, "--json", "--scheduler", dask.address, *options)
     assert here.status == there.status == 0, here.err + there.err
     assert not list(study.parent.glob("*.csv")) and there.out == here.out
 

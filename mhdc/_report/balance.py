@@ -48,8 +48,8 @@ def largest_gap(document: FitDocument, means: dict[str, Floats], weightings: lis
 def headline_weightings(document: FitDocument) -> list[str]:
     """Those behind the headline. If it has none, as the naive fit, those of the first method that has."""
     names = list(document.balance.after)
-    if document.headline in names:
-        return [document.headline]
+    if (weighted := document.weighted_by(document.headline)) in names:
+        return [weighted]
     method = method_of(next(iter(document.headline_fits or names), ""))
     return [name for name in names if method_of(name) == method]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from mhdc._report import charts
 from mhdc._report.blocks import Block, Finding, Table
 from mhdc._report.charts import (
     COMBINED,
     HEADLINE,
     NAIVE_FIT,
     SINGLE,
-    TRANSPORT,
     Chart,
     Figure,
     Mark,
@@ -18,11 +18,12 @@ from mhdc._report.charts import (
 )
 from mhdc._report.wording import amount, describe_method, interval, show_p
 from mhdc._result import sentences
-from mhdc._result.document import FitDocument, Interval, method_of
+from mhdc._result.document import TRANSPORT, FitDocument, Interval, method_of
+from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.naive import NAIVE
 from mhdc_core.stats.inference.estimates import TEST_LEVEL
-from mhdc_core.wording import count
+from mhdc_core.wording import count, listed
 
 # Over all terms. It keeps the page small at any size of study.
 _FOREST_ROWS = 2000
@@ -30,18 +31,19 @@ _DRIVERS = 8
 
 
 def coefficients(document: FitDocument, method: str, with_transport: bool) -> Table:
-    columns = sentences.coefficient_columns(document, method, with_transport, "SE", amount)
+    columns = sentences.coefficient_columns(document, method, with_transport, amount)
+    caption = f"Estimates by {listed([each for each in columns if each in document.intervals]) or method}"
     if document.truth:
         columns["Truth"] = list(map(amount, document.truth, document.intervals[method].se))
-    rows = list(zip(*columns.values(), strict=True))
-    return Table(f"Estimates by {method}", list(columns), rows, note=sentences.describe_scale(document))
+    note = f"{sentences.describe_scale(document)} {describe_population(document)}".strip()
+    return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), note=note)
 
 
 def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
     estimates, headline = document.estimates, document.main
     singles = [name for name in estimates if Label.parse(name).source and name != document.headline]
     room = max(_FOREST_ROWS // len(terms), 5)
-    charts = []
+    panels = []
     for term in terms:
         j = document.terms.index(term)
         by_distance = sorted(singles, key=lambda name: -abs(estimates[name].coef[j] - headline.coef[j]))
@@ -57,48 +59,63 @@ def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
             for label, style, each in _lines(document, [name for name in singles if name not in hidden])
         ]
         truth = document.truth[j] if document.truth else None
-        charts.append(Chart(term, rows, (headline.lower[j], headline.upper[j]), truth))
+        panels.append(Chart(term, rows, (headline.lower[j], headline.upper[j]), truth))
     names = {
         SINGLE: "One source (hdc)",
         HEADLINE: "Headline",
-        TRANSPORT: "Transport interval",
+        charts.TRANSPORT: "Transport estimate" if document.transport_model else "Transport interval",
         COMBINED: "Other method",
         NAIVE_FIT: "Naive fit",
     }
     used = {style for _, style, _ in _lines(document, singles)}
-    caption = "The shaded band is the headline's sampling interval."
+    caption = f"The shaded band is the headline's {_interval_kind(document)} interval."
     if document.truth:
         caption += " The dashed line is the truth."
     if len(singles) > room:
         caption += f" Each plot has the {room} sources furthest from the headline; estimates.csv has all."
     legend = {name: style for style, name in names.items() if style in used}
-    return Figure(charts, "Estimate and 95% interval", caption, legend)
+    return Figure(panels, "Estimate and 95% interval", caption, legend)
 
 
 def _lines(document: FitDocument, singles: list[str]) -> list[tuple[str, Style, Interval]]:
     estimates, headline = document.estimates, document.headline
-    others = [name for name in estimates if name != headline and not Label.parse(name).source]
+    transport = None if headline == TRANSPORT else document.transport
+    others = [
+        name for name in estimates if name not in (headline, TRANSPORT) and not Label.parse(name).source
+    ]
     return [
         *((Label.parse(name).source, SINGLE, estimates[name]) for name in singles),
         (headline, HEADLINE, estimates[headline]),
-        *([("transport", TRANSPORT, document.transport)] if document.transport else []),
+        *([(TRANSPORT, charts.TRANSPORT, transport)] if transport else []),
         *((name, COMBINED, estimates[name]) for name in others if name != NAIVE.name),
         *((name, NAIVE_FIT, estimates[name]) for name in others if name == NAIVE.name),
     ]
 
 
+def _interval_kind(document: FitDocument) -> str:
+    return "transport" if document.headline == TRANSPORT else "sampling"
+
+
 def glossary(document: FitDocument) -> str:
-    kinds = dict.fromkeys(map(method_of, document.estimates))
+    kinds = dict.fromkeys(
+        map(method_of, document.intervals if document.transport_model else document.estimates)
+    )
     meanings = [f"{kind} is {describe_method(kind)}" for kind in kinds]
-    if document.transport:
+    if document.transport and not document.transport_model:
         meanings.append("the transport interval widens the headline's by the spread between the sources")
     return f"Here {'; '.join(meanings)}."
 
 
 def agreement(document: FitDocument) -> Finding:
-    answer = "No" if document.sources_disagree else "No disagreement found" if document.test else "Not tested"
-    caution = document.sources_disagree or not document.test
-    return Finding("test", "Do the sources agree?", answer, sentences.describe_test(document), caution)
+    answer = "No" if document.sites_differ else "No disagreement found" if document.compared else "Not tested"
+    caution = document.sites_differ or not document.compared
+    return Finding(
+        "test" if document.test else "transport",
+        "Do the sources agree?",
+        answer,
+        sentences.describe_test(document),
+        caution,
+    )
 
 
 def agreement_evidence(document: FitDocument) -> list[Block]:
@@ -150,18 +167,18 @@ def naive_finding(document: FitDocument) -> Finding:
     outside = _outside(headline, naive)
     gaps = _naive_gaps(document)
     j = max(range(len(terms)), key=lambda j: abs(gaps[j] or 0))
-    se, gap = headline.se[j], gaps[j]
+    se, gap, kind = headline.se[j], gaps[j], _interval_kind(document)
     values = f"{amount(naive[j], se)} instead of {amount(headline.coef[j], se)}"
     values += "" if gap is None else f", a gap of {abs(gap):.1f} standard errors"
-    reason = f"It gives {values}, which is {'outside' if outside else 'inside'} the sampling interval."
+    reason = f"It gives {values}, which is {'outside' if outside else 'inside'} the {kind} interval."
     if len(terms) > 1:
         reason = (
-            f"It lies {'outside' if outside else 'inside'} the sampling interval for {outside or 'each'} of "
+            f"It lies {'outside' if outside else 'inside'} the {kind} interval for {outside or 'each'} of "
             f"the {len(terms)} terms. It is furthest on {terms[j]}: {values}."
         )
     if (
         outside
-        and document.sources_disagree
+        and document.transport_first
         and document.transport
         and not _outside(document.transport, naive)
     ):

@@ -1,14 +1,16 @@
 """The report of one fit."""
 
-from mhdc._report import balance, estimates
+from mhdc._report import balance, estimates, transport
 from mhdc._report.blocks import Block, Page, Section, Verdict, bullets
 from mhdc._report.methods import CITATION, describe_estimand, methods_paragraph
+from mhdc._report.sensitivity import sensitivity_evidence
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import amount, describe_method, interval, target_of
-from mhdc._result.document import FitDocument, method_of
+from mhdc._result.document import TRANSPORT, FitDocument, method_of
 from mhdc._result.sentences import describe_trust
+from mhdc._result.transport_text import describe_absence, describe_labelled
 from mhdc_core.methods.aipw import AIPW
 from mhdc_core.methods.hc import HC
 from mhdc_core.wording import count, listed
@@ -29,6 +31,9 @@ def fit_page(document: FitDocument) -> Page:
         Section("questions", "What a reviewer will ask", findings),
         Section("warnings", "Warnings", [bullets("", document.lesser_warnings)]),
         Section("forest", "Every estimate", [estimates.glossary(document), forest]),
+        Section("transport", "Differences between sites, and labelled rows", _transport(document)),
+        Section("sources", "How much each source counted", transport.source_evidence(document)),
+        Section("sensitivity", "Sensitivity", sensitivity_evidence(document)),
         Section("sites", "The sites", site_evidence(document)),
         Section("balance", "Balance", _balance(document)),
         Section("weights", "The weights", weight_evidence(document)),
@@ -44,27 +49,28 @@ def fit_page(document: FitDocument) -> Page:
 
 def _lead(document: FitDocument) -> list[Block]:
     headline, target = document.headline, target_of(document)
-    sources, estimate = document.main.sources, document.main
-    wide = document.transport if document.sources_disagree else None
-    reported, kind = wide or estimate, "95% transport interval" if wide else "95% interval"
+    wide = document.transport if document.transport_first else None
+    estimate, kind = wide or document.main, "95% transport interval" if wide else "95% interval"
+    method = TRANSPORT if wide and document.transport_model else headline
+    sources, errors = document.sources_behind(method), document.main.se
     subject, terms = f"{describe_estimand(document)} at {target}", document.terms
-    values = [amount(coef, se) for coef, se in zip(estimate.coef, estimate.se, strict=True)]
+    values = [amount(coef, se) for coef, se in zip(estimate.coef, errors, strict=True)]
     if terms == ("Intercept",):
-        span = interval(reported, 0, estimate.se[0])
+        span = interval(estimate, 0, errors[0])
         answer = f"The estimate of {subject} is {values[0]}, with a {kind} of {span}."
     else:
         clear = [
             f"{term} ({values[j]})"
             for j, term in enumerate(terms)
-            if term != "Intercept" and not reported.lower[j] <= 0 <= reported.upper[j]
+            if term != "Intercept" and not estimate.lower[j] <= 0 <= estimate.upper[j]
         ]
         aside = "Apart from the intercept, the" if "Intercept" in terms else "The"
         answer = f"This is {subject}. {aside} {kind} excludes zero for {listed(clear, 6) or 'no term'}."
     return [
         answer,
-        f"No response from {target} was used. The estimate borrows from "
-        f"{sources[0] if len(sources) == 1 else count(len(sources), 'source')} by {method_of(headline)}: "
-        f"{describe_method(method_of(headline))}.",
+        f"{describe_labelled(document) or f'No response from {target} was used.'} The estimate borrows from "
+        f"{sources[0] if len(sources) == 1 else count(len(sources), 'source')} by {method_of(method)}: "
+        f"{describe_method(method_of(method))}.",
         "The data are simulated, so the truth is known: it is least squares on the target's own response, "
         "which no estimator saw."
         if document.truth
@@ -77,9 +83,21 @@ def _trust(document: FitDocument, unbalanced: bool) -> Verdict:
         f"The {'sampling ' if document.transport else ''}intervals allow for chance alone. They hold only if "
         "the response depends on the covariates in the same way at the target as where it was measured"
     )
-    if document.sources_disagree:
+    if document.sites_differ:
         heading, text = "the sources disagree", describe_trust(document)
-    elif document.test is None:
+    elif document.labelled:
+        heading = "it rests partly on the target's own responses"
+        text = (
+            "The transport estimate assumes that the labelled rows were drawn at random, and that the target "
+            "differs from the sources about as much as sites usually do."
+        )
+    elif document.headline == TRANSPORT:
+        heading = "no disagreement between the sources was found"
+        text = (
+            "The intervals allow for chance and for differences between sites. They hold if the target "
+            "differs from the sources as they differ from each other, which the sources cannot prove."
+        )
+    elif not document.compared:
         heading, text = "the main assumption is untested", f"{assumption}, and nothing here checks that."
     else:
         heading = "no disagreement between the sources was found"
@@ -96,14 +114,19 @@ def _trust(document: FitDocument, unbalanced: bool) -> Verdict:
         cautions.append(
             "The weights left clear gaps in some means, so the estimate leans on its models there."
         )
-    if document.caveats and not document.sources_disagree:
+    if document.caveats and not document.sites_differ:
         heading = "the estimate needs care"
-    caution = document.sources_disagree or document.test is None or bool(cautions or document.caveats)
+    unchecked = not document.compared and not document.labelled
+    caution = document.sites_differ or unchecked or bool(cautions or document.caveats)
     if lacking := document.sites_lacking:
         cautions.append(f"The estimate leaves out {count(len(lacking), 'site')}.")
     if lesser := document.lesser_warnings:
         cautions.append(f"Read the {count(len(lesser), 'warning').removeprefix('1 ')} below.")
     return Verdict(f"How far to trust it: {heading}", [*document.caveats, text, " ".join(cautions)], caution)
+
+
+def _transport(document: FitDocument) -> list[Block]:
+    return [describe_absence(document), transport.spread_table(document), transport.labelled_table(document)]
 
 
 def _balance(document: FitDocument) -> list[Block]:
@@ -118,4 +141,8 @@ def _balance(document: FitDocument) -> list[Block]:
         text += " The debiasing step corrects for the gaps that remain, as far as its model of them is right."
     if not document.calibrates:
         text += " The headline does not use these weights."
+    elif document.headline == TRANSPORT:
+        text += (
+            f" They are those of {document.weighted_by(TRANSPORT)}, which the transport estimate corrects."
+        )
     return [text, figure]

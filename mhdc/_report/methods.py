@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from mhdc._report.wording import describe_method, target_of
-from mhdc._result.document import FitDocument, method_of
+from mhdc._result.document import TRANSPORT, FitDocument, method_of
 from mhdc._result.sentences import describe_duration, tested_sources
+from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.aipw import AIPW
 from mhdc_core.methods.hc import HC
 from mhdc_core.methods.hdc import HDC
@@ -24,6 +25,11 @@ _ORIGINS = {
     HC.name: f", a comparator to the method of {_PAPER}",
     SHARE_HDC.name: f", which extends the high-dimensional debiased calibration of {_PAPER}",
 }
+_TRENDS = {
+    "covariates": "covariate means",
+    "adjustment": "adjustments to the target",
+    "position": "positions",
+}
 
 
 def describe_estimand(document: FitDocument) -> str:
@@ -41,7 +47,7 @@ def describe_estimand(document: FitDocument) -> str:
 
 
 def methods_paragraph(document: FitDocument) -> str:
-    parts = (_data, _estimator, _working_models, _uncertainty, _test, _software)
+    parts = (_data, _estimator, _working_models, _uncertainty, _test, _site_model, _software)
     return " ".join(sentence for part in parts for sentence in part(document))
 
 
@@ -49,9 +55,12 @@ def _data(document: FitDocument) -> Iterator[str]:
     study, sites, sources = document.study, document.sites, document.main.sources
     if document.simulated:
         yield "The data were simulated."
+    response = "with no use of the response there"
+    if document.labelled:
+        response = f"{document.labelled.rows:,} of them labelled with the response"
     yield (
         f"We estimated {describe_estimand(document)} at {target_of(document)} "
-        f"({count(sites[document.target].rows, 'row')}, with no use of the response there) from "
+        f"({count(sites[document.target].rows, 'row')}, {response}) from "
         f"{count(len(sources), 'source')} ({listed(sources, 8)}; "
         f"{count(document.rows_behind(document.headline), 'row')})."
     )
@@ -70,9 +79,14 @@ def _data(document: FitDocument) -> Iterator[str]:
 
 
 def _estimator(document: FitDocument) -> Iterator[str]:
-    method = method_of(document.headline)
-    yield f"The estimator was {method}: {describe_method(method)}{_ORIGINS.get(method, '')}."
-    if not document.calibrates:
+    headline, method = method_of(document.headline), method_of(document.weighted_by(document.headline))
+    lead = "The estimator was"
+    if headline != method:
+        lead = f"The estimator was {headline}, in which a site-level model corrects"
+    yield f"{lead} {method}: {describe_method(method)}{_ORIGINS.get(method, '')}."
+    if headline != method:
+        yield "The correction is mhdc's own, and is not part of their method."
+    elif not document.calibrates:
         yield (
             "It describes the target only if the equation has the same solution there as in the "
             "sources' rows."
@@ -82,12 +96,12 @@ def _estimator(document: FitDocument) -> Iterator[str]:
             "It assumes that the response depends on the covariates in the same way at every site, and that "
             "the sources cover the target's range."
         )
-    if others := [each for each in dict.fromkeys(map(method_of, document.estimates)) if each != method]:
+    if others := [each for each in dict.fromkeys(map(method_of, document.estimates)) if each != headline]:
         yield f"For comparison we computed {listed(others)}."
 
 
 def _working_models(document: FitDocument) -> Iterator[str]:
-    own = document.fits.get(document.headline)
+    own = document.fits.get(document.weighted_by(document.headline))
     fits = [own] if own else list(document.headline_fits.values())
     if not fits:
         return
@@ -133,13 +147,17 @@ def _uncertainty(document: FitDocument) -> Iterator[str]:
     if tuning.bandwidth and document.family == "quantile":
         yield f"The quantile's equation was smoothed with a bandwidth of {tuning.bandwidth:.3g}."
     quantiles = "t" if any(document.main.df) else "normal"
-    yield f"Standard errors are of the sandwich kind and {how}, and 95% intervals use {quantiles} quantiles."
+    errors = "Sampling errors" if document.headline == TRANSPORT else "Standard errors"
+    yield f"{errors} are of the sandwich kind and {how}, and 95% intervals use {quantiles} quantiles."
+    if document.finite:
+        yield describe_population(document)
 
 
 def _test(document: FitDocument) -> Iterator[str]:
     test = document.test
     if test is None:
-        yield "Agreement between sources was not tested."
+        if not document.compared:
+            yield "Agreement between sources was not tested."
         return
     how = "term by term, with Holm's correction"
     if test.statistic is not None:
@@ -147,11 +165,29 @@ def _test(document: FitDocument) -> Iterator[str]:
         how = f"in a joint test of {count(test.df, 'contrast')}, referred to the {reference} distribution"
     sources = count(len(tested_sources(test)), "source")
     yield f"The separately calibrated estimates of {sources} were compared {how}."
-    if document.transport:
+    if document.transport and not document.transport_model:
         yield (
             "The transport interval adds the variance between those estimates, to allow for a target that "
             "differs from the sources as they do from each other."
         )
+
+
+def _site_model(document: FitDocument) -> Iterator[str]:
+    model = document.transport_model
+    if model is None:
+        return
+    if document.headline != TRANSPORT:
+        yield f"The transport estimate corrects {model.anchor} by a site-level model, which is mhdc's own."
+    trends = [_TRENDS.get(name, name) for name in model.explanations]
+    trend = f"a Gaussian process in the sites' {listed(trends)}, " if trends else ""
+    yield (
+        f"In the site-level model, each source's estimate for the target is a common mean plus {trend}a "
+        "normal site effect with SD τ, and sampling error. The target has a site effect of its own, so it is "
+        "assumed to differ from the sources as they do from each other. The estimate and its interval "
+        "average over the posterior of the model's variances."
+    )
+    if model.labelled:
+        yield "The labelled rows were taken as a random sample, and their estimate updated that posterior."
 
 
 def _software(document: FitDocument) -> Iterator[str]:

@@ -11,8 +11,11 @@ from matplotlib.lines import Line2D
 from mhdc._report.balance import love_plot
 from mhdc._report.charts import BAND, Chart, Figure, Style
 from mhdc._report.estimates import forest
+from mhdc._report.site_map import SiteMap
+from mhdc._report.transport import source_plot
 from mhdc._report.weights import weight_plot
 from mhdc._result.document import FitDocument
+from mhdc._result.transport_text import describe_absence
 from mhdc_core.errors import InputError
 from mhdc_core.wording import listed
 
@@ -22,7 +25,12 @@ _LABEL_WIDTH = 28
 
 def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) -> Any:
     figure = _choose(document, kind, term)
-    charts, lettering = figure.charts, _Lettering(figure)
+    if isinstance(figure, SiteMap):
+        return _draw_map(figure, ax or pyplot.subplots(figsize=(6.4, 6.8), layout="constrained")[1])
+    charts = figure.charts
+    lettering = _Lettering(
+        [text for chart in charts for text in (chart.title, *(r.label for r in chart.rows))]
+    )
     if ax is not None and len(charts) > 1:
         way_out = "Choose one with term=, or leave out ax." if kind == "forest" else "Leave out ax."
         raise InputError(f"This plot has {len(charts)} panels, and ax is one. {way_out}")
@@ -39,16 +47,23 @@ def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) ->
     return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
 
 
-def _choose(document: FitDocument, kind: str, term: str | None) -> Figure:
+def _choose(document: FitDocument, kind: str, term: str | None) -> Figure | SiteMap:
     terms = document.terms
-    if kind not in ("forest", "balance", "weights"):
-        raise InputError(f"There is no plot called {kind!r}. The kinds are forest, balance and weights.")
-    if term is not None and kind != "forest":
-        raise InputError("Only the forest plot takes a term.")
+    if kind not in ("forest", "balance", "weights", "sources"):
+        raise InputError(
+            f"There is no plot called {kind!r}. The kinds are forest, balance, weights and sources."
+        )
+    if term is not None and kind not in ("forest", "sources"):
+        raise InputError("Only the forest and sources plots take a term.")
     if term is not None and term not in terms:
         raise InputError(f"This result has no term {term!r}. It has {listed(terms)}.")
     if kind == "forest":
         return forest(document, terms if term is None else [term])
+    if kind == "sources":
+        if drawn := source_plot(document, term):
+            return drawn
+        reason = describe_absence(document) or "This result has no site-level model: run the study again."
+        raise InputError(f"The sources' weights are those in the transport estimate. {reason}")
     figure = love_plot(document) if kind == "balance" else weight_plot(document)
     if figure is None:
         raise InputError(
@@ -109,14 +124,38 @@ def _draw(chart: Chart, ax: Axes, lettering: "_Lettering") -> None:
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 
+def _draw_map(drawn: SiteMap, ax: Axes) -> Axes:
+    lettering = _Lettering([drawn.title, *(place.label for place in drawn.places)])
+    for place in [*drawn.places[1:], drawn.places[0]]:
+        marker = _marker(place.style)
+        marker.update(markersize=2 * place.radius, alpha=1 if place.weight is None else 0.65)
+        ax.plot(place.east, place.north, **marker)
+        if place.side:
+            ax.annotate(
+                lettering(place.label),
+                (place.east, place.north),
+                (place.side * (place.radius + 2), 0),
+                textcoords="offset points",
+                ha="left" if place.side > 0 else "right",
+                va="center",
+                fontsize="small",
+                **lettering.options,
+            )
+    ax.set(xlim=(drawn.west, drawn.west + drawn.width), ylim=(drawn.south, drawn.south + drawn.width))
+    ax.set(aspect="equal", xlabel="Kilometres east of the target", ylabel="Kilometres north of the target")
+    ax.set_title(lettering(drawn.title, 70), loc="left", fontsize="medium", **lettering.options)
+    handles = [Line2D([], [], label=name, **_marker(style)) for name, style in drawn.legend.items()]
+    ax.legend(handles=handles, title="Area shows weight", fontsize="small", title_fontsize="small")
+    return ax
+
+
 class _Lettering:
     """Names as text and never as mathematics, in whichever installed fonts have their letters.
 
     A letter that no font has is spelt as its code point, so that names do not all become the same boxes.
     """
 
-    def __init__(self, figure: Figure) -> None:
-        texts = [text for chart in figure.charts for text in (chart.title, *(r.label for r in chart.rows))]
+    def __init__(self, texts: Sequence[str]) -> None:
         usual = font_manager.findfont(font_manager.FontProperties())
         self._lacking = _lacking(set("".join(texts)), usual)
         families = list(rcParams["font.family"])

@@ -59,8 +59,10 @@ def disclosure(document: FitDocument) -> list[Block]:
         "The names of its levels, and its columns' means, spreads and quantiles.",
         "Means and variances of its columns and their products, plain and under the sources' models.",
     ]
-    if SHARE_HDC.name in document.estimates:
+    if document.fits_of(SHARE_HDC.name):
         target.append("The coefficients that divide its rows among the sources.")
+    if document.labelled:
+        target.append("The count of its labelled rows, and sums over them, which include their responses.")
     blocks = ", also by time block" if document.variance == "block" else ""
     sums = f"Sums for the estimating equation, and sums of products and powers for its variance{blocks}."
     rows = [[document.site_label(name), f"{size:,}"] for name, size in sent.items()]

@@ -15,6 +15,10 @@ def amount(value: float, se: float = 0.0) -> str:
     return signed(number(value, se))
 
 
+def change(value: float, se: float) -> str:
+    return f"{'+' if value > 0 else ''}{amount(value, se)}"
+
+
 def interval(estimate: Interval, term: int, se: float) -> str:
     return f"[{amount(estimate.lower[term], se)}, {amount(estimate.upper[term], se)}]"
 

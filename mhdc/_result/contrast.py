@@ -50,7 +50,7 @@ def wald_test(terms: tuple[str, ...], numbers: Estimate, weights: Any, value: An
     return Contrast(estimate, se, lower, upper, statistic, df, f_tail(df, fewest, statistic), fewest)
 
 
-def _find_term(terms: tuple[str, ...], name: object) -> int:
+def find_term(terms: tuple[str, ...], name: object) -> int:
     """A term's place, with its spaces written in any way."""
     if name in terms:
         return terms.index(name)
@@ -67,7 +67,7 @@ def _matrix(terms: tuple[str, ...], weights: Any) -> Floats:
             return entry
         found = [0.0] * len(terms)
         for name, weight in entry.items():
-            found[_find_term(terms, name)] += weight
+            found[find_term(terms, name)] += weight
         return found
 
     problem = (

@@ -10,15 +10,16 @@ from mhdc import __version__
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.registry import METHODS
-from mhdc_core.methods.transport_record import ByTerm, TransportRecord
+from mhdc_core.methods.transport_record import ByTerm, LabelledRows, TransportRecord
 from mhdc_core.reasons import Reason
 from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
-from mhdc_core.stats.inference.estimates import Agreement, Estimate
+from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Estimate
 from mhdc_core.stats.sample import Layout
 from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.study import Study
 
 FORMAT = 1
+TRANSPORT = "transport"
 
 
 class Interval(Struct):
@@ -112,12 +113,45 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
 
     @property
     def intervals(self) -> dict[str, Interval]:
-        """Every estimate, and the transport interval if there is one."""
-        return {**self.estimates, **({"transport": self.transport} if self.transport else {})}
+        """Every estimate, and the transport estimate if there is one."""
+        return {**self.estimates, **({TRANSPORT: self.transport} if self.transport else {})}
 
     @property
     def sources_disagree(self) -> bool:
         return self.test is not None and self.test.rejects
+
+    @property
+    def disagreement(self) -> list[float]:
+        """For each term, the site-level model's p-value for the sources' agreeing, with Holm's correction."""
+        model = self.transport_model
+        return _holm(model.disagreement) if model and model.disagreement else []
+
+    @property
+    def terms_in_disagreement(self) -> list[str]:
+        return [term for term, p in zip(self.terms, self.disagreement, strict=False) if p < TEST_LEVEL]
+
+    @property
+    def compared(self) -> bool:
+        return self.test is not None or bool(self.disagreement)
+
+    @property
+    def sites_differ(self) -> bool:
+        """By the test of agreement, or by the site-level model, which may take in more sources."""
+        return self.sources_disagree or bool(self.terms_in_disagreement)
+
+    @property
+    def transport_first(self) -> bool:
+        """Whether the transport estimate is the one to report."""
+        preferred = self.headline == TRANSPORT or self.sites_differ or self.labelled is not None
+        return self.transport is not None and preferred
+
+    @property
+    def labelled(self) -> LabelledRows | None:
+        return self.transport_model.labelled if self.transport_model else None
+
+    @property
+    def finite(self) -> bool:
+        return self.study.get("population") == "finite"
 
     @property
     def sites_lacking(self) -> list[str]:
@@ -137,7 +171,11 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     @property
     def headline_fits(self) -> dict[str, FitRecord]:
         """Empty if the headline's method records no weights."""
-        return self.fits_of(self.headline)
+        return self.fits_of(self.weighted_by(self.headline))
+
+    def weighted_by(self, name: str) -> str:
+        """The estimate whose weights and models stand behind `name`: itself, or transport's anchor."""
+        return self.transport_model.anchor if name == TRANSPORT and self.transport_model else name
 
     def fits_of(self, name: str) -> dict[str, FitRecord]:
         """The calibration fits of the method that computes the estimate `name`."""
@@ -147,8 +185,15 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
 
     def rows_behind(self, name: str) -> int:
         """The source rows in an estimate or a fit."""
-        source = Label.parse(name).source
-        return sum(self.sites[each].rows for each in ([source] if source else self.estimates[name].sources))
+        return sum(self.sites[each].rows for each in self.sources_behind(name))
+
+    def sources_behind(self, name: str) -> tuple[str, ...]:
+        """An anchor that was not itself asked for has a fit, but no estimate that lists its sources."""
+        if source := Label.parse(name).source:
+            return (source,)
+        if name in self.estimates:
+            return self.estimates[name].sources
+        return tuple(self.transport_model.sources if self.transport_model else ())
 
     def site_label(self, site: str) -> str:
         return f"{site} (target)" if site == self.target != "target" else site
@@ -157,6 +202,11 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
 def method_of(name: str) -> str:
     """The method behind an estimate or a fit, such as "hdc" for "hdc:Dongsi"."""
     return Label.parse(name).method
+
+
+def _holm(p_values: tuple[float, ...]) -> list[float]:
+    steps = [(p, p * (len(p_values) - rank)) for rank, p in enumerate(sorted(p_values))]
+    return [min(1.0, max(scaled for other, scaled in steps if other <= p)) for p in p_values]
 
 
 def write_document(study: Study, found: Findings, traffic: Traffic | None) -> FitDocument:

@@ -74,6 +74,12 @@ def _is_consistent(fit: FitDocument) -> bool:
     by_term: list[Any] = [
         v for e in fit.intervals.values() for v in (e.coef, e.se, e.lower, e.upper, e.df, e.vcov, *e.vcov)
     ]
+    by_term += (fit.with_labels or {}).values()
+    sources = [source for e in fit.estimates.values() for source in e.sources]
+    if model := fit.transport_model:
+        sources += model.sources
+        parts = [model, *model.sources.values(), *([model.labelled] if model.labelled else [])]
+        by_term += [values for part in parts for values in vars(part).values() if isinstance(values, tuple)]
     by_covariate = [balance.target_mean, balance.target_sd, *balance.before.values(), *balance.after.values()]
     return (
         all(len(values) == len(fit.terms) for values in by_term)
@@ -81,7 +87,7 @@ def _is_consistent(fit: FitDocument) -> bool:
         and not (balance.target_sd <= 0).any()
         and balance.before.keys() == balance.after.keys()
         and fit.headline in fit.estimates
-        and {fit.target, *(source for e in fit.estimates.values() for source in e.sources)} <= set(fit.sites)
+        and {fit.target, *sources} <= set(fit.sites)
         and isinstance(fit.study.get("formula"), str)
     )
 

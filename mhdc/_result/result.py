@@ -1,17 +1,21 @@
 """The object that `fit` returns."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from mhdc._output import check_output, write_output
 from mhdc._report.files import NAMES, all_files, to_plain
-from mhdc._result.document import FitDocument
+from mhdc._result.document import TRANSPORT, FitDocument
 from mhdc._result.estimate import Estimate
 from mhdc._result.loading import read_document
+from mhdc._result.sensitivity import sensitivity_table
 from mhdc._result.summary import Summary, summarise
 from mhdc._result.tables import balance_table, models_table
+from mhdc._result.transport_text import describe_absence
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.methods.method import Label
@@ -55,8 +59,11 @@ class Result(Estimate):
 
     @property
     def transport(self) -> Estimate | None:
-        """The headline with intervals that allow for sites differing. It needs three sources."""
-        return None if self._document.transport is None else Estimate(self._document, "transport")
+        """The estimate that allows for sites differing, with its own centre and interval.
+
+        It needs three usable sources or labelled rows. If it is None, `result["transport"]` says why.
+        """
+        return None if self._document.transport is None else Estimate(self._document, TRANSPORT)
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -74,6 +81,8 @@ class Result(Estimate):
         estimates = self._document.estimates
         if method not in self._document.intervals:
             reason = self._document.excluded.get(Label.parse(str(method)).source or method, "")
+            if method == TRANSPORT:
+                reason = describe_absence(self._document)
             raise _UnknownMethodError(
                 f"This result has no {method!r}. {reason} It has {', '.join(estimates)}.".replace("  ", " ")
             )
@@ -84,6 +93,7 @@ class Result(Estimate):
 
         `method` is the headline by default. The weights of `hdc` sum to one within each source, and the
         others' over all sources. `lc-hdc` combines coefficients, so its weights are those of `hdc`.
+        Those of `transport` are its anchor's.
         """
         if self._weights is None:
             raise InputError(
@@ -91,7 +101,7 @@ class Result(Estimate):
                 "Run the study with mhdc.fit to get them."
             )
         method = self._method if method is None else method
-        kind, source = Label.parse(method)
+        kind, source = Label.parse(self._document.weighted_by(method))
         weights = self._weights.get(kind, {})
         if not weights or (source and source not in weights):
             names = ", ".join(self._weights) or "none"
@@ -113,6 +123,22 @@ class Result(Estimate):
         """
         return models_table(self._document)
 
+    def sensitivity(self, value: Mapping[str, float] | ArrayLike = 0) -> "polars.DataFrame":
+        """For each term, how far the target must differ from the sources to reach `value`.
+
+        `value` is a number, one for each term, or a dict by term, in which a term left out has zero.
+        There is one row for each term, with these columns:
+
+        - `term`, `method`, `estimate`, `lower`, `upper`, `value` and `tau`. The method is `transport`, or if
+          there is none the headline, and then all that rests on τ or on single sources is null.
+        - `shift` and `shift_in_tau`: what must be added to the estimate to make it `value`.
+        - `interval_shift` and `interval_shift_in_tau`: the same for the nearer limit of its 95% interval,
+          or zero if the interval holds `value`.
+        - `move_without:NAME`: the estimate without that source, less that with all. `most_influential`
+          names the source with the `largest_move`.
+        """
+        return sensitivity_table(self._document, value)
+
     def summary(self) -> str:
         """The coefficients, the sites, the test and the warnings, as text."""
         return Summary(summarise(self._document, with_warnings=True))
@@ -123,10 +149,11 @@ class Result(Estimate):
         return notebook_table(self._document, self._method, whole=True)
 
     def plot(self, kind: str = "forest", *, term: str | None = None, ax: "Axes | None" = None) -> Any:
-        """Draw the report's "forest", "balance" or "weights" plot, and return its matplotlib axes.
+        """Draw the report's "forest", "balance", "weights" or "sources" plot, and return its axes.
 
         One panel gives an `Axes`, and several an array of them. The forest plot has a panel for each term,
-        or for `term` alone. `ax` takes a plot of one panel.
+        or for `term` alone. "sources" shows each source's weight in the transport estimate, for `term` or
+        as a mean over the terms, on a map if there are positions. `ax` takes a plot of one panel.
         """
         from mhdc._report.plots import plot
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from mhdc._result.document import FitDocument, Interval, StudyKeys
+from mhdc._result.document import TRANSPORT, FitDocument, Interval, StudyKeys
+from mhdc._result.transport_text import describe_disagreement
 from mhdc._text import number, p_value
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Driver
 from mhdc_core.wording import count
@@ -15,6 +16,17 @@ CONSTRAINTS = (
 
 
 def describe_test(document: FitDocument) -> str:
+    """The test of agreement, and what the site-level model adds to it."""
+    by_term = describe_disagreement(document)
+    if document.test is None and by_term:
+        return by_term
+    if document.terms_in_disagreement and (len(document.terms) > 1 or not document.sources_disagree):
+        joint = _describe_joint_test(document)
+        return f"{joint} {by_term}" if document.sources_disagree else f"{by_term} {joint}"
+    return _describe_joint_test(document)
+
+
+def _describe_joint_test(document: FitDocument) -> str:
     test = document.test
     if test is None:
         return (
@@ -27,6 +39,8 @@ def describe_test(document: FitDocument) -> str:
         figures = f"{describe_statistic(test)}, {figures}"
     if test.rejects:
         finding = f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(test)}"
+    elif document.sites_differ:
+        finding = f"The test of their separately calibrated estimates does not detect that ({figures})."
     else:
         finding = (
             f"The test finds no disagreement between the sources ({figures}). That is needed for them to "
@@ -37,7 +51,7 @@ def describe_test(document: FitDocument) -> str:
 
 def describe_test_and_trust(document: FitDocument) -> str:
     text = describe_test(document)
-    return f"{text} {describe_trust(document)}" if document.sources_disagree else text
+    return f"{text} {describe_trust(document)}" if document.sites_differ else text
 
 
 def tested_sources(test: Agreement) -> list[str]:
@@ -76,15 +90,16 @@ def describe_excluded(excluded: dict[str, str]) -> list[str]:
 
 
 def describe_trust(document: FitDocument) -> str:
-    """Which interval to report when the test rejects."""
-    if document.transport is not None:
-        return (
-            "Something that the covariates miss differs between sites, so report the transport interval. It "
-            "assumes that the target differs from the sources as they differ from each other."
-        )
+    """What to report when the sites differ."""
+    lead = "Something that the covariates miss differs between sites, so"
+    if document.transport is None:
+        remedy = "A transport interval, which allows for that, needs three sources or labelled rows."
+        return f"{lead} the intervals below are too narrow. {remedy}"
+    # A result of the first release has a transport interval around the headline.
+    reported = "estimate and its interval" if document.transport_model else "interval"
     return (
-        "Something that the covariates miss differs between sites, so the intervals below are too narrow. "
-        "A transport interval, which allows for that, needs three sources."
+        f"{lead} report the transport {reported}. It assumes that the target differs from the sources as "
+        "they differ from each other."
     )
 
 
@@ -111,11 +126,14 @@ def coefficient_columns(
     document: FitDocument,
     method: str,
     with_transport: bool,
-    se_title: str,
     show: Callable[[float, float], str],
 ) -> dict[str, Sequence[str]]:
-    """A table by its columns' titles, the interval to report first. `show` rounds a value by its SE."""
-    estimate, transport = document.intervals[method], document.transport if with_transport else None
+    """A table by its columns' titles, with the estimate to report first and each interval after its centre.
+
+    `show` rounds a value by its SE.
+    """
+    estimate = document.intervals[method]
+    transport = document.transport if with_transport and method != TRANSPORT else None
 
     def cells(values: list[float]) -> list[str]:
         return list(map(show, values, estimate.se))
@@ -123,12 +141,23 @@ def coefficient_columns(
     def intervals(of: Interval) -> list[str]:
         return [f"[{a}, {b}]" for a, b in zip(cells(of.lower), cells(of.upper), strict=True)]
 
-    columns: dict[str, Sequence[str]] = {"Term": document.terms, "Estimate": cells(estimate.coef)}
+    columns: dict[str, Sequence[str]] = {"Term": document.terms}
     if transport is None:
-        return columns | {"SE": cells(estimate.se), "95% interval": intervals(estimate)}
-    sampling = {se_title: cells(estimate.se), "95% sampling interval": intervals(estimate)}
+        title = "95% transport interval" if method == TRANSPORT else "95% interval"
+        return columns | {
+            "Estimate": cells(estimate.coef),
+            "SE": cells(estimate.se),
+            title: intervals(estimate),
+        }
+    sampling = {"SE": cells(estimate.se), "95% sampling interval": intervals(estimate)}
     wide = {"95% transport interval": intervals(transport)}
-    return {**columns, **(wide | sampling if document.sources_disagree else sampling | wide)}
+    if document.transport_model is None:
+        # In a result of the first release, both intervals are around the headline.
+        columns["Estimate"] = cells(estimate.coef)
+    else:
+        sampling = {method: cells(estimate.coef)} | sampling
+        wide = {TRANSPORT: cells(transport.coef)} | wide
+    return {**columns, **(wide | sampling if document.transport_first else sampling | wide)}
 
 
 def _describe_reach(document: FitDocument, test: Agreement) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mhdc._result import sentences
+from mhdc._result import sentences, transport_text
 from mhdc._result.document import FitDocument
 from mhdc._text import number, paragraph, printable, table
 from mhdc_coordinator.runs.traffic import Traffic
@@ -23,7 +23,10 @@ class Summary(str):
 
 
 def coefficient_table(document: FitDocument, method: str, with_transport: bool) -> str:
-    columns = sentences.coefficient_columns(document, method, with_transport, "Sampling SE", number)
+    return _by_columns(sentences.coefficient_columns(document, method, with_transport, number))
+
+
+def _by_columns(columns: dict[str, Sequence[str]]) -> str:
     return printable(table(list(columns), list(zip(*columns.values(), strict=True))))
 
 
@@ -31,13 +34,16 @@ def summarise(document: FitDocument, with_warnings: bool) -> str:
     test = paragraph(sentences.describe_test_and_trust(document))
     parts = [
         "\n".join(paragraph(caveat, "Caution: ") for caveat in document.caveats),
-        test if document.sources_disagree else "",
+        test if document.sites_differ else "",
         f"{document.target}: {document.formula}\n"
         f"{sentences.describe_model(document).capitalize()}; estimated by {document.headline} from "
         f"{count(len(document.main.sources), 'source')}; {sentences.describe_variance(document)}",
         coefficient_table(document, document.headline, with_transport=True),
-        sentences.describe_scale(document),
-        "" if document.sources_disagree else test,
+        paragraph(
+            f"{sentences.describe_scale(document)} {transport_text.describe_population(document)}".strip()
+        ),
+        "" if document.sites_differ else test,
+        _transport(document),
         _methods(document),
         _sites(document),
         _covariates(document),
@@ -52,15 +58,29 @@ def describe_warnings(warnings: Sequence[str]) -> str:
     return printable("\n".join(paragraph(each, "Warning: ") for each in warnings))
 
 
+def _transport(document: FitDocument) -> str:
+    """A row for each term, however many sources there are."""
+    columns = transport_text.spread_columns(document, number)
+    notes = (
+        transport_text.describe_absence(document),
+        transport_text.describe_spread(document),
+        transport_text.describe_labelled(document),
+    )
+    parts = [_by_columns(columns) if columns else "", paragraph(" ".join(filter(None, notes)))]
+    return "\n\n".join(filter(None, parts))
+
+
 def _methods(document: FitDocument) -> str:
     """Every method's estimates, with the terms across if they fit and down if not."""
     estimates, terms = document.estimates, document.terms
-    if len(estimates) == 1:
-        return ""
+    found = {name: (e.coef, e.se) for name, e in estimates.items()}
+    own = {"labelled rows": (document.labelled.estimate, document.labelled.se)} if document.labelled else {}
     cells = {
-        name: [f"{number(value, se)} ({number(se, se)})" for value, se in zip(e.coef, e.se, strict=True)]
-        for name, e in estimates.items()
+        name: [f"{number(value, se)} ({number(se, se)})" for value, se in zip(*pair, strict=True)]
+        for name, pair in {**found, **own}.items()
     }
+    if len(cells) == 1:
+        return ""
     chunks = [range(start, min(start + 4, len(terms))) for start in range(0, len(terms), 4)]
     return "\n\n".join(
         table(
@@ -80,9 +100,13 @@ def _sites(document: FitDocument) -> str:
         rows.append(
             [document.site_label(name), f"{site.rows:,}", f"{site.dropped:,}", size, fit.rung if fit else ""]
         )
-    combined = [name for name in document.estimates if name in fits and not Label.parse(name).source]
+    combined = [
+        name
+        for name in dict.fromkeys(map(document.weighted_by, document.estimates))
+        if name in fits and not Label.parse(name).source
+    ]
     for pooled in [name for name in combined if fits[name].rung]:
-        dropped = sum(document.sites[name].dropped for name in document.estimates[pooled].sources)
+        dropped = sum(document.sites[name].dropped for name in document.sources_behind(pooled))
         totals = f"{document.rows_behind(pooled):,}", f"{dropped:,}", f"{fits[pooled].effective_size:,.0f}"
         rows.append([f"All sources ({pooled})", *totals, fits[pooled].rung])
     text = table(["Site", "Rows", "Dropped", "Effective size", "Constraints met"], rows, left=(0, 4))

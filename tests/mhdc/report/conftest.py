@@ -9,7 +9,7 @@ from mhdc_core.study.study import Study
 from tests.core.networks import fit, network
 from tests.mhdc.cli.conftest import run  # noqa: F401
 from tests.mhdc.cli.studies import write_study
-from tests.mhdc.report.documents import HOSTILE, enlarged
+from tests.mhdc.report.documents import HOSTILE, enlarged, site_model
 
 
 @pytest.fixture(scope="session")
@@ -48,4 +48,5 @@ def documents(study, fitted, hostile, tmp_path_factory):
         "backtest": backtest(Study.load(study), jobs=1, progress=lambda _: None),
         "simulation": runner.simulate(design, 3, tmp_path_factory.mktemp("draws"), 1, lambda _: None, None),
     }
+    made["mapped"] = made["hostile"] | {"transport_model": site_model("target", HOSTILE, len(hostile.terms))}
     return to_plain(made)

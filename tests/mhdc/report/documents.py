@@ -43,6 +43,8 @@ def enlarged(document, sources, terms, covariates):
         "terms": [f"term {j}" for j in range(terms)],
         "estimates": {"lc-hdc": estimate(names), **singles, "naive": estimate(names)},
         "transport": estimate(names),
+        "transport_model": site_model(document["target"], names, terms),
+        "with_labels": {str(rows): [1e4 / rows] * terms for rows in (10, 25, 100)},
         "sites": dict.fromkeys([document["target"], *names], document["sites"][first]),
         "fits": dict.fromkeys(singles, document["fits"][f"hdc:{first}"]),
         "balance": means
@@ -50,6 +52,35 @@ def enlarged(document, sources, terms, covariates):
             "covariates": [f"covariate {j}" for j in range(covariates)],
             "target_mean": [0.0] * covariates,
             "target_sd": [1.0] * covariates,
+        },
+    }
+
+
+def site_model(target, names, terms):
+    """A made-up `transport_model`, for sites on both sides of the date line."""
+    rng = np.random.default_rng(1)
+    weights = rng.normal(1, 0.8, (len(names), terms))
+    sources = {
+        name: {
+            "estimate": rng.normal(size=terms).tolist(),
+            "se": rng.uniform(0.2, 1, terms).tolist(),
+            "weight": weight.tolist(),
+            "without": rng.normal(size=terms).tolist(),
+            "covariate_distance": rng.uniform(),
+            "kilometres": rng.uniform(10, 300),
+            "from_hdc": False,
+        }
+        for name, weight in zip(names, weights / weights.sum(axis=0), strict=True)
+    }
+    return {
+        "anchor": "lc-hdc",
+        "tau": [0.5] * terms,
+        "disagreement": [0.5] * terms,
+        "explanations": {"covariates": 0.25, "position": 0.9},
+        "sources": sources,
+        "labelled": None,
+        "positions": {
+            name: [rng.uniform(-19, -16), rng.uniform(358, 362) % 360 - 180] for name in (target, *names)
         },
     }
 

@@ -1,6 +1,7 @@
 """The report in Chromium."""
 
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -75,7 +76,7 @@ def assert_rounded(shown, values):
         assert text == f"{value:.{len(text.partition('.')[2])}f}"
 
 
-@pytest.mark.parametrize("name", ["mean", "hostile", "large", "backtest", "simulation"])
+@pytest.mark.parametrize("name", ["mean", "mapped", "large", "backtest", "simulation"])
 def test_a_report_is_legible_on_a_phone(visit, documents, name):
     page = visit(documents[name])
     assert page.evaluate("document.documentElement.scrollWidth") == 390
@@ -104,12 +105,15 @@ def test_the_numbers_and_the_marks_are_those_of_the_result(visit, documents, nam
     assert [row[0] for row in rows] == document["terms"]
     for j, row in enumerate(rows):
         cells = dict(zip(header, row, strict=True))
-        shown = numbers(
-            cells["Estimate"], cells["SE"], cells.get("95% interval") or cells["95% sampling interval"]
-        )
+        centre = cells.get("Estimate") or cells[document["headline"]]
+        shown = numbers(centre, cells["SE"], cells.get("95% interval") or cells["95% sampling interval"])
         assert_rounded(shown, [headline[key][j] for key in ("coef", "se", "lower", "upper")])
         if wide := document["transport"]:
-            assert_rounded(numbers(cells["95% transport interval"]), [wide["lower"][j], wide["upper"][j]])
+            place = header.index("transport")
+            assert header[place + 1] == "95% transport interval"
+            assert_rounded(
+                numbers(*row[place : place + 2]), [wide[key][j] for key in ("coef", "lower", "upper")]
+            )
 
     charts = page.locator("#forest .chart").evaluate_all(CHARTS)
     assert [chart["title"] for chart in charts] == document["terms"]
@@ -125,8 +129,20 @@ def test_the_numbers_and_the_marks_are_those_of_the_result(visit, documents, nam
             )
 
 
+def test_the_map_is_square_and_its_names_do_not_overlap(visit, documents):
+    page = visit(documents["large"])
+    frame = page.locator(".map > svg").bounding_box()
+    assert frame["width"] == pytest.approx(frame["height"])
+    assert page.locator(".map > svg circle").count() == 30
+    boxes = [text.bounding_box() for text in page.locator(".map > svg text").all()]
+    assert len(boxes) > 5
+    for a, b in combinations(boxes, 2):
+        sides = (("x", "width"), ("y", "height"))
+        assert any(min(a[k] + a[size], b[k] + b[size]) - max(a[k], b[k]) < 4 for k, size in sides)
+
+
 def test_names_stay_text(visit, documents):
-    page = visit(documents["hostile"])
+    page = visit(documents["mapped"])
     text = page.inner_text("body")
     assert all(name in text for name in (*HOSTILE, "<i>x4", "</table><b>"))
     assert page.locator("script, i").count() == 0

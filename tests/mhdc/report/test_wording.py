@@ -13,7 +13,7 @@ from tests.mhdc.report.documents import text_of
 
 LINE = mhdc.Equation(name="line", source=lambda y, z, beta: (y - z @ beta)[:, None] * z)
 STUDIES = {
-    "one source": (1, {}, ["is untested", "Not tested", "from 1 source (a;"], ["transport", "Holm"]),
+    "one source": (1, {}, ["is untested", "Not tested", "from 1 source (a;"], ["τ", "Holm"]),
     "only naive": (
         1,
         {"methods": "naive"},
@@ -63,7 +63,7 @@ def test_the_reviewers_answers_quote_the_balance_table(fitted):
 def test_sources_that_disagree_put_the_transport_interval_first(documents):
     text = text_of(documents["hostile"], "answer")
     assert "the sources disagree" in text
-    assert "Estimate 95% transport interval SE" in text
+    assert "Term transport 95% transport interval mhdc SE" in text
     assert "p (Holm) =1+1 Intercept" in text_of(documents["hostile"], "test")
 
 

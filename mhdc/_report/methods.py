@@ -85,7 +85,7 @@ def _estimator(document: FitDocument) -> Iterator[str]:
         lead = f"The estimator was {headline}, in which a site-level model corrects"
     yield f"{lead} {method}: {describe_method(method)}{_ORIGINS.get(method, '')}."
     if headline != method:
-        yield "The correction is mhdc's own, and is not part of their method."
+        yield "The correction is not part of their method."
     elif not document.calibrates:
         yield (
             "It describes the target only if the equation has the same solution there as in the "
@@ -177,7 +177,7 @@ def _site_model(document: FitDocument) -> Iterator[str]:
     if model is None:
         return
     if document.headline != TRANSPORT:
-        yield f"The transport estimate corrects {model.anchor} by a site-level model, which is mhdc's own."
+        yield f"The transport estimate corrects {model.anchor} by a site-level model that is not part of that method."
     trends = [_TRENDS.get(name, name) for name in model.explanations]
     trend = f"a Gaussian process in the sites' {listed(trends)}, " if trends else ""
     yield (

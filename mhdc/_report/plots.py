@@ -26,7 +26,7 @@ _LABEL_WIDTH = 28
 def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) -> Any:
     figure = _choose(document, kind, term)
     if isinstance(figure, SiteMap):
-        return _draw_map(figure, ax or pyplot.subplots(figsize=(6.4, 6.8), layout="constrained")[1])
+        return _draw_map(figure, ax or pyplot.subplots(figsize=(8.6, 6), layout="constrained")[1])
     charts = figure.charts
     lettering = _Lettering(
         [text for chart in charts for text in (chart.title, *(r.label for r in chart.rows))]
@@ -125,27 +125,24 @@ def _draw(chart: Chart, ax: Axes, lettering: "_Lettering") -> None:
 
 
 def _draw_map(drawn: SiteMap, ax: Axes) -> Axes:
-    lettering = _Lettering([drawn.title, *(place.label for place in drawn.places)])
+    lettering = _Lettering([drawn.title, *drawn.key])
     for place in [*drawn.places[1:], drawn.places[0]]:
         marker = _marker(place.style)
-        marker.update(markersize=2 * place.radius, alpha=1 if place.weight is None else 0.65)
+        marker.update(markersize=2 * place.radius, alpha=1 if place.weight is None else 0.45)
         ax.plot(place.east, place.north, **marker)
-        if place.side:
-            ax.annotate(
-                lettering(place.label),
-                (place.east, place.north),
-                (place.side * (place.radius + 2), 0),
-                textcoords="offset points",
-                ha="left" if place.side > 0 else "right",
-                va="center",
-                fontsize="small",
-                **lettering.options,
-            )
+        if place.rank:
+            where = (place.east, place.north), (place.offset, 0)
+            ax.annotate(str(place.rank), *where, textcoords="offset points", ha="center", va="center")
     ax.set(xlim=(drawn.west, drawn.west + drawn.width), ylim=(drawn.south, drawn.south + drawn.width))
     ax.set(aspect="equal", xlabel="Kilometres east of the target", ylabel="Kilometres north of the target")
     ax.set_title(lettering(drawn.title, 70), loc="left", fontsize="medium", **lettering.options)
     handles = [Line2D([], [], label=name, **_marker(style)) for name, style in drawn.legend.items()]
-    ax.legend(handles=handles, title="Area shows weight", fontsize="small", title_fontsize="small")
+    handles += [Line2D([], [], label=lettering(entry, 34), linestyle="") for entry in drawn.key]
+    legend = ax.legend(
+        handles=handles, title="Area shows weight", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for text in legend.get_texts():
+        text.set(fontsize="small", **lettering.options)
     return ax
 
 

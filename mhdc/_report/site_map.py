@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from mhdc._report.charts import AFTER, BEFORE, TRANSPORT, Style
+from mhdc._report.charts import AFTER, BEFORE, TRANSPORT, Style, signed
 
 _EARTH_RADIUS = 6371.0
-_MOST_LABELS, _LABEL_LETTERS = 12, 16
+_MOST_NUMBERED = 9
 # Sizes in pixels, on the narrowest map, which is a phone's.
-_SIDE, _LETTER, _LINE = 340, 7.5, 14
-_SMALLEST, _LARGEST, _TARGET = 1.5, 11.0, 6.0
+_SIDE, _DIGIT = 340, 11
+_SMALLEST, _LARGEST, _TARGET = 1.5, 12.0, 5.0
 TARGET_STYLE = Style(TRANSPORT.colour, "D")
 
 
@@ -18,7 +18,7 @@ TARGET_STYLE = Style(TRANSPORT.colour, "D")
 class Place:
     """`east` and `north` are in kilometres from the target, and `radius` is in pixels.
 
-    `label` is drawn to the right if `side` is 1, to the left if it is -1, and not at all if it is 0.
+    `rank` numbers the heaviest sources, and is zero for the rest. The target has no `weight`.
     """
 
     name: str
@@ -26,15 +26,16 @@ class Place:
     north: float
     weight: float | None
     radius: float
-    side: int = 0
+    rank: int = 0
 
     @property
     def style(self) -> Style:
         return TARGET_STYLE if self.weight is None else BEFORE if self.weight < 0 else AFTER
 
     @property
-    def label(self) -> str:
-        return self.name if len(self.name) <= _LABEL_LETTERS else f"{self.name[: _LABEL_LETTERS - 1]}…"
+    def offset(self) -> float:
+        """Pixels from the centre to the rank, which stands beside a circle that is too small for it."""
+        return 0.0 if self.radius > _DIGIT / 2 else self.radius + _DIGIT / 2
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class SiteMap:
 
     caption = (
         "A circle's area is the source's weight. North is up at the target, and distances and directions "
-        "from the target are true. The heaviest sources are named where there is room."
+        "from the target are true. The heaviest sources are numbered, as far as there is room."
     )
 
     @property
@@ -57,6 +58,10 @@ class SiteMap:
         names = {TARGET_STYLE: "Target", AFTER: "Source", BEFORE: "Source with a negative weight"}
         used = {place.style for place in self.places}
         return {name: style for style, name in names.items() if style in used}
+
+    @property
+    def key(self) -> list[str]:
+        return [f"{p.rank}: {p.name}, {signed(f'{p.weight:.1%}')}" for p in self.places if p.rank]
 
     @property
     def scale(self) -> float:
@@ -90,24 +95,18 @@ def site_map(
         radius = max(_SMALLEST, _LARGEST * math.sqrt(abs(weights[name]) / heaviest))
         places.append(Place(name, *project(positions[target], positions[name]), weights[name], radius))
     easts, norths = [place.east for place in places], [place.north for place in places]
-    width = 1.25 * max(max(easts) - min(easts), max(norths) - min(norths), 0.01)
+    width = 1.2 * max(max(easts) - min(easts), max(norths) - min(norths), 0.01)
     west, south = ((min(values) + max(values) - width) / 2 for values in (easts, norths))
-    unnamed = SiteMap(title, places, west, south, width)
-    return replace(unnamed, places=_with_labels(unnamed))
+    drawn = SiteMap(title, places, west, south, width)
+    return replace(drawn, places=_with_ranks(drawn))
 
 
-def _with_labels(drawn: SiteMap) -> list[Place]:
-    """Each label goes where it stays on the map, clear of earlier labels and of the marks that they name."""
-    places, taken = list(drawn.places), list[tuple[float, float, float]]()
-    for k, place in enumerate(places[:_MOST_LABELS]):
+def _with_ranks(drawn: SiteMap) -> list[Place]:
+    """A number that would cover an earlier one is left out."""
+    places, taken = list(drawn.places), list[tuple[float, float]]()
+    for rank, place in enumerate(places[1 : _MOST_NUMBERED + 1], 1):
         x, y = (value * _SIDE / 100 for value in drawn.percent(place))
-        length = _LETTER * sum(1 if letter < "\u1100" else 2 for letter in place.label)
-        for side in (1, -1):
-            left, right = sorted(x + side * (place.radius + reach) for reach in (2, 2 + length))
-            clear = all(abs(y - height) > _LINE or right < a or left > b for a, b, height in taken)
-            if clear and left >= 0 and right <= _SIDE:
-                places[k] = replace(place, side=side)
-                taken.append((left, right, y))
-                break
-        taken.append((x - place.radius, x + place.radius, y))
+        if all(abs(x + place.offset - a) > 0.7 * _DIGIT or abs(y - b) > _DIGIT for a, b in taken):
+            places[rank] = replace(place, rank=rank)
+            taken.append((x + place.offset, y))
     return places

@@ -60,7 +60,7 @@ def source_evidence(document: FitDocument) -> list[Block]:
     explanations = Table(
         "What explains the differences between sites",
         ["Explanation", "Probability"],
-        [[_EXPLANATIONS.get(name, name), _percent(chance)] for name, chance in model.explanations.items()],
+        [[_EXPLANATIONS.get(name, name), _chance(chance)] for name, chance in model.explanations.items()],
         note="The probability that each explains a part, given the sources. With few of them it stays near "
         "its prior. The estimate averages over all the explanations.",
     )
@@ -98,7 +98,7 @@ def _source_table(document: FitDocument, model: TransportRecord) -> Table:
     columns = {"Source": list(weights), "Weight": [_percent(weight, 1) for weight in weights.values()]}
     notes = []
     if several:
-        columns["Range"] = [f"{_percent(min(s.weight))} to {_percent(max(s.weight))}" for s in sources]
+        columns["Range"] = [f"{_percent(min(s.weight), 1)} to {_percent(max(s.weight), 1)}" for s in sources]
         notes.append("The weight is a mean over the terms, and the range is over them too.")
     else:
         se = (document.transport or document.main).se[0]
@@ -129,6 +129,10 @@ def _precision_shares(model: TransportRecord) -> dict[str, float]:
     errors = np.maximum([source.se for source in model.sources.values()], 1e-150)
     precision = (errors.min(axis=0) / errors) ** 2
     return dict(zip(model.sources, (precision / precision.sum(axis=0)).mean(axis=1).tolist(), strict=True))
+
+
+def _chance(chance: float) -> str:
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else _percent(chance)
 
 
 def _percent(share: float, digits: int = 0) -> str:

@@ -101,7 +101,7 @@ class Result(Estimate):
                 "Run the study with mhdc.fit to get them."
             )
         method = self._method if method is None else method
-        kind, source = Label.parse(self._document.weighted_by(method))
+        kind, source = Label.parse(method)
         weights = self._weights.get(kind, {})
         if not weights or (source and source not in weights):
             names = ", ".join(self._weights) or "none"

@@ -23,7 +23,7 @@ def spread_columns(document: FitDocument, show: Show) -> dict[str, Sequence[str]
         columns["τ"] = list(map(show, model.tau, scales))
     if document.disagreement:
         columns["Sources disagree"] = [
-            f"{'yes' if p < TEST_LEVEL else 'no'} (p {p_value(p)})" for p in document.disagreement
+            f"{'yes' if p < TEST_LEVEL else 'not found'} (p {p_value(p)})" for p in document.disagreement
         ]
     if estimate and document.with_labels:
         columns["Now"] = half_widths(

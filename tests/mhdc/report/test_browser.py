@@ -129,7 +129,7 @@ def test_the_numbers_and_the_marks_are_those_of_the_result(visit, documents, nam
             )
 
 
-def test_the_map_is_square_and_its_names_do_not_overlap(visit, documents):
+def test_the_map_is_square_and_its_numbers_do_not_overlap(visit, documents):
     page = visit(documents["large"])
     frame = page.locator(".map > svg").bounding_box()
     assert frame["width"] == pytest.approx(frame["height"])

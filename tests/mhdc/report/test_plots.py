@@ -77,7 +77,7 @@ def test_an_unknown_plot_is_refused_with_the_choices(fitted, keys, said):
 def test_a_notebook_shows_a_table_in_which_names_stay_text(hostile):
     whole, single = hostile._repr_html_(), hostile[f"hdc:{HOSTILE[1]}"]._repr_html_()
     for shown in (whole, single):
-        assert shown.count("<tr>") == 1 + len(hostile.terms)
+        assert shown.partition("</table>")[0].count("<tr>") == 1 + len(hostile.terms)
         assert all(html.escape(term) in shown for term in hostile.terms)
         assert "<script>" not in shown
     assert f">{hostile.coef()[0]:.3f}<" in whole

@@ -66,23 +66,23 @@ def test_sensitivity_is_the_distance_to_the_value(document, load):
     table = load(document).sensitivity()
     assert table.row(0) == (
         "Intercept",
-        "transport",
         10,
-        8,
-        12,
-        0,
-        0.5,
         -10,
         -20,
         -8,
         -16,
+        0,
+        0.5,
+        8,
+        12,
+        "transport",
         "b",
         -1,
         0.5,
         -1,
         0,
     )
-    assert table.row(1) == ("x1", "transport", -1, -3, 1, 0, 2, 1, 0.5, 0, 0, "c", 0.5, 0, -0.25, 0.5)
+    assert table.row(1) == ("x1", -1, 1, 0.5, 0, 0, 0, 2, -3, 1, "transport", "c", 0.5, 0, -0.25, 0.5)
     for value in ({"x1": 2}, [0, 2], np.array([0.0, 2.0])):
         shifts = load(document).sensitivity(value).select("shift", "interval_shift", "interval_shift_in_tau")
         assert shifts.rows() == [(-10, -8, -16), (3, 1, 0.5)]
@@ -129,7 +129,7 @@ def test_a_result_of_the_first_release_has_both_intervals_around_the_headline(do
     ("p_values", "said"),
     [
         ([0.04, 0.01], ["disagree on Intercept and x1", "yes (p = 0.040)", "yes (p = 0.020)"]),
-        ([0.04, 0.03], ["no (p = 0.060)", "finds no disagreement"]),
+        ([0.04, 0.03], ["not found (p = 0.060)", "finds no disagreement"]),
     ],
 )
 def test_disagreement_is_told_by_term_with_holms_correction(document, load, p_values, said):

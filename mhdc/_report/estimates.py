@@ -18,10 +18,11 @@ from mhdc._report.charts import (
 )
 from mhdc._report.wording import amount, describe_method, interval, show_p
 from mhdc._result import sentences
-from mhdc._result.document import TRANSPORT, FitDocument, Interval, method_of
+from mhdc._result.document import FitDocument, Interval, method_of
 from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.naive import NAIVE
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.inference.estimates import TEST_LEVEL
 from mhdc_core.wording import count, listed
 
@@ -79,21 +80,21 @@ def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
 
 def _lines(document: FitDocument, singles: list[str]) -> list[tuple[str, Style, Interval]]:
     estimates, headline = document.estimates, document.headline
-    transport = None if headline == TRANSPORT else document.transport
+    transport = None if headline == TRANSPORT.name else document.transport
     others = [
-        name for name in estimates if name not in (headline, TRANSPORT) and not Label.parse(name).source
+        name for name in estimates if name not in (headline, TRANSPORT.name) and not Label.parse(name).source
     ]
     return [
         *((Label.parse(name).source, SINGLE, estimates[name]) for name in singles),
         (headline, HEADLINE, estimates[headline]),
-        *([(TRANSPORT, charts.TRANSPORT, transport)] if transport else []),
+        *([(TRANSPORT.name, charts.TRANSPORT, transport)] if transport else []),
         *((name, COMBINED, estimates[name]) for name in others if name != NAIVE.name),
         *((name, NAIVE_FIT, estimates[name]) for name in others if name == NAIVE.name),
     ]
 
 
 def _interval_kind(document: FitDocument) -> str:
-    return "transport" if document.headline == TRANSPORT else "sampling"
+    return "transport" if document.headline == TRANSPORT.name else "sampling"
 
 
 def glossary(document: FitDocument) -> str:

@@ -8,11 +8,12 @@ from mhdc._report.settings import rerun, without_folders
 from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import amount, describe_method, interval, target_of
-from mhdc._result.document import TRANSPORT, FitDocument, method_of
+from mhdc._result.document import FitDocument, method_of
 from mhdc._result.sentences import describe_trust
 from mhdc._result.transport_text import describe_absence, describe_labelled
 from mhdc_core.methods.aipw import AIPW
 from mhdc_core.methods.hc import HC
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import count, listed
 
 
@@ -51,7 +52,7 @@ def _lead(document: FitDocument) -> list[Block]:
     headline, target = document.headline, target_of(document)
     wide = document.transport if document.transport_first else None
     estimate, kind = wide or document.main, "95% transport interval" if wide else "95% interval"
-    method = TRANSPORT if wide and document.transport_model else headline
+    method = TRANSPORT.name if wide and document.transport_model else headline
     sources, errors = document.sources_behind(method), document.main.se
     subject, terms = f"{describe_estimand(document)} at {target}", document.terms
     values = [amount(coef, se) for coef, se in zip(estimate.coef, errors, strict=True)]
@@ -91,7 +92,7 @@ def _trust(document: FitDocument, unbalanced: bool) -> Verdict:
             "The transport estimate assumes that the labelled rows were drawn at random, and that the target "
             "differs from the sources about as much as sites usually do."
         )
-    elif document.headline == TRANSPORT:
+    elif document.headline == TRANSPORT.name:
         heading = "no disagreement between the sources was found"
         text = (
             "The intervals allow for chance and for differences between sites. They hold if the target "
@@ -141,8 +142,6 @@ def _balance(document: FitDocument) -> list[Block]:
         text += " The debiasing step corrects for the gaps that remain, as far as its model of them is right."
     if not document.calibrates:
         text += " The headline does not use these weights."
-    elif document.headline == TRANSPORT:
-        text += (
-            f" They are those of {document.weighted_by(TRANSPORT)}, which the transport estimate corrects."
-        )
+    elif document.headline == TRANSPORT.name:
+        text += f" They are those of {document.weighted_by(document.headline)}, which transport corrects."
     return [text, figure]

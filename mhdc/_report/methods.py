@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mhdc._report.wording import describe_method, target_of
-from mhdc._result.document import TRANSPORT, FitDocument, method_of
+from mhdc._result.document import FitDocument, method_of
 from mhdc._result.sentences import describe_duration, tested_sources
 from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.aipw import AIPW
@@ -12,6 +12,7 @@ from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.lc_hdc import LC_HDC
 from mhdc_core.methods.mhdc import MHDC
 from mhdc_core.methods.share_hdc import SHARE_HDC
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.calibration.relaxations import RELAXATION_NAMED
 from mhdc_core.wording import count, listed
 
@@ -147,7 +148,7 @@ def _uncertainty(document: FitDocument) -> Iterator[str]:
     if tuning.bandwidth and document.family == "quantile":
         yield f"The quantile's equation was smoothed with a bandwidth of {tuning.bandwidth:.3g}."
     quantiles = "t" if any(document.main.df) else "normal"
-    errors = "Sampling errors" if document.headline == TRANSPORT else "Standard errors"
+    errors = "Sampling errors" if document.headline == TRANSPORT.name else "Standard errors"
     yield f"{errors} are of the sandwich kind and {how}, and 95% intervals use {quantiles} quantiles."
     if document.finite:
         yield describe_population(document)
@@ -176,8 +177,8 @@ def _site_model(document: FitDocument) -> Iterator[str]:
     model = document.transport_model
     if model is None:
         return
-    if document.headline != TRANSPORT:
-        yield f"The transport estimate corrects {model.anchor} by a site-level model that is not part of that method."
+    if document.headline != TRANSPORT.name:
+        yield f"The transport estimate corrects {model.anchor} by a site-level model, not in the paper."
     trends = [_TRENDS.get(name, name) for name in model.explanations]
     trend = f"a Gaussian process in the sites' {listed(trends)}, " if trends else ""
     yield (

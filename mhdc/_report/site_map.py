@@ -55,7 +55,7 @@ class SiteMap:
 
     @property
     def legend(self) -> dict[str, Style]:
-        names = {TARGET_STYLE: "Target", AFTER: "Source", BEFORE: "Source with a negative weight"}
+        names = {TARGET_STYLE: "Target", AFTER: "Source", BEFORE: "Negative weight"}
         used = {place.style for place in self.places}
         return {name: style for style, name in names.items() if style in used}
 
@@ -106,7 +106,7 @@ def _with_ranks(drawn: SiteMap) -> list[Place]:
     places, taken = list(drawn.places), list[tuple[float, float]]()
     for rank, place in enumerate(places[1 : _MOST_NUMBERED + 1], 1):
         x, y = (value * _SIDE / 100 for value in drawn.percent(place))
-        if all(abs(x + place.offset - a) > 0.7 * _DIGIT or abs(y - b) > _DIGIT for a, b in taken):
+        if all(abs(x + place.offset - a) > 0.7 * _DIGIT or abs(y - b) > 0.8 * _DIGIT for a, b in taken):
             places[rank] = replace(place, rank=rank)
             taken.append((x + place.offset, y))
     return places

@@ -2,11 +2,12 @@
 
 from mhdc._report.balance import largest_gap
 from mhdc._report.blocks import Block, Table, bullets
-from mhdc._result.document import TRANSPORT, FitDocument
+from mhdc._result.document import FitDocument
 from mhdc._result.sentences import describe_excluded
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.share_hdc import SHARE_HDC
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import count, listed
 
 _REASONS = 4
@@ -59,7 +60,7 @@ def disclosure(document: FitDocument) -> list[Block]:
         "The names of its levels, and its columns' means, spreads and quantiles.",
         "Means and variances of its columns and their products, plain and under the sources' models.",
     ]
-    if SHARE_HDC.name in (*document.estimates, document.weighted_by(TRANSPORT)):
+    if SHARE_HDC.name in (*document.estimates, document.weighted_by(TRANSPORT.name)):
         target.append("The coefficients that divide its rows among the sources.")
     if document.labelled:
         target.append("The count of its labelled rows, and sums over them, which include their responses.")

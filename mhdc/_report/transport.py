@@ -25,6 +25,8 @@ def spread_table(document: FitDocument) -> Table | None:
     if not columns:
         return None
     caption = "How far sites differ, and what labelled rows would give"
+    if document.transport_model is None:
+        caption = "What labelled rows would give"
     rows = list(zip(*columns.values(), strict=True))
     return Table(caption, list(columns), rows, note=transport_text.describe_spread(document))
 

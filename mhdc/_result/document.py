@@ -10,6 +10,7 @@ from mhdc import __version__
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.registry import METHODS
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.methods.transport_record import ByTerm, LabelledRows, TransportRecord
 from mhdc_core.reasons import Reason
 from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
@@ -19,7 +20,6 @@ from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.study import Study
 
 FORMAT = 1
-TRANSPORT = "transport"
 
 
 class Interval(Struct):
@@ -114,7 +114,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     @property
     def intervals(self) -> dict[str, Interval]:
         """Every estimate, and the transport estimate if there is one."""
-        return {**self.estimates, **({TRANSPORT: self.transport} if self.transport else {})}
+        return {**self.estimates, **({TRANSPORT.name: self.transport} if self.transport else {})}
 
     @property
     def sources_disagree(self) -> bool:
@@ -142,7 +142,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     @property
     def transport_first(self) -> bool:
         """Whether the transport estimate is the one to report."""
-        preferred = self.headline == TRANSPORT or self.sites_differ or self.labelled is not None
+        preferred = self.headline == TRANSPORT.name or self.sites_differ or self.labelled is not None
         return self.transport is not None and preferred
 
     @property
@@ -175,7 +175,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
 
     def weighted_by(self, name: str) -> str:
         """The estimate whose weights and models stand behind `name`: itself, or transport's anchor."""
-        return self.transport_model.anchor if name == TRANSPORT and self.transport_model else name
+        return self.transport_model.anchor if name == TRANSPORT.name and self.transport_model else name
 
     def fits_of(self, name: str) -> dict[str, FitRecord]:
         """The calibration fits of the method that computes the estimate `name`."""

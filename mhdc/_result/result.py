@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mhdc._output import check_output, write_output
 from mhdc._report.files import NAMES, all_files, to_plain
-from mhdc._result.document import TRANSPORT, FitDocument
+from mhdc._result.document import FitDocument
 from mhdc._result.estimate import Estimate
 from mhdc._result.loading import read_document
 from mhdc._result.sensitivity import sensitivity_table
@@ -19,6 +19,7 @@ from mhdc._result.transport_text import describe_absence
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 from mhdc_core.methods.method import Label
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.inference.estimates import Agreement
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class Result(Estimate):
 
         It needs three usable sources or labelled rows. If it is None, `result["transport"]` says why.
         """
-        return None if self._document.transport is None else Estimate(self._document, TRANSPORT)
+        return None if self._document.transport is None else Estimate(self._document, TRANSPORT.name)
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -81,7 +82,7 @@ class Result(Estimate):
         estimates = self._document.estimates
         if method not in self._document.intervals:
             reason = self._document.excluded.get(Label.parse(str(method)).source or method, "")
-            if method == TRANSPORT:
+            if method == TRANSPORT.name:
                 reason = describe_absence(self._document)
             raise _UnknownMethodError(
                 f"This result has no {method!r}. {reason} It has {', '.join(estimates)}.".replace("  ", " ")

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mhdc._result.contrast import find_term
-from mhdc._result.document import TRANSPORT, FitDocument
+from mhdc._result.document import FitDocument
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
+from mhdc_core.methods.transport import TRANSPORT
 
 if TYPE_CHECKING:
     import polars
@@ -29,7 +30,7 @@ def moves_without(document: FitDocument) -> dict[str, Floats]:
 def sensitivity_table(document: FitDocument, value: object) -> "polars.DataFrame":
     import polars as pl
 
-    method = TRANSPORT if document.transport else document.headline
+    method = TRANSPORT.name if document.transport else document.headline
     estimate, values = document.intervals[method], _values(document.terms, value)
     unknown = np.full(len(values), np.nan)
     tau = np.array(document.transport_model.tau) if document.transport_model else unknown

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from mhdc._result.document import TRANSPORT, FitDocument, Interval, StudyKeys
+from mhdc._result.document import FitDocument, Interval, StudyKeys
 from mhdc._result.transport_text import describe_disagreement
 from mhdc._text import number, p_value
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Driver
 from mhdc_core.wording import count
 
@@ -133,7 +134,7 @@ def coefficient_columns(
     `show` rounds a value by its SE.
     """
     estimate = document.intervals[method]
-    transport = document.transport if with_transport and method != TRANSPORT else None
+    transport = document.transport if with_transport and method != TRANSPORT.name else None
 
     def cells(values: list[float]) -> list[str]:
         return list(map(show, values, estimate.se))
@@ -143,7 +144,7 @@ def coefficient_columns(
 
     columns: dict[str, Sequence[str]] = {"Term": document.terms}
     if transport is None:
-        title = "95% transport interval" if method == TRANSPORT else "95% interval"
+        title = "95% transport interval" if method == TRANSPORT.name else "95% interval"
         return columns | {
             "Estimate": cells(estimate.coef),
             "SE": cells(estimate.se),
@@ -156,7 +157,7 @@ def coefficient_columns(
         columns["Estimate"] = cells(estimate.coef)
     else:
         sampling = {method: cells(estimate.coef)} | sampling
-        wide = {TRANSPORT: cells(transport.coef)} | wide
+        wide = {TRANSPORT.name: cells(transport.coef)} | wide
     return {**columns, **(wide | sampling if document.transport_first else sampling | wide)}
 
 

@@ -137,8 +137,10 @@ def test_the_map_is_square_and_its_numbers_do_not_overlap(visit, documents):
     boxes = [text.bounding_box() for text in page.locator(".map > svg text").all()]
     assert len(boxes) > 5
     for a, b in combinations(boxes, 2):
-        sides = (("x", "width"), ("y", "height"))
-        assert any(min(a[k] + a[size], b[k] + b[size]) - max(a[k], b[k]) < 4 for k, size in sides)
+        digit_height = 8.5
+        assert min(a["x"] + a["width"], b["x"] + b["width"]) < max(a["x"], b["x"]) + 1 or (
+            abs(a["y"] - b["y"]) > digit_height
+        )
 
 
 def test_names_stay_text(visit, documents):

@@ -9,6 +9,7 @@ from mhdc_core.runtime.footprint import MOST_SEPARATE
 from mhdc_core.sites.source import Source
 from mhdc_core.stats.calibration.averaged_models import averaged_outcomes, borrowed_outcomes, mixed_ratios
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels
+from mhdc_core.stats.calibration.term_axes import on_axes
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows, stack_rows
 
@@ -46,13 +47,16 @@ class Stack(Source):
         if not self.kinds[request.fit].borrows_models:
             return super()._fit_models(request, models=1)
         owned = [member.working[MEMBER_FIT] for member in self.members]
-        rows = self.rows
+        rows, centre = self.rows, float(self.rows.weights @ self.rows.y)
+        answer: m.Models
         if len(owned) > MOST_SEPARATE:
-            ratio, outcome = mixed_ratios(rows, owned), averaged_outcomes(rows, owned)
+            outcome = averaged_outcomes(rows, owned)
+            ratio = tuple(mixed_ratios(rows, owned))
+            answer = on_axes(m.Models(ratio, tuple(pair[0] for pair in outcome), centre, ()), rows)
         else:
-            ratio = [model for working in owned for model in working.models.ratio]
             outcome = [(model, predictions) for _, model, predictions in borrowed_outcomes(rows, owned)]
-        answer = m.Models(tuple(ratio), tuple(pair[0] for pair in outcome), float(rows.weights @ rows.y), ())
+            ratio = tuple(model for working in owned for model in working.models.ratio)
+            answer = m.Models(ratio, tuple(pair[0] for pair in outcome), centre, ())
         self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
         return answer
 

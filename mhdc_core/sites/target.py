@@ -150,7 +150,7 @@ class Target(BaseSite):
             rows, models, inverse / ratio_means, predictions, usable, crossable, request.point
         )
         self._described[request.fit] = _Described(built, part, weights)
-        first, soft = rows.multipliers.shape[1], built.soft
+        first, soft = built.base_multipliers, built.soft
         ratio_part = ProductColumns.of(
             rows.features,
             soft.multipliers[:, first:],
@@ -163,7 +163,8 @@ class Target(BaseSite):
         described, projection = self._described.pop(request.fit), request.projection
         built = described.constraints
         soft_part = built.soft.take(projection.index) @ projection.values
-        fitted = built.offset + built.free_part(projection.free) + soft_part - described.weights @ soft_part
+        free_part, soft_part = built.from_axes(built.free_part(projection.free)), built.from_axes(soft_part)
+        fitted = built.offset + free_part + soft_part - described.weights @ soft_part
         self._parts[request.fit] = described.share[:, None] * fitted
         return m.Done()
 

@@ -1,5 +1,6 @@
 """The source's side of one calibration fit, from its working models to its weighted score."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from mhdc_core.stats.calibration.product_columns import ProductColumns, chance_i
 from mhdc_core.stats.calibration.projection import project
 from mhdc_core.stats.calibration.relaxations import RELAXATIONS, Relaxation
 from mhdc_core.stats.score import Point, Score
-from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.stats.site_rows import LocalModel, SiteRows
 from mhdc_core.stats.solver import DenseColumns, calibration_weights
 from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.whitening import leading_term
@@ -108,7 +109,7 @@ def calibrate_source(
     initial = _initial_weights(rows, exact["IBC"], min_size)
     # The projection squares these weights, so a few large ones would leave it resting on a handful of rows.
     initial = np.minimum(initial, max(_LEAST_CAP, (rows.size / setting.deff) ** 0.25) * rows.weights)
-    responses = rows.equation.source(rows.y, rows.z, point) - built.offset
+    responses = built.to_axes(rows.equation.source(rows.y, rows.z, point) - built.offset)
     projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
     del responses, initial
 
@@ -118,14 +119,17 @@ def calibrate_source(
     _centre(exact["PC"], free[0] + (free[1:] * moments.proxy_means).sum(axis=0), rows.weights)
     _centre(exact["PMC"], moments.proxy_means.ravel(), rows.weights)
     weights, relaxation = _first_feasible(
-        relaxations, built, soft, tolerance, rows.weights, min_size, tuning.solver
+        relaxations, built, soft, tolerance, _bases(rows, working.models), min_size, tuning.solver
     )
 
     gram_correction = gram_correction_of(rows, weights, setting)
     if "PC" not in relaxations[0].exact:
         fitted -= weights @ exact["PC"]
+    fitted = built.from_axes(fitted)
     fitted += built.offset
-    weighting = Weighting(weights, target_moments.mass, fitted, projected.leverage, gram_correction)
+    # Each equation draws on every axis, so a row counts with its largest leverage on any.
+    leverage = projected.leverage if built.axes is None else projected.leverage.max(axis=1, keepdims=True)
+    weighting = Weighting(weights, target_moments.mass, fitted, leverage, gram_correction)
     calibration = summarise(
         rows, weighting, setting, point, projected.projection, relaxation.name, tolerance, projected.penalty
     )
@@ -137,12 +141,15 @@ def _first_feasible(
     built: Constraints,
     soft: ProductColumns,
     tolerance: float,
-    base: Floats,
+    bases: Iterator[Floats],
     min_size: float,
     backend: str,
 ) -> tuple[Floats, Relaxation]:
-    """The weights of the first relaxation that has a solution with an effective size of `min_size`."""
-    for relaxation in relaxations:
+    """The weights of the first relaxation that has a solution with an effective size of `min_size`.
+
+    All relaxations are tried from one of the `bases` before the next.
+    """
+    for base, relaxation in ((base, relaxation) for base in bases for relaxation in relaxations):
         # Every relaxation's kinds lie side by side.
         spans = [built.spans[kind] for kind in relaxation.exact] or [slice(0, 0)]
         columns = built.exact[:, min(span.start for span in spans) : max(span.stop for span in spans)]
@@ -200,6 +207,18 @@ def gram_correction_of(rows: SiteRows, weights: Floats, setting: FitSetting) -> 
         )
     factors = np.sqrt(np.maximum(values, 1) if rows.equation.smoothed else 1 / values)
     return (vectors * factors) @ vectors.T if whole and rows.equation.whitened else None
+
+
+def _bases(rows: SiteRows, models: Models) -> Iterator[Floats]:
+    """The weights that the final ones stay near: the design's, and failing that each mixed ratio's.
+
+    With few constraints and a distant target, empirical likelihood may pile its weight on a few extreme rows.
+    """
+    yield rows.weights
+    for model in models.ratio:
+        if isinstance(model, LocalModel):
+            weights = rows.weights * np.exp(model.evaluate(rows))
+            yield weights / weights.sum()
 
 
 def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:

@@ -143,5 +143,5 @@ def _balance(document: FitDocument) -> list[Block]:
     if not document.calibrates:
         text += " The headline does not use these weights."
     elif document.headline == TRANSPORT.name:
-        text += f" They are those of {document.weighted_by(document.headline)}, which transport corrects."
+        text += f" Transport corrects {document.weighted_by(document.headline)}, whose weights these are."
     return [text, figure]

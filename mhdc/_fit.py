@@ -19,6 +19,7 @@ from mhdc_core.runtime.threads import cores
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study import study as core
+from mhdc_core.study.keys import table_section
 from mhdc_core.study.local_plan import LocalPlan
 
 _TARGET = "target"
@@ -45,8 +46,8 @@ def fit(
     `time={"column": "date"}`. With a `Study`, only `methods`, `variance`, `seed` and `jobs` may be given.
     `jobs` limits the cores that are used, and changes no result.
 
-    A site with keys of its own is a dict: `{"file": frame, "time": {"stamp": "end"}}`. For one long
-    frame, pass `table={"file": frame, "site": "country"}`, and the target's name as `target`.
+    A site with keys of its own is a dict: `{"file": frame, "labelled": True}`. For one long frame,
+    pass `table={"file": frame, "site": "country"}`, and as `target` its name, or a dict with its `name`.
 
     Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
     """
@@ -91,8 +92,9 @@ def _study_of(formula: object, target: object, sources: object, keys: dict[str, 
             "use mhdc.fit(mhdc.Study.load(path))."
         )
     keys, equation, learners = split_objects(keys)
-    if isinstance(target, str | int) and "table" in keys and sources is None:
-        study = core.Study.from_mapping({"formula": formula, "target": {"name": target}, **keys})
+    named = {"name": target} if isinstance(target, str | int) else target
+    if "table" in keys and sources is None and isinstance(named, Mapping) and "file" not in named:
+        study = core.Study.from_mapping({"formula": formula, "target": named, **keys})
     else:
         study = _study_of_frames(formula, target, sources, keys)
     if equation is None and not learners:
@@ -107,7 +109,8 @@ def _study_of_frames(formula: str, target: object, sources: object, keys: dict[s
         raise InputError('A formula needs data: pass target=frame and sources={"name": frame, ...}.')
     if not all(isinstance(name, str) for name in sources):
         raise InputError("The keys of `sources` are the sites' names. Give each as text.")
-    name = _TARGET
+    own = target if isinstance(target, Mapping) and "file" in target else {}
+    name = table_section("target", own).cell("name") or _TARGET
     while name in sources:
         name = f"the {name}"
     frames, entries = {}, {}

@@ -21,7 +21,8 @@ class _PackedTable:
         return tuple(sorted(frozenset[str]().union(*self.reads)))
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        return self.reads[frozenset(names)]
+        """The narrowest of the reads that has these columns."""
+        return self.reads[min((each for each in self.reads if each.issuperset(names)), key=len)]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ _Document = TypeVar("_Document", FitDocument, BacktestDocument)
 
 def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
     """Those that can name a file."""
-    return [study.get("target", {}), study.get("table", {}), *study.get("sources", {}).values()]
+    return [*(study.get(key, {}) for key in ("target", "table", "sites")), *study.get("sources", {}).values()]
 
 
 def recorded_paths(study: dict[str, Any]) -> list[str]:

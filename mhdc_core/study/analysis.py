@@ -1,6 +1,6 @@
 """The part of a study that only the analyst's end uses. No site is told it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -14,6 +14,12 @@ class SiteFacts:
 
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     attributes: Mapping[str, Mapping[str, float | str | None]] = field(default_factory=dict)
+
+    def of(self, sites: Sequence[str]) -> "SiteFacts":
+        return SiteFacts(
+            {site: self.positions[site] for site in sites if self.positions},
+            {name: {site: values[site] for site in sites} for name, values in self.attributes.items()},
+        )
 
 
 @dataclass(frozen=True)

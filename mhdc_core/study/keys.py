@@ -1,7 +1,7 @@
 """The keys of a study file. Each is declared here once; what is known, read and written follows from that.
 
 A new key needs a line in its table, and the field that it fills. Rules that tie several keys together
-are in `plans`, `site_keys` and `sites`.
+are in `plans`, `site_keys`, `site_table` and `sites`.
 """
 
 import re
@@ -174,6 +174,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "exclude": Key(Section.cells),
         "min_rows": Key(Section.integer, 0, 10**9),
     },
+    "sites": {"file": None, "position": Key(Section.texts), "attributes": Key(Section.texts), "read": None},
     "missing": {
         "codes": Key(_codes, fills=("missing_codes", "column_codes"), write=_write_codes),
         "as_level": Key(Section.texts),

@@ -1,6 +1,5 @@
 """`[table]`: one long table, split into sites by a column."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -63,7 +62,7 @@ def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], st
             "[table] needs the file, and the column that names each row's site, "
             'as in file = "trial.csv" and site = "country".'
         )
-    is_frame = not isinstance(file, str | os.PathLike) and hasattr(file, "columns")
+    is_frame = section.frame("file") is not None
     path = "" if is_frame else locate(str(section.text("file")))
     options = replace(shared, path=path)
     whole = FrameTable("The table", file, options) if is_frame else FileTable("The table", options)

@@ -105,6 +105,10 @@ class Section:
             self.refuse(key, "some text in quotes")
         return None if value is None else str(value)
 
+    def frame(self, key: str) -> object | None:
+        """The data frame that is given in place of a file's name, if one is."""
+        return value if hasattr(value := self.get(key), "columns") else None
+
     def _items(self, key: str) -> list[object]:
         """The key's list. A single value counts as a list of one."""
         value = self.get(key)

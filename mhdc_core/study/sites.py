@@ -13,6 +13,7 @@ from mhdc_core.study.keys import source_section, table_section
 from mhdc_core.study.long_table import LongTable, read_long_table
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys, write_site_keys
+from mhdc_core.study.site_table import SiteTable, read_site_table
 from mhdc_core.wording import excerpt, listing
 
 _NAME_LENGTH = 200
@@ -27,6 +28,7 @@ class DataLocations:
     own: Mapping[str, SiteFile] = field(default_factory=dict)
     frames: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
     long_table: LongTable | None = None
+    site_table: SiteTable | None = None
 
     def _in_long_table(self, site: str) -> bool:
         apart = site in self.frames or self.own.get(site, _NO_KEYS).path
@@ -57,8 +59,8 @@ class DataLocations:
         return {site: reason for site in sites if (reason := table.why_left_out(site))}
 
     def paths(self) -> tuple[Path, ...]:
-        paths = [self.long_table.path if self.long_table else "", *(file.path for file in self.own.values())]
-        return tuple(Path(path) for path in paths if path)
+        files = (self.long_table, *self.own.values(), self.site_table)
+        return tuple(Path(file.path) for file in files if file is not None and file.path)
 
     def without(self, site: str) -> "DataLocations":
         """With the site under [table] exclude, so that `to_dict` does not make it a source again."""
@@ -70,8 +72,8 @@ class DataLocations:
     def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
         entries = {site: write_site_keys(self.own.get(site, _NO_KEYS)) for site in (target, *sources)}
         keys = {**write_site_keys(self.shared), "target": {"name": target, **entries.pop(target)}}
-        table = {} if self.long_table is None else {"table": self.long_table.to_dict()}
-        return keys | table | {"sources": entries}
+        tables = {"table": self.long_table, "sites": self.site_table}
+        return keys | {key: table.to_dict() for key, table in tables.items() if table} | {"sources": entries}
 
 
 def read_sites(
@@ -121,6 +123,8 @@ def read_sites(
     for name in frames:
         locations.table(name)
     _check_distinct(sources, locations)
+    if (keys := top.get("sites")) is not None:
+        locations = replace(locations, site_table=read_site_table(keys, (target, *sources), locate))
     return target, sources, locations
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
-from mhdc_core.study.analysis import Analysis
+from mhdc_core.study.analysis import Analysis, SiteFacts
 from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, top_section
 from mhdc_core.study.plan import Plan
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
@@ -46,7 +46,7 @@ class Study:
 
     @staticmethod
     def load(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> "Study":
-        """Read a study file, whose data files are in `data` or beside it. Only a `[table]` is opened."""
+        """Read a study, whose files are in `data` or beside it. Only `[table]` and `[sites]` are opened."""
         path = Path(path)
         study = Study.from_mapping(_read_toml(path), path.parent if data is None else data)
         return replace(study, _path=path.absolute())
@@ -75,7 +75,9 @@ class Study:
 
     @property
     def analysis(self) -> Analysis:
-        return Analysis(self.population == "finite")
+        table = self._locations.site_table
+        facts = SiteFacts() if table is None else table.facts.of((self.target, *self.sources))
+        return Analysis(self.population == "finite", facts)
 
     @property
     def excluded(self) -> dict[str, str]:

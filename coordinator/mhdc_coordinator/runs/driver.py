@@ -87,6 +87,8 @@ class _Driver:
         # Paths are left out: the same rows under another name are the same study.
         keys = study.to_dict()
         keys |= {"target": keys["target"] | {"file": None}, "sources": study.sources}
+        if "sites" in keys:
+            keys["sites"] = vars(study.analysis.site_facts)
         identity = json.dumps([keys, self._pin, options.label, version("mhdc")], sort_keys=True)
         self.digest = hashlib.sha256(identity.encode()).hexdigest()
 

@@ -7,5 +7,6 @@ LAG = 10_000  # steps of the clock
 LEVELS = 1_000  # of one category
 SITES = 1_000  # in one long table
 VALUES = LEVELS  # in one list of levels, codes or sites
+ATTRIBUTES = 1_000  # of the sites
 TERMS = 500  # columns of Z
 FEATURES = 20_000  # columns after categories, lags, interactions and squares are expanded

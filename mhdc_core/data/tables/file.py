@@ -10,6 +10,7 @@ from mhdc_core.data.tables.cells import Cells
 from mhdc_core.data.tables.extent import require_room_to_read
 from mhdc_core.data.tables.file_format import marks_of
 from mhdc_core.data.tables.header import Header
+from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
 from mhdc_core.data.tables.site_column import rows_of, tally
 from mhdc_core.data.tables.unreadable import UnreadableError
@@ -44,8 +45,11 @@ class FileTable:
 
     def distinct(self, column: str) -> dict[str, int]:
         """How many rows of the whole file hold each value of a site column."""
+        return tally(self.site_labels(column).without(self.options.missing))
+
+    def site_labels(self, column: str) -> Labels:
         with self._open() as (file, header):
-            return tally(file.site_labels(header.locate([column])[column]).without(self.options.missing))
+            return file.site_labels(header.locate([column])[column])
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         from mhdc_core.data.tables.columns import typed

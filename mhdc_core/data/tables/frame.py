@@ -40,9 +40,9 @@ class FrameTable:
 
     def distinct(self, column: str) -> dict[str, int]:
         """How many rows of the whole frame hold each value of a site column."""
-        return tally(self._site_labels(column))
+        return tally(self.site_labels(column))
 
-    def _site_labels(self, column: str) -> Labels:
+    def site_labels(self, column: str) -> Labels:
         return _labels_of(self._series(self._header.locate([column])[column]))
 
     def _series(self, place: int) -> Any:
@@ -56,7 +56,7 @@ class FrameTable:
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         places, wanted = self._header.locate(names), self.options.rows
-        rows = rows_of(self.site, self._site_labels(wanted.column), wanted) if wanted else None
+        rows = rows_of(self.site, self.site_labels(wanted.column), wanted) if wanted else None
         found = {
             name: _typed(self._series(place) if rows is None else self._series(place)[rows], name in as_text)
             for name, place in places.items()

@@ -1,5 +1,7 @@
 """The column that splits a long table into sites."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mhdc_core.arrays import Ints
@@ -14,17 +16,22 @@ def tally(labels: Labels) -> dict[str, int]:
     return {level: found[level] for level in sorted(found, key=level_order) if found[level]}
 
 
+def rows_named(labels: Labels, name: str, taken: Collection[str] = ()) -> Ints:
+    """The rows that hold the name: as it is written, or else the same number, unless that is `taken`."""
+    codes = [code for code, level in enumerate(labels.levels) if level == name]
+    if not codes and (number := number_in(name)) is not None:
+        levels = enumerate(labels.levels)
+        codes = [code for code, level in levels if level not in taken and number_in(level) == number]
+    return np.flatnonzero(np.isin(labels.codes, codes))
+
+
 def rows_of(site: str, labels: Labels, wanted: RowFilter) -> Ints:
-    """The rows that hold the value: as it is written, or else the same number."""
-    value, number = wanted.value.strip(), number_in(wanted.value.strip())
-    codes = [code for code, level in enumerate(labels.levels) if level == value]
-    if not codes and number is not None:
-        codes = [code for code, level in enumerate(labels.levels) if number_in(level) == number]
-    if not codes:
+    value = wanted.value.strip()
+    if not len(rows := rows_named(labels, value)):
         problem = f"{site}: no row has {excerpt(value)} in {excerpt(wanted.column)}."
         known = listing([excerpt(level) for level in tally(labels)])
         raise InputError(
             f"{problem}{suggestion(value, labels.levels)} It holds {known}. Correct the site's name.",
             shareable=f"{site}: no row of its table belongs to it. Correct the site's name.",
         )
-    return np.flatnonzero(np.isin(labels.codes, codes))
+    return rows

@@ -155,3 +155,18 @@ def test_a_few_revealed_clusters_still_have_a_fit_and_too_few_are_named(network,
     turns = run(frames, "y ~ 1", reveal=30, design={"cluster": "ward"})["targets"]
     assert turns["b"]["revealed"]["rows"] == 30 and set(turns["b"]["errors"]) >= {"transport", "revealed"}
     assert "with 30 rows revealed: a has too few labelled clusters" in turns["a"]["failure"]
+
+
+def test_the_sites_positions_reach_every_turn_even_when_packed(network, tmp_path):
+    path = tmp_path / "places.csv"
+    positions = {name: (40.0 + k, 116.0) for k, name in enumerate([*"abcd", "home"])}
+    path.write_text("site,lat,lon\n" + "".join(f"{name},{a},{b}\n" for name, (a, b) in positions.items()))
+    keys = {"formula": "y ~ x", "methods": ["mhdc"], "variance": "paper", "target": {"name": "home"}}
+    study = Study.from_mapping(
+        keys | {"sites": {"file": str(path), "position": ["lat", "lon"]}}, frames=network()
+    )
+    sent = pickle.dumps(packed(study, study.sources).with_target("a"))
+    path.unlink()
+    model = run_turn((pickle.loads(sent), None)).result.transport_model
+    assert model.positions == {name: positions[name] for name in "abcd"}
+    assert model.sources["b"].kilometres == pytest.approx(111.2, abs=0.5)

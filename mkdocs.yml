@@ -29,6 +29,7 @@ nav:
       - results.md
   - Background:
       - method.md
+      - transport.md
       - accuracy.md
       - speed.md
       - memory.md

@@ -13,7 +13,7 @@ from mhdc_core.methods.transport_record import ByTerm, LabelledRows, TransportRe
 from mhdc_core.methods.transport_warnings import transport_warnings
 from mhdc_core.protocol.rounds import Steps
 from mhdc_core.reasons import Cause, NoEstimateError
-from mhdc_core.stats.inference.distributions import chi2_tail
+from mhdc_core.stats.inference.agreement import homogeneity
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.site_kernels import adjustment_kernel
 from mhdc_core.stats.inference.site_model import (
@@ -93,7 +93,7 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
     with_labels = _with_labels(context, estimate, terms, found, anchor)
     if len(found.sources) < FEWEST_SOURCES and found.labelled is None:
         raise TooFewSourcesError(len(found.sources), with_labels)
-    record = _record(context, name, terms, found, likeness, correlation)
+    record = _record(context, name, terms, found, likeness, correlation, comparison)
     notes, caveats = transport_warnings(context, record)
     estimates = {Label(TRANSPORT.name): estimate}
     return MethodResult(estimates, notes=notes, caveats=caveats, transport=record, with_labels=with_labels)
@@ -214,6 +214,7 @@ def _record(
     found: SiteValues,
     likeness: SiteLikeness,
     between: Floats,
+    comparison: Comparison | None,
 ) -> TransportRecord:
     scale, posteriors = context.equation.to_formula_scale, [term.posterior for term in terms]
     taus = np.array([each.average(each.tau) for each in posteriors])
@@ -235,8 +236,13 @@ def _record(
         for s, (name, site) in enumerate(found.sources.items())
     }
     shared = 0.0 if found.correlation is None else _parts(scale, sds) @ found.correlation
-    precision = 1 / ((1 - shared) * variances)
-    statistics = (precision * (values - np.average(values, axis=0, weights=precision)) ** 2).sum(axis=0)
+    disagreement = homogeneity(values, (1 - shared) * variances) if len(values) > 1 else None
+    # The values also differ if the outcome model is wrong, and the doubly robust estimates do not.
+    if disagreement is not None and comparison and comparison.single.keys() == found.sources.keys():
+        single = comparison.single.values()
+        noise = np.array([np.diag((each.residual or each).vcov) for each in single])
+        robust = homogeneity(np.array([each.coef for each in single]), (1 - shared) * noise)
+        disagreement = np.maximum(disagreement, robust)
     chances: dict[str, list[float]] = {}
     for term in terms:
         for name, chance in zip(
@@ -257,7 +263,7 @@ def _record(
     return TransportRecord(
         anchor,
         _by_term(np.sqrt(np.diag(scale @ (between * np.outer(taus, taus)) @ scale.T))),
-        tuple(chi2_tail(len(values) - 1, each) for each in statistics) if len(values) > 1 else None,
+        None if disagreement is None else _by_term(disagreement),
         {name: float(np.mean(each)) for name, each in chances.items()},
         sources,
         labelled,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mhdc_core.arrays import Floats
-from mhdc_core.stats.inference.distributions import t_two_sided
+from mhdc_core.stats.inference.distributions import chi2_tail, t_two_sided
 from mhdc_core.stats.inference.estimates import Driver, Estimate
 
 
@@ -59,3 +59,10 @@ def find_drivers(
         Driver(sources[k // len(terms)], terms[k % len(terms)], float(difference[k]), float(se[k]), float(p))
         for k, p in zip(order, holm, strict=True)
     )
+
+
+def homogeneity(values: Floats, variances: Floats) -> Floats:
+    """For each column, the p-value of Cochran's Q: that the rows differ by their sampling error alone."""
+    precision = 1 / (variances + (1e-10 * np.abs(values).max(axis=0)) ** 2 + 1e-150)
+    statistics = (precision * (values - np.average(values, axis=0, weights=precision)) ** 2).sum(axis=0)
+    return np.array([chi2_tail(len(values) - 1, each) for each in statistics])

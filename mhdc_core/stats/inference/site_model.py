@@ -9,6 +9,7 @@ on μ, the posterior is a mixture of normals.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -51,7 +52,7 @@ class Posterior:
     tau: Floats
     sizes: Floats
 
-    @property
+    @cached_property
     def weight(self) -> Floats:
         weight = np.exp(self.log_weight - self.log_weight.max(axis=0))
         return np.asarray(weight / weight.sum(axis=0))
@@ -99,7 +100,7 @@ class Posterior:
         sd, offset = np.sqrt(self.variance[:, :1] + extra), self.mean[:, :1] - centre
         levels, low = np.array([0.95, 0.99]), np.zeros(2)
         high: Floats = np.full(2, (np.abs(offset) + 3 * sd).max())
-        for _ in range(60):
+        for _ in range(45):
             middle = (low + high) / 2
             inside = self.average(normal_cdf((middle - offset) / sd) - normal_cdf((-middle - offset) / sd))
             low, high = np.where(inside < levels, middle, low), np.where(inside < levels, high, middle)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.data.rows import build_target, design_of
+from mhdc_core.data.rows.labelled import partly_labelled
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
@@ -92,6 +93,10 @@ class Target(BaseSite):
         if refusal := self._few_effective_rows():
             return refusal
         summary = self._summarise_rows()
+        # An agent does not read the response of a target that is not labelled.
+        unused = not (self.is_remote or plan.labelled)
+        if unused and (note := self._once("responses", lambda: partly_labelled(self._table, plan, sample))):
+            summary = replace(summary, notes=(*summary.notes, note))
         # A blurred column is right on average only, so it may enter nothing but linear functions.
         self.summary = replace(summary, crossable=summary.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)

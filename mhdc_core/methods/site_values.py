@@ -40,7 +40,6 @@ class SiteValues:
     """per_row: the covariance of the value that one labelled row would give.
     target_variance: that of the fit to the target's own responses, given its covariates.
     correlation: between two sources' errors, where they share their time blocks.
-    unlabelled_part: the part of the labelled value's variance that is left about the target's own fit.
     """
 
     sources: dict[str, SiteValue]
@@ -48,7 +47,6 @@ class SiteValues:
     target_variance: Floats
     correlation: Floats | None = None
     labelled: SiteValue | None = None
-    unlabelled_part: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -121,13 +119,7 @@ def find_site_values(
             f"the target's labelled rows cannot be used: {_why(own, TARGET)}", reason_of(own).cause
         )
     noise = noise or _Noise([own])
-    everything = noise.predicted(_Compared(own.target, own.target, size))
-    left = (
-        np.clip(1 - everything / noise.predicted(own), 0.0, 1.0)
-        if labelled.size < size * (1 - 1e-9)
-        else 0 * everything
-    )
-    return SiteValues(values, per_row, target_variance, correlation, noise.value(own), left)
+    return SiteValues(values, per_row, target_variance, correlation, noise.value(own))
 
 
 def require_labelled_units(context: StudyContext) -> None:

@@ -120,9 +120,10 @@ def _fit_term(
     common = max(anchor.residual[j] - anchor.shares @ covariance @ anchor.shares, 0.0)
     covariates = max(anchor.covariance[j, j] - anchor.residual[j], 0.0)
     if context.analysis.finite:
+        # The target's residuals count instead. Here is the part that it shares with the sources.
         own, covariates = found.target_variance[j], 0.0
         overlap = comparison.overlap if comparison else 0.0
-        covariance += own - rho * overlap * np.sqrt(own) * np.add.outer(sds, sds)
+        covariance += rho * own - rho * overlap * np.sqrt(own) * np.add.outer(sds, sds)
     kernels = dict(likeness.kernels)
     if len(sites) >= FEWEST_SOURCES and (kernel := adjustment_kernel(adjustments)):
         kernels["adjustment"] = kernel
@@ -137,12 +138,19 @@ def _fit_term(
         spread = max(between_variance(values, variances), float(posterior.average(posterior.tau**2)))
         correction *= 1 - chance_of_agreement(robust, (1 - rho) * noise, spread, _PRIOR_OF_AGREEMENT)
     posterior, p_value = posterior.shifted(anchor.value[j] + correction - posterior.centres[0], common), 1.0
-    if found.labelled is not None and found.unlabelled_part is not None:
+    if found.labelled is not None:
         value, variance = found.labelled.value[j], found.labelled.covariance[j, j]
-        variance *= max(found.unlabelled_part[j], 1e-12) if context.analysis.finite else 1.0
         p_value = posterior.tail(value, variance)
         unrelated = max(found.per_row[j, j] / 4, 9 * float(posterior.average(posterior.variance[:, 0])))
         posterior = posterior.observed(value, variance, unrelated)
+    if context.analysis.finite:
+        known = 0.0
+        if found.labelled and (rows := context.target.labelled):
+            known = min(
+                rows.rows / context.target.summary.rows, rows.size / context.target.summary.size, 1 - 1e-12
+            )
+            posterior = posterior.mixed(found.labelled.value[j], known)
+        posterior = posterior.shifted(0.0, (1 - rho) * own * (1 - known))
     return _Term(posterior, list(kernels), covariates, p_value)
 
 

@@ -92,6 +92,11 @@ class Posterior:
         """By an amount that is itself uncertain, with this `variance`."""
         return replace(self, mean=self.mean + by, variance=self.variance + variance)
 
+    def mixed(self, value: float, part: float) -> "Posterior":
+        """Of the weighted mean of a known `value`, with this `part`, and the unknown one."""
+        mean, variance = part * value + (1 - part) * self.mean, (1 - part) ** 2 * self.variance
+        return replace(self, mean=mean, variance=variance, source_weights=(1 - part) * self.source_weights)
+
     def as_t(self, centre: float, extra: float) -> tuple[float, float]:
         """The scale and degrees of freedom of a t about `centre` with this mixture's 95% and 99% intervals.
 

@@ -31,7 +31,7 @@ class Gap(Struct):
 
 
 class SiteCheck(Struct):
-    """What could not be found out is None."""
+    """What could not be found out is None. `labelled` counts a labelled target's rows with a response."""
 
     role: str
     file: str | None = None
@@ -43,6 +43,7 @@ class SiteCheck(Struct):
     dropped: dict[str, int] = {}
     differences: list[Difference] = []
     gaps: list[Gap] = []
+    labelled: int | None = None
 
 
 class CheckDocument(Struct):

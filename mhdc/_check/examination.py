@@ -141,6 +141,8 @@ class _Examination:
             return None, None
         self._count_rows(table.site, target.rows.sample)
         self._sites[table.site].use = "target"
+        if profile.labelled is not None:
+            self._sites[table.site].labelled = profile.labelled.rows
         return target, profile
 
     def _examine_alone(self, table: Table, plan: Plan, finder: FaultFinder) -> None:

@@ -80,6 +80,7 @@ class FaultFinder:
             clock=None,
             cluster=None,
             weights=None,
+            labelled=False,
         )
 
         def usable(node: nodes.Node) -> bool:

@@ -80,9 +80,11 @@ def _rows(sites: dict[str, SiteCheck]) -> str:
         "Outside period": [site.outside_period for site in sites.values()],
         "Dropped": [None if site.rows is None else sum(site.dropped.values()) for site in sites.values()],
         "Kept": [site.rows for site in sites.values()],
+        "Labelled": [site.labelled for site in sites.values()],
     }
-    if not any(columns["Outside period"]):
-        del columns["Outside period"]
+    for title in ("Outside period", "Labelled"):
+        if not any(columns[title]):
+            del columns[title]
     rows = [
         [name, *("-" if n is None else f"{n:,}" for n in counts), sites[name].use or ""]
         for name, counts in zip(sites, zip(*columns.values(), strict=True), strict=True)

@@ -131,12 +131,24 @@ def design(choice: CovariateChoice) -> Iterator[str]:
         yield from switched_off("[design]", f"cluster = {string(choice.clusters[0])}")
 
 
-def site_files(paths: dict[str, str], timing: TimeChoice) -> Iterator[str]:
+def labelled(model: FormulaChoice, target: SiteContents) -> Iterator[str]:
+    columns = [column for name in model.measured if (column := target.find(name)) and target.holds(name)]
+    if len(columns) == len(model.measured) and any(c.missing or c.codes or c.fault for c in columns):
+        yield from comment(
+            f"Some of the target's rows have {listing(model.measured)}. If they are a random sample of its "
+            "rows, or of its clusters or runs of time, use them:"
+        )
+        yield from switched_off("labelled = true")
+
+
+def site_files(paths: dict[str, str], timing: TimeChoice, target_keys: Sequence[str]) -> Iterator[str]:
     """The target is the first."""
     for place, (name, path) in enumerate(paths.items()):
         title = f"sources.{key(name)}" if place else "target"
         yield from ["", f"[{title}]"] if place else ["[target]", f"name = {string(name)}"]
         yield f"file = {string(path)}"
+        if not place:
+            yield from target_keys
         own = _time_columns(timing.own_columns[name]) if name in timing.own_columns else []
         lines = [f"[{title}.time]", *own]
         if own:
@@ -148,7 +160,9 @@ def site_files(paths: dict[str, str], timing: TimeChoice) -> Iterator[str]:
             yield from switched_off(*([] if own else lines), 'stamp = "end"')
 
 
-def long_table(path: str, column: str, sites: Sequence[SiteContents]) -> Iterator[str]:
+def long_table(
+    path: str, column: str, sites: Sequence[SiteContents], target_keys: Sequence[str]
+) -> Iterator[str]:
     yield "[table]"
     yield from comment(
         f"Each value of {column} is a site. Besides the target, these have rows enough to be sources: "
@@ -158,4 +172,4 @@ def long_table(path: str, column: str, sites: Sequence[SiteContents]) -> Iterato
     yield f"site = {string(column)}"
     yield "# exclude = []  # sites to leave out"
     yield "# min_rows = 100  # leave out every site with fewer rows"
-    yield from ["", "[target]", f"name = {string(sites[0].name)}"]
+    yield from ["", "[target]", f"name = {string(sites[0].name)}", *target_keys]

@@ -39,7 +39,12 @@ def write_study(
 
     paths = _paths(files, out)
     named = dict(zip((each.name for each in sites), paths, strict=False))
-    where = draft.site_files(named, timing) if site is None else draft.long_table(paths[0], site, sites)
+    keys = list(draft.labelled(model, sites[0]))
+    where = (
+        draft.site_files(named, timing, keys)
+        if site is None
+        else draft.long_table(paths[0], site, sites, keys)
+    )
     if Path(paths[0]).is_absolute():
         advice = "Full paths hold whatever --data says. To move the data, give bare names and use --data."
         where = iter([*comment(advice), *where])

@@ -8,13 +8,15 @@ from typing import Any
 
 import msgspec
 
+from mhdc_core.data.rows import columns_read
+from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.protocol.messages import Answer, Refusal
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import Reply
 from mhdc_site.policy.counting import released_counts
 from mhdc_site.policy.ledger import Cost, Ledger, LedgerTransaction, now
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.selections import Selection, without_tuning
+from mhdc_site.policy.selections import Selection, as_recorded
 from mhdc_site.policy.wording import describe_answers
 
 
@@ -45,7 +47,10 @@ class TaskRecord:
 
 @dataclass(frozen=True)
 class StudyScope:
-    """What a study reads: `cells` of the `file_cells` that are allowed, in that `version` of the file."""
+    """What a study reads: `cells` of the `file_cells` that are allowed, in that `version` of the file.
+
+    `labelled` are a labelled target's rows with a response: those that it would use as a source.
+    """
 
     plan: Plan
     as_target: bool
@@ -53,6 +58,17 @@ class StudyScope:
     selection: Selection
     cells: int
     file_cells: int
+    labelled: Selection | None = None
+
+    def selections(self) -> dict[bool, Selection]:
+        """Each set of rows that is summed, by whether it is chosen as a target's."""
+        return {self.as_target: self.selection} | ({} if self.labelled is None else {False: self.labelled})
+
+    def with_rows(self, rows: int) -> "StudyScope":
+        """With the cells of that many rows, and of the labelled rows' responses."""
+        columns = len(columns_used(self.plan, self.as_target))
+        labelled = 0 if self.labelled is None else int(self.labelled.used.sum())
+        return replace(self, cells=rows * columns + labelled * (len(columns_read(self.plan)) - columns))
 
     def limits(self, policy: Policy) -> tuple[int, int]:
         """The most numbers for this study, and for all."""
@@ -86,14 +102,15 @@ class ReleaseControl:
             for digest in paid:
                 transaction.add("parcels", digest=digest, run=record.run)
             if scope is not None and paid:
-                transaction.add(
-                    "selections",
-                    study=record.study,
-                    plan=msgspec.json.encode(without_tuning(scope.plan)).decode(),
-                    as_target=scope.as_target,
-                    version=scope.version,
-                    rows=scope.selection.pack(),
-                )
+                for as_target, selection in scope.selections().items():
+                    transaction.add(
+                        "selections",
+                        study=record.study,
+                        plan=msgspec.json.encode(as_recorded(scope.plan)).decode(),
+                        as_target=as_target,
+                        version=scope.version,
+                        rows=selection.pack(),
+                    )
             refused = bool(reply.answers) and all(isinstance(each, Refusal) for each in reply.answers)
             outcome = "refused" if refused else "released"
             self._log(transaction, record, outcome, describe_answers(reply.answers), payload, cost, limits)

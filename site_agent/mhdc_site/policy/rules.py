@@ -52,7 +52,7 @@ class Policy:
 
     def refusal(self, plan: Plan, as_target: bool, table: Table) -> Refusal | None:
         """Why the plan is refused, if it is. That reveals no row, nor whether a barred column exists."""
-        names = columns_used(at_site(plan, table), as_target)
+        names = columns_used(at_site(plan, table), as_target and not plan.labelled)
         if barred := [excerpt(n) for n in names if not self.allows(n) and not self._means_allowed(n, table)]:
             return Refusal("columns", f"its policy does not offer {listing(barred, 5)}")
         if max(plan.tuning.min_count, 1) < self.min_count:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.data.tables import Table
+from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.errors import Error, FederationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
@@ -15,7 +15,7 @@ from mhdc_core.study.plan import Plan
 from mhdc_core.wording import excerpt
 from mhdc_site.policy.release_control import ApprovalPendingError, ReleaseControl, StudyScope, TaskRecord
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.selections import Selection, same_filter, select, without_tuning
+from mhdc_site.policy.selections import Selection, as_recorded, same_filter, select
 from mhdc_site.policy.wording import describe_plan, expected_releases
 from mhdc_site.site_data import SiteData
 
@@ -27,17 +27,30 @@ _REASONS = {"manual_approval": MANUAL, "near_duplicate": NEAR}
 
 def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -> StudyScope:
     table, version = data.table(), data.fingerprint()
+    labelled = None
+    if as_target and plan.labelled:
+        # The target's first answer says which column is absent.
+        with suppress(AbsentColumnError):
+            labelled = select(table, plan, as_target=False)
     selection = select(table, plan, as_target)
-    cells = int(selection.used.sum()) * len(columns_used(plan, as_target))
     allowed = sum(map(policy.allows, table.headers()))
-    return StudyScope(plan, as_target, version, selection, cells, len(selection.used) * allowed)
+    scope = StudyScope(plan, as_target, version, selection, 0, len(selection.used) * allowed, labelled)
+    return scope.with_rows(int(selection.used.sum()))
 
 
 def near_duplicate(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
     """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
+    for as_target, selection in scope.selections().items():
+        part = replace(scope, as_target=as_target, selection=selection)
+        if near := _near_earlier(control, table, part, least):
+            return f"Its {'rows' if as_target == scope.as_target else 'labelled rows'} {near}"
+    return None
+
+
+def _near_earlier(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
     today: dict[tuple[Plan, bool], Selection] = {}
     earlier = list(control.earlier())
-    if any(each[1:4] == (without_tuning(scope.plan), scope.as_target, scope.version) for each in earlier):
+    if any(each[1:4] == (as_recorded(scope.plan), scope.as_target, scope.version) for each in earlier):
         return None
     for study, plan, as_target, version, then in earlier:
         if same_filter(plan, scope.plan):
@@ -53,7 +66,7 @@ def near_duplicate(control: ReleaseControl, table: Table, scope: StudyScope, lea
             asked = describe_plan(plan, as_target)
             chosen = "; ".join([*plan.where, *filter(None, [asked.get("period")])]) or "every row"
             return (
-                f"Its rows differ by {few[0]} from those of the study {excerpt(study)} ({chosen}). "
+                f"differ by {few[0]} from those of the study {excerpt(study)} ({chosen}). "
                 "Taking one study's sums from the other's could show those rows."
             )
     return None
@@ -98,8 +111,7 @@ class RunSession:
             self._listed = self._plan, frozenset(names)
         if isinstance(answer, m.SourceProfile | m.TargetProfile) and self.scope is not None:
             # The target's levels can take away rows that the filter left.
-            cells = answer.summary.rows * len(columns_used(self.scope.plan, self.as_target))
-            self.scope = replace(self.scope, cells=cells)
+            self.scope = self.scope.with_rows(answer.summary.rows)
         return answer
 
     def _check_approval(
@@ -144,4 +156,6 @@ class RunSession:
         if self.scope is not None:
             most, rows = self._control.budget_left(self.scope, policy), int(self.scope.selection.used.sum())
             amount = f"at most {most:,} new numbers in all, from {rows:,} rows"
+            if self.scope.labelled is not None:
+                amount += f", {int(self.scope.labelled.used.sum()):,} of them with a response"
         return [*expected_releases(plan, self.as_target), amount]

@@ -55,9 +55,9 @@ def select(table: Table, plan: Plan, as_target: bool) -> Selection:
     return Selection(used, excluded)
 
 
-def without_tuning(plan: Plan) -> Plan:
-    """Seeds and tuning choose neither rows nor columns."""
-    return replace(plan, seed=0, tuning=Tuning())
+def as_recorded(plan: Plan) -> Plan:
+    """Seeds and tuning choose neither rows nor columns, and labelled rows are recorded as a source's."""
+    return replace(plan, seed=0, tuning=Tuning(), labelled=False)
 
 
 def same_filter(one: Plan, other: Plan) -> bool:

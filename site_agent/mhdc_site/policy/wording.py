@@ -19,12 +19,14 @@ _MEANINGS = {request.answer: request.releases for request in _REQUESTS}
 
 
 def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
-    clock = plan.clock
+    clock, labelled = plan.clock, as_target and plan.labelled
+    columns = columns_used(plan, as_target and not labelled)
     facts = {
         "role": "target" if as_target else "source",
         "formula": plan.formula,
         "model": plan.equation or plan.family,
-        "columns": "all that are allowed" if plan.all_covariates else list(columns_used(plan, as_target)),
+        "columns": "all that are allowed" if plan.all_covariates else list(columns),
+        "labelled": labelled and "the response is read, in the rows that have one",
         "covariates": list(plan.covariates),
         "working models": [*plan.ratio_models, *plan.outcome_models, *filter(None, [plan.basis])],
         "where": list(plan.where),

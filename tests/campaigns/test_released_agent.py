@@ -86,6 +86,33 @@ def test_a_refusal_in_prose_still_brings_the_caution_about_choosing_by_response(
     _assert_as_fit(found, deployment.folder, model)
 
 
+def _labelled_study(folder, target):
+    sources = "".join(f"[sources.{site}]\n" for site in SOURCES)
+    path = folder / "labelled.toml"
+    path.write_text(f'formula = "y ~ e"\n{sources}[target]\nname = "{TARGET}"\nlabelled = true\n{target}')
+    return path
+
+
+def test_transport_is_made_from_released_sources_hdc_estimates_and_says_so(deployment):
+    rows = pl.read_csv(deployment.folder / f"{TARGET}.csv")
+    rows.with_columns(y=pl.when(pl.int_range(pl.len()) < 50).then("y")).write_csv(
+        deployment.folder / "some.csv"
+    )
+    study = _labelled_study(deployment.folder, 'file = "some.csv"')
+    found = json.loads(deployment.coordinator("run", study, "--json"))
+    model = found["transport_model"]
+    assert model["labelled"]["rows"] == 50
+    assert {site: each["from_hdc"] for site, each in model["sources"].items()} == dict.fromkeys(SOURCES, True)
+    assert any("has not upgraded" in line for line in found["warnings"])
+
+
+def test_a_released_target_cannot_be_labelled(deployment):
+    with pytest.raises(
+        RuntimeError, match="Thorn.s labelled rows cannot be used: its agent has not upgraded"
+    ):
+        deployment.coordinator("run", _labelled_study(deployment.folder, ""), "--json")
+
+
 def test_a_file_that_changed_still_restarts_a_resumed_run(deployment):
     model, file = 'formula = "y ~ d"', deployment.folder / f"{_RARE}.csv"
     study = _study(deployment.folder, model, (TARGET,))

@@ -62,7 +62,7 @@ class StudyScope:
 
     def selections(self) -> dict[bool, Selection]:
         """Each set of rows that is summed, by whether it is chosen as a target's."""
-        return {self.as_target: self.selection} | ({} if self.labelled is None else {False: self.labelled})
+        return ({} if self.labelled is None else {False: self.labelled}) | {self.as_target: self.selection}
 
     def with_rows(self, rows: int) -> "StudyScope":
         """With the cells of that many rows, and of the labelled rows' responses."""

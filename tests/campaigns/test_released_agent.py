@@ -108,7 +108,7 @@ def test_transport_is_made_from_released_sources_hdc_estimates_and_says_so(deplo
 
 def test_a_released_target_cannot_be_labelled(deployment):
     with pytest.raises(
-        RuntimeError, match="Thorn.s labelled rows cannot be used: its agent has not upgraded"
+        RuntimeError, match="Thorn's labelled rows cannot be used: its agent has not upgraded"
     ):
         deployment.coordinator("run", _labelled_study(deployment.folder, ""), "--json")
 

@@ -76,11 +76,10 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
     result, scale = context.results[name], context.equation.to_formula_scale
     start, inverse = result.estimates[Label(name)], np.linalg.inv(scale)
     comparison = next((each.comparison for each in context.results.values() if each.comparison), None)
-    single = (
-        comparison.single
-        if comparison
-        else dict.fromkeys(result.shares if len(result.shares) == 1 else (), start)
-    )
+    single, usable = comparison.single if comparison else {}, len(sources.used)
+    if not possible:
+        # The anchor stands for one source, to say what labelled rows would bring.
+        single, sources = {sources.used[0]: start}, SourceChoice((sources.used[0],), {})
     found = yield from find_site_values(context, sources, result, single, possible)
 
     assert start.residual is not None
@@ -92,7 +91,7 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
     estimate, correlation = _combine(scale, terms, found, anchor)
     with_labels = _with_labels(context, estimate, terms, found, anchor)
     if len(found.sources) < FEWEST_SOURCES and found.labelled is None:
-        raise TooFewSourcesError(len(found.sources), with_labels)
+        raise TooFewSourcesError(len(found.sources) if possible else usable, with_labels)
     record = _record(context, name, terms, found, likeness, correlation, comparison)
     notes, caveats = transport_warnings(context, record)
     estimates = {Label(TRANSPORT.name): estimate}

@@ -78,7 +78,7 @@ def find_site_values(
     asked = [
         s
         for s in sources.used
-        if ask_sites and can in context.target.requests and can in context.sources[s].requests
+        if ask_sites and can in context.target.abilities and can in context.sources[s].abilities
     ]
     usable = {name: context.sources[name].summary.usable for name in asked}
     labelled = context.target.labelled

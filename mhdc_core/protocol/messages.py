@@ -9,6 +9,7 @@ Sizes: P features, q terms, k parameters. A feature's index is its place in `Des
 from typing import TypeAlias
 
 from mhdc_core.data.catalog import Catalog
+from mhdc_core.protocol.abilities import PLAN_ABILITIES
 from mhdc_core.protocol.calibration import Calibrate, DescribeModels, Done, FitModels, SetProjection
 from mhdc_core.protocol.comparison import CompareWithModel
 from mhdc_core.protocol.profiles import (
@@ -59,5 +60,5 @@ Answer: TypeAlias = (
 )
 
 
-# A site lists these in its profile, since an agent of the first release answers none of them.
-LATER_REQUESTS = (CompareWithModel.__name__,)
+# A site lists these in its profile, since an agent of the first release knows none of them.
+ABILITIES = (CompareWithModel.__name__, *PLAN_ABILITIES)

@@ -60,14 +60,14 @@ class SiteSummary:
 class TargetProfile:
     """`shares` is the least part of the target that each support cell for a level holds.
 
-    `requests` names those that it answers beyond the first release's. If the plan is labelled, `labelled`
-    describes the rows that have a response, unless there is a `labelled_refusal`.
+    `abilities` names the requests and keys that it knows beyond the first release's. If the plan is labelled,
+    `labelled` describes the rows that have a response, unless there is a `labelled_refusal`.
     """
 
     coordinates: TargetCoordinates
     summary: SiteSummary
     shares: Floats
-    requests: tuple[str, ...] = ()
+    abilities: tuple[str, ...] = ()
     labelled: SiteSummary | None = None
     labelled_refusal: Refusal | None = None
 
@@ -107,7 +107,7 @@ class SourceProfile:
 
     `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
     is the scale of the response about its own least squares. If that fit does not exist, `failure`
-    says why, and `cause` is the value of a `Cause`. `requests` is as in a `TargetProfile`.
+    says why, and `cause` is the value of a `Cause`. `abilities` are as in a `TargetProfile`.
     """
 
     summary: SiteSummary
@@ -120,7 +120,7 @@ class SourceProfile:
     failure: str
     units: tuple[Unit, ...] = ()
     cause: str | None = None
-    requests: tuple[str, ...] = ()
+    abilities: tuple[str, ...] = ()
 
     @property
     def own_fit_failure(self) -> Reason | None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.rows import check_units, choose_covariates, design_of
-from mhdc_core.errors import EstimationError, InputError
+from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_core.methods.context import FEWEST_UNITS, StudyContext
 from mhdc_core.protocol import messages as m
+from mhdc_core.protocol.abilities import lacking
 from mhdc_core.protocol.profiles import SiteSummary
 from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, attempt, together
 from mhdc_core.reasons import Cause, NoEstimateError, Note, common_cause
@@ -33,6 +34,7 @@ def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan,
 
 def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, ...]) -> Steps[StudyContext]:
     target = yield from ask(TARGET, m.DescribeTarget(plan))
+    _require_abilities(plan, target_name, target)
     target_moments = yield from ask(TARGET, m.DescribeMoments(None))
     request = m.DescribeSource(plan, target.coordinates)
     answers = yield from together([attempt(ask(name, request)) for name in sources])
@@ -43,6 +45,7 @@ def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, 
         elif isinstance(answer, EstimationError):
             raise answer
         else:
+            _require_abilities(plan, name, answer)
             profiles[name] = answer
     left_out = {name: refusal.as_reason() for name, refusal in refusals.items()}
     design = design_of(plan, target.coordinates.layout)
@@ -96,6 +99,14 @@ def require_units(context: StudyContext) -> None:
             f"{context.target_name} has {units} {context.units}, and the {variance} variance needs "
             f"{FEWEST_UNITS}. {way_out} If the rows are independent, use the robust variance.",
             Cause.FEW_UNITS,
+        )
+
+
+def _require_abilities(plan: Plan, site: str, profile: m.TargetProfile | m.SourceProfile) -> None:
+    if keys := lacking(plan, profile.abilities):
+        raise FederationError(
+            f"{site}'s agent has not upgraded, and would ignore {listing(keys)}. Upgrade mhdc there, or take "
+            "that site or that key out of the study."
         )
 
 

@@ -81,7 +81,7 @@ class Source(BaseSite):
             own.failure.text if own.failure else "",
             sample.units,
             own.failure.cause if own.failure else None,
-            m.LATER_REQUESTS,
+            m.ABILITIES,
         )
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:

@@ -100,7 +100,7 @@ class Target(BaseSite):
         # A blurred column is right on average only, so it may enter nothing but linear functions.
         self.summary = replace(summary, crossable=summary.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)
-        profile = m.TargetProfile(coordinates, self.summary, shares, m.LATER_REQUESTS)
+        profile = m.TargetProfile(coordinates, self.summary, shares, m.ABILITIES)
         if not plan.labelled:
             return profile
         # The analyst who holds the target's file may see its responses.

@@ -17,7 +17,7 @@ from llvmlite import binding
 from mhdc._fit import fit_study
 from mhdc._report.files import to_plain
 from mhdc._result.document import write_document
-from mhdc_core.protocol.messages import LATER_REQUESTS
+from mhdc_core.protocol.messages import ABILITIES
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.validation import ValidatingSite
@@ -119,7 +119,7 @@ class _Wire:
         answers = {}
         for name in sorted(requests):
             payload = Task("run", name == self.target, (), "", tuple(requests[name])).encode()
-            if type(requests[name][0]).__name__ not in LATER_REQUESTS:
+            if type(requests[name][0]).__name__ not in ABILITIES:
                 self.tasks.update(payload)
             reply = Reply(tuple(map(self._sites[name].answer, Task.decode(payload).requests)))
             answers[name] = tuple(map(self._change, Reply.decode(reply.encode()).answers))

@@ -159,7 +159,7 @@ def test_agents_that_have_not_upgraded_enter_by_their_hdc_estimates():
     keys = {"formula": "y ~ 1", "covariates": {"columns": COVARIATES, "squares": True}}
     study = Study.from_mapping(keys, frames={"target": target, **sources})
     current, _ = federate(study)
-    old, _ = federate(study, lambda a: replace(a, requests=()) if isinstance(a, m.SourceProfile) else a)
+    old, _ = federate(study, lambda a: replace(a, abilities=()) if isinstance(a, m.SourceProfile) else a)
     for name, source in old.transport_model.sources.items():
         assert source.from_hdc and source.estimate[0] == pytest.approx(old.estimates[f"hdc:{name}"].coef[0])
     assert any("not upgraded" in warning for warning in set(old.warnings) - set(current.warnings))

@@ -84,7 +84,8 @@ class FaultFinder:
         )
 
         def usable(node: nodes.Node) -> bool:
-            return faultless.clock is not None or not any(steps for _, steps in nodes.leaves(node))
+            timed = nodes.reads_calendar(node) or any(steps for _, steps in nodes.leaves(node))
+            return faultless.clock is not None or not timed
 
         def add_part(**part: Any) -> Iterator[Error]:
             nonlocal faultless

@@ -31,6 +31,7 @@ def choose_model(formula: str | None, target: SiteContents, sources: Sequence[Si
     left, terms = _names(response), _names(right)
     _require(terms, left, target, sources)
     lagged = any(steps for side in (response, right) for _, steps in nodes.leaves(side))
+    lagged = lagged or any(map(nodes.reads_calendar, (response, right)))
     measured = tuple(name for name in left if name not in terms)
     return FormulaChoice(text, formula is None, _is_binary(response, sources), measured, terms, lagged)
 
@@ -54,9 +55,7 @@ def _is_binary(response: Node, sources: Sequence[SiteContents]) -> bool:
     node = nodes.unlag(nodes.bare(response))[0]
     if node.kind == "column":
         return _reads_as_binary(_values(node.value, sources))
-    if node.kind == "chain":
-        return node.operators[0] in (*parser.COMPARISONS, "and", "or")
-    return node.kind == "prefix" and node.value == "not"
+    return parser.is_condition(node)
 
 
 def _guess_response(target: SiteContents, sources: Sequence[SiteContents]) -> str:

@@ -203,6 +203,8 @@ def _read_quantity(section: Section, key: str, population: CustomPopulation) -> 
         _check_known("It", [name for name, _ in leaves], known)
         if any(part.calls("scale") or part.calls("C") or part.kind == "text" for part in nodes.walk(node)):
             raise InputError("It cannot use scale(), C() or quoted text. Use the variables themselves.")
+        if nodes.reads_calendar(node):
+            raise InputError("It cannot use the calendar. Use the variables themselves.")
         if not population.hourly and any(steps for _, steps in leaves):
             raise InputError("lag() needs rows in time. Add an [hours] table.")
     except InputError as error:

@@ -14,6 +14,7 @@ Leaf: TypeAlias = tuple[str, int]
 
 NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
 RESERVED = frozenset({"and", "or", "not", "pi", "TRUE", "FALSE"})
+CALENDAR = ("year", "season", "month", "weekday", "hour")
 _PLAIN = re.compile(NAME)
 
 
@@ -34,6 +35,10 @@ class Node:
 
     def calls(self, function: str) -> bool:
         return self.kind == "call" and self.value == function
+
+    @property
+    def is_calendar(self) -> bool:
+        return self.kind == "call" and self.value in CALENDAR
 
 
 def quoted(text: str, mark: str) -> str:
@@ -99,9 +104,13 @@ def leaves(node: Node, shift: int = 0) -> Iterator[Leaf]:
         yield from leaves(part, shift + steps)
 
 
+def reads_calendar(node: Node) -> bool:
+    return any(each.is_calendar for each in walk(node))
+
+
 def variables(node: Node) -> Iterator[Node]:
-    """The columns, lags and C()s of which the expression is a function."""
-    if node.kind == "column" or node.calls("lag") or node.calls("C"):
+    """The columns, lags, C()s and calendar functions of which the expression is a function."""
+    if node.kind == "column" or node.calls("lag") or node.calls("C") or node.is_calendar:
         yield node
     else:
         for part in node.parts:

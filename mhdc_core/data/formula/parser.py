@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from typing import NamedTuple, NoReturn
 
 from mhdc_core.data.formula import limits, nodes
+from mhdc_core.data.formula.categorical import fixed_levels
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.errors import InputError
-from mhdc_core.wording import excerpt, suggestion
+from mhdc_core.wording import excerpt, listing, suggestion
 
-FUNCTIONS = ("I", "C", "lag", "scale", "log", "exp", "sqrt", "abs", "sin", "cos")
+_UNARY = ("I", "C", "scale", "log", "exp", "sqrt", "abs", "sin", "cos")
+_SEVERAL = ("cut", "pmin", "pmax")
+FUNCTIONS = (*_UNARY, "lag", *_SEVERAL, *nodes.CALENDAR)
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 _TOKEN = re.compile(
@@ -165,11 +168,21 @@ class _Parser:
             hint = " Did you mean C?" if "factor" in function else suggestion(function, FUNCTIONS)
             known = ", ".join(FUNCTIONS)
             self.fail(f"there is no function {excerpt(function)}.{hint} The functions are {known}.", token)
+        if function in nodes.CALENDAR:
+            if not self.accept(")"):
+                self.fail(f"{function}() takes no argument: it reads the columns under [time].", token)
+            return nodes.call(function)
         with self._nested():
             arguments = [self.expression()]
             while self.accept(","):
                 arguments.append(self.expression())
         self._close()
+        if function == "cut":
+            return self._cut(arguments, token)
+        if function in ("pmin", "pmax"):
+            if len(arguments) < 2:
+                self.fail(f"{function}() takes two arguments or more, as in {function}(x, 0).", token)
+            return nodes.call(function, *arguments)
         if function != "lag":
             if len(arguments) > 1:
                 self.fail(f"{function}() takes one argument.", token)
@@ -178,6 +191,18 @@ class _Parser:
         if len(arguments) > 2 or not steps.isdecimal():
             self.fail("write lag(x, k), where k is a whole number of steps back in time.", token)
         return nodes.lag(arguments[0], int(steps))
+
+    def _cut(self, arguments: list[Node], token: _Token) -> Node:
+        try:
+            points = [float(part.label) for part in arguments[1:]]
+        except ValueError:
+            points = []
+        if not points or not all(map(math.isfinite, points)) or points != sorted(set(points)):
+            self.fail("write cut(x, 65, 75), with the points at which to cut as rising numbers.", token)
+        if len(points) >= limits.LEVELS:
+            self.fail(f"cut() makes at most {limits.LEVELS:,} levels. Use fewer points.", token)
+        spelt = map(nodes.number_text, points)
+        return nodes.call("cut", arguments[0], *(Node(text, "number", text) for text in spelt))
 
 
 def parse_formula(text: str) -> tuple[Node, Node]:
@@ -205,12 +230,26 @@ def parse_expression(text: str, what: str) -> Node:
     return node
 
 
-_CALLS = re.compile(rf"(?<![\w.])(?:{'|'.join(FUNCTIONS)})\(")
+# A header such as hour(UTC) or cut(mm) does not have its function's arguments, and is a column's name.
+_CALLS = re.compile(
+    rf"""(?<![\w.]) (?: (?:{"|".join(_UNARY)}|lag) \(
+    | (?:{"|".join(_SEVERAL)}) \( [^,]*+ ,
+    | (?:{"|".join(nodes.CALENDAR)}) \( \s* \) )""",
+    re.VERBOSE,
+)
 
 
 def is_expression(entry: str) -> bool:
     """Whether an entry of [covariates] calls a function or is in backticks. Any other is a column's name."""
     return bool(_CALLS.search(entry)) or (len(entry) > 1 and entry[0] == entry[-1] == "`")
+
+
+def is_condition(node: Node) -> bool:
+    """Whether the expression is true or false by its form."""
+    node = nodes.bare(node)
+    if node.kind == "chain":
+        return node.operators[0] in (*COMPARISONS, "and", "or")
+    return node.kind == "prefix" and node.value == "not"
 
 
 def parse_covariate(entry: str) -> Node:
@@ -225,12 +264,24 @@ def check_value(node: Node, what: str) -> None:
 
     inside = list(nodes.walk(node))
     compared = {id(part) for each in inside if each.operators in (("==",), ("!=",)) for part in each.parts}
+    with_text: set[int] = set()
     for each in inside:
+        if texts := [part.value for part in each.parts if part.kind == "text"]:
+            for part in map(nodes.bare, each.parts):
+                with_text.add(id(nodes.unlag(part)[0]))
+                if (levels := fixed_levels(part)) and texts[0] not in levels:
+                    known = listing([excerpt(level) for level in levels], 12)
+                    refuse(f"has {excerpt(texts[0])}, which is no level of {part.label}. They are {known}.")
+        if each.calls("cut") and each is not nodes.unlag(node)[0] and id(each) not in with_text:
+            level = excerpt(fixed_levels(each)[0])
+            refuse(f"computes with cut(), a category. Use it alone, or compare it with a level, as {level}.")
+        if each.calls("lag") and nodes.reads_calendar(each):
+            refuse("lags a calendar function. Use the function itself.")
         if each.kind == "dot" or ":" in each.operators:
             refuse("uses . or : where a value is needed. Name the columns, and multiply with *.")
         if each.kind == "text" and id(each) not in compared:
             refuse("uses quoted text outside == or !=. A column's name goes in `backticks`.")
         if each.calls("C") and each is not nodes.unlag(node)[0]:
             refuse("computes with C(), which can only be a whole term. Compare the column with a level.")
-    if not any(each.kind == "column" for each in inside):
+    if not any(each.kind == "column" or each.is_calendar for each in inside):
         refuse("names no column. Put a name that looks like a number in `backticks`.")

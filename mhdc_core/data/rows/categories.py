@@ -7,8 +7,10 @@ import numpy as np
 
 from mhdc_core.arrays import Flags
 from mhdc_core.data.formula import limits, nodes
-from mhdc_core.data.formula.coding import Levels
+from mhdc_core.data.formula.categorical import fixed_levels
+from mhdc_core.data.formula.coding import Levels, code
 from mhdc_core.data.formula.nodes import Node, column_behind
+from mhdc_core.data.formula.parser import is_condition
 from mhdc_core.data.rows.levels import MISSING_LEVEL, in_declared_order
 from mhdc_core.data.rows.parsed_plan import ParsedPlan
 from mhdc_core.data.rows.values import Values
@@ -16,14 +18,16 @@ from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category
 from mhdc_core.study.plan import Plan
 
+_TRUTHS = ("FALSE", "TRUE")
+
 
 @lru_cache(maxsize=16)
 def _candidates(parsed: ParsedPlan) -> tuple[list[Node], dict[str, list[Node]]]:
-    """The factors that C() makes categories, and by column, those that are if the column holds text."""
+    """The factors that are always categories, and by column, those that are if the column holds text."""
     forced, by_column = [], dict[str, list[Node]]()
     for node in parsed.factors:
         inner = nodes.unlag(node)[0]
-        if inner.calls("C"):
+        if inner.calls("C") or fixed_levels(inner):
             forced.append(node)
         elif inner.kind == "column":
             by_column.setdefault(inner.value, []).append(node)
@@ -53,7 +57,22 @@ def find_categories(plan: Plan, parsed: ParsedPlan, values: Values) -> tuple[Cat
         else:
             levels = tuple(sorted(labels.present(), key=lambda level: level == MISSING_LEVEL))
         categories.append(Category(node.label, levels))
-    return tuple(categories)
+    return (*categories, *_comparisons_as_categories(parsed, levels_of(categories), values))
+
+
+def _comparisons_as_categories(parsed: ParsedPlan, levels: Levels, values: Values) -> list[Category]:
+    """In a formula with no intercept, the comparisons for which R's coding has a column for FALSE."""
+    if parsed.formula.intercept:
+        return []
+    conditions = {node for term in parsed.formula.terms for node in term if is_condition(node)}
+    trial = {**levels, **{node.label: _TRUTHS for node in conditions}}
+    coded = code(parsed.formula, trial, "The formula", limits.TERMS)
+    factors = {factor for _, products in coded for product in products for factor in product}
+    return [
+        Category(node.label, tuple(_TRUTHS[int(value)] for value in np.unique(values.numbers(node))))
+        for node in sorted(conditions, key=lambda node: node.label)
+        if (node, _TRUTHS[0]) in factors
+    ]
 
 
 def references_lacking(site: str, plan: Plan, parsed: ParsedPlan, levels: Levels) -> list[str]:

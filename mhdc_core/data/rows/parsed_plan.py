@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from mhdc_core.data.formula import limits, nodes, parser
+from mhdc_core.data.formula.categorical import fixed_levels
 from mhdc_core.data.formula.nodes import Leaf, Node
 from mhdc_core.data.formula.terms import RightSide, expand, term_variables
 from mhdc_core.errors import InputError
@@ -86,9 +87,15 @@ def _parse(plan: Plan) -> ParsedPlan:
     factors = tuple(dict.fromkeys([*covariates, *named, *map(nodes.unscaled, named)]))
     leaves, response_leaves = leaves_of(factors), leaves_of([response])
     used = (*leaves, *leaves_of(where))
-    reach = max(steps for _, steps in (*used, *response_leaves))
+    reach = max((steps for _, steps in (*used, *response_leaves)), default=0)
     if plan.clock is None and (reach or any(plan.lags)):
         raise InputError("Lags follow the clock, so the study needs a [time] table that names its columns.")
+    if plan.clock is None and (
+        dated := next(filter(nodes.reads_calendar, (response, *factors, *where)), None)
+    ):
+        raise InputError(
+            f"{dated.label} reads the calendar, so the study needs a [time] table that names its columns."
+        )
     columns = {
         *(name for name, _ in used),
         *design_columns(plan),
@@ -171,7 +178,7 @@ def _covariates(plan: Plan, formula: RightSide) -> tuple[Node, ...]:
     listed = sorted(
         {nodes.unscaled(parser.parse_covariate(entry)) for entry in plan.covariates}, key=_natural
     )
-    lagged = [nodes.lag(node, steps) for node in listed for steps in lags]
+    lagged = [nodes.lag(node, steps) for node in listed if not nodes.reads_calendar(node) for steps in lags]
     found = dict.fromkeys([*term_variables(formula), *listed, *lagged])
     # The indicators of C(x) already say all that x does.
     for node in list(found):
@@ -185,6 +192,8 @@ def _compared_texts(expressions: Iterable[Node]) -> dict[str, list[str]]:
     """By column, the texts with which these expressions compare it."""
     found: dict[str, list[str]] = {}
     for node in (node for expression in expressions for node in nodes.walk(expression)):
+        if any(fixed_levels(nodes.bare(part)) for part in node.parts):
+            continue
         for text in (part.value for part in node.parts if part.kind == "text"):
             for name, _ in nodes.leaves(node):
                 found.setdefault(name, []).append(text)

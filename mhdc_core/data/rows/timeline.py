@@ -1,12 +1,14 @@
 """A site's rows along the clock: the study's period, the grid, and which row is k steps earlier."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.data.rows.dates import DAY
 from mhdc_core.data.rows.errors import RepeatedTimeError
 from mhdc_core.data.rows.stamps import Stamps, duration_text, read_stamps, stamp_text
-from mhdc_core.data.rows.zones import day_start, to_utc
+from mhdc_core.data.rows.zones import day_start, to_utc, to_wall
 from mhdc_core.data.tables import Cells
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.study.plan import Clock
@@ -38,7 +40,7 @@ class Timeline:
                 f"{cells.site}: some rows in the hour in which the clocks changed could not be placed, and "
                 "count as having no time. Only rows in order of time show which autumn hour is which."
             )
-        day_zone = day_zone or clock.zone
+        self._day_zone = day_zone = day_zone or clock.zone
         timed = np.flatnonzero(~np.isnan(self.seconds))
         self.untimed = cells.rows - len(timed)
         timed = timed[np.argsort(self.seconds[timed], kind="stable")]
@@ -80,6 +82,11 @@ class Timeline:
         self.repeated = int((times[repeats] >= start).sum())
         self._rows, self._times = np.delete(timed, repeats), np.delete(times, repeats)
         self.rows: Ints = self._rows[self._times >= start]
+
+    @cached_property
+    def wall(self) -> Floats:
+        """`seconds` as a clock shows them in the zone of the period's days."""
+        return self.seconds if self._day_zone is None else to_wall(self.seconds, self._day_zone)
 
     def earlier(self, rows: Ints, steps: int) -> Ints:
         """The row that is `steps` before each of `rows`, or −1."""

@@ -6,8 +6,10 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.categorical import cut_points, fixed_levels
 from mhdc_core.data.formula.coding import Levels, Product, product_name
 from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.rows.calendar import calendar_values
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels
@@ -87,7 +89,15 @@ class Values:
             return self.numbers(inner, shift + steps)
         if node.kind == "prefix" and node.value == "not":
             return 1 - self.truth(node.parts[0], shift)
+        if node.is_calendar:
+            assert self._timeline is not None
+            return calendar_values(node.value, self._timeline.wall[self.rows])
+        if node.calls("pmin") or node.calls("pmax"):
+            arguments = np.array([self.numbers(part, shift) for part in node.parts])
+            return np.asarray(arguments.min(axis=0) if node.value == "pmin" else arguments.max(axis=0))
         values = self.numbers(node.parts[0], shift)
+        if node.calls("cut"):
+            return np.where(np.isnan(values), np.nan, 1 + np.digitize(values, cut_points(node)))
         if node.calls("scale"):
             assert self._scaler is not None
             mean, sd = self._scaler(nodes.lag(node, shift).label, values)
@@ -159,6 +169,8 @@ class Values:
             return self.labels(node.parts[0] if node.calls("C") else node, shift + steps)
         if node.kind == "text":
             return Labels(np.zeros(len(self.rows), dtype=np.int64), (node.value,))
+        if levels := fixed_levels(node):
+            return Labels(np.nan_to_num(self.numbers(node, shift)).astype(np.int64) - 1, levels, ordered=True)
         if self._is_text(node):
             return self.cells.text[node.value].take(self.shifted(shift))
         return Labels.of_numbers(self.numbers(node, shift))

@@ -46,6 +46,17 @@ def _in_utc(wall: Floats, zone: str, which: str) -> Floats:
     return placed.dt.epoch("s").cast(pl.Float64).to_numpy(writable=True)
 
 
+def to_wall(seconds: Floats, zone: str) -> Floats:
+    """What a clock in the zone shows at these times in UTC."""
+    if _FIXED.fullmatch(zone):
+        return seconds - _in_utc(np.zeros(1), zone, "earliest")
+    import polars as pl
+
+    moments = (pl.Series(seconds, nan_to_null=True).cast(pl.Int64) * 1000).cast(pl.Datetime("ms", "UTC"))
+    shown = moments.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    return shown.dt.epoch("s").cast(pl.Float64).to_numpy()
+
+
 def day_start(day: float, zone: str | None) -> float:
     """When the day that starts at the wall time `day` does so. Some zones skip a midnight."""
     if zone is None:

@@ -74,6 +74,7 @@ def test_terms_are_on_the_formulas_scale():
         (rows.x - target.x.mean()) / target.x.std(),
         rows.ward.astype(float) ** 3,
         -(rows.z**2) / 2 * rows.x - 1,
+        (rows.g != "a") & (rows.x > 5),
         (rows.g == "a") | (rows.x <= 5),
         np.sin(rows.z * np.pi),
         (rows.sex == "F") * np.sqrt(rows.z),

@@ -14,6 +14,7 @@ nav:
   - Analysis:
       - tutorial.md
       - reading.md
+      - effects.md
       - backtest.md
       - simulate.md
       - equations.md

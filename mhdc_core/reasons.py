@@ -13,6 +13,7 @@ class Cause(StrEnum):
     FEW_ROWS = "few_rows"
     FEW_UNITS = "few_units"
     FEW_SOURCES = "few_sources"
+    MISSING_ARM = "missing_arm"
     NO_OVERLAP = "no_overlap"
     SMALL_CELL = "small_cell"
     SMALL_RESPONSE_CELL = "small_response_cell"

@@ -40,3 +40,8 @@ def count(number: int, noun: str) -> str:
 def as_unicode(text: str) -> str:
     """The text with a replacement character for each byte of a path or an argument that is not UTF-8."""
     return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves users' names as they are."""
+    return text[:1].upper() + text[1:]

@@ -10,6 +10,7 @@ from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import FEWEST_UNITS
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import TARGET, ask, drive
+from mhdc_core.run.effects import EffectTerms
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.inference.estimates import Estimate
@@ -47,8 +48,11 @@ class Truth:
         return float(np.sqrt(max(np.trace(self.error_scale @ self.fit.vcov @ self.error_scale.T), 0.0)))
 
 
-def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
-    """The site is read as a source of itself, which gives it the target's scale(), levels and terms."""
+def find_truth(table: Table, plan: Plan, variance: str, terms: tuple[str, ...] | None = None) -> Truth:
+    """The site is read as a source of itself, which gives it the target's scale(), levels and terms.
+
+    With a treatment, `terms` says which of its ratios are wanted.
+    """
     plan, source = without_min_count(replace(plan, labelled=False)), Source(table)
     target = drive(LocalNetwork(Target(table), []), ask(TARGET, m.DescribeTarget(plan)), lambda _: None)
     profile = source.answer(m.DescribeSource(plan, target.coordinates))
@@ -76,7 +80,23 @@ def find_truth(table: Table, plan: Plan, variance: str) -> Truth:
     fit, by_rows = under(variance), under("robust")
     if not (np.isfinite(fit.coef).all() and np.isfinite(fit.vcov).all()):
         raise EstimationError("it is not finite")
+    if plan.arms:
+        return _effect_truth(plan, rows, fit, by_rows, terms)
     return Truth(fit, by_rows, _error_scale(plan, rows, by_rows), rows.count)
+
+
+def _effect_truth(
+    plan: Plan, rows: SiteRows, fit: Estimate, by_rows: Estimate, terms: tuple[str, ...] | None
+) -> Truth:
+    """The error is that of the differences alone, in SDs of the response."""
+    every = EffectTerms.of(plan.arms, plan.family, [] if terms else [fit])
+    wanted = (term for term, name in zip(every.terms, every.names, strict=True) if not terms or name in terms)
+    effects = replace(every, terms=tuple(wanted))
+    if not effects.exist_for(fit):
+        raise EstimationError("an arm's mean is outside the range in which a ratio exists")
+    sd = np.sqrt(rows.weights @ (rows.y - rows.weights @ rows.y) ** 2)
+    scale = np.diag([kind == "difference" for kind, _ in effects.terms]) / sd / np.sqrt(len(plan.arms) - 1)
+    return Truth(effects.expand(fit), effects.expand(by_rows), scale, rows.count)
 
 
 def _check_determined(rows: SiteRows) -> None:

@@ -46,7 +46,7 @@ def run_turn(task: tuple[Study, int | None]) -> Turn:
         )
     try:
         with one_blas_thread():
-            truth = find_truth(table, study.plan, study.variance)
+            truth = find_truth(table, study.plan, study.variance, found.terms if found else None)
         if study.analysis.finite:
             truth = truth.without_noise()
     except TooLargeError:
@@ -56,7 +56,7 @@ def run_turn(task: tuple[Study, int | None]) -> Turn:
         if error.args != first_error:
             failures.append(f"No own fit: {str(error).rstrip('.')}.")
     errors = independent = None
-    revealed = _fit_alone(seen, shown, study.variance) if shown else None
+    revealed = _fit_alone(seen, shown, study.variance, found.terms if found else None) if shown else None
     if found and truth:
         errors = {name: truth.distance(estimate.coef) for name, estimate in found.estimates.items()}
         if found.transport is not None:
@@ -76,16 +76,16 @@ def run_turn(task: tuple[Study, int | None]) -> Turn:
     )
 
 
-def _fit_alone(seen: HiddenResponse, rows: int, variance: str) -> Revealed:
+def _fit_alone(seen: HiddenResponse, rows: int, variance: str, terms: tuple[str, ...] | None) -> Revealed:
     """With too few clusters or blocks for their variance, a user would treat the rows as independent."""
     try:
         with one_blas_thread():
-            return Revealed(rows, Interval.of(find_truth(seen, seen.plan, variance).fit), None)
+            return Revealed(rows, Interval.of(find_truth(seen, seen.plan, variance, terms).fit), None)
     except TooLargeError:
         raise
     except (EstimationError, InputError) as error:
         if variance in ("cluster", "block"):
-            return _fit_alone(seen, rows, "robust")
+            return _fit_alone(seen, rows, "robust", terms)
         return Revealed(rows, None, f"{str(error).rstrip('.')}.")
 
 

@@ -7,6 +7,7 @@ from mhdc._check.document import AbsentColumn, CheckDocument, Problem, SiteCheck
 from mhdc._check.faults import FaultFinder
 from mhdc._check.overlap import TargetScale
 from mhdc_core.data.rows import build_source, build_target, catalog, choose_covariates
+from mhdc_core.data.rows.arms import arms_at, choose_arms
 from mhdc_core.data.tables import FileTable, Table
 from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.errors import Error, EstimationError
@@ -51,7 +52,7 @@ class _Examination:
     def run(self) -> CheckDocument:
         study = self._study
         tables = {name: table for name in self._sites if (table := self._open(name)) is not None}
-        plan = self._settle_covariates(tables)
+        plan = self._settle_arms(self._settle_covariates(tables), tables)
         finder = FaultFinder(plan, tables.get(study.target))
         target, profile = self._examine_target(tables.pop(study.target, None), plan, finder)
         expected = Forecast()
@@ -95,6 +96,25 @@ class _Examination:
             self._report(name, error)
             return None
         return table
+
+    def _settle_arms(self, plan: Plan, tables: dict[str, Table]) -> Plan:
+        """The sources whose arms cannot be read leave `tables`. Without two arms, a mean is checked."""
+        if plan.treatment is None:
+            return plan
+        found, errors = {}, list[tuple[str | None, Error]]()
+        for name in tables.keys() - {self._study.target}:
+            try:
+                found[name] = arms_at(tables[name], plan)
+            except Error as error:
+                errors.append((name, error))
+        try:
+            plan = choose_arms(plan, found)
+        except Error as error:
+            errors, plan = errors or [(None, error)], replace(plan, treatment=None)
+        for site, fault in errors:
+            self._report(site, fault)
+            tables.pop(site or "", None)
+        return plan
 
     def _settle_covariates(self, tables: dict[str, Table]) -> Plan:
         """`columns = "all"` as a list, from the sites that can be read. The others leave `tables`."""

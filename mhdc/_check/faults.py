@@ -80,6 +80,8 @@ class FaultFinder:
             clock=None,
             cluster=None,
             weights=None,
+            treatment=None,
+            arms=(),
             labelled=False,
         )
 

@@ -59,6 +59,13 @@ def _lead(document: FitDocument) -> list[Block]:
     if terms == ("Intercept",):
         span = interval(estimate, 0, errors[0])
         answer = f"The estimate of {subject} is {values[0]}, with a {kind} of {span}."
+    elif document.treatment:
+        effects = [
+            f"{term} is {values[j]}, with a {kind} of {interval(estimate, j, errors[j])}"
+            for j, term in enumerate(terms)
+            if j >= len(document.arms) and not estimate.no_effect[j]
+        ]
+        answer = f"This is the effect of {document.treatment} at {target}: {listed(effects, 6)}."
     else:
         clear = [
             f"{term} ({values[j]})"

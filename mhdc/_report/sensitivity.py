@@ -18,15 +18,17 @@ def sensitivity_evidence(document: FitDocument) -> list[Block]:
             _shift(row["shift"], row["shift_in_tau"], se),
             _shift(row["interval_shift"], row["interval_shift_in_tau"], se)
             if row["interval_shift"]
-            else "it holds zero",
+            else f"it holds {'one' if row['value'] else 'zero'}",
         ]
-        for row, se in zip(sensitivity_table(document, 0).iter_rows(named=True), estimate.se, strict=True)
+        for row, se in zip(sensitivity_table(document, None).iter_rows(named=True), estimate.se, strict=True)
     ]
     kind = "transport" if document.transport else document.headline
     lead = (
         "The target may differ from the sources in a way that no covariate records. The table says how large "
         f"that difference would have to be, beyond what the {kind} estimate allows for, to bring it to zero."
     )
+    if any(estimate.no_effect):
+        lead += " For a ratio, read one in place of zero."
     if document.transport_model:
         lead += " A site usually departs by about τ, and seldom by more than 2τ."
     header = ["Term", "Estimate", "To bring the estimate to zero", "To bring its 95% interval to zero"]

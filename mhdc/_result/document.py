@@ -22,7 +22,13 @@ from mhdc_core.study.study import Study
 FORMAT = 1
 
 
-class Interval(Struct):
+class _Scaled(Struct, kw_only=True, omit_defaults=True):
+    """`is_ratio` marks the terms whose limits were found on the log scale."""
+
+    is_ratio: list[bool] | None = None
+
+
+class Interval(_Scaled):
     """One entry for each term, with 95% limits. A `df` of None stands for normal quantiles."""
 
     coef: list[float]
@@ -37,13 +43,21 @@ class Interval(Struct):
         lower, upper = estimate.interval()
         vcov = ((estimate.vcov + estimate.vcov.T) / 2).tolist()
         df = [dof if math.isfinite(dof) else None for dof in estimate.dof.tolist()]
+        if estimate.is_ratio is not None:
+            more["is_ratio"] = estimate.is_ratio.tolist()
         return cls(
             estimate.coef.tolist(), estimate.se.tolist(), lower.tolist(), upper.tolist(), vcov, df, **more
         )
 
     def as_estimate(self) -> Estimate:
         dof = [math.inf if value is None else value for value in self.df]
-        return Estimate(np.array(self.coef), np.array(self.vcov), np.array(dof))
+        is_ratio = None if self.is_ratio is None else np.array(self.is_ratio)
+        return Estimate(np.array(self.coef), np.array(self.vcov), np.array(dof), is_ratio=is_ratio)
+
+    @property
+    def no_effect(self) -> list[float]:
+        """Zero for each term, or one for a ratio."""
+        return list(map(float, self.is_ratio or [False] * len(self.coef)))
 
 
 class MethodEstimate(Interval):
@@ -67,6 +81,10 @@ class StudyKeys:
     @property
     def formula(self) -> str:
         return str(self.study["formula"])
+
+    @property
+    def treatment(self) -> str:
+        return str(self.study.get("treatment", ""))
 
     @property
     def family(self) -> str:
@@ -103,6 +121,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     transport_model: TransportRecord | None = None
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None
+    arms: tuple[str, ...] = ()
     simulated: bool = False
     truth: list[float] | None = None
 
@@ -241,6 +260,7 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         layout=found.layout,
         study=study.with_options(found.methods, found.variance).to_dict(),
         failures=found.failures,
+        arms=found.plan.arms,
         transport_model=found.transport_model,
         transport_failure=found.transport_failure,
         with_labels=found.with_labels,

@@ -48,8 +48,7 @@ class Estimate:
 
         numbers = self._numbers
         lower, upper = self.confint(level).T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p_values = t_two_sided(numbers.dof, numbers.coef / numbers.se)
+        p_values = t_two_sided(numbers.dof, numbers.statistics)
         columns = {"estimate": numbers.coef, "se": numbers.se, "lower": lower, "upper": upper}
         return polars.DataFrame({"term": self.terms, **columns, "p_value": p_values})
 

@@ -27,6 +27,10 @@ def predict(document: FitDocument, numbers: Estimate, frame: object, level: floa
     import polars as pl
 
     plan = read_plan(top_section(document.study))
+    if plan.treatment is not None:
+        raise InputError(
+            "A study with a treatment estimates means and effects, and predicts nothing. Use tidy()."
+        )
     if plan.equation is not None:
         raise InputError(f'The equation "{plan.equation}" does not say what it predicts. Work from coef().')
     plan = replace(plan, covariates=document.covariates, all_covariates=False)

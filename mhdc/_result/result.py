@@ -124,10 +124,11 @@ class Result(Estimate):
         """
         return models_table(self._document)
 
-    def sensitivity(self, value: Mapping[str, float] | ArrayLike = 0) -> "polars.DataFrame":
+    def sensitivity(self, value: Mapping[str, float] | ArrayLike | None = None) -> "polars.DataFrame":
         """For each term, how far the target must differ from the sources to reach `value`.
 
-        `value` is a number, one for each term, or a dict by term, in which a term left out has zero.
+        `value` is a number, one for each term, or a dict by term. By default it is zero, or one for a
+        treatment's ratio.
         There is one row for each term, with these columns:
 
         - `term`, `method`, `estimate`, `lower`, `upper`, `value` and `tau`. The method is `transport`, or if

@@ -31,7 +31,7 @@ def sensitivity_table(document: FitDocument, value: object) -> "polars.DataFrame
     import polars as pl
 
     method = TRANSPORT.name if document.transport else document.headline
-    estimate, values = document.intervals[method], _values(document.terms, value)
+    estimate, values = document.intervals[method], _values(document, value)
     unknown = np.full(len(values), np.nan)
     tau = np.array(document.transport_model.tau) if document.transport_model else unknown
     unit = np.where(tau > 0, tau, np.nan)
@@ -57,12 +57,13 @@ def sensitivity_table(document: FitDocument, value: object) -> "polars.DataFrame
     return pl.DataFrame(columns, nan_to_null=True)
 
 
-def _values(terms: tuple[str, ...], value: Any) -> Floats:
-    """One for each term. A term that a dict leaves out gets zero."""
-    entries = value
+def _values(document: FitDocument, value: Any) -> Floats:
+    """One for each term. A term that a dict leaves out gets the value of no effect."""
+    terms, usual = document.terms, document.main.no_effect
+    entries = usual if value is None else value
     if isinstance(value, Mapping):
         given = {find_term(terms, name): each for name, each in value.items()}
-        entries = [given.get(j, 0.0) for j in range(len(terms))]
+        entries = [given.get(j, usual[j]) for j in range(len(terms))]
     problem = InputError(
         f"`value` must be a finite number, a list with one for each term ({len(terms)} here), or a dict "
         f'such as {{"{terms[-1]}": 0.5}}.'

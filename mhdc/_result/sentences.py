@@ -74,10 +74,21 @@ def describe_statistic(test: Agreement) -> str:
 
 def describe_scale(document: FitDocument) -> str:
     """What a coefficient is, where that is not the response's own unit."""
+    if document.treatment:
+        ratios = " Ratios get their intervals on the log scale." if any(document.main.no_effect) else ""
+        return f"Means are on the response's scale.{ratios} {describe_effect(document)}"
     return {
         "logistic": "Estimates are log odds. The exponential of a slope is an odds ratio.",
         "poisson": "Estimates are on the log scale. The exponential of a slope is a rate ratio.",
     }.get(document.family, "")
+
+
+def describe_effect(document: FitDocument) -> str:
+    return (
+        f"Arms are contrasted within each source, against {document.treatment} = {document.arms[0]}. If "
+        f"{document.treatment} was not randomised, these are effects only if the covariates hold everything "
+        "that affected both it and the response, and none of them followed from it."
+    )
 
 
 def describe_excluded(excluded: dict[str, str]) -> list[str]:
@@ -118,6 +129,8 @@ def describe_duration(seconds: int) -> str:
 
 
 def describe_model(document: StudyKeys) -> str:
+    if document.treatment:
+        return f"effect of {document.treatment}"
     if "equation" in document.study:
         return f"equation {document.study['equation']}"
     return f"quantile {document.study['quantile']:g}" if document.family == "quantile" else document.family

@@ -8,7 +8,7 @@ from mhdc._text import number, paragraph, printable, table
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
-from mhdc_core.wording import count, listing
+from mhdc_core.wording import capitalised, count, listing
 
 _NAMED_COVARIATES = 40
 
@@ -36,7 +36,7 @@ def summarise(document: FitDocument, with_warnings: bool) -> str:
         "\n".join(paragraph(caveat, "Caution: ") for caveat in document.caveats),
         test if document.sites_differ else "",
         f"{document.target}: {document.formula}\n"
-        f"{sentences.describe_model(document).capitalize()}; estimated by {document.headline} from "
+        f"{capitalised(sentences.describe_model(document))}; estimated by {document.headline} from "
         f"{count(len(document.main.sources), 'source')}; {sentences.describe_variance(document)}",
         coefficient_table(document, document.headline, with_transport=True),
         paragraph(

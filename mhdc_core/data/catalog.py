@@ -13,4 +13,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Catalog:
+    """`arms` are those of the plan's treatment, at a source."""
+
     columns: tuple[Column, ...]
+    arms: tuple[str, ...] = ()

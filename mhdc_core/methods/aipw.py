@@ -7,6 +7,7 @@ from mhdc_core.sites.stack import StackedFit
 from mhdc_core.stats.calibration.density_ratio import log_ratio
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, gram_correction_of, summarise
 from mhdc_core.stats.calibration.models import Calibration, ModelMoments, Projection
+from mhdc_core.stats.equations.arms import Arms
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows
 
@@ -18,11 +19,16 @@ def _augmented_weighting(
     models, equation = working.models, rows.equation
     weights = rows.weights * np.exp(log_ratio(rows, models.ratio[0], None)) if models.ratio else rows.weights
     gram_correction = gram_correction_of(rows, weights / weights.sum(), working.setting)
-    if models.outcome:
+    free = np.vstack([np.zeros(equation.size), np.ones((len(models.outcome), equation.size))])
+    if isinstance(equation, Arms):
+        free[1:] = equation.contrasts[[model.model for model in models.outcome]]
+        fitted = offset = equation.offset(models.centre, rows.z, point)
+        for coefficients, mean in zip(free[1:], working.predictions, strict=True):
+            fitted = fitted + coefficients * (equation.expected(mean, 0.0, rows.z, point) - offset)
+    elif models.outcome:
         fitted = equation.expected(working.predictions[0], models.outcome[0].spread, rows.z, point)
     else:
         fitted = equation.offset(models.centre, rows.z, point)
-    free = np.vstack([np.zeros(equation.size), np.ones((len(models.outcome), equation.size))])
     projection = Projection(free, np.zeros(0, dtype=np.int64), np.zeros((0, equation.size)))
     weighting = Weighting(weights / weights.sum(), 1.0, fitted, np.zeros(1), gram_correction)
     return summarise(rows, weighting, working.setting, point, projection), weighting

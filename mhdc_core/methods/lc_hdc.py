@@ -46,6 +46,10 @@ def combine(context: StudyContext, solutions: dict[str, Solution]) -> Steps[Meth
     )
     # The first source, less its regression on the contrasts, is the generalised least-squares mean.
     weights = np.eye(width, sources * width) - shrunk[:width] @ Contrasts.of(values, shrunk).form
+    if context.design.arms:
+        # One weight for each source, or its baseline would enter the differences.
+        precision = 1 / (np.diag(shrunk).reshape(sources, width)[:, 1:].sum(axis=1) + 1e-150)
+        weights = np.kron(precision / precision.sum(), np.eye(width)).astype(np.float64)
     testable = joint.spare_units > by_rows.count
     tested = Contrasts.of(values, joint.chosen) if testable and variance != "paper" else by_rows
     linear = np.vstack([singles, scale @ weights])
@@ -67,7 +71,7 @@ def combine(context: StudyContext, solutions: dict[str, Solution]) -> Steps[Meth
         )
         for k, (name, size) in enumerate(effective.items())
     }
-    inflation = _variance_inflation(joint, by_rows, sizes[0]) if sizes else 1.0
+    inflation = _variance_inflation(joint, by_rows, sizes[0]) if sizes and not context.design.arms else 1.0
     combined = values[0] + weights @ (values - values[0]).ravel()
     drivers = find_drivers(context.equation.names, single, covariance[:-width, :-width])
     # With independent rows, T stays the paper's, and only `p_value` has the small-sample corrections.

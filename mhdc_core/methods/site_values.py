@@ -15,6 +15,7 @@ from mhdc_core.methods.method import MethodResult, SourceChoice
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, attempt, together
 from mhdc_core.reasons import Cause, NoEstimateError, Reason, reason_of
+from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.shared_model import SharedModel
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.finite import correlation_between_sites
@@ -148,22 +149,19 @@ def require_labelled_units(context: StudyContext) -> None:
 
 
 def _shared_model(context: StudyContext, anchor: MethodResult) -> SharedModel:
-    """The average of each source's best outcome model, weighted by its size."""
+    """The average of each source's best outcome model, for each arm, weighted by its size."""
     fitted = {
         name: each
         for fit in anchor.fits.values()
         for name, each in (fit.borrowed or {fit.source: fit.models}).items()
     }
     sizes = {name: context.sources[name].summary.size for name in fitted if name in context.sources}
-    best = {
-        name: min(fitted[name].outcome, key=lambda model: model.spread)
-        for name in sizes
-        if fitted[name].outcome
-    }
+    arms, best = len(context.design.arms) or 1, dict[tuple[str, int], OutcomeModel]()
+    for name in sizes:
+        for model in sorted(fitted[name].outcome, key=lambda model: model.spread):
+            best.setdefault((name, model.model % arms), model)
     if best:
-        return SharedModel.of(
-            list(best.values()), [sizes[name] for name in best], len(context.design.features)
-        )
+        return SharedModel.of(list(best.values()), [sizes[name] for name, _ in best], context.design)
     spread = np.mean([profile.spread for profile in context.sources.values()])
     return SharedModel.constant(float(np.mean([each.centre for each in fitted.values()])), float(spread))
 

@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection
 from mhdc_core.study.plan import Plan
 
 # For each study key that sites must understand: whether a plan uses it. A site lists these in its profile.
-PLAN_ABILITIES: dict[str, Callable[[Plan], object]] = {}
+PLAN_ABILITIES: dict[str, Callable[[Plan], object]] = {
+    "treatment": lambda plan: plan.treatment,
+}
 
 
 def lacking(plan: Plan, abilities: Collection[str]) -> list[str]:

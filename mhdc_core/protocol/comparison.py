@@ -31,9 +31,10 @@ class CompareWithModel(BaseRequest[ModelComparison]):
 
     def check(self, checker: Checker) -> None:
         models, weights = self.model.models, self.model.weights
-        require(0 < len(models) <= len(LINKS), "the count of models")
+        arms = len(checker.design.arms) or 1
+        require(0 < len(models) <= arms * len(LINKS), "the count of models")
         check_shape("the models' weights", weights, len(models))
-        require((weights > 0).all() and abs(weights.sum() - 1) < 1e-9, "the models' weights")
+        require((weights > 0).all() and weights.sum() < arms + 1e-9, "the models' weights")
         for model in models:
             checker.models(Models((), (model,), 0.0, ()))
             require(checker.usable[model.score.index].all(), "a model of a withheld column")

@@ -8,6 +8,7 @@ from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import limits
 from mhdc_core.data.rows import design_of
+from mhdc_core.data.rows.arms import MOST_ARMS
 from mhdc_core.errors import InputError
 from mhdc_core.protocol.checker import Checker, MalformedError, check_index, check_shape, require
 from mhdc_core.protocol.request import BaseRequest, Refusal, Role
@@ -29,7 +30,7 @@ class ListColumns(BaseRequest[Catalog]):
 
     answer = Catalog
     roles = Role.ANY
-    releases = "the names and kinds of the allowed columns"
+    releases = "the names and kinds of the allowed columns, and the names of any treatment's arms"
     stage = "Listing columns"
 
 
@@ -151,6 +152,8 @@ def check_plan(request: ListColumns | DescribeTarget | DescribeSource) -> None:
     """A plan must be one that a study file could give, within all of that file's limits."""
     plan = request.plan
     require(isinstance(request, ListColumns) or not plan.all_covariates, "columns still to be listed")
+    if plan.treatment is not None and not isinstance(request, ListColumns):
+        require(2 <= len(set(plan.arms)) == len(plan.arms) <= MOST_ARMS, "the arms")
     require(plan.clock is None or plan.clock.block is None or plan.clock.block > 0, "the time block")
     read_plan(top_section(write_plan(replace(plan, all_covariates=False))))
 

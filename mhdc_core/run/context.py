@@ -6,6 +6,7 @@ import numpy as np
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.rows import check_units, choose_covariates, design_of
+from mhdc_core.data.rows.arms import choose_arms
 from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_core.methods.context import FEWEST_UNITS, StudyContext
 from mhdc_core.protocol import messages as m
@@ -22,14 +23,16 @@ from mhdc_core.wording import listing
 
 
 def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan, tuple[str, ...]]]:
-    """Turn `columns = "all"` into a list."""
-    if not plan.all_covariates:
+    """Turn `columns = "all"` into a list, and find any treatment's arms."""
+    if not plan.all_covariates and (plan.treatment is None or plan.arms):
         return plan, ()
     request = m.ListColumns(plan)
-    target = yield from ask(TARGET, request)
+    target = (yield from ask(TARGET, request)) if plan.all_covariates else None
     answers = yield from together([attempt(ask(name, request)) for name in sources])
     catalogs = {name: a for name, a in zip(sources, answers, strict=True) if isinstance(a, Catalog)}
-    return choose_covariates(plan, target, catalogs)
+    if plan.treatment is not None:
+        plan = choose_arms(plan, {name: catalog.arms for name, catalog in catalogs.items()})
+    return (plan, ()) if target is None else choose_covariates(plan, target, catalogs)
 
 
 def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, ...]) -> Steps[StudyContext]:

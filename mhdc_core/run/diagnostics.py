@@ -60,6 +60,8 @@ def record_balance(first: StudyContext, fits: dict[str, tuple[StudyContext, list
 def _record_model(context: StudyContext, source: str, model: RatioModel | OutcomeModel) -> ModelRecord:
     """In the covariates' own units, so a standardised square also adds to its variable and the intercept."""
     kind, link = ("outcome", model.link) if isinstance(model, OutcomeModel) else ("ratio", "log")
+    arms = context.design.arms if isinstance(model, OutcomeModel) else ()
+    kind += f"[{arms[model.model % len(arms)]}]" if arms else ""
     layout, names = context.target.coordinates.layout, context.design.features
     intercept, found = model.score.intercept, defaultdict[int, float](float)
     for j, value in zip(model.score.index.tolist(), model.score.values.tolist(), strict=True):
@@ -74,5 +76,9 @@ def _record_model(context: StudyContext, source: str, model: RatioModel | Outcom
             intercept += value * (offset**2 - 1)
     coefficients = {names[j]: value for j, value in sorted(found.items()) if value}
     return ModelRecord(
-        source, kind, model.model + 1, link, {"Intercept": intercept} | coefficients if coefficients else {}
+        source,
+        kind,
+        model.model // (len(arms) or 1) + 1,
+        link,
+        {"Intercept": intercept} | coefficients if coefficients else {},
     )

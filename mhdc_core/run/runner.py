@@ -18,6 +18,7 @@ from mhdc_core.protocol.network import Network
 from mhdc_core.protocol.rounds import TARGET, Asks, Steps, attempt, drive, together
 from mhdc_core.run.assembly import assemble_forecast, assemble_results
 from mhdc_core.run.context import open_study, require_units, settle_covariates
+from mhdc_core.run.effects import with_effect_terms
 from mhdc_core.run.findings import Findings, Forecast
 from mhdc_core.run.selection import start_run
 from mhdc_core.run.state import MethodRun, RunState
@@ -47,7 +48,8 @@ def run_study(
 ) -> Findings:
     """Empty `methods` are the network's default. With `test`, the sources are compared even if none asks."""
     state = start_run(network, plan, methods, variance, test, analysis or Analysis())
-    return assemble_results(_Runner(network, state, progress).run())
+    found = assemble_results(_Runner(network, state, progress).run())
+    return with_effect_terms(found) if found.plan.arms else found
 
 
 def forecast_study(network: Network, plan: Plan, methods: tuple[str, ...], variance: str | None) -> Forecast:

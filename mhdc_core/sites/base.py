@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from mhdc_core.data.rows import catalog
+from mhdc_core.data.rows.arms import arms_at
 from mhdc_core.data.tables import Table
 from mhdc_core.errors import FederationError
 from mhdc_core.protocol import messages as m
@@ -57,7 +58,11 @@ class BaseSite(ABC):
     def answer(self, request: m.Request) -> m.Answer:
         match request:
             case m.ListColumns():
-                return catalog(self._table, request.plan)
+                plan = request.plan
+                columns = (
+                    catalog(self._table, plan).columns if plan.all_covariates or not plan.treatment else ()
+                )
+                return m.Catalog(columns, arms_at(self._table, plan) if self.role is Role.SOURCE else ())
             case m.SumInfluence():
                 terms = [self.row_terms(equation) for equation in request.equations]
                 return sum_influence(self.rows, terms, request.variance, self.min_count)

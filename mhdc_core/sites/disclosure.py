@@ -78,7 +78,8 @@ def _comparison_refusal(site: BaseSite, request: m.CompareWithModel) -> m.Refusa
     if not all(site.summary.usable[each.score.index].all() for each in model.models):
         return m.Refusal("min_count", "the model uses a column that it withholds", Cause.SMALL_CELL)
     mean = model.predict(rows)
-    if np.ptp(mean) and _dominated(rows.weights, (mean - np.median(mean))[:, None]):
+    columns = (mean - np.median(mean, axis=0)).reshape(len(mean), -1).T
+    if any(each.any() and _dominated(rows.weights, each[:, None]) for each in columns):
         return _refusal(site.min_count)
     if rows.sample.response is None:
         return None

@@ -43,9 +43,12 @@ class LabelledRows(Source):
         # Its other rows are the target's own, so they do not count as dropped.
         self._take_rows(plan, design, coordinates, replace(sample, drops={}))
         self.rows.equation.check_response(self.name, self.rows.y)
-        self.refusal = self._small_cell(plan, sample, design) or self._few_effective_rows()
+        self.refusal = (
+            self._lacking_arm() or self._small_cell(plan, sample, design) or self._few_effective_rows()
+        )
         if 0 < target_rows - self.rows.count < self.min_count:
             reason = f"all but a few of its rows are labelled, and those few are under {self.min_count}"
             self.refusal = m.Refusal("min_count", reason, Cause.SMALL_CELL)
         self.summary = self._summarise_rows()
+        self.refusal = self.refusal or self._contrast_arms()
         return self.refusal

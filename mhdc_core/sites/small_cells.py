@@ -108,8 +108,11 @@ def _hide_complements(shown: Flags, design: Design, totals: Floats) -> None:
 
 
 def _formula_columns(sample: Sample, design: Design) -> tuple[list[str], Floats]:
-    """Z, and the reference level of each category that has several columns in it."""
+    """Z, any arms, and the reference level of each category that has several columns in it."""
     names, columns = list(design.terms), [sample.terms]
+    for arm, name in enumerate(design.arms if sample.arm is not None else ()):
+        names.append(f"the arm {name}")
+        columns.append(np.asarray(sample.arm == arm, dtype=np.float64)[:, None])
     for stem, members in groupby(enumerate(design.terms), lambda term: term[1].partition("[")[0]):
         index = [j for j, name in members if "[" in name and "]:" not in name]
         if len(index) > 1:

@@ -1,8 +1,10 @@
 """A source: rows with a response."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.data.rows import build_source, design_of
 from mhdc_core.errors import InfeasibleError, InputError
 from mhdc_core.protocol import messages as m
@@ -13,12 +15,15 @@ from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
 from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
+from mhdc_core.stats.calibration.within_source import responses_under_arms
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values
 from mhdc_core.stats.sample import base_pairs
+from mhdc_core.wording import listed
 
 _FEWEST_ROWS = 20
 _ROWS_PER_TERM = 4
+_FEWEST_IN_ARM = 5
 
 
 class Source(BaseSite):
@@ -64,10 +69,16 @@ class Source(BaseSite):
         # No event at all is a finding. A measurement that never moves is a stuck instrument.
         if rows.constant_response and rows.equation.link == "identity":
             return m.Refusal("constant", constant_response(design).text, Cause.CONSTANT_RESPONSE)
-        if refusal := self._small_cell(plan, sample, design) or self._few_effective_rows():
+        if (
+            refusal := self._lacking_arm()
+            or self._small_cell(plan, sample, design)
+            or self._few_effective_rows()
+        ):
             return refusal
         self.summary = self._summarise_rows()
-        own = self._once("own fit", lambda: fit_own(rows))
+        if refusal := self._contrast_arms():
+            return refusal
+        own = self._once(("own fit", design.arms and self.summary.crossable.tobytes()), lambda: fit_own(rows))
         empty = self._once(("empty", coordinates.cuts.shape), lambda: rows.cells.empty(rows.features))
         scarce = rows.cells.scarce(rows.features, self.summary.usable, self.min_count)
         return m.SourceProfile(
@@ -94,14 +105,11 @@ class Source(BaseSite):
         columns = len(base_pairs(rows.design, request.usable, request.crossable)[0])
         columns += sum(int(request.crossable[features].sum()) + 1 for features in rows.design.ratio)
         ratio, failed = fit_ratio_models(rows, request, columns, models)
-        outcome: list[tuple[OutcomeModel, Floats]] = []
-        for model, features in enumerate(rows.design.outcome[:models]):
-            index = features[request.usable[features]]
-            fitted = self._once(
-                ("outcome", model, index.tobytes()),
-                lambda model=model, index=index: fit_outcome_model(rows, model, index),  # type: ignore[misc]
-            )
-            outcome += [] if fitted is None else [fitted]
+        arms = len(rows.design.arms)
+        # A model of one arm is a product of its features with that arm.
+        usable = request.crossable if arms else request.usable
+        numbers = range(len(rows.design.outcome))[: models and models * (arms or 1)]
+        outcome = [fitted for model in numbers if (fitted := self._outcome_model(model, usable))]
         notes = tuple(
             f"{self.name}: density-ratio model {model + 1} was dropped, since no weights of its form bring "
             "the rows near the target's means. The fit leans on the other models."
@@ -112,6 +120,38 @@ class Source(BaseSite):
         )
         self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
         return answer
+
+    def _outcome_model(self, model: int, usable: Flags) -> tuple[OutcomeModel, Floats] | None:
+        features = self.rows.design.outcome[model]
+        index = features[usable[features]]
+        return self._once(
+            ("outcome", model, index.tobytes()), lambda: fit_outcome_model(self.rows, model, index)
+        )
+
+    def _lacking_arm(self) -> m.Refusal | None:
+        rows, least = self.rows, max(self.min_count, _FEWEST_IN_ARM)
+        counts = {name: rows.in_arm(arm).sum() for arm, name in enumerate(rows.design.arms)}
+        if not (few := [name for name, count in counts.items() if count < least]):
+            return None
+        reason = f"it has under {least} rows with {self.plan.treatment} = {listed(few)}, and needs every arm"
+        return m.Refusal("rows", reason, Cause.MISSING_ARM)
+
+    def _contrast_arms(self) -> m.Refusal | None:
+        """Give each row its stand-ins for the response under every arm."""
+        rows, usable = self.rows, self.summary.crossable
+        if not rows.design.arms:
+            return None
+        models = [self._outcome_model(arm, usable) for arm in range(len(rows.design.arms))]
+        predictions = [fitted[1] if fitted else None for fitted in models]
+        try:
+            values = self._once(
+                ("arms", usable.tobytes()), lambda: responses_under_arms(rows, predictions, usable)
+            )
+        except InfeasibleError:
+            reason = "its arms' covariates do not overlap, so no weights make them alike"
+            return m.Refusal("overlap", reason, Cause.NO_OVERLAP)
+        rows.sample = replace(rows.sample, under_arms=values)
+        return None
 
     def _calibrate(self, request: m.Calibrate) -> tuple[m.Calibration, Weighting]:
         return calibrate_source(self.rows, self.working[request.fit], request.moments, request.point)

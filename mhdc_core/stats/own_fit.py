@@ -26,17 +26,17 @@ class OwnFit:
 
 def own_values(rows: SiteRows, point: Point) -> Floats:
     """S at each row."""
-    return rows.equation.source(rows.y, rows.z, point) + rows.equation.target(rows.z, point)
+    return rows.equation.source(rows.responses, rows.z, point) + rows.equation.target(rows.z, point)
 
 
 def own_score(rows: SiteRows, point: Point) -> Score:
     """Σ S over the rows, with design weights that add up to the effective size."""
     equation, weights = rows.equation, rows.weights * rows.size
     target = equation.target_jacobian(rows.z, point, weights)
-    smooth = equation.smooth_jacobian(rows.y, rows.z, point, weights)
+    smooth = equation.smooth_jacobian(rows.responses, rows.z, point, weights)
     return Score(
         weights @ own_values(rows, point),
-        equation.source_jacobian(rows.y, rows.z, point, weights) + target,
+        equation.source_jacobian(rows.responses, rows.z, point, weights) + target,
         None if smooth is None else smooth + target,
     )
 
@@ -45,7 +45,7 @@ def fit_own(rows: SiteRows) -> OwnFit:
     equation = rows.equation
     spread = max(equation.spread(rows.y, rows.multipliers, rows.weights), 1e-9 * float(rows.y.std()))
     bandwidth = rows.tuning.bandwidth or equation.bandwidth(spread, rows.size)
-    beta, failure = equation.start(rows.y, rows.z, rows.weights), None
+    beta, failure = equation.start(rows.responses, rows.z, rows.weights), None
     try:
         beta, score = find_root(
             lambda at: own_score(rows, Point(at, bandwidth)), beta, equation.affine, equation.whitened
@@ -78,7 +78,7 @@ def _design_effect(rows: SiteRows, point: Point) -> float:
     terms = rows.weights[:, None] * (values - rows.weights @ values)
     group = np.unique(rows.groups, return_inverse=True)[1]
     count, by_row = group.max() + 1, (terms**2).sum(axis=0)
-    size = (rows.weights**2) @ rows.equation.source(rows.y, rows.z, point) ** 2
+    size = (rows.weights**2) @ rows.equation.source(rows.responses, rows.z, point) ** 2
     varying = np.flatnonzero(by_row > 1e-20 * size)
     if count < 2 or not len(varying):
         return 1.0

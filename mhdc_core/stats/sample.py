@@ -90,6 +90,7 @@ class Design:
 
     `terms` names the columns of Z, with "Intercept" first if `intercept`. `features` names all P
     features, the stored ones and then the squares. `ratio`, `outcome` and `basis` index into them.
+    With `arms`, each outcome model comes once for each arm, so model k is fitted on arm k mod their count.
     """
 
     response: str
@@ -100,6 +101,7 @@ class Design:
     ratio: tuple[Ints, ...]
     outcome: tuple[Ints, ...]
     basis: Ints
+    arms: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class Sample:
     drops: rows of the study's period that were not used, counted by reason.
     notes: warnings for the analyst. They name the site and quote no cell.
     units: of the columns that state one.
+    arm: with a treatment, each row's place in `Design.arms`.
+    under_arms: n × arms, from `responses_under_arms`, which the equation takes in place of the response.
     """
 
     response: Floats | None
@@ -130,6 +134,8 @@ class Sample:
     drops: dict[DropReason, int]
     notes: tuple[str, ...]
     units: tuple[Unit, ...] = ()
+    arm: Ints | None = None
+    under_arms: Floats | None = None
 
     @property
     def dropped(self) -> dict[str, int]:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mhdc_core.arrays import Floats, Ints
+from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.stats.calibration.models import LinearIndex
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.features import Features
@@ -61,6 +61,27 @@ class SiteRows:
     def y(self) -> Floats:
         assert self.sample.response is not None
         return self.sample.response
+
+    @property
+    def responses(self) -> Floats:
+        """What the equation takes as y."""
+        return self.y if self.sample.under_arms is None else self.sample.under_arms
+
+    def in_arm(self, arm: int) -> Flags:
+        return np.asarray(self.sample.arm == arm)
+
+    def subset(self, kept: Flags) -> "SiteRows":
+        """A copy of some of the rows, with weights that add up to one."""
+        sample, features = self.sample, self.features
+        by_row = {
+            k: v[kept] for k, v in vars(sample).items() if isinstance(v, np.ndarray) and len(v) == self.count
+        }
+        by_row["weights"] /= by_row["weights"].sum()
+        if sample.cluster is not None:
+            by_row["cluster"] = np.unique(by_row["cluster"], return_inverse=True)[1]
+        stored = np.asfortranarray(np.concatenate(features.parts)[kept])
+        sample = replace(sample, features=Features([stored], features.squared), **by_row)  # type: ignore[arg-type]
+        return SiteRows(self.tuning, self.options, self.design, self.coordinates, self.equation, sample)
 
     @cached_property
     def constant_response(self) -> bool:
@@ -128,6 +149,9 @@ def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
         time=np.concatenate(times) if times else None,
         position=np.concatenate([sample.position for sample in samples]),
     )
+    if first.design.arms:
+        arm = np.concatenate([each.arm for each in samples if each.arm is not None])
+        sample = replace(sample, arm=arm, under_arms=np.concatenate([member.responses for member in members]))
     strata = [slice(end - member.count, end) for member, end in zip(members, ends, strict=True)]
     return SiteRows(
         first.tuning, first.options, first.design, first.coordinates, first.equation, sample, strata

@@ -1,5 +1,6 @@
 """The estimating equation that a plan chooses."""
 
+from mhdc_core.stats.equations.arms import Arms
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.equations.custom import Custom
 from mhdc_core.stats.equations.definition import installed_equation
@@ -18,4 +19,5 @@ def equation_of(plan: Plan, design: Design, coordinates: TargetCoordinates) -> E
         from mhdc_core.stats.equations.quantile import Quantile
 
         return Quantile(design, coordinates, plan.quantile)
-    return {"linear": Linear, "logistic": Logistic, "poisson": Poisson}[plan.family](design, coordinates)
+    family = {"linear": Linear, "logistic": Logistic, "poisson": Poisson}[plan.family](design, coordinates)
+    return Arms(design, coordinates, family) if design.arms else family

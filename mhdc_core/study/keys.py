@@ -114,6 +114,7 @@ PLAN_KEYS = {
     "family": Key(Section.choice, ("linear", "logistic", "poisson", "quantile")),
     "quantile": Key(Section.number, 0, 1, strict=True),
     "equation": Key(Section.text),
+    "treatment": Key(Section.text),
     "where": Key(Section.texts),
     "seed": Key(Section.integer, 0, 2**63 - 1),
 }

@@ -66,6 +66,9 @@ class Plan:
     as_level: tuple[str, ...] = ()
     levels: tuple[ColumnValues, ...] = ()
     labelled: bool = False
+    treatment: str | None = None
+    # The levels of `treatment`, the reference first, once the sources have listed them.
+    arms: tuple[str, ...] = ()
 
 
 def without_min_count(plan: Plan) -> Plan:

@@ -150,7 +150,7 @@ class ColumnValues(_message.Message):
     def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "treatment", "arms")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -173,6 +173,8 @@ class Plan(_message.Message):
     AS_LEVEL_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
     LABELLED_FIELD_NUMBER: _ClassVar[int]
+    TREATMENT_FIELD_NUMBER: _ClassVar[int]
+    ARMS_FIELD_NUMBER: _ClassVar[int]
     formula: str
     family: str
     quantile: float
@@ -195,7 +197,9 @@ class Plan(_message.Message):
     as_level: _containers.RepeatedScalarFieldContainer[str]
     levels: _containers.RepeatedCompositeFieldContainer[ColumnValues]
     labelled: bool
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ...) -> None: ...
+    treatment: str
+    arms: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)
@@ -518,10 +522,12 @@ class Column(_message.Message):
     def __init__(self, name: _Optional[str] = ..., kind: _Optional[str] = ...) -> None: ...
 
 class Catalog(_message.Message):
-    __slots__ = ("columns",)
+    __slots__ = ("columns", "arms")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    ARMS_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ...) -> None: ...
+    arms: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., arms: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Census(_message.Message):
     __slots__ = ("rows", "size", "units", "dropped", "notes", "usable", "crossable", "means")

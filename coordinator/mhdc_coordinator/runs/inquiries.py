@@ -32,9 +32,11 @@ def ask_verdicts(
         progress(caution)
     requests: dict[str, tuple[m.Request, ...]] = dict.fromkeys(study.sources, (m.ListColumns(study.plan),))
     if (table := local_target(study)) is None:
-        requests[study.target] = (m.DescribeTarget(study.plan),)
-    elif study.plan.all_covariates:
-        # Which columns those are is settled only in a run.
+        requests[study.target] = (
+            m.ListColumns(study.plan) if study.plan.treatment else m.DescribeTarget(study.plan),
+        )
+    elif study.plan.all_covariates or study.plan.treatment:
+        # Which columns or arms those are is settled only in a run.
         Target(table).answer(m.ListColumns(study.plan))
     else:
         profile = Target(table).answer(m.DescribeTarget(study.plan))

@@ -7,6 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.coding import Levels
+from mhdc_core.data.rows.arms import arm_codes, keep_arms
 from mhdc_core.data.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.data.rows.columns import ModelColumns, columns_of
 from mhdc_core.data.rows.data_checks import inspect_numbers
@@ -58,6 +59,7 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     parsed = parse_plan(plan)
     columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
     rows = _select(table, plan, layout)
+    keep_arms(rows, plan)
     scaler = KnownScaler(layout.scalings)
     known = np.ones(len(rows.kept), dtype=bool)
     for node, unknown in unknown_levels(parsed.factors, levels, rows.values(scaler)):
@@ -194,4 +196,5 @@ def _sample(
         drops=rows.drops,
         notes=tuple(rows.notes),
         units=units_of(rows.cells, plan),
+        arm=None if response is None or plan.treatment is None else arm_codes(rows, plan),
     )

@@ -34,6 +34,7 @@ def _roles(plan: Plan) -> dict[str, str]:
         **dict.fromkeys(plan.clock.columns if plan.clock else (), "time"),
         **dict.fromkeys(design_columns(plan), "named under [design]"),
         **{name: "the response" for name, _ in parse_plan(plan).response_leaves},
+        **({plan.treatment: "the treatment"} if plan.treatment else {}),
     }
 
 

@@ -1,5 +1,6 @@
 """The names of the features, and which of them each working model uses."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +16,10 @@ from mhdc_core.study.plan import Plan
 
 def design_of(plan: Plan, layout: Layout) -> Design:
     parsed = parse_plan(plan)
-    return _design(parsed, columns_in(parsed, layout), layout.indicator.tobytes())
+    design = _design(parsed, columns_in(parsed, layout), layout.indicator.tobytes())
+    if plan.treatment is None:
+        return design
+    return replace(design, arms=plan.arms, outcome=tuple(each for each in design.outcome for _ in plan.arms))
 
 
 def columns_in(parsed: ParsedPlan, layout: Layout) -> ModelColumns:

@@ -24,7 +24,7 @@ class ParsedPlan:
     quoted: columns that a factor compares with text.
     compared: by column, the texts with which a factor, the response or `where` compares it.
     categorical: columns that C() or [levels] makes categories, whatever they hold.
-    columns: what the target reads. A source reads `response_leaves` too.
+    columns: what the target reads. A source reads `response_leaves` too, which include any treatment.
     reach: the longest lag, in steps.
     """
 
@@ -108,6 +108,9 @@ def _parse(plan: Plan) -> ParsedPlan:
             f"{listing(sorted(own))} is the response, which the target never measured. "
             "Take it out of the terms, [covariates], [models], [design] and where."
         )
+    if plan.treatment is not None:
+        _check_treatment(plan, formula, columns | own)
+        response_leaves, own = (*response_leaves, (plan.treatment, 0)), own | {plan.treatment}
     in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
     return ParsedPlan(
         response=response,
@@ -128,6 +131,21 @@ def _parse(plan: Plan) -> ParsedPlan:
         source_columns=tuple(sorted(columns | own)),
         reach=reach,
     )
+
+
+def _check_treatment(plan: Plan, formula: RightSide, used: set[str]) -> None:
+    if formula.terms or plan.family == "quantile" or plan.equation is not None:
+        raise InputError(
+            "treatment compares the arms' means, so it takes a formula such as y ~ 1, and the linear, "
+            "logistic or poisson family. List other variables under [covariates], or get an effect for "
+            "each group with by."
+        )
+    if plan.treatment in used:
+        raise InputError(
+            f"{plan.treatment} is the treatment, which the target need not have. Take it out of the "
+            "response, [covariates], [models], [design] and the study's where. A source's own where may "
+            "use it."
+        )
 
 
 def _uses(node: Node, function: str) -> bool:

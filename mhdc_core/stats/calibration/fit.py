@@ -62,14 +62,14 @@ class Weighting:
     gram_correction: Floats | None
 
     def residuals(self, rows: SiteRows, point: Point) -> Floats:
-        return rows.equation.source(rows.y, rows.z, point) - self.fitted
+        return rows.equation.source(rows.responses, rows.z, point) - self.fitted
 
     def score(self, rows: SiteRows, point: Point) -> Score:
         weights = self.mass * self.weights
         return Score(
             weights @ self.residuals(rows, point),
-            rows.equation.source_jacobian(rows.y, rows.z, point, weights),
-            rows.equation.smooth_jacobian(rows.y, rows.z, point, weights),
+            rows.equation.source_jacobian(rows.responses, rows.z, point, weights),
+            rows.equation.smooth_jacobian(rows.responses, rows.z, point, weights),
         )
 
 
@@ -109,7 +109,7 @@ def calibrate_source(
     initial = _initial_weights(rows, exact["IBC"], min_size)
     # The projection squares these weights, so a few large ones would leave it resting on a handful of rows.
     initial = np.minimum(initial, max(_LEAST_CAP, (rows.size / setting.deff) ** 0.25) * rows.weights)
-    responses = built.to_axes(rows.equation.source(rows.y, rows.z, point) - built.offset)
+    responses = built.to_axes(rows.equation.source(rows.responses, rows.z, point) - built.offset)
     projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
     del responses, initial
 

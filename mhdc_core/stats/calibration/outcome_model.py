@@ -5,6 +5,7 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.stats.calibration.learners import fit_learner
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
+from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.links import LINKS
 from mhdc_core.stats.newton import DivergenceError, find_root
 from mhdc_core.stats.score import Score
@@ -39,9 +40,20 @@ def fit_outcome_model(rows: SiteRows, model: int, index: Ints) -> tuple[OutcomeM
 
     None if it predicts no better than the mean: out of fold, a constant only echoes each fold's own mean.
     """
+    if not (arms := len(rows.design.arms)):
+        return _fit(rows, model, index)
+    inside = rows.in_arm(model % arms)
+    if (fitted := _fit(rows.subset(inside), model, index)) is None:
+        return None
+    predictions = predict(rows, fitted[0])
+    predictions[inside] = fitted[1]
+    return fitted[0], predictions
+
+
+def _fit(rows: SiteRows, model: int, index: Ints) -> tuple[OutcomeModel, Floats] | None:
     if not len(index) or rows.constant_response:
         return None
-    learner = rows.options.learners.get(model)
+    learner = rows.options.learners.get(model // (len(rows.design.arms) or 1))
     if learner is not None:
         return fit_learner(rows, model, index, learner, assign_folds(rows))
     if len(rows.design.outcome[model]) == 1:

@@ -9,6 +9,7 @@ from mhdc_core.arrays import Flags, Floats
 from mhdc_core.stats.calibration.learners import LearnedModel
 from mhdc_core.stats.calibration.models import LinearIndex, OutcomeModel
 from mhdc_core.stats.calibration.predictions import predict
+from mhdc_core.stats.sample import Design
 from mhdc_core.stats.site_rows import SiteRows, sparse_index
 
 _UNBOUNDED = 1e300
@@ -16,18 +17,22 @@ _UNBOUNDED = 1e300
 
 @dataclass(frozen=True)
 class SharedModel:
-    """m(x) = Σ weights_k models_k(x). The weights add up to one."""
+    """m(x) = Σ weights_k models_k(x). The weights add up to one, for each arm if there are arms."""
 
     models: tuple[OutcomeModel, ...]
     weights: Floats
 
     @staticmethod
-    def of(models: Sequence[OutcomeModel], sizes: Sequence[float], features: int) -> "SharedModel":
+    def of(models: Sequence[OutcomeModel], sizes: Sequence[float], design: Design) -> "SharedModel":
         """Lassos with one link become one model, so that no source's own coefficients are passed on."""
         groups: dict[object, list[int]] = {}
+        features, arm = (
+            len(design.features),
+            np.array([each.model for each in models]) % (len(design.arms) or 1),
+        )
         for k, model in enumerate(models):
-            groups.setdefault(k if isinstance(model, LearnedModel) else model.link, []).append(k)
-        weights = np.divide(sizes, np.sum(sizes))
+            groups.setdefault(k if isinstance(model, LearnedModel) else (arm[k], model.link), []).append(k)
+        weights = np.divide(sizes, np.bincount(arm, weights=sizes)[arm])
         merged = tuple(_merge([models[k] for k in ks], weights[ks], features) for ks in groups.values())
         return SharedModel(merged, np.array([weights[ks].sum() for ks in groups.values()]))
 
@@ -39,7 +44,7 @@ class SharedModel:
 
     @property
     def spread(self) -> float:
-        return float(np.sqrt(self.weights @ [model.spread**2 for model in self.models]))
+        return float(np.sqrt(np.average([model.spread**2 for model in self.models], weights=self.weights)))
 
     def restricted(self, usable: Flags, means: Floats) -> "SharedModel":
         """With each feature that is not `usable` held at its entry in `means`."""
@@ -56,10 +61,12 @@ class SharedModel:
         )
 
     def predict(self, rows: SiteRows) -> Floats:
-        """Within the range that the equation's link can reach."""
-        mean = np.zeros(rows.count)
+        """Within the range that the equation's link can reach. With arms, there is a column for each."""
+        arms = len(rows.design.arms)
+        columns = np.zeros((rows.count, arms or 1), order="F")
+        mean = columns if arms else columns[:, 0]
         for weight, model in zip(self.weights, self.models, strict=True):
-            mean += weight * predict(rows, model)
+            columns[:, model.model % (arms or 1)] += weight * predict(rows, model)
         if rows.equation.link == "identity":
             return mean
         least = 1e-3 * float(np.abs(mean).mean()) or 1e-9

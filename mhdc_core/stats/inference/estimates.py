@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mhdc_core.arrays import Floats
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.stats.inference.distributions import t_quantile
 
 TEST_LEVEL = 0.05
@@ -24,12 +24,16 @@ class ResidualVariance:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`dof` holds each coefficient's degrees of freedom, infinite for normal quantiles."""
+    """`dof` holds each coefficient's degrees of freedom, infinite for normal quantiles.
+
+    A coefficient that `is_ratio` gets its interval and its test on the log scale.
+    """
 
     coef: Floats
     vcov: Floats
     dof: Floats
     residual: ResidualVariance | None = None
+    is_ratio: Flags | None = None
 
     @property
     def se(self) -> Floats:
@@ -37,7 +41,20 @@ class Estimate:
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         half = t_quantile(self.dof, (1 + level) / 2) * self.se
-        return self.coef - half, self.coef + half
+        lower, upper = self.coef - half, self.coef + half
+        if (ratio := self.is_ratio) is not None:
+            factor = np.exp(np.minimum(half[ratio] / self.coef[ratio], 300))
+            lower[ratio], upper[ratio] = self.coef[ratio] / factor, self.coef[ratio] * factor
+        return lower, upper
+
+    @property
+    def statistics(self) -> Floats:
+        """Each coefficient's distance from zero, or a ratio's from one, in standard errors."""
+        distance = self.coef.copy()
+        if (ratio := self.is_ratio) is not None:
+            distance[ratio] *= np.log(distance[ratio])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return distance / self.se
 
 
 @dataclass(frozen=True)

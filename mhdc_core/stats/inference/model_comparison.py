@@ -89,7 +89,7 @@ def compare_with_model(
         by_units = (block_sums**2).sum(axis=0) * sums.units / max(sums.units - 1, 1)
     elif variance == "cluster" and sums.adjusted is not None:
         by_units = np.einsum("ij,jk,ik->i", bread, sums.adjusted, bread)
-    if equation.link != "identity":
+    if not equation.affine and equation.link != "identity":
         own = own + bread @ score.value
     found = OwnValue(own, np.maximum(by_rows, 0), np.maximum(by_units, 0), sums.blocks, block_sums)
     return ModelComparison(value, _design(rows, score.jacobian, len(value)), unit_size, found)
@@ -99,7 +99,7 @@ def own_point(rows: SiteRows, modelled: Floats, spread: float) -> tuple[Point, S
     """The own fit, with the score there. Under a link it is drawn towards `modelled`, so it always exists."""
     equation = rows.equation
     bandwidth = rows.tuning.bandwidth or equation.bandwidth(spread, rows.size)
-    penalty = 0.0 if equation.link == "identity" else _LINK_PENALTY
+    penalty = 0.0 if equation.affine or equation.link == "identity" else _LINK_PENALTY
 
     def penalised(beta: Floats) -> Score:
         score = own_score(rows, Point(beta, bandwidth))
@@ -107,7 +107,7 @@ def own_point(rows: SiteRows, modelled: Floats, spread: float) -> tuple[Point, S
             score.value - penalty * (beta - modelled), score.jacobian - penalty * np.eye(len(beta)), None
         )
 
-    start = modelled if penalty else equation.start(rows.y, rows.z, rows.weights)
+    start = modelled if penalty else equation.start(rows.responses, rows.z, rows.weights)
     point = Point(find_root(penalised, start, equation.affine, equation.whitened)[0], bandwidth)
     return point, own_score(rows, point)
 

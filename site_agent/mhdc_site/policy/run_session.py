@@ -106,7 +106,9 @@ class RunSession:
             return self._refusal
         answer = self._site.answer(request)
         if isinstance(answer, Catalog) and self._plan is not None:
-            answer = Catalog(tuple(column for column in answer.columns if policy.allows(column.name)))
+            answer = replace(
+                answer, columns=tuple(each for each in answer.columns if policy.allows(each.name))
+            )
             names = {form for c in answer.columns for form in (c.name, nodes.quoted(c.name, "`"))}
             self._listed = self._plan, frozenset(names)
         if isinstance(answer, m.SourceProfile | m.TargetProfile) and self.scope is not None:
@@ -146,7 +148,9 @@ class RunSession:
     def _as_approved(self, plan: Plan) -> Plan:
         if self._listed is not None:
             listed, offered = self._listed
-            rest = replace(plan, covariates=listed.covariates, all_covariates=True)
+            rest = replace(
+                plan, covariates=listed.covariates, all_covariates=listed.all_covariates, arms=listed.arms
+            )
             if rest == listed and offered.issuperset(set(plan.covariates) - set(listed.covariates)):
                 return listed
         return plan

@@ -27,6 +27,7 @@ def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
         "model": plan.equation or plan.family,
         "columns": "all that are allowed" if plan.all_covariates else list(columns),
         "labelled": labelled and "the response is read, in the rows that have one",
+        "treatment": plan.treatment,
         "covariates": list(plan.covariates),
         "working models": [*plan.ratio_models, *plan.outcome_models, *filter(None, [plan.basis])],
         "where": list(plan.where),
@@ -53,7 +54,7 @@ def describe_answers(answers: Sequence[m.Answer]) -> list[str]:
 def expected_releases(plan: Plan, as_target: bool) -> list[str]:
     """What a whole study takes from a site."""
     role = Role.TARGET if as_target else Role.SOURCE
-    idle = {m.Done} if plan.all_covariates else {m.Done, Catalog}
+    idle = {m.Done} if plan.all_covariates or plan.treatment else {m.Done, Catalog}
     return [request.releases for request in _REQUESTS if role in request.roles and request.answer not in idle]
 
 

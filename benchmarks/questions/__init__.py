@@ -1,0 +1,1 @@
+"""Coverage against a known truth, for each kind of question."""

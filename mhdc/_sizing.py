@@ -31,7 +31,11 @@ def least_columns(plan: Plan, available: int = 0) -> tuple[int, int]:
 
 def may_keep_few(plan: Plan) -> bool:
     """Whether a filter or a period may leave far fewer rows than the files have."""
-    return bool(plan.where or (plan.clock and (plan.clock.first_day or plan.clock.last_day)))
+    return bool(
+        plan.where
+        or any(own.where for own in plan.own_keys)
+        or (plan.clock and (plan.clock.first_day or plan.clock.last_day))
+    )
 
 
 def judge_files(study: Study, federated: bool = False) -> None:

@@ -13,7 +13,7 @@ from mhdc_core.data.rows.pipeline import read_columns, select_rows
 from mhdc_core.data.rows.reading import loose_name
 from mhdc_core.data.tables import Cells, SiteFile, Table
 from mhdc_core.errors import EstimationError
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, for_site
 from mhdc_core.wording import count
 
 
@@ -61,6 +61,9 @@ def reveal_rows(table: Table, plan: Plan, least: int) -> tuple[HiddenResponse, i
 
     Rows are drawn from the sample, whose order does not depend on the file's. Each site has its own draw.
     """
+    plan = for_site(plan, table.site)
+    if plan.counts is not None:
+        raise EstimationError("--reveal draws single rows, and its file holds counts of rows.")
     layout, _ = build_target(table, plan)
     sample = build_source(table, plan, layout)
     usable = len(sample.position)

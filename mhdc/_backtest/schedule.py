@@ -44,7 +44,9 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
         raise InputError("--reveal takes a count of rows, such as 25. To reveal none, leave it out.")
     network = network_of(study)
     # Settled by the real target: a turn must not gain from a covariate that only the sources have.
-    plan, notes = drive(network, settle_covariates(study.plan, network.sources), lambda _: None)
+    plan, notes = drive(
+        network, settle_covariates(study.plan, network.target, network.sources), lambda _: None
+    )
     variance = study.variance or default_variance(plan)
     warnings, sites = list(notes), list(study.sources)
     if study.excluded:
@@ -69,7 +71,7 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
             f"{study.target} has labelled rows, but each turn hides all of its target's responses. To try "
             "the study as it is, add --reveal with the number of labelled rows."
         )
-    if own is not None and plan.labelled and len(own.weights) < network.target_site.rows.count:
+    if own is not None and plan.labelled and own.rows < network.target_site.rows.sample.rows:
         warnings.append(f"{study.target} takes no turn: only its labelled rows have the response.")
     elif own is not None and (copy := _copy_of(own, held)):
         warnings.append(

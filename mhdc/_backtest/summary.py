@@ -51,7 +51,7 @@ def describe_reveal(document: BacktestDocument) -> str:
         return ""
     rows = f"{counts[0]:,} to {counts[-1]:,}" if counts[1:] else f"{counts[0]:,}"
     how = "drawn at random"
-    if "cluster" in document.study.get("design", {}):
+    if document.design_columns("cluster"):
         how = "in whole clusters"
     elif "time" in document.study:
         how = "in one run of time"

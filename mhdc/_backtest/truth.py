@@ -17,7 +17,7 @@ from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.own_fit import own_score
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows
-from mhdc_core.study.plan import Plan, without_min_count
+from mhdc_core.study.plan import Plan, for_site, without_min_count
 
 _COLLINEAR = 1e-7
 
@@ -53,7 +53,7 @@ def find_truth(table: Table, plan: Plan, variance: str, terms: tuple[str, ...] |
 
     With a treatment, `terms` says which of its ratios are wanted.
     """
-    plan, source = without_min_count(replace(plan, labelled=False)), Source(table)
+    plan, source = without_min_count(replace(for_site(plan, table.site), labelled=False)), Source(table)
     target = drive(LocalNetwork(Target(table), []), ask(TARGET, m.DescribeTarget(plan)), lambda _: None)
     profile = source.answer(m.DescribeSource(plan, target.coordinates))
     if isinstance(profile, m.Refusal):
@@ -82,7 +82,7 @@ def find_truth(table: Table, plan: Plan, variance: str, terms: tuple[str, ...] |
         raise EstimationError("it is not finite")
     if plan.arms:
         return _effect_truth(plan, rows, fit, by_rows, terms)
-    return Truth(fit, by_rows, _error_scale(plan, rows, by_rows), rows.count)
+    return Truth(fit, by_rows, _error_scale(plan, rows, by_rows), rows.sample.rows)
 
 
 def _effect_truth(
@@ -96,7 +96,7 @@ def _effect_truth(
         raise EstimationError("an arm's mean is outside the range in which a ratio exists")
     sd = np.sqrt(rows.weights @ (rows.y - rows.weights @ rows.y) ** 2)
     scale = np.diag([kind == "difference" for kind, _ in effects.terms]) / sd / np.sqrt(len(plan.arms) - 1)
-    return Truth(effects.expand(fit), effects.expand(by_rows), scale, rows.count)
+    return Truth(effects.expand(fit), effects.expand(by_rows), scale, rows.sample.rows)
 
 
 def _check_determined(rows: SiteRows) -> None:

@@ -17,7 +17,7 @@ from mhdc_core.run.runner import forecast_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.stats.sample import Sample
-from mhdc_core.study.plan import Plan, without_min_count
+from mhdc_core.study.plan import Plan, for_site, without_min_count
 from mhdc_core.study.study import Study
 
 
@@ -138,9 +138,10 @@ class _Examination:
 
     def _count_rows(self, name: str, sample: Sample | None) -> None:
         if sample is not None:
-            site, kept = self._sites[name], len(sample.weights)
+            site, kept = self._sites[name], sample.rows
             site.rows_read, site.rows, site.dropped = sample.input_rows, kept, dict(sample.dropped)
-            site.outside_period = sample.input_rows - kept - sum(sample.dropped.values())
+            if for_site(self._study.plan, name).counts is None:
+                site.outside_period = sample.input_rows - kept - sum(sample.dropped.values())
 
     def _examine_target(
         self, table: Table | None, plan: Plan, finder: FaultFinder

@@ -19,7 +19,7 @@ from mhdc_core.errors import Error
 from mhdc_core.protocol import messages as m
 from mhdc_core.sites import Source, Target
 from mhdc_core.stats.sample import Layout
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, for_site
 
 _STAND_IN = "(any response)"
 
@@ -61,12 +61,14 @@ class FaultFinder:
         """The table with its decimal mark decided by all of the study's columns, whichever are read."""
         if not isinstance(table, FileTable):
             return table
-        names = self._parse.columns if table.site == self._target_name else self._parse.source_columns
+        parsed = parse_plan(for_site(self._plan, table.site))
+        names = parsed.columns if table.site == self._target_name else parsed.source_columns
         texts = text_columns(at_site(self._plan, table), names)
         return FileTable(table.site, table.options, [name for name in names if name not in texts])
 
     def _search(self, table: Table) -> Iterator[Error]:
-        plan, parsed = self._plan, self._parse
+        plan = for_site(self._plan, table.site)
+        parsed = parse_plan(plan)
         faultless = replace(
             plan,
             formula=f"{nodes.column(_STAND_IN).label} ~ 1",
@@ -82,6 +84,7 @@ class FaultFinder:
             weights=None,
             treatment=None,
             arms=(),
+            counts=None,
             labelled=False,
         )
 
@@ -100,7 +103,7 @@ class FaultFinder:
             yield from add_part(clock=plan.clock)
         for condition in filter(usable, parsed.where):
             yield from add_part(where=(*faultless.where, condition.label))
-        for key in ("weights", "cluster"):
+        for key in ("weights", "cluster", "counts"):
             if getattr(plan, key) is not None:
                 yield from add_part(**{key: getattr(plan, key)})
         if table.site != self._target_name and usable(parsed.response):

@@ -71,10 +71,18 @@ def _data(document: FitDocument) -> Iterator[str]:
         limits.append(f"where {' and '.join(study['where'])}")
     if limits:
         yield f"Rows were taken {' '.join(limits)}."
+    by_condition: dict[str, list[str]] = {}
+    for name, keys in document.site_keys.items():
+        if keys.get("where"):
+            by_condition.setdefault(" and ".join(keys["where"]), []).append(name)
+    for condition, names in by_condition.items():
+        yield f"At {listed(names, 8)}, rows were taken only where {condition}."
     if any(site.dropped_by_reason for site in sites.values()):
         yield "Any rows that lacked a needed value were dropped."
-    if weights := study.get("design", {}).get("weights"):
+    if weights := document.design_columns("weights"):
         yield f"Rows carried the design weights in {weights}."
+    if counts := document.design_columns("counts"):
+        yield f"Each row stood for the number of rows in {counts}."
     if document.sites_lacking:
         yield f"The estimate left out {listed(document.sites_lacking, 8)}."
 
@@ -144,7 +152,7 @@ def _uncertainty(document: FitDocument) -> Iterator[str]:
         width = describe_duration(tuning.block_seconds)
         how = f"allow for dependence within and across sites in blocks of {width}"
     elif document.variance == "cluster":
-        how = f"allow for clustering by {document.study['design']['cluster']}"
+        how = f"allow for clustering by {document.design_columns('cluster') or 'row'}"
     if tuning.bandwidth and document.family == "quantile":
         yield f"The quantile's equation was smoothed with a bandwidth of {tuning.bandwidth:.3g}."
     quantiles = "t" if any(document.main.df) else "normal"

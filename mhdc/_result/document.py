@@ -18,6 +18,7 @@ from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Estimate
 from mhdc_core.stats.sample import Layout
 from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.study import Study
+from mhdc_core.wording import listed
 
 FORMAT = 1
 
@@ -89,6 +90,23 @@ class StudyKeys:
     @property
     def family(self) -> str:
         return str(self.study.get("family", "linear"))
+
+    @property
+    def site_keys(self) -> dict[str, dict[str, Any]]:
+        """Each site's own keys."""
+        target = self.study.get("target", {})
+        return {target.get("name", "target"): target, **self.study.get("sources", {})}
+
+    def design_columns(self, key: str) -> str:
+        """The columns under one key of `design` in words, such as "w at jvs". Empty if no site has one."""
+        shared = self.study.get("design", {}).get(key)
+        if not any("design" in keys for keys in self.site_keys.values()):
+            return str(shared or "")
+        sites: dict[str, list[str]] = {}
+        for site, keys in self.site_keys.items():
+            if column := keys["design"].get(key) if "design" in keys else shared:
+                sites.setdefault(column, []).append(site)
+        return "; ".join(f"{column} at {listed(names, 4)}" for column, names in sites.items())
 
 
 class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):

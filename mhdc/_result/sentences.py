@@ -119,7 +119,7 @@ def describe_variance(document: FitDocument) -> str:
     if seconds := document.variance == "block" and document.tuning.block_seconds:
         return f"block variance, blocks of {describe_duration(seconds)}"
     if document.variance == "cluster":
-        return f"cluster variance, by {document.study['design']['cluster']}"
+        return f"cluster variance, by {document.design_columns('cluster') or 'row'}"
     return f"{document.variance} variance"
 
 

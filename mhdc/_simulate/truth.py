@@ -50,7 +50,7 @@ def find_truth(
     `draw` takes the columns that are needed. The batches are independent, so
     their spread gives the error even if their rows are not.
     """
-    plan = replace(plan, cluster=None, weights=None)
+    plan = replace(plan, cluster=None, weights=None, counts=None)
     if plan.clock is not None:
         plan = replace(plan, clock=replace(plan.clock, first_day=None, last_day=None, block=None))
     random, read = np.random.default_rng(_SEED), set(columns_read(plan))

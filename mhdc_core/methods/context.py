@@ -15,7 +15,7 @@ from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.support import SupportCells
 from mhdc_core.study.analysis import Analysis
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, cluster_columns
 
 if TYPE_CHECKING:
     from mhdc_core.methods.method import MethodResult
@@ -89,7 +89,7 @@ class StudyContext:
         """The independent units of the cluster or block variance, in words."""
         if self.variance == "block" and self.plan.clock is not None:
             return f"time blocks in {', '.join(self.plan.clock.columns)}"
-        return f"clusters in {self.plan.cluster}"
+        return f"clusters in {' or '.join(cluster_columns(self.plan))}"
 
     def deff(self, sources: list[str]) -> float:
         """The design effect of these sources together."""

@@ -93,7 +93,8 @@ class Checker:
         require(point.bandwidth > 0 if self.plan.quantile else point.bandwidth >= 0, "the bandwidth")
 
     def variance(self, kind: str) -> None:
-        possible = {"paper": True, "robust": True, "cluster": self.plan.cluster, "block": self.plan.clock}
+        clustered = self.plan.cluster or self.plan.rows_as_clusters
+        possible = {"paper": True, "robust": True, "cluster": clustered, "block": self.plan.clock}
         require(possible.get(kind), "the kind of variance")
 
     def score(self, score: Score) -> None:

@@ -63,6 +63,7 @@ class TargetProfile:
 
     `abilities` names the requests and keys that it knows beyond the first release's. If the plan is labelled,
     `labelled` describes the rows that have a response, unless there is a `labelled_refusal`.
+    `weight_total` is the sum of its design weights, if it has any.
     """
 
     coordinates: TargetCoordinates
@@ -71,6 +72,7 @@ class TargetProfile:
     abilities: tuple[str, ...] = ()
     labelled: SiteSummary | None = None
     labelled_refusal: Refusal | None = None
+    weight_total: float | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ class DescribeTarget(BaseRequest[TargetProfile]):
         answer.summary.check(checker)
         if answer.labelled is not None:
             answer.labelled.check(checker)
+        require(answer.weight_total is None or answer.weight_total > 0, "the sum of the weights")
         check_shape("the shares", answer.shares, len(checker.cells.levels))
 
 
@@ -154,6 +157,7 @@ def check_plan(request: ListColumns | DescribeTarget | DescribeSource) -> None:
     require(isinstance(request, ListColumns) or not plan.all_covariates, "columns still to be listed")
     if plan.treatment is not None and not isinstance(request, ListColumns):
         require(2 <= len(set(plan.arms)) == len(plan.arms) <= MOST_ARMS, "the arms")
+    require(not plan.own_keys, "keys of single sites")
     require(plan.clock is None or plan.clock.block is None or plan.clock.block > 0, "the time block")
     read_plan(top_section(write_plan(replace(plan, all_covariates=False))))
 

@@ -18,17 +18,19 @@ from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
 from mhdc_core.study.equation import equation_of
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, for_site
 from mhdc_core.wording import listing
 
 
-def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan, tuple[str, ...]]]:
+def settle_covariates(
+    plan: Plan, target_name: str, sources: tuple[str, ...]
+) -> Steps[tuple[Plan, tuple[str, ...]]]:
     """Turn `columns = "all"` into a list, and find any treatment's arms."""
     if not plan.all_covariates and (plan.treatment is None or plan.arms):
         return plan, ()
-    request = m.ListColumns(plan)
-    target = (yield from ask(TARGET, request)) if plan.all_covariates else None
-    answers = yield from together([attempt(ask(name, request)) for name in sources])
+    requests = {name: m.ListColumns(for_site(plan, name)) for name in (target_name, *sources)}
+    target = (yield from ask(TARGET, requests[target_name])) if plan.all_covariates else None
+    answers = yield from together([attempt(ask(name, requests[name])) for name in sources])
     catalogs = {name: a for name, a in zip(sources, answers, strict=True) if isinstance(a, Catalog)}
     if plan.treatment is not None:
         plan = choose_arms(plan, {name: catalog.arms for name, catalog in catalogs.items()})
@@ -36,11 +38,11 @@ def settle_covariates(plan: Plan, sources: tuple[str, ...]) -> Steps[tuple[Plan,
 
 
 def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, ...]) -> Steps[StudyContext]:
-    target = yield from ask(TARGET, m.DescribeTarget(plan))
+    target = yield from ask(TARGET, m.DescribeTarget(for_site(plan, target_name)))
     _require_abilities(plan, target_name, target)
     target_moments = yield from ask(TARGET, m.DescribeMoments(None))
-    request = m.DescribeSource(plan, target.coordinates)
-    answers = yield from together([attempt(ask(name, request)) for name in sources])
+    requests = {name: m.DescribeSource(for_site(plan, name), target.coordinates) for name in sources}
+    answers = yield from together([attempt(ask(name, requests[name])) for name in sources])
     profiles, refusals = {}, {}
     for name, answer in zip(sources, answers, strict=True):
         if isinstance(answer, RefusedError):
@@ -106,7 +108,7 @@ def require_units(context: StudyContext) -> None:
 
 
 def _require_abilities(plan: Plan, site: str, profile: m.TargetProfile | m.SourceProfile) -> None:
-    if keys := lacking(plan, profile.abilities):
+    if keys := lacking(for_site(plan, site), profile.abilities):
         raise FederationError(
             f"{site}'s agent has not upgraded, and would ignore {listing(keys)}. Upgrade mhdc there, or take "
             "that site or that key out of the study."

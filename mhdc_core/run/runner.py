@@ -75,7 +75,9 @@ class _Runner:
     def run(self) -> RunState:
         state, network = self._state, self._network
         with one_blas_thread():
-            state.plan, state.notes = self._drive(network, settle_covariates(state.plan, network.sources))
+            state.plan, state.notes = self._drive(
+                network, settle_covariates(state.plan, network.target, network.sources)
+            )
             groups, rows = [], 0
             if self._pooled:
                 assert isinstance(network, LocalNetwork)
@@ -100,7 +102,7 @@ class _Runner:
             require_labelled_units(context)
             runs = [*runs, *self._last]
             if self._estimating and isinstance(network, LocalNetwork):
-                self._require_room(context)
+                self._require_room(context, network)
         for run in runs:
             run.choose_sources(context)
         if self._estimating:
@@ -112,13 +114,15 @@ class _Runner:
                     self._state.preparation_notes += notes
         return context
 
-    def _require_room(self, context: StudyContext) -> None:
+    def _require_room(self, context: StudyContext, network: LocalNetwork) -> None:
         """A method that nobody asked for gives way if there is no memory for it."""
         state = self._state
-        _require_room(context, list(state.runs))
+        # A table of counts may hold far fewer rows than it stands for.
+        rows = sum(network.source_sites[name].rows.count for name in context.sources)
+        _require_room(context, rows, list(state.runs))
         for name, run in state.unasked.items():
             try:
-                _require_room(context, [*state.runs, name])
+                _require_room(context, rows, [*state.runs, name])
             except memory.TooLargeError as error:
                 run.failure = EstimationError(str(error))
 
@@ -193,8 +197,8 @@ def _source_rows(context: StudyContext) -> int:
     return sum(profile.summary.rows for profile in context.sources.values())
 
 
-def _require_room(context: StudyContext, methods: list[str]) -> None:
-    rows, terms = _source_rows(context), len(context.design.terms)
+def _require_room(context: StudyContext, rows: int, methods: list[str]) -> None:
+    terms = len(context.design.terms)
     memory.require(
         footprint.to_fit(rows, terms, vectors_kept(methods, len(context.sources), terms)),
         "Besides its data, the fit",

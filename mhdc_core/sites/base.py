@@ -110,7 +110,7 @@ class BaseSite(ABC):
 
     def _take_rows(self, plan: Plan, design: Design, coordinates: TargetCoordinates, sample: Sample) -> None:
         learners = plan.learners if isinstance(plan, LocalPlan) else {}
-        options = ModelOptions(plan.seed, plan.weights is not None, learners)
+        options = ModelOptions(plan.seed, plan.weights is not None or sample.repeats is not None, learners)
         equation = equation_of(plan, design, coordinates)
         self.plan, self.rows = plan, SiteRows(plan.tuning, options, design, coordinates, equation, sample)
 
@@ -135,8 +135,10 @@ class BaseSite(ABC):
         rows, sample = self.rows, self.rows.sample
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
         means = rows.features.cross(rows.weights)
-        units = rows.count if rows.groups is None else len(np.unique(rows.groups))
+        units = sample.rows if rows.groups is None else len(np.unique(rows.groups))
+        if sample.cluster_repeats is not None:
+            units = round(float(sample.cluster_repeats.sum()))
         dropped = blur_dropped(sample.drops, self.min_count)
         return SiteSummary(
-            rows.count, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
+            sample.rows, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
         )

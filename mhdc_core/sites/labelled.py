@@ -46,7 +46,7 @@ class LabelledRows(Source):
         self.refusal = (
             self._lacking_arm() or self._small_cell(plan, sample, design) or self._few_effective_rows()
         )
-        if 0 < target_rows - self.rows.count < self.min_count:
+        if 0 < target_rows - sample.rows < self.min_count:
             reason = f"all but a few of its rows are labelled, and those few are under {self.min_count}"
             self.refusal = m.Refusal("min_count", reason, Cause.SMALL_CELL)
         self.summary = self._summarise_rows()

@@ -60,7 +60,7 @@ def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count:
     """
     features, rows = sample.features, len(sample.weights)
     changed: dict[int, Floats] = {}
-    even = min_count / 2 / rows
+    even = min_count / 2 / sample.rows
     for covariate in design.covariates if min_count > 1 else ():
         if not layout.indicator[covariate.features].any():
             continue

@@ -23,7 +23,6 @@ from mhdc_core.stats.calibration.shares import log_share, mixture_component
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.inference.time_blocks import choose_blocks
 from mhdc_core.stats.sample import TargetCoordinates, base_pairs
-from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.support import target_cuts
 from mhdc_core.stats.whitening import find_whitening
 from mhdc_core.study.plan import Plan, without_min_count
@@ -100,13 +99,15 @@ class Target(BaseSite):
         # A blurred column is right on average only, so it may enter nothing but linear functions.
         self.summary = replace(summary, crossable=summary.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)
-        profile = m.TargetProfile(coordinates, self.summary, shares, m.ABILITIES)
+        profile = m.TargetProfile(
+            coordinates, self.summary, shares, m.ABILITIES, weight_total=sample.weight_total
+        )
         if not plan.labelled:
             return profile
         # The analyst who holds the target's file may see its responses.
         own = plan if self.is_remote else without_min_count(plan)
         self.labelled = self._once("labelled", lambda: LabelledRows(self._table)).twin()
-        refusal = self.labelled.describe(own, coordinates, self.rows.count)
+        refusal = self.labelled.describe(own, coordinates, sample.rows)
         return replace(profile, labelled=None if refusal else self.labelled.summary, labelled_refusal=refusal)
 
     def _compare(self, request: m.CompareWithModel) -> m.ModelComparison | m.Refusal:
@@ -119,7 +120,7 @@ class Target(BaseSite):
         return part, weights / weights.sum()
 
     def _too_narrow(self, weights: Floats) -> m.Refusal | None:
-        if effective_size(weights) >= self.min_count - 1e-9:
+        if self.rows.size_under(weights) >= self.min_count - 1e-9:
             return None
         return m.Refusal(
             "effective_size",
@@ -140,7 +141,7 @@ class Target(BaseSite):
         means, variances = np.zeros(shape), np.zeros(shape)
         means[needed], variances[needed] = moments.means, moments.variances
         mass = 1.0 if share is None else float(rows.weights @ part)
-        return m.TargetMoments(mass, effective_size(weights), means, variances if share is None else None)
+        return m.TargetMoments(mass, rows.size_under(weights), means, variances if share is None else None)
 
     def _describe_models(self, request: m.DescribeModels) -> m.ModelMoments | m.Refusal:
         rows, models = self.rows, request.models

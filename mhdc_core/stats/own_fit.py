@@ -77,10 +77,12 @@ def _design_effect(rows: SiteRows, point: Point) -> float:
     values = own_values(rows, point)
     terms = rows.weights[:, None] * (values - rows.weights @ values)
     group = np.unique(rows.groups, return_inverse=True)[1]
-    count, by_row = group.max() + 1, (terms**2).sum(axis=0)
-    size = (rows.weights**2) @ rows.equation.source(rows.responses, rows.z, point) ** 2
+    sample = rows.sample
+    count, by_row = group.max() + 1, (terms**2 / sample.stands_for[:, None]).sum(axis=0)
+    shared = 1.0 if sample.cluster_repeats is None else sample.cluster_repeats
+    size = (rows.weights**2 / sample.stands_for) @ rows.equation.source(rows.responses, rows.z, point) ** 2
     varying = np.flatnonzero(by_row > 1e-20 * size)
     if count < 2 or not len(varying):
         return 1.0
-    ratios = [(np.bincount(group, weights=terms[:, j]) ** 2).sum() / by_row[j] for j in varying]
+    ratios = [(np.bincount(group, weights=terms[:, j]) ** 2 / shared).sum() / by_row[j] for j in varying]
     return max(1.0, float(np.mean(ratios) * count / (count - 1)))

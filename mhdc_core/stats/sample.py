@@ -121,6 +121,10 @@ class Sample:
     units: of the columns that state one.
     arm: with a treatment, each row's place in `Design.arms`.
     under_arms: n × arms, from `responses_under_arms`, which the equation takes in place of the response.
+    repeats: how many equal rows each stands for, where counts are too large to write out; or None. Its
+        weight is that of them all.
+    cluster_repeats: the same for each cluster, where such rows are clusters of their own.
+    weight_total: the sum of the design weights as they were given, if there are any.
     """
 
     response: Floats | None
@@ -136,6 +140,23 @@ class Sample:
     units: tuple[Unit, ...] = ()
     arm: Ints | None = None
     under_arms: Floats | None = None
+    repeats: Floats | None = None
+    cluster_repeats: Floats | None = None
+    weight_total: float | None = None
+
+    @property
+    def stands_for(self) -> Floats:
+        return np.ones(len(self.weights)) if self.repeats is None else self.repeats
+
+    @property
+    def rows(self) -> int:
+        """How many rows the sample stands for."""
+        return len(self.weights) if self.repeats is None else round(float(self.repeats.sum()))
+
+    @property
+    def clusters_stand_for(self) -> Floats:
+        assert self.cluster is not None
+        return np.ones(self.cluster.max() + 1) if self.cluster_repeats is None else self.cluster_repeats
 
     @property
     def dropped(self) -> dict[str, int]:

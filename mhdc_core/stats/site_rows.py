@@ -39,7 +39,10 @@ class SiteRows:
         self.sample, self.strata = sample, strata
         self.features, self.weights = sample.features, sample.weights
         self.count = len(sample.weights)
-        self.size = effective_size(sample.weights)
+        self.size = self.size_under(sample.weights)
+
+    def size_under(self, weights: Floats) -> float:
+        return effective_size(weights, self.sample.repeats)
 
     @cached_property
     def multipliers(self) -> Floats:
@@ -109,9 +112,7 @@ class SiteRows:
 
     def by_input_row(self, values: Floats) -> Floats:
         """`values` in the order of the site's input, with zero for the rows that were not used."""
-        spread = np.zeros(self.sample.input_rows)
-        spread[self.sample.position] = values
-        return spread
+        return np.asarray(np.bincount(self.sample.position, values, self.sample.input_rows), dtype=np.float64)
 
     def evaluate(self, score: LinearIndex) -> Floats:
         if len(score.index) * self.count <= 1 << 18:
@@ -152,10 +153,13 @@ def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
     if first.design.arms:
         arm = np.concatenate([each.arm for each in samples if each.arm is not None])
         sample = replace(sample, arm=arm, under_arms=np.concatenate([member.responses for member in members]))
+    if any(each.repeats is not None for each in samples):
+        by_cluster = np.concatenate([each.clusters_stand_for for each in samples]) if clusters else None
+        repeats = np.concatenate([each.stands_for for each in samples])
+        sample = replace(sample, repeats=repeats, cluster_repeats=by_cluster)
+    options = replace(first.options, weighted=any(member.options.weighted for member in members))
     strata = [slice(end - member.count, end) for member, end in zip(members, ends, strict=True)]
-    return SiteRows(
-        first.tuning, first.options, first.design, first.coordinates, first.equation, sample, strata
-    )
+    return SiteRows(first.tuning, options, first.design, first.coordinates, first.equation, sample, strata)
 
 
 def sparse_index(intercept: float, index: Ints, values: Floats) -> LinearIndex:

@@ -8,9 +8,12 @@ from mhdc_core.arrays import Flags, Floats
 _FLAT = 1e-12
 
 
-def effective_size(weights: Floats) -> float:
-    """Kish's (Σw)² / Σw²: how many equally weighted rows would be as precise."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+def effective_size(weights: Floats, repeats: Floats | None = None) -> float:
+    """Kish's (Σw)² / Σw²: how many equally weighted rows would be as precise.
+
+    With `repeats`, each weight is shared by that many rows.
+    """
+    return float(weights.sum() ** 2 / (weights @ (weights if repeats is None else weights / repeats)))
 
 
 def varies(means: Floats, variances: Floats) -> Flags:

@@ -125,6 +125,8 @@ STUDY_KEYS = {
 }
 # For one site. All but `file` are tables, which `site_keys` reads.
 SITE_KEYS = ("file", "columns", "read", "missing", "time")
+# For one site too, but a part of the plan, which `own_keys` reads.
+OWN_KEYS = ("where", "design")
 SITE_MISSING_KEYS = {"codes": Key(Section.cells, fills="missing")}
 SITE_TIME_KEYS = {
     "column": Key(_time_columns, fills="columns"),
@@ -155,7 +157,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "to": Key(Section.day, fills="last_day"),
         "block": Key(_duration, write=_write_duration),
     },
-    "design": {"cluster": Key(Section.text), "weights": Key(Section.text)},
+    "design": {"cluster": Key(Section.text), "weights": Key(Section.text), "counts": Key(Section.text)},
     "tuning": {
         "solver": Key(Section.choice, ("native", "cvxpy")),
         "min_count": Key(Section.integer, 0, 10**9),
@@ -168,7 +170,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "projection_penalty": Key(Section.number, 0),
         "bandwidth": Key(Section.number, 0, strict=True),
     },
-    "target": dict.fromkeys(("name", "labelled", *SITE_KEYS)),
+    "target": dict.fromkeys(("name", "labelled", *SITE_KEYS, *OWN_KEYS)),
     "table": {
         "file": None,
         "site": Key(Section.text, fills="column"),
@@ -216,4 +218,4 @@ def table_section(name: str, values: object) -> Section:
 
 
 def source_section(name: str, values: object) -> Section:
-    return Section(f"[sources.{name}]", values, SITE_KEYS, _HINTS)
+    return Section(f"[sources.{name}]", values, (*SITE_KEYS, *OWN_KEYS), _HINTS)

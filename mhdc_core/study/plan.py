@@ -35,8 +35,26 @@ def by_column(entries: tuple[ColumnValues, ...]) -> dict[str, tuple[str, ...]]:
 
 
 @dataclass(frozen=True)
+class SampleDesign:
+    """The columns of one site's own `design`."""
+
+    cluster: str | None = None
+    weights: str | None = None
+    counts: str | None = None
+
+
+@dataclass(frozen=True)
+class OwnKeys:
+    """One site's `where`, which adds to the study's, and its `design`, which replaces the study's."""
+
+    site: str
+    where: tuple[str, ...] = ()
+    design: SampleDesign | None = None
+
+
+@dataclass(frozen=True)
 class Plan:
-    """Holds no path and no site's own settings, so the same plan goes to every site.
+    """Holds no path and nothing about a site's file. A site is sent `for_site` of it, with no `own_keys`.
 
     Formulas stay text here: each site parses them for itself. `all_covariates` stands for
     `columns = "all"` until the sites' catalogs have turned it into a list. A column in `column_codes`
@@ -69,6 +87,10 @@ class Plan:
     treatment: str | None = None
     # The levels of `treatment`, the reference first, once the sources have listed them.
     arms: tuple[str, ...] = ()
+    counts: str | None = None
+    own_keys: tuple[OwnKeys, ...] = ()
+    # At a site without clusters, where another site has them.
+    rows_as_clusters: bool = False
 
 
 def without_min_count(plan: Plan) -> Plan:
@@ -76,5 +98,26 @@ def without_min_count(plan: Plan) -> Plan:
     return replace(plan, tuning=replace(plan.tuning, min_count=1))
 
 
+def for_site(plan: Plan, site: str) -> Plan:
+    """The plan with this site's own `where` and `design` in force, and with no other site's."""
+    if not plan.own_keys:
+        return plan
+    own = next((each for each in plan.own_keys if each.site == site), OwnKeys(site))
+    design = own.design or SampleDesign(plan.cluster, plan.weights, plan.counts)
+    return replace(
+        plan,
+        where=(*plan.where, *own.where),
+        **vars(design),
+        own_keys=(),
+        rows_as_clusters=design.cluster is None and bool(cluster_columns(plan)),
+    )
+
+
+def cluster_columns(plan: Plan) -> list[str]:
+    """Those of the study and of single sites."""
+    names = [plan.cluster, *(own.design.cluster for own in plan.own_keys if own.design)]
+    return list(dict.fromkeys(filter(None, names)))
+
+
 def default_variance(plan: Plan) -> str:
-    return "cluster" if plan.cluster else "block" if plan.clock else "robust"
+    return "cluster" if cluster_columns(plan) else "block" if plan.clock else "robust"

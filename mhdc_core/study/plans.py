@@ -8,7 +8,7 @@ from mhdc_core.data.rows.stamps import check_time_columns
 from mhdc_core.errors import InputError
 from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.keys import PLAN_KEYS, TABLES, table_section
-from mhdc_core.study.plan import Clock, ColumnValues, Plan
+from mhdc_core.study.plan import Clock, ColumnValues, Plan, for_site
 from mhdc_core.study.section import Section, stated, write_keys
 from mhdc_core.wording import excerpt, suggestion
 
@@ -78,14 +78,16 @@ def check_named_columns(plan: Plan) -> None:
     parsed = parse_plan(plan)
     if response := [name for name in plan.as_level if (name, 0) in parsed.response_leaves]:
         raise InputError(f"{response[0]} is the response, so it cannot be under [missing] as_level.")
+    plans = [plan, *(for_site(plan, own.site) for own in plan.own_keys)]
+    used = sorted({name for each in plans for name in parse_plan(each).source_columns})
     named = {
         "[missing] as_level": plan.as_level,
         "[missing] codes": [entry.column for entry in plan.column_codes],
         "[levels]": [entry.column for entry in plan.levels],
     }
     for key, names in () if plan.all_covariates else named.items():
-        for name in set(names).difference(parsed.source_columns):
+        for name in set(names).difference(used):
             raise InputError(
                 f"{key} names {excerpt(name)}, which the study does not use."
-                f"{suggestion(name, parsed.source_columns)} Correct it, or take it out."
+                f"{suggestion(name, used)} Correct it, or take it out."
             )

@@ -12,7 +12,8 @@ from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
 from mhdc_core.study.analysis import Analysis, SiteFacts
 from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, top_section
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.own_keys import with_own_keys, write_own_keys
+from mhdc_core.study.plan import Plan, cluster_columns
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
 from mhdc_core.study.section import write_keys
 from mhdc_core.study.site_keys import write_site_keys
@@ -39,7 +40,7 @@ class Study:
     _path: Path | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        if self.variance == "cluster" and self.plan.cluster is None:
+        if self.variance == "cluster" and not cluster_columns(self.plan):
             raise InputError("The cluster variance needs a column of labels. Name it under [design] cluster.")
         if self.variance == "block" and self.plan.clock is None:
             raise InputError("The block variance needs each row's time. Name its columns under [time].")
@@ -63,8 +64,9 @@ class Study:
         """
         top = top_section(dict(mapping))
         plan = read_plan(top)
-        check_named_columns(plan)
         target, sources, locations = read_sites(top, Path(folder or ""), frames or {})
+        plan = with_own_keys(plan, top, target)
+        check_named_columns(plan)
         timed = [site for site, file in locations.own.items() if file.time != TimeOptions()]
         if timed and plan.clock is None:
             raise InputError(
@@ -127,6 +129,8 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The study as JSON-ready keys that `from_mapping` accepts. Files are given by their full paths."""
         sites = self._locations.to_dict(self.target, self.sources)
+        for site, keys in {self.target: sites["target"], **sites["sources"]}.items():
+            keys.update(write_own_keys(self.plan, site))
         if self.plan.labelled:
             sites["target"]["labelled"] = True
         return {"format": FORMAT, **write_plan(self.plan), **write_keys(STUDY_KEYS, self), **sites}

@@ -149,8 +149,28 @@ class ColumnValues(_message.Message):
     values: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class SampleDesign(_message.Message):
+    __slots__ = ("cluster", "weights", "counts")
+    CLUSTER_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    cluster: str
+    weights: str
+    counts: str
+    def __init__(self, cluster: _Optional[str] = ..., weights: _Optional[str] = ..., counts: _Optional[str] = ...) -> None: ...
+
+class OwnKeys(_message.Message):
+    __slots__ = ("site", "where", "design")
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    site: str
+    where: _containers.RepeatedScalarFieldContainer[str]
+    design: SampleDesign
+    def __init__(self, site: _Optional[str] = ..., where: _Optional[_Iterable[str]] = ..., design: _Optional[_Union[SampleDesign, _Mapping]] = ...) -> None: ...
+
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "treatment", "arms")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "treatment", "arms", "counts", "own_keys", "rows_as_clusters")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -175,6 +195,9 @@ class Plan(_message.Message):
     LABELLED_FIELD_NUMBER: _ClassVar[int]
     TREATMENT_FIELD_NUMBER: _ClassVar[int]
     ARMS_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    OWN_KEYS_FIELD_NUMBER: _ClassVar[int]
+    ROWS_AS_CLUSTERS_FIELD_NUMBER: _ClassVar[int]
     formula: str
     family: str
     quantile: float
@@ -199,7 +222,10 @@ class Plan(_message.Message):
     labelled: bool
     treatment: str
     arms: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ...) -> None: ...
+    counts: str
+    own_keys: _containers.RepeatedCompositeFieldContainer[OwnKeys]
+    rows_as_clusters: bool
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ..., counts: _Optional[str] = ..., own_keys: _Optional[_Iterable[_Union[OwnKeys, _Mapping]]] = ..., rows_as_clusters: bool = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)
@@ -550,20 +576,22 @@ class Census(_message.Message):
     def __init__(self, rows: _Optional[int] = ..., size: _Optional[float] = ..., units: _Optional[int] = ..., dropped: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., usable: _Optional[_Union[Flags, _Mapping]] = ..., crossable: _Optional[_Union[Flags, _Mapping]] = ..., means: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class TargetProfile(_message.Message):
-    __slots__ = ("frame", "census", "shares", "abilities", "labelled", "labelled_refusal")
+    __slots__ = ("frame", "census", "shares", "abilities", "labelled", "labelled_refusal", "weight_total")
     FRAME_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     ABILITIES_FIELD_NUMBER: _ClassVar[int]
     LABELLED_FIELD_NUMBER: _ClassVar[int]
     LABELLED_REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_TOTAL_FIELD_NUMBER: _ClassVar[int]
     frame: Frame
     census: Census
     shares: Floats
     abilities: _containers.RepeatedScalarFieldContainer[str]
     labelled: Census
     labelled_refusal: Refusal
-    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+    weight_total: float
+    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ..., weight_total: _Optional[float] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
     __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities")

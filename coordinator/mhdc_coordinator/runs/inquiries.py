@@ -11,6 +11,7 @@ from mhdc_core.errors import Error, EstimationError, FederationError
 from mhdc_core.methods.registry import check_federated
 from mhdc_core.protocol import messages as m
 from mhdc_core.sites import Target
+from mhdc_core.study.plan import for_site
 from mhdc_core.study.study import Study
 from mhdc_net.tasks import OFFER, PREVIEW, Offer, Task, Verdict
 
@@ -30,11 +31,12 @@ def ask_verdicts(
     check_federated(study.methods)
     for caution in study.check_for_agents():
         progress(caution)
-    requests: dict[str, tuple[m.Request, ...]] = dict.fromkeys(study.sources, (m.ListColumns(study.plan),))
+    requests: dict[str, tuple[m.Request, ...]] = {
+        site: (m.ListColumns(for_site(study.plan, site)),) for site in study.sources
+    }
     if (table := local_target(study)) is None:
-        requests[study.target] = (
-            m.ListColumns(study.plan) if study.plan.treatment else m.DescribeTarget(study.plan),
-        )
+        own = for_site(study.plan, study.target)
+        requests[study.target] = (m.ListColumns(own) if own.treatment else m.DescribeTarget(own),)
     elif study.plan.all_covariates or study.plan.treatment:
         # Which columns or arms those are is settled only in a run.
         Target(table).answer(m.ListColumns(study.plan))
@@ -43,7 +45,10 @@ def ask_verdicts(
         if isinstance(profile, m.Refusal):
             raise EstimationError(f"{study.target} cannot be the target: {profile.as_reason()}.")
         assert isinstance(profile, m.TargetProfile)
-        requests = dict.fromkeys(study.sources, (m.DescribeSource(study.plan, profile.coordinates),))
+        requests = {
+            site: (m.DescribeSource(for_site(study.plan, site), profile.coordinates),)
+            for site in study.sources
+        }
     return _inquire(state, PREVIEW, label, requests, study.target, deadline, progress)
 
 

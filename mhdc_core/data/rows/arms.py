@@ -23,7 +23,8 @@ def arms_at(table: Table, plan: Plan) -> tuple[str, ...]:
         return ()
     rows = select_rows(read_columns(table, plan, False), table, plan, False)
     labels = rows.cells.labels(plan.treatment)
-    counts = np.bincount(labels.codes[rows.kept], minlength=len(labels.levels))
+    stands_for = None if rows.stands_for is None else rows.stands_for[rows.kept]
+    counts = np.bincount(labels.codes[rows.kept], stands_for, len(labels.levels))
     if np.count_nonzero(counts) > MOST_ARMS:
         raise _too_many(f"{table.site}: ", plan)
     return tuple(

@@ -10,6 +10,7 @@ from mhdc_core.data.formula.coding import Levels
 from mhdc_core.data.rows.arms import arm_codes, keep_arms
 from mhdc_core.data.rows.categories import find_categories, levels_of, references_lacking, unknown_levels
 from mhdc_core.data.rows.columns import ModelColumns, columns_of
+from mhdc_core.data.rows.counts import write_out
 from mhdc_core.data.rows.data_checks import inspect_numbers
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
@@ -26,12 +27,13 @@ from mhdc_core.data.tables import ArrayTable, Table
 from mhdc_core.runtime import footprint, memory
 from mhdc_core.stats.features import Features
 from mhdc_core.stats.sample import Layout, Sample
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Plan, for_site
 from mhdc_core.wording import listing
 
 
 def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     """The target's sample, and the layout that every source must follow. The response is never read."""
+    plan = for_site(plan, table.site)
     parsed = parse_plan(plan)
     rows = _select(table, plan, None)
     if len(rows.kept) < 2:
@@ -56,6 +58,7 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
 
 def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     """A source's sample in the target's layout. It may have few rows, or none."""
+    plan = for_site(plan, table.site)
     parsed = parse_plan(plan)
     columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
     rows = _select(table, plan, layout)
@@ -115,6 +118,8 @@ def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
     if not isinstance(table, ArrayTable):
         rows.notes += inspect_numbers(rows, plan, parsed, measured)
     rows.sort([*(name for name, _ in measured), *design_columns(plan)])
+    if plan.counts is not None:
+        write_out(rows, plan.tuning)
     return rows
 
 
@@ -144,8 +149,19 @@ def _weights(rows: Rows, plan: Plan) -> Floats:
     if plan.weights is not None and len(weights):
         weights = rows.values().numbers(nodes.column(plan.weights))
         weights /= weights.max()
+    if rows.stands_for is not None:
+        weights *= rows.stands_for[rows.kept]
     weights /= weights.sum()
     return weights
+
+
+def _weight_total(rows: Rows, plan: Plan) -> float | None:
+    if plan.weights is None:
+        return None
+    weights = rows.values().numbers(nodes.column(plan.weights))
+    with np.errstate(over="ignore"):
+        total = float(weights.sum() if rows.stands_for is None else weights @ rows.stands_for[rows.kept])
+    return total if total < np.inf else None
 
 
 def _terms(values: Values, columns: ModelColumns, levels: Levels) -> Floats:
@@ -184,6 +200,11 @@ def _sample(
     rows: Rows, plan: Plan, response: Floats | None, terms: Floats, features: Features, weights: Floats
 ) -> Sample:
     cluster = None if plan.cluster is None else rows.cells.labels(plan.cluster).codes[rows.kept]
+    repeats = None if rows.stands_for is None else rows.stands_for[rows.kept]
+    if repeats is not None and (repeats == 1).all():
+        repeats = None
+    if plan.rows_as_clusters:
+        cluster = np.arange(len(weights))
     return Sample(
         response=response,
         terms=terms,
@@ -197,4 +218,7 @@ def _sample(
         notes=tuple(rows.notes),
         units=units_of(rows.cells, plan),
         arm=None if response is None or plan.treatment is None else arm_codes(rows, plan),
+        repeats=repeats,
+        cluster_repeats=repeats if plan.rows_as_clusters else None,
+        weight_total=_weight_total(rows, plan),
     )

@@ -31,7 +31,7 @@ def partly_labelled(table: Table, plan: Plan, sample: Sample) -> str | None:
     if cells.rows != sample.input_rows:
         return None
     held = [_has_value(cells, name, sample.position, name in parsed.compared) for name in names]
-    labelled, rows = int(np.all(held, axis=0).sum()), len(sample.position)
+    labelled, rows = round(float(sample.stands_for @ np.all(held, axis=0))), sample.rows
     if not 0 < labelled < rows:
         return None
     return (

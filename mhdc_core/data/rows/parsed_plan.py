@@ -49,7 +49,7 @@ class ParsedPlan:
 
 def parse_plan(plan: Plan) -> ParsedPlan:
     # A simulation gives each draw its own seed, and the draws should share one entry of the cache.
-    return _parse(replace(plan, seed=0, tuning=Tuning()))
+    return _parse(replace(plan, seed=0, tuning=Tuning(), own_keys=()))
 
 
 def columns_read(plan: Plan) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ def columns_read(plan: Plan) -> tuple[str, ...]:
 
 
 def design_columns(plan: Plan) -> tuple[str, ...]:
-    return tuple(name for name in (plan.weights, plan.cluster) if name is not None)
+    return tuple(name for name in (plan.weights, plan.cluster, plan.counts) if name is not None)
 
 
 def leaves_of(expressions: Iterable[Node]) -> tuple[Leaf, ...]:

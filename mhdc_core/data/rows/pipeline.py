@@ -1,6 +1,7 @@
 """The steps that select a site's rows. A fit and the site's policy both take them."""
 
 from mhdc_core.data.formula.nodes import Leaf
+from mhdc_core.data.rows.counts import keep_counted, read_counts
 from mhdc_core.data.rows.data_checks import levels_lost
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
@@ -45,15 +46,19 @@ def select_rows(
         timeline = Timeline(cells, own.clock, reach, step, plan.clock.zone)
     rows = Rows(cells, timeline)
     rows.notes += notes
+    if own.counts is not None:
+        read_counts(rows, own.counts)
     rows.keep_where(parsed.where)
+    if own.counts is not None:
+        keep_counted(rows, own.counts)
     before, needed = (
         rows.kept,
-        (*measured_cells(parsed, as_target), *((name, 0) for name in design_columns(plan))),
+        (*measured_cells(parsed, as_target), *((name, 0) for name in design_columns(own))),
     )
     rows.keep_complete(needed)
     rows.notes += levels_lost(rows, before, plan, parsed, needed)
-    if plan.weights is not None:
-        rows.keep_weighted(plan.weights)
+    if own.weights is not None:
+        rows.keep_weighted(own.weights)
     return rows
 
 

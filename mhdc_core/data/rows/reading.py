@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
-from mhdc_core.data.rows.parsed_plan import parse_plan
+from mhdc_core.data.rows.parsed_plan import design_columns, parse_plan
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
 from mhdc_core.data.tables.units import split_unit
 from mhdc_core.stats.sample import Category, Unit
-from mhdc_core.study.plan import Plan, by_column
+from mhdc_core.study.plan import Plan, by_column, for_site
 
 
 def at_site(plan: Plan, table: Table) -> Plan:
-    """The plan with the site's own way of writing times in place of the study's."""
+    """The plan with the site's own keys, and its way of writing times in place of the study's."""
+    plan = for_site(plan, table.site)
     own, clock = table.options.time, plan.clock
     if clock is None or not (own.columns or own.format or own.zone or own.stamp):
         return plan
@@ -62,5 +63,5 @@ def without_codes(cells: Cells, plan: Plan) -> Cells:
 
 def units_of(cells: Cells, plan: Plan) -> tuple[Unit, ...]:
     """The units that must agree among the sites: all but those of the design and the time."""
-    own = {plan.cluster, plan.weights, *(plan.clock.columns if plan.clock else ())}
+    own = {*design_columns(plan), *(plan.clock.columns if plan.clock else ())}
     return tuple(Unit(name, unit) for name, unit in sorted(cells.units.items()) if name not in own)

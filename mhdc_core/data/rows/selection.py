@@ -19,7 +19,8 @@ from mhdc_core.wording import excerpt
 class Rows:
     """The rows still in use, with a count of the others under the first reason that applied to each.
 
-    `ruled_out` flags those of the file's rows that were dropped for their values.
+    `ruled_out` flags those of the file's rows that were dropped for their values. With
+    `[design] counts`, `stands_for` says of each of the file's rows how many rows one entry of `kept` is.
     """
 
     def __init__(self, cells: Cells, timeline: Timeline | None) -> None:
@@ -28,6 +29,7 @@ class Rows:
         self.kept: Ints = np.arange(cells.rows) if timeline is None else timeline.rows
         self.drops: dict[DropReason, int] = {}
         self.ruled_out: Flags = np.zeros(cells.rows, dtype=bool)
+        self.stands_for: Floats | None = None
         self.notes = list(cells.notes)
         if timeline is not None:
             self.notes += timeline.notes
@@ -41,6 +43,12 @@ class Rows:
     def values(self, scaler: Scaler | None = None) -> Values:
         return Values(self.cells, self.timeline, self.kept, scaler)
 
+    def counted(self, chosen: Flags) -> int:
+        """How many rows these of the kept ones stand for."""
+        if self.stands_for is None:
+            return int(chosen.sum())
+        return round(float(self.stands_for[self.kept[chosen]].sum()))
+
     def _count(self, text: str, count: int, by_value: bool = False) -> None:
         if count:
             reason = DropReason(text, by_value)
@@ -48,7 +56,7 @@ class Rows:
 
     def rule_out(self, unwanted: Flags, reason: str) -> None:
         """Drop rows for the values that they hold."""
-        self._count(reason, int(unwanted.sum()), by_value=True)
+        self._count(reason, self.counted(unwanted), by_value=True)
         self.ruled_out[self.kept[unwanted]] = True
         self.kept = self.kept[~unwanted]
 
@@ -57,7 +65,7 @@ class Rows:
             self._note_unknown_levels(condition)
             truth = self.values().truth(condition)
             known = ~np.isnan(truth)
-            self._count(f"missing value in where {condition.label}", int((~known).sum()))
+            self._count(f"missing value in where {condition.label}", self.counted(~known))
             self.kept = self.kept[known]
             self.rule_out(truth[known] == 0, f"fails where {condition.label}")
 
@@ -86,7 +94,7 @@ class Rows:
         for name, steps in doubtful:
             cells = values.raw(name, steps)
             missing = np.isnan(cells) & ~lost
-            self._count(f"missing {nodes.lag(nodes.column(name), steps).label}", int(missing.sum()))
+            self._count(f"missing {nodes.lag(nodes.column(name), steps).label}", self.counted(missing))
             lost |= missing
             if np.isinf(cells).any():
                 infinite.append((name, steps))

@@ -40,7 +40,7 @@ def fit_ratio_models(
             failed.append(model)
             continue
         if len(score.index) or setting.share is not None:
-            fitted.append(RatioModel(model, score, math.log(rows.count), penalty))
+            fitted.append(RatioModel(model, score, math.log(rows.sample.rows), penalty))
     return fitted, failed
 
 

@@ -24,7 +24,6 @@ from mhdc_core.stats.calibration.relaxations import RELAXATIONS, Relaxation
 from mhdc_core.stats.score import Point, Score
 from mhdc_core.stats.site_rows import LocalModel, SiteRows
 from mhdc_core.stats.solver import DenseColumns, calibration_weights
-from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.whitening import leading_term
 
 _LEAST_PART = 0.05
@@ -110,7 +109,9 @@ def calibrate_source(
     # The projection squares these weights, so a few large ones would leave it resting on a handful of rows.
     initial = np.minimum(initial, max(_LEAST_CAP, (rows.size / setting.deff) ** 0.25) * rows.weights)
     responses = built.to_axes(rows.equation.source(rows.responses, rows.z, point) - built.offset)
-    projected = project(responses, built.proxies, soft, initial, rows.size, setting.deff, tuning)
+    projected = project(
+        responses, built.proxies, soft, initial, rows.size, setting.deff, tuning, rows.sample.repeats
+    )
     del responses, initial
 
     free, fitted = projected.projection.free, projected.soft_part
@@ -119,7 +120,7 @@ def calibrate_source(
     _centre(exact["PC"], free[0] + (free[1:] * moments.proxy_means).sum(axis=0), rows.weights)
     _centre(exact["PMC"], moments.proxy_means.ravel(), rows.weights)
     weights, relaxation = _first_feasible(
-        relaxations, built, soft, tolerance, _bases(rows, working.models), min_size, tuning.solver
+        rows, relaxations, built, soft, tolerance, _bases(rows, working.models), min_size
     )
 
     gram_correction = gram_correction_of(rows, weights, setting)
@@ -137,13 +138,13 @@ def calibrate_source(
 
 
 def _first_feasible(
+    rows: SiteRows,
     relaxations: tuple[Relaxation, ...],
     built: Constraints,
     soft: ProductColumns,
     tolerance: float,
     bases: Iterator[Floats],
     min_size: float,
-    backend: str,
 ) -> tuple[Floats, Relaxation]:
     """The weights of the first relaxation that has a solution with an effective size of `min_size`.
 
@@ -154,16 +155,27 @@ def _first_feasible(
         spans = [built.spans[kind] for kind in relaxation.exact] or [slice(0, 0)]
         columns = built.exact[:, min(span.start for span in spans) : max(span.stop for span in spans)]
         try:
-            solution = calibration_weights(
-                columns, soft, tolerance * relaxation.multiple, base=base, min_size=min_size, backend=backend
-            )
+            return _solve(rows, columns, soft, tolerance * relaxation.multiple, base, min_size), relaxation
         except InfeasibleError:
             continue
-        return solution.weights, relaxation
     raise InfeasibleError(
         f"no weights with an effective size of {min_size:.0f} rows bring it near the target, "
         "even with the constraints relaxed"
     )
+
+
+def _solve(
+    rows: SiteRows,
+    exact: Floats,
+    soft: ProductColumns | DenseColumns,
+    tolerance: float,
+    base: Floats,
+    min_size: float,
+) -> Floats:
+    repeats, backend = rows.sample.repeats, rows.tuning.solver
+    return calibration_weights(
+        exact, soft, tolerance, base=base, min_size=min_size, repeats=repeats, backend=backend
+    ).weights
 
 
 def summarise(
@@ -183,9 +195,9 @@ def summarise(
         relaxation,
         tolerance,
         penalty,
-        effective_size(weights),
+        rows.size_under(weights),
         weighted_means(rows, weights, setting.usable),
-        weight_shares(weights, rows.tuning.min_count),
+        weight_shares(weights, rows.tuning.min_count, rows.sample.repeats),
     )
 
 
@@ -197,7 +209,7 @@ def gram_correction_of(rows: SiteRows, weights: Floats, setting: FitSetting) -> 
     """
     whole = setting.share is None or len(setting.share.components) == 1
     values, vectors = rows.term_spread(weights)
-    part = len(values) * setting.deff / np.array([effective_size(weights), setting.target_moments.size])
+    part = len(values) * setting.deff / np.array([rows.size_under(weights), setting.target_moments.size])
     by_chance = (max(1 - np.sqrt(part[0]), 0.1) / (1 + np.sqrt(part[1]))) ** 2
     if values[0] < _LEAST_SPREAD * by_chance / (1 if whole else 2):
         term = leading_term(rows.design.terms, rows.coordinates, vectors[:, 0])
@@ -227,9 +239,7 @@ def _initial_weights(rows: SiteRows, ratios: Floats, min_size: float) -> Floats:
         return rows.weights
     nothing = DenseColumns(np.zeros((rows.count, 0)))
     try:
-        return calibration_weights(
-            ratios, nothing, 0.0, base=rows.weights, min_size=min_size, backend=rows.tuning.solver
-        ).weights
+        return _solve(rows, ratios, nothing, 0.0, rows.weights, min_size)
     except InfeasibleError:
         return rows.weights
 

@@ -22,6 +22,10 @@ def assign_folds(rows: SiteRows) -> Ints:
     folds = min(rows.tuning.folds, rows.count)
     generator = np.random.default_rng(rows.options.seed)
     cluster, time = rows.sample.cluster, rows.sample.time
+    sample = rows.sample
+    if sample.repeats is not None and time is None and (cluster is None or cluster.max() == rows.count - 1):
+        # Every fold gets the same part of a large cell, as it would of the rows that the copies stand for.
+        return np.arange(rows.count) % folds
     if cluster is not None and cluster.max() >= 2:
         sizes = np.bincount(cluster)
         loads, fold_of = np.zeros(min(folds, len(sizes))), np.empty(len(sizes), dtype=np.int64)

@@ -43,6 +43,7 @@ def project(
     size: float,
     deff: float,
     tuning: Tuning,
+    repeats: Floats | None = None,
 ) -> Projected:
     """A lasso of each column of `responses`, with the `initial` weights squared as row weights.
 
@@ -52,6 +53,8 @@ def project(
     count, equations = responses.shape
     fixed = tuning.projection_penalty
     level = plug_in_penalty(soft.live, size, deff) if fixed is None else fixed
+    root = 1.0 if repeats is None else np.sqrt(repeats)
+    initial = initial / root
     weights = initial**2 / (initial @ initial)
     free = np.zeros((1 + len(proxies), equations))
     coefficients = np.zeros((soft.shape[1], equations))
@@ -66,7 +69,7 @@ def project(
         for _ in range(_PLUG_IN_STEPS):
             if not soft.live or math.sqrt(weights @ residuals**2) <= _EXACT * scale:
                 break
-            penalties = level * np.sqrt(size * soft.cross_squares((weights * residuals / scale) ** 2))
+            penalties = level * np.sqrt(size * soft.cross_squares((weights * residuals / scale / root) ** 2))
             penalties[soft.factor == 0] = np.inf
             fit = weighted_lasso(
                 soft,

@@ -51,17 +51,21 @@ class PowerSums:
 def sum_influence(
     rows: SiteRows, equations: Sequence[RowTerms], variance: str, min_count: int
 ) -> InfluenceSums:
-    terms = _centred(equations, rows.strata)
-    plain = terms.T @ terms
+    repeats = rows.sample.repeats
+    terms = _centred(equations, rows.strata, repeats)
+    by_row = _per_root(terms, repeats)
+    plain = by_row.T @ by_row
     if variance == "paper":
-        return InfluenceSums(plain, rows.count, None, None, None, False)
+        return InfluenceSums(plain, rows.sample.rows, None, None, None, False)
     if variance != "block":
         units = _units(rows, equations, variance)
-        return InfluenceSums(plain, len(units), units.T @ units, None, None, False)
+        shared = _unit_repeats(rows, variance)
+        count = len(units) if shared is None else round(float(shared.sum()))
+        return InfluenceSums(plain, count, units.T @ units, None, None, False)
     assert rows.block is not None
     labels, block = np.unique(rows.block, return_inverse=True)
     weights = np.column_stack([equation.weights for equation in equations])
-    owner = fold_blocks(_sum_by(block, weights), _sum_by(block, weights**2), min_count)
+    owner = fold_blocks(_sum_by(block, weights), _sum_by(block, _per_root(weights, repeats) ** 2), min_count)
     kept, group = np.unique(owner, return_inverse=True)
     sums = _sum_by(group[block], terms)
     return InfluenceSums(plain, len(kept), None, labels[kept], sums, len(kept) < len(labels))
@@ -71,6 +75,9 @@ def sum_powers(
     rows: SiteRows, equations: Sequence[RowTerms], variance: str, linear: Floats, form: Floats | None
 ) -> PowerSums:
     units = _units(rows, equations, variance)
+    if (shared := _unit_repeats(rows, variance)) is not None:
+        # Fourth powers are to be divided by the cube of the repeats, and `units` brings only the square.
+        units = _per_root(units, np.sqrt(shared))
     quadratic = 0.0
     if form is not None:
         leverages = np.einsum("ij,ij->i", units @ form, units)
@@ -79,31 +86,48 @@ def sum_powers(
     return PowerSums(np.einsum("ij,ij->j", squares, squares), quadratic)
 
 
-def _centred(equations: Sequence[RowTerms], strata: Sequence[slice]) -> Floats:
+def _unit_repeats(rows: SiteRows, variance: str) -> Floats | None:
+    return rows.sample.cluster_repeats if variance == "cluster" else rows.sample.repeats
+
+
+def _per_root(terms: Floats, repeats: Floats | None) -> Floats:
+    """Of terms that each add up several equal rows: those whose squares add up the rows' squares."""
+    return terms if repeats is None else terms / np.sqrt(repeats)[:, None]
+
+
+def _centred(equations: Sequence[RowTerms], strata: Sequence[slice], repeats: Floats | None = None) -> Floats:
     terms = np.hstack(
         [e.weights[:, None] * (e.values - e.weights @ e.values / e.weights.sum()) for e in equations]
     )
     for stratum in strata:
-        terms[stratum] -= terms[stratum].mean(axis=0)
+        if repeats is None:
+            terms[stratum] -= terms[stratum].mean(axis=0)
+        else:
+            terms[stratum] -= np.outer(repeats[stratum] / repeats[stratum].sum(), terms[stratum].sum(axis=0))
     return terms
 
 
 def _units(rows: SiteRows, equations: Sequence[RowTerms], variance: str) -> Floats:
     """Each independent unit's terms, enlarged for the part of them that the fit has absorbed."""
+    repeats = _unit_repeats(rows, variance)
     if variance == "paper":
-        return _centred(equations, rows.strata)
+        return _per_root(_centred(equations, rows.strata, repeats), repeats)
     if variance == "robust":
-        return np.hstack([_enlarged(equation, rows.strata) for equation in equations])
+        return np.hstack([_enlarged(equation, rows.strata, repeats) for equation in equations])
     cluster = rows.sample.cluster
     assert cluster is not None
     # Stacked sources are centred together: centring a source of one cluster would erase it.
     sums = _sum_by(cluster, _centred(equations, ()))
     parts = _sum_by(cluster, np.column_stack([e.weights / e.weights.sum() for e in equations]))
+    if repeats is not None:
+        sums, parts = _per_root(sums, repeats), parts / repeats[:, None]
     return sums / np.sqrt(np.maximum(1 - np.repeat(parts, rows.equation.size, axis=1), _LEAST_ROOM))
 
 
-def _enlarged(equation: RowTerms, strata: Sequence[slice]) -> Floats:
-    terms = _centred([equation], strata) / np.sqrt(np.maximum(1 - equation.leverage, _LEAST_ROOM))
+def _enlarged(equation: RowTerms, strata: Sequence[slice], repeats: Floats | None) -> Floats:
+    leverage = equation.leverage if repeats is None else equation.leverage / repeats[:, None]
+    terms = _per_root(_centred([equation], strata, repeats), repeats)
+    terms = terms / np.sqrt(np.maximum(1 - leverage, _LEAST_ROOM))
     return terms if equation.gram_correction is None else terms @ equation.gram_correction
 
 

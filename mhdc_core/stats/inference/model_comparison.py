@@ -71,7 +71,8 @@ def compare_with_model(
     groups = {"cluster": rows.sample.cluster, "block": rows.block}.get(variance)
     unit_size = rows.size
     if groups is not None:
-        unit_size = effective_size(np.asarray(np.bincount(groups - groups.min(), weights=rows.weights)))
+        totals = np.asarray(np.bincount(groups - groups.min(), weights=rows.weights))
+        unit_size = effective_size(totals, rows.sample.cluster_repeats if variance == "cluster" else None)
     if rows.sample.response is None:
         return ModelComparison(value, _design(rows, score.jacobian, len(value)), unit_size, None)
 
@@ -80,7 +81,7 @@ def compare_with_model(
     own, derivative = equation.report(point.beta)
     bread = -derivative @ inverse
     residuals = own_values(rows, point) - predicted(Point(modelled, start.bandwidth))
-    leverage = np.array([equation.size / rows.count])
+    leverage = np.array([equation.size / rows.sample.rows])
     sums = sum_influence(rows, [RowTerms(weights, residuals, leverage)], variance, min_count)
     by_rows = np.einsum("ij,jk,ik->i", bread, sums.rows, bread) / max(1 - leverage[0], 0.05)
     by_units, block_sums = by_rows, None

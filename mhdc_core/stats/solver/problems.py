@@ -63,11 +63,13 @@ def calibration_weights(
     base: Floats | None = None,
     start: Weights | None = None,
     min_size: float = 0,
+    repeats: Floats | None = None,
     backend: str = "native",
 ) -> Weights:
     """Maximise Σ d_i log p_i subject to Σp = 1, exact'p = 0 and |soft'p| ≤ tolerance.
 
-    `exact` is n × e, of any rank. An effective size under `min_size` counts as infeasible. `start` is
+    `exact` is n × e, of any rank. An effective size under `min_size` counts as infeasible, where
+    each row stands for its `repeats`. `start` is
     a solution on the same rows and soft columns.
     """
     rows = len(exact)
@@ -81,7 +83,7 @@ def calibration_weights(
     solution = _solve(problem, backend, None if start is None else start.multipliers)
     weights = base / solution.predictor
     weights /= weights.sum()
-    size = float(1 / (weights @ weights))
+    size = float(1 / (weights @ (weights if repeats is None else weights / repeats)))
     if size < min_size:
         raise InfeasibleError(
             f"The weights rest on {size:.1f} effective rows of {rows}, and {min_size:.1f} are needed. "

@@ -66,7 +66,7 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
     scope = measure_scope(data, policy, plan, task.as_target)
     if near_duplicate(control, data.table(), scope, policy.min_count):
         return Verdict(HELD, "near_duplicate", NEAR)
-    if scope.selection.used.sum() < policy.min_count:
+    if scope.selection.rows < policy.min_count:
         return Verdict(REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows")
     if not isinstance(request, m.ListColumns):
         answer = data.open(task.as_target).answer(request)

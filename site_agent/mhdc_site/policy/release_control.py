@@ -67,7 +67,7 @@ class StudyScope:
     def with_rows(self, rows: int) -> "StudyScope":
         """With the cells of that many rows, and of the labelled rows' responses."""
         columns = len(columns_used(self.plan, self.as_target))
-        labelled = 0 if self.labelled is None else int(self.labelled.used.sum())
+        labelled = 0 if self.labelled is None else self.labelled.rows
         return replace(self, cells=rows * columns + labelled * (len(columns_read(self.plan)) - columns))
 
     def limits(self, policy: Policy) -> tuple[int, int]:

@@ -16,13 +16,18 @@ from mhdc_core.wording import excerpt, listing
 
 @dataclass(frozen=True)
 class Policy:
-    """`columns` is the allow-list. None allows every column, which a settings file cannot ask for."""
+    """`columns` is the allow-list. None allows every column, which a settings file cannot ask for.
+
+    `counts` is the one column that a study may take for `[design] counts`. With any other, a single row
+    could pass for many, and so for more than the minimum count.
+    """
 
     columns: tuple[str, ...] | None = None
     min_count: int = 10
     study_budget: float = 0.2
     total_budget: float = 0.5
     manual_approval: bool = False
+    counts: str | None = None
 
     @staticmethod
     def read(mapping: object) -> "Policy":
@@ -37,6 +42,7 @@ class Policy:
             Policy.study_budget if study is None else study,
             Policy.total_budget if total is None else total,
             table.flag("manual_approval"),
+            table.text("counts"),
         )
 
     def allows(self, column: str) -> bool:
@@ -55,6 +61,12 @@ class Policy:
         names = columns_used(at_site(plan, table), as_target and not plan.labelled)
         if barred := [excerpt(n) for n in names if not self.allows(n) and not self._means_allowed(n, table)]:
             return Refusal("columns", f"its policy does not offer {listing(barred, 5)}")
+        if plan.counts not in (None, self.counts) and self.columns is not None:
+            return Refusal(
+                "counts",
+                f"its policy does not name {excerpt(str(plan.counts))} under counts, as the column that says "
+                "how many rows each row stands for",
+            )
         if max(plan.tuning.min_count, 1) < self.min_count:
             return Refusal(
                 "min_count",

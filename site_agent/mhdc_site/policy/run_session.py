@@ -3,6 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.tables import Table
@@ -34,8 +36,9 @@ def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -
             labelled = select(table, plan, as_target=False)
     selection = select(table, plan, as_target)
     allowed = sum(map(policy.allows, table.headers()))
-    scope = StudyScope(plan, as_target, version, selection, 0, len(selection.used) * allowed, labelled)
-    return scope.with_rows(int(selection.used.sum()))
+    file_rows = selection.among(np.ones_like(selection.used))
+    scope = StudyScope(plan, as_target, version, selection, 0, file_rows * allowed, labelled)
+    return scope.with_rows(selection.rows)
 
 
 def near_duplicate(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
@@ -158,8 +161,8 @@ class RunSession:
     def _would_leave(self, plan: Plan, policy: Policy) -> list[str]:
         amount = f"at most {policy.study_budget:g} numbers for each cell that the study reads"
         if self.scope is not None:
-            most, rows = self._control.budget_left(self.scope, policy), int(self.scope.selection.used.sum())
+            most, rows = self._control.budget_left(self.scope, policy), self.scope.selection.rows
             amount = f"at most {most:,} new numbers in all, from {rows:,} rows"
             if self.scope.labelled is not None:
-                amount += f", {int(self.scope.labelled.used.sum()):,} of them with a response"
+                amount += f", {self.scope.labelled.rows:,} of them with a response"
         return [*expected_releases(plan, self.as_target), amount]

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from mhdc_core.arrays import Flags
+from mhdc_core.arrays import Flags, Floats
 from mhdc_core.data.rows.pipeline import read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, without_codes
 from mhdc_core.data.rows.values import Values
@@ -21,6 +21,16 @@ class Selection:
 
     used: Flags
     excluded: Flags
+    # Under `[design] counts`, how many rows each stands for. It is not stored.
+    counts: Floats | None = None
+
+    def among(self, chosen: Flags) -> int:
+        """How many rows these stand for."""
+        return int(chosen.sum() if self.counts is None else self.counts[chosen].sum())
+
+    @property
+    def rows(self) -> int:
+        return self.among(self.used)
 
     def pack(self) -> bytes:
         return zlib.compress((self.used + 2 * self.excluded).astype(np.uint8).tobytes(), 1)
@@ -36,7 +46,7 @@ class Selection:
         differ = (self.used[:shared] & earlier.excluded[:shared]) | (
             self.excluded[:shared] & earlier.used[:shared]
         )
-        return int(differ.sum() + self.used[shared:].sum())
+        return self.among(np.concatenate([differ, self.used[shared:]]))
 
 
 def select(table: Table, plan: Plan, as_target: bool) -> Selection:
@@ -52,7 +62,7 @@ def select(table: Table, plan: Plan, as_target: bool) -> Selection:
         for name in (*written.index, *written.text):
             before, after = (Values(c, None, np.arange(c.rows)).raw(name, 0) for c in (written, cleaned))
             excluded |= np.isnan(after) & ~np.isnan(before) & ~used
-    return Selection(used, excluded)
+    return Selection(used, excluded, rows.stands_for)
 
 
 def as_recorded(plan: Plan) -> Plan:
@@ -61,6 +71,6 @@ def as_recorded(plan: Plan) -> Plan:
 
 
 def same_filter(one: Plan, other: Plan) -> bool:
-    keys = attrgetter("where", "weights", "missing_codes", "column_codes", "as_level", "levels")
+    keys = attrgetter("where", "weights", "counts", "missing_codes", "column_codes", "as_level", "levels")
     periods = [plan.clock and replace(plan.clock, block=None) for plan in (one, other)]
     return keys(one) == keys(other) and periods[0] == periods[1]

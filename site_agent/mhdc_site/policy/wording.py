@@ -38,6 +38,7 @@ def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
         ],
         "missing as a level": list(plan.as_level),
         "weights": plan.weights,
+        "counts": plan.counts,
         "clusters": plan.cluster,
     }
     return {name: fact for name, fact in facts.items() if fact}

@@ -115,12 +115,16 @@ def test_counts_give_what_their_rows_give(design, family):
 
 
 @pytest.mark.parametrize("design", [None, {"weights": "w"}])
-def test_counts_too_large_to_write_out_give_nearly_the_same(monkeypatch, design):
+def test_counts_too_large_to_write_out_give_the_same(monkeypatch, design):
     monkeypatch.setattr("mhdc_core.data.rows.counts.MOST_WRITTEN", 1000)
-    # With one covariate there is no cross-validation, which sees only the copies.
     tables = [cells(seed, 10) for seed in range(4)]
     assert_same(*both_ways(tables, design, formula="y ~ 1", covariates=["a"]), rtol=1e-5)
-    assert_same(*both_ways(tables, design), rtol=0.02)
+    # Cross-validation must split the written rows as it splits the copies: evenly in every cell.
+    monkeypatch.setattr(
+        "mhdc_core.stats.calibration.outcome_model.assign_folds",
+        lambda rows: np.arange(rows.count) % rows.tuning.folds,
+    )
+    assert_same(*both_ways(tables, design), rtol=1e-3)
 
 
 def test_small_cells_and_dropped_rows_go_by_their_counts():

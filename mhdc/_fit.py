@@ -16,11 +16,13 @@ from mhdc_core.errors import InputError
 from mhdc_core.run.runner import run_study
 from mhdc_core.runtime.memory import exhaustion_reported
 from mhdc_core.runtime.threads import cores
-from mhdc_core.sites import Source, Target
+from mhdc_core.sites import Source
 from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.sites.published import target_site
 from mhdc_core.study import study as core
 from mhdc_core.study.keys import table_section
 from mhdc_core.study.local_plan import LocalPlan
+from mhdc_core.study.published import is_published
 
 _TARGET = "target"
 
@@ -46,6 +48,7 @@ def fit(
     `time={"column": "date"}`. With a `Study`, only `methods`, `variance`, `seed` and `jobs` may be given.
     `jobs` limits the cores that are used, and changes no result.
 
+    A target that is known from a published table is a dict: `{"rows": 300, "means": {"AGE": 50.1}}`.
     A site with keys of its own is a dict: `{"file": frame, "labelled": True}`. For one long frame,
     pass `table={"file": frame, "site": "country"}`, and as `target` its name, or a dict with its `name`.
 
@@ -65,9 +68,7 @@ def fit(
 
 
 def network_of(study: core.Study) -> LocalNetwork:
-    return LocalNetwork(
-        Target(study.table(study.target)), [Source(study.table(name)) for name in study.sources]
-    )
+    return LocalNetwork(target_site(study), [Source(study.table(name)) for name in study.sources])
 
 
 def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Result:
@@ -109,12 +110,15 @@ def _study_of_frames(formula: str, target: object, sources: object, keys: dict[s
         raise InputError('A formula needs data: pass target=frame and sources={"name": frame, ...}.')
     if not all(isinstance(name, str) for name in sources):
         raise InputError("The keys of `sources` are the sites' names. Give each as text.")
-    own = target if isinstance(target, Mapping) and "file" in target else {}
+    own = target if isinstance(target, Mapping) and ("file" in target or is_published(target)) else {}
     name = table_section("target", own).cell("name") or _TARGET
     while name in sources:
         name = f"the {name}"
     frames, entries = {}, {}
     for site, given in {name: target, **sources}.items():
+        if site == name and is_published(own):
+            entries[site] = dict(own)
+            continue
         entries[site] = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
         if not isinstance(entries[site]["file"], str | os.PathLike) or not isinstance(given, Mapping):
             frames[site] = entries[site].pop("file")

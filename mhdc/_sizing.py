@@ -49,6 +49,8 @@ def judge_files(study: Study, federated: bool = False) -> None:
 
 
 def _judge_files(study: Study, federated: bool) -> None:
+    if study.published:
+        return
     plan, tables = study.plan, [study.table(site) for site in (study.target, *study.sources)]
     files = [table for table in tables if isinstance(table, FileTable)]
     if len(files) < len(tables):

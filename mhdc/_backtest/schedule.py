@@ -54,12 +54,18 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
     try:
         drive(
             network,
-            open_study(without_min_count(plan), variance, network.target, network.sources),
+            open_study(without_min_count(plan), variance, network.target, network.sources, study.analysis),
             lambda _: None,
         )
     except EstimationError as error:
         warnings.append(f"Whatever the turns show, {study.target} itself has no valid estimate. {error}")
-    own = _target_with_response(study, plan, network.target_site)
+    target = network.target_site
+    own = _target_with_response(study, plan, target) if isinstance(target, Target) else None
+    if study.published:
+        warnings.append(
+            f"{study.target} is a published table, but each turn has its target's rows. There entropy matches "
+            "the same figures, and the transport estimate corrects mhdc instead."
+        )
     # A source that was refused for too few rows has none.
     held = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}
     if own is not None:
@@ -71,7 +77,7 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
             f"{study.target} has labelled rows, but each turn hides all of its target's responses. To try "
             "the study as it is, add --reveal with the number of labelled rows."
         )
-    if own is not None and plan.labelled and own.rows < network.target_site.rows.sample.rows:
+    if isinstance(target, Target) and own and plan.labelled and own.rows < target.rows.sample.rows:
         warnings.append(f"{study.target} takes no turn: only its labelled rows have the response.")
     elif own is not None and (copy := _copy_of(own, held)):
         warnings.append(
@@ -80,7 +86,7 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
         )
     elif own is not None:
         sites.append(study.target)
-    usual = default_methods(pooled=True, labelled=reveal is not None)
+    usual = default_methods(pooled=True, labelled=reveal is not None, published=study.published is not None)
     methods = tuple(dict.fromkeys([*(study.methods or usual), NAIVE.name]))
     settled = replace(study, plan=plan).with_options(methods, variance)
     return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(list(held.values()), methods))

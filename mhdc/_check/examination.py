@@ -16,6 +16,7 @@ from mhdc_core.run.findings import Forecast
 from mhdc_core.run.runner import forecast_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
+from mhdc_core.sites.published import PublishedTarget
 from mhdc_core.stats.sample import Sample
 from mhdc_core.study.plan import Plan, for_site, without_min_count
 from mhdc_core.study.study import Study
@@ -51,7 +52,8 @@ class _Examination:
 
     def run(self) -> CheckDocument:
         study = self._study
-        tables = {name: table for name in self._sites if (table := self._open(name)) is not None}
+        held = study.sources if study.published else self._sites
+        tables = {name: table for name in held if (table := self._open(name)) is not None}
         plan = self._settle_arms(self._settle_covariates(tables), tables)
         finder = FaultFinder(plan, tables.get(study.target))
         target, profile = self._examine_target(tables.pop(study.target, None), plan, finder)
@@ -60,7 +62,7 @@ class _Examination:
             for table in tables.values():
                 self._examine_alone(table, plan, finder)
         else:
-            scale = TargetScale(plan, target.rows, profile)
+            scale = TargetScale(plan, profile, self._study.published)
             request = m.DescribeSource(without_min_count(plan), profile.coordinates)
             examined = [self._examine_source(table, request, scale, finder) for table in tables.values()]
             if faultless := [source for source in examined if source is not None]:
@@ -145,7 +147,9 @@ class _Examination:
 
     def _examine_target(
         self, table: Table | None, plan: Plan, finder: FaultFinder
-    ) -> tuple[Target | None, m.TargetProfile | None]:
+    ) -> tuple[Target | PublishedTarget | None, m.TargetProfile | None]:
+        if self._study.published:
+            return self._examine_published(PublishedTarget(self._study.target, self._study.published), plan)
         if table is None:
             return None, None
         target = Target(table)
@@ -164,6 +168,18 @@ class _Examination:
         self._sites[table.site].use = "target"
         if profile.labelled is not None:
             self._sites[table.site].labelled = profile.labelled.rows
+        return target, profile
+
+    def _examine_published(
+        self, target: PublishedTarget, plan: Plan
+    ) -> tuple[PublishedTarget | None, m.TargetProfile | None]:
+        try:
+            profile = target.describe(plan)
+        except Error as error:
+            self._report(target.name, error)
+            return None, None
+        site = self._sites[target.name]
+        site.use, site.rows = "published table", profile.summary.rows or None
         return target, profile
 
     def _examine_alone(self, table: Table, plan: Plan, finder: FaultFinder) -> None:
@@ -196,7 +212,7 @@ class _Examination:
         # What the faultless sources lack, a faulty one may yet supply.
         partial = "" if len(network.sources) == len(study.sources) else "Among the sources without problems: "
         try:
-            expected = forecast_study(network, plan, study.methods, study.variance)
+            expected = forecast_study(network, plan, study.methods, study.variance, study.analysis)
         except Error as error:
             self._report(None, error, preface=partial)
             return Forecast()

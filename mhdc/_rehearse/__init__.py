@@ -42,9 +42,9 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
             # Only now, so that the agents start up meanwhile.
             from mhdc._rehearse.coordinator import start_coordinator
             from mhdc_core.run.runner import run_study
-            from mhdc_core.sites import Target
+            from mhdc_core.sites.published import target_site
 
-            target = Target(study.table(study.target))
+            target = target_site(study)
             # A KeyboardInterrupt can be swallowed, by a finaliser for one, so each wait looks again.
             network = start_coordinator(
                 stack, folder, agents, study.target, target, on_wait=interruptions.check

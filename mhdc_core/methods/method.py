@@ -10,6 +10,7 @@ from mhdc_core.methods.solutions import Fit
 from mhdc_core.methods.transport_record import ByTerm, TransportRecord
 from mhdc_core.protocol.rounds import RefusedError, Steps
 from mhdc_core.reasons import NoEstimateError, Note, Reason, common_cause
+from mhdc_core.stats.calibration.models import TargetMoments
 from mhdc_core.stats.inference.estimates import Agreement, Estimate
 
 _T = TypeVar("_T")
@@ -49,6 +50,7 @@ class MethodResult:
     shares: each source's part in the weights behind the estimate.
     caveats: warnings that put the estimate itself in doubt.
     transport, with_labels: as in `Findings`.
+    target_moments: those of a published table, with the variances that it lacks.
     """
 
     estimates: dict[Label, Estimate]
@@ -58,6 +60,7 @@ class MethodResult:
     comparison: Comparison | None = None
     shares: dict[str, float] = field(default_factory=dict)
     caveats: Sequence[str] = ()
+    target_moments: TargetMoments | None = None
     transport: TransportRecord | None = None
     with_labels: dict[int, ByTerm] | None = None
 
@@ -101,7 +104,9 @@ class Method:
     computed_by: in place of `estimate`, another method whose result holds this one's estimates too.
     moves_rows: whether it needs all sources' rows in one place. It then has `context.stack`, and no
         minimum count applies.
-    needs_of_target: its "rows", to be weighted towards, or only the "coordinates" that fix the terms.
+    needs_of_target: its "rows" or its "means", to be weighted towards, or only the "coordinates" that fix
+        the terms. A published table has no rows.
+    own_rounds: whether it waits for the others to end, since a site's budget refuses a whole task.
     objection: why it cannot use a source, if it cannot.
     vectors: how many vectors it keeps for each source row, given the counts of sources and terms.
     prepare: work that it shares with other methods, done once before any of them starts.
@@ -114,7 +119,8 @@ class Method:
     estimate: Callable[[StudyContext, SourceChoice], Steps[MethodResult]] | None = None
     computed_by: str = ""
     moves_rows: bool = False
-    needs_of_target: Literal["rows", "coordinates"] = "rows"
+    needs_of_target: Literal["rows", "means", "coordinates"] = "rows"
+    own_rounds: bool = False
     objection: Callable[[StudyContext, str], Reason | None] | None = None
     vectors: Callable[[int, int], float] | None = None
     prepare: Callable[[StudyContext], Steps[list[Note]]] | None = None
@@ -122,4 +128,4 @@ class Method:
 
     @property
     def calibrates(self) -> bool:
-        return self.needs_of_target == "rows"
+        return self.needs_of_target != "coordinates"

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from mhdc_core.errors import InputError
 from mhdc_core.methods.aipw import AIPW
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hc import HC
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.lc_hdc import LC_HDC
@@ -15,13 +16,17 @@ from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.runtime import footprint
 
 # Methods that move no rows send their requests in this order.
-METHODS = {method.name: method for method in (MHDC, HDC, LC_HDC, SHARE_HDC, HC, AIPW, NAIVE, TRANSPORT)}
+METHODS = {
+    method.name: method for method in (MHDC, HDC, LC_HDC, SHARE_HDC, HC, AIPW, ENTROPY, NAIVE, TRANSPORT)
+}
 
 POOLED_DEFAULT = (MHDC.name, LC_HDC.name, HDC.name, NAIVE.name)
 FEDERATED_DEFAULT = (LC_HDC.name, SHARE_HDC.name, HDC.name, NAIVE.name)
 
 
-def default_methods(pooled: bool, labelled: bool) -> tuple[str, ...]:
+def default_methods(pooled: bool, labelled: bool, published: bool = False) -> tuple[str, ...]:
+    if published:
+        return ENTROPY.name, NAIVE.name
     usual = POOLED_DEFAULT if pooled else FEDERATED_DEFAULT
     return (TRANSPORT.name, *usual) if labelled else usual
 
@@ -47,6 +52,15 @@ def check_federated(names: Iterable[str]) -> None:
             raise InputError(
                 f"{name} needs all sources' rows in one place, so a federation cannot run it. "
                 f"Use {SHARE_HDC.name}, which moves no rows, or `mhdc fit`."
+            )
+
+
+def check_published(names: Iterable[str]) -> None:
+    for name in names:
+        if computing(name).needs_of_target == "rows":
+            raise InputError(
+                f"{name} needs the target's rows, and this target is known only from a published table. "
+                f"Use {ENTROPY.name}, which needs only its means, or give the target's file."
             )
 
 

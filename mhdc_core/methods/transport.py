@@ -1,18 +1,19 @@
 """Transport: a calibrated estimate, corrected and widened by a model of how sites differ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.methods.context import StudyContext
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.method import Comparison, Label, Method, MethodResult, SourceChoice
 from mhdc_core.methods.site_likeness import SiteLikeness
 from mhdc_core.methods.site_values import SiteValues, find_site_values
 from mhdc_core.methods.transport_record import ByTerm, LabelledRows, TransportRecord, TransportSource
 from mhdc_core.methods.transport_warnings import transport_warnings
 from mhdc_core.protocol.rounds import Steps
-from mhdc_core.reasons import Cause, NoEstimateError
+from mhdc_core.reasons import Cause, NoEstimateError, Reason
 from mhdc_core.stats.inference.agreement import homogeneity
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.site_kernels import adjustment_kernel
@@ -29,16 +30,17 @@ from mhdc_core.stats.inference.site_model import (
 ANCHORS = ("mhdc", "share-hdc", "lc-hdc")
 LABEL_COUNTS = (10, 25, 100)
 _PRIOR_OF_AGREEMENT = 0.25
+_NO_VALUE = Reason(Cause.UNDETERMINED, "its weighted rows give no estimate of their own")
 
 
 class TooFewSourcesError(NoEstimateError):
     """`with_labels` still says what labelled rows would give."""
 
-    def __init__(self, sources: int, with_labels: dict[int, ByTerm] | None) -> None:
+    def __init__(self, sources: int, with_labels: dict[int, ByTerm] | None, can_label: bool = True) -> None:
         super().__init__(
             f"it takes {FEWEST_SOURCES} usable sources to see how sites differ, and there "
-            f"{'is only one' if sources == 1 else 'are only two'}; add sources, or label some of the "
-            "target's rows",
+            f"{'is only one' if sources == 1 else 'are only two'}; add sources"
+            + (", or label some of the target's rows" if can_label else ""),
             Cause.FEW_SOURCES,
         )
         self.with_labels = with_labels
@@ -65,18 +67,26 @@ class _Term:
 
 
 def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResult]:
-    name = next((name for name in ANCHORS if name in context.results), None)
+    anchors = (ENTROPY.name,) if context.analysis.published else ANCHORS
+    name = next((name for name in anchors if name in context.results), None)
     possible = context.plan.labelled or len(sources.used) >= FEWEST_SOURCES
     if name is None and not possible:
         raise TooFewSourcesError(len(sources.used), None)
     if name is None:
         raise NoEstimateError(
-            f"it corrects {', '.join(ANCHORS[:-1])} or {ANCHORS[-1]}, and none has an estimate"
+            f"it corrects {', '.join(anchors[:-1])} or {anchors[-1]}, and none has an estimate"
+            if anchors[1:]
+            else f"it corrects {anchors[0]}, which has no estimate"
         )
     result, scale = context.results[name], context.equation.to_formula_scale
     start, inverse = result.estimates[Label(name)], np.linalg.inv(scale)
     comparison = next((each.comparison for each in context.results.values() if each.comparison), None)
     single, usable = comparison.single if comparison else {}, len(sources.used)
+    if result.target_moments is not None:
+        context = replace(context, target_moments=result.target_moments)
+        sources.left_out.update({source: _NO_VALUE for source in sources.used if source not in single})
+        if len(sources.used) < FEWEST_SOURCES:
+            raise TooFewSourcesError(len(sources.used), None, can_label=False)
     if not possible:
         # The anchor stands for one source, to say what labelled rows would bring.
         single, sources = {sources.used[0]: start}, SourceChoice((sources.used[0],), {})
@@ -94,8 +104,8 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
         raise TooFewSourcesError(len(found.sources) if possible else usable, with_labels)
     record = _record(context, name, terms, found, likeness, correlation, comparison)
     notes, caveats = transport_warnings(context, record)
-    estimates = {Label(TRANSPORT.name): estimate}
-    return MethodResult(estimates, notes=notes, caveats=caveats, transport=record, with_labels=with_labels)
+    estimates, widths = {Label(TRANSPORT.name): estimate}, None if context.analysis.published else with_labels
+    return MethodResult(estimates, notes=notes, caveats=caveats, transport=record, with_labels=widths)
 
 
 def _fit_term(
@@ -286,5 +296,6 @@ TRANSPORT = Method(
     name="transport",
     description="a calibrated estimate, corrected by a model of how the sites differ",
     estimate=_estimate,
+    needs_of_target="means",
     builds_on=(("hdc",), ANCHORS),
 )

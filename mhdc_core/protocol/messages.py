@@ -22,6 +22,8 @@ from mhdc_core.protocol.profiles import (
 from mhdc_core.protocol.request import Refusal
 from mhdc_core.protocol.shares import DescribeMoments, Split, SplitTarget
 from mhdc_core.protocol.sums import Evaluate, SumInfluence, SumPowers
+from mhdc_core.protocol.tilting import SetTilt, SumTilted
+from mhdc_core.stats.calibration.entropy import TiltedSums
 from mhdc_core.stats.calibration.models import Calibration, ModelMoments, Models, TargetMoments
 from mhdc_core.stats.inference.influence import InfluenceSums, PowerSums
 from mhdc_core.stats.inference.model_comparison import ModelComparison
@@ -40,6 +42,8 @@ Request: TypeAlias = (
     | Evaluate
     | SumInfluence
     | SumPowers
+    | SumTilted
+    | SetTilt
     | CompareWithModel
 )
 Answer: TypeAlias = (
@@ -56,9 +60,10 @@ Answer: TypeAlias = (
     | Score
     | InfluenceSums
     | PowerSums
+    | TiltedSums
     | ModelComparison
 )
 
 
 # A site lists these in its profile, since an agent of the first release knows none of them.
-ABILITIES = (CompareWithModel.__name__, *PLAN_ABILITIES)
+ABILITIES = (CompareWithModel.__name__, SumTilted.__name__, *PLAN_ABILITIES)

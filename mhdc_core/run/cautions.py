@@ -31,7 +31,7 @@ def small_gaps(context: StudyContext) -> list[str]:
 
 def strained_weights(context: StudyContext, fit: Fit) -> list[str]:
     """A warning if the fit's weights gave up an exact constraint, or rest on few of the rows."""
-    members = [fit.source] if fit.source in context.sources else list(context.sources)
+    members = [fit.source] if fit.source in context.sources else list(fit.borrowed or context.sources)
     summaries = [context.sources[name].summary for name in members]
     sizes = [summary.size for summary in summaries]
     part = fit.calibration.effective_size / sum(sizes)

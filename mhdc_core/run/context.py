@@ -17,6 +17,7 @@ from mhdc_core.reasons import Cause, NoEstimateError, Note, common_cause
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.equation import equation_of
 from mhdc_core.study.plan import Plan, for_site
 from mhdc_core.wording import listing
@@ -37,7 +38,9 @@ def settle_covariates(
     return (plan, ()) if target is None else choose_covariates(plan, target, catalogs)
 
 
-def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, ...]) -> Steps[StudyContext]:
+def open_study(
+    plan: Plan, variance: str, target_name: str, sources: tuple[str, ...], analysis: Analysis
+) -> Steps[StudyContext]:
     target = yield from ask(TARGET, m.DescribeTarget(for_site(plan, target_name)))
     _require_abilities(plan, target_name, target)
     target_moments = yield from ask(TARGET, m.DescribeMoments(None))
@@ -74,7 +77,8 @@ def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, 
     equation = equation_of(plan, design, target.coordinates)
     summaries = {target_name: target.summary} | {name: profile.summary for name, profile in profiles.items()}
     notes = [Note.sent_by(name, note) for name, summary in summaries.items() for note in summary.notes]
-    notes += map(Note, _withheld_columns(plan, design, summaries))
+    if analysis.published is None:
+        notes += map(Note, _withheld_columns(plan, design, summaries))
     start = _starting_point(plan, equation, list(profiles.values()))
     context = StudyContext(
         plan,
@@ -88,6 +92,7 @@ def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, 
         left_out,
         start,
         notes,
+        analysis=analysis,
     )
     context.require_overlap(list(profiles))
     return context
@@ -96,7 +101,7 @@ def open_study(plan: Plan, variance: str, target_name: str, sources: tuple[str, 
 def require_units(context: StudyContext) -> None:
     """Raise if the target has too few clusters or time blocks for the variance."""
     units, variance = context.target.summary.units, context.variance
-    if not context.has_enough_units(units):
+    if not context.has_enough_units(units) and context.analysis.published is None:
         way_out = (
             "Widen the period, or shorten [time] block." if variance == "block" else "Use finer clusters."
         )

@@ -41,7 +41,8 @@ def record_balance(first: StudyContext, fits: dict[str, tuple[StudyContext, list
 
     before, after = {}, {}
     for name, (context, parts) in fits.items():
-        sources = [part.source for part in parts if part.source in context.sources] or list(context.sources)
+        sources = [part.source for part in parts if part.source in context.sources]
+        sources = sources or list(parts[0].borrowed or context.sources)
         summaries = [context.sources[source].summary for source in sources]
         shown = np.logical_and.reduce([part.setting.usable for part in parts])
         plain = np.average([c.means for c in summaries], axis=0, weights=[c.size for c in summaries])

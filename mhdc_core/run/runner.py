@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import StudyContext
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.method import Method, MethodResult
 from mhdc_core.methods.registry import (
     computed_with,
@@ -52,10 +53,18 @@ def run_study(
     return with_effect_terms(found) if found.plan.arms else found
 
 
-def forecast_study(network: Network, plan: Plan, methods: tuple[str, ...], variance: str | None) -> Forecast:
+def forecast_study(
+    network: Network,
+    plan: Plan,
+    methods: tuple[str, ...],
+    variance: str | None,
+    analysis: Analysis | None = None,
+) -> Forecast:
     """The same run, stopped once each method has chosen its sources. It raises where a fit would by then."""
-    state = start_run(network, plan, methods, variance, True, Analysis())
-    return assemble_forecast(_Runner(network, state, None).run())
+    state = start_run(network, plan, methods, variance, True, analysis or Analysis())
+    # Only the weights show whether a published table can be matched, and they are quick to find.
+    progress = (lambda _: None) if state.analysis.published else None
+    return assemble_forecast(_Runner(network, state, progress).run())
 
 
 class _Runner:
@@ -94,9 +103,9 @@ class _Runner:
     def _open(self, network: Network, plan: Plan, runs: list[MethodRun]) -> StudyContext:
         """The sites describe themselves, the methods choose among them, and their shared work is done."""
         context = self._drive(
-            network, open_study(plan, self._state.variance, network.target, network.sources)
+            network,
+            open_study(plan, self._state.variance, network.target, network.sources, self._state.analysis),
         )
-        context = replace(context, analysis=self._state.analysis)
         require_units(context)
         if runs is (self._pooled or self._federated):
             require_labelled_units(context)
@@ -131,7 +140,7 @@ class _Runner:
         results = {name: run.result for run in runs if run.result for name in computed_with(run.method.name)}
         for run in self._last:
             # With none of its last group's estimates, it fails for their reason.
-            group = run.method.builds_on[-1]
+            group = (ENTROPY.name,) if self._state.analysis.published else run.method.builds_on[-1]
             if run.method.name in self._state.runs and not any(name in results for name in group):
                 run.failure = next((each.failure for each in runs if each.method.name in group), None)
             if run.context is not None:
@@ -154,16 +163,21 @@ class _Runner:
 
     def _run_federated(self) -> None:
         """All methods in step, so that they share their rounds."""
+        plan = self._state.plan
+        # No method that moves rows can take a published table, so in pooled mode these stand in for them.
+        if self._state.analysis.published and isinstance(self._network, LocalNetwork):
+            plan = without_min_count(plan)
         try:
-            context = self._open(self._network, self._state.plan, self._federated)
+            context = self._open(self._network, plan, self._federated)
         except EstimationError as error:
             if not any(run.method.moves_rows for run in self._state.runs.values()):
                 raise
             for run in self._federated:
                 run.failure = error
         else:
-            estimates = self._estimates(self._network, context, self._federated)
-            self._drive(self._network, together(list(estimates)))
+            for own_rounds in (False, True):
+                runs = [run for run in self._federated if run.method.own_rounds == own_rounds]
+                self._drive(self._network, together(list(self._estimates(self._network, context, runs))))
 
     def _estimates(
         self, network: Network, context: StudyContext, runs: list[MethodRun]
@@ -175,10 +189,13 @@ class _Runner:
                 run.failure = outcome
                 return
             run.result = outcome
+            if outcome.target_moments is not None:
+                run.context = replace(context, target_moments=outcome.target_moments)
             # No request gives a row's weight, so this reaches into the sites, which only pooled mode can.
             if isinstance(network, LocalNetwork):
                 for fit in outcome.fits.values():
-                    run.weights |= network.source_sites[fit.source].input_weights(fit.setting.fit)
+                    for name in [fit.source] if fit.source in network.source_sites else fit.borrowed or ():
+                        run.weights |= network.source_sites[name].input_weights(fit.setting.fit)
 
         return (estimate(run, run.method) for run in runs if self._estimating and run.failure is None)
 

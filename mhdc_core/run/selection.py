@@ -1,8 +1,9 @@
 """Which methods a run needs: those that were asked for, and those that they or the result rest on."""
 
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Method
-from mhdc_core.methods.registry import METHODS, check_federated, computing, default_methods
+from mhdc_core.methods.registry import METHODS, check_federated, check_published, computing, default_methods
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.protocol.network import Network
 from mhdc_core.run.state import MethodRun, RunState
@@ -21,18 +22,23 @@ def start_run(
     analysis: Analysis,
 ) -> RunState:
     pooled = isinstance(network, LocalNetwork)
-    methods = methods or default_methods(pooled, plan.labelled)
+    published = analysis.published is not None
+    methods = methods or default_methods(pooled, plan.labelled, published)
+    if published:
+        check_published(methods)
     if not pooled:
         check_federated(methods)
 
     def needs(method: Method) -> list[Method]:
+        if published:
+            return [ENTROPY] if method.builds_on else []
         groups = [[computing(name) for name in group] for group in method.builds_on]
         return [next(each for each in group if pooled or not each.moves_rows) for group in groups]
 
     asked = [computing(name) for name in methods]
     wanted = [*asked, *(each for method in asked for each in needs(method))]
     # A finite population's intervals need the sources' correlation through time.
-    if (test or analysis.finite) and len(network.sources) > 1:
+    if (test or analysis.finite) and len(network.sources) > 1 and not published:
         wanted.append(HDC)
     # Methods that move rows run in the order asked, and the others in the registry's.
     ordered = [*(m for m in wanted if m.moves_rows), *(m for m in METHODS.values() if m in wanted)]

@@ -10,6 +10,7 @@ from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.protocol import messages as m
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.small_cells import small_pair
 from mhdc_core.sites.target import Target
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
 from mhdc_core.stats.calibration.models import Share
@@ -17,6 +18,7 @@ from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.calibration.shares import log_share
 from mhdc_core.stats.inference.model_comparison import own_point
 from mhdc_core.stats.newton import DivergenceError, NotFiniteError
+from mhdc_core.stats.own_fit import own_values
 from mhdc_core.stats.sample import Layout
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.summaries import effective_size
@@ -52,6 +54,8 @@ def disclosure_refusal(site: BaseSite, request: m.Request) -> m.Refusal | None:
                     _dominated(weights, predict(rows, model)[:, None]) for model in request.models.outcome
                 ):
                     return narrow
+            case m.SumTilted() | m.SetTilt() if not isinstance(site, Target):
+                return _tilt_refusal(site, request)
             case m.Evaluate() | m.Calibrate() if _thin_kernel(site, request.point):
                 return narrow
             case m.Evaluate():
@@ -70,6 +74,24 @@ def disclosure_refusal(site: BaseSite, request: m.Request) -> m.Refusal | None:
                 return next(
                     filter(None, (disclosure_refusal(site, each) for each in request.equations)), None
                 )
+    return None
+
+
+def _tilt_refusal(site: BaseSite, request: m.SumTilted | m.SetTilt) -> m.Refusal | None:
+    rows, least, index = site.rows, site.min_count, request.tilt.index
+    if pair := small_pair(rows.sample, rows.design, index, least):
+        return m.Refusal("min_count", f"{pair} has a cell with fewer than {least} rows", Cause.SMALL_CELL)
+    weights = request.tilt.weights(rows)[0]
+    if _narrow(weights, least):
+        return _refusal(least)
+    if isinstance(request, m.SetTilt) or request.point is None:
+        return None
+    if not site.summary.crossable[index].all():
+        name = rows.design.features[index[~site.summary.crossable[index]][0]]
+        reason = f"{name} by a term has a cell with fewer than {least} rows"
+        return m.Refusal("min_count", reason, Cause.SMALL_CELL)
+    if _thin_kernel(site, request.point) or _dominated(weights, own_values(rows, request.point)):
+        return _refusal(least)
     return None
 
 

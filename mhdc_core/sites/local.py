@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from mhdc_core.protocol.messages import Answer, Request
 from mhdc_core.runtime.threads import parallel_map
+from mhdc_core.sites.published import PublishedTarget
 from mhdc_core.sites.source import Source
 from mhdc_core.sites.target import Target
 
@@ -11,7 +12,7 @@ from mhdc_core.sites.target import Target
 class LocalNetwork:
     """The sites of one round work side by side."""
 
-    def __init__(self, target: Target, sources: Sequence[Source]) -> None:
+    def __init__(self, target: Target | PublishedTarget, sources: Sequence[Source]) -> None:
         self.target_site = target
         self.source_sites = {source.name: source for source in sorted(sources, key=lambda site: site.name)}
         self.target = target.name

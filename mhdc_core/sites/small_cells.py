@@ -52,6 +52,14 @@ def releasable_features(sample: Sample, design: Design, min_count: int) -> tuple
     return usable, crossable
 
 
+def small_pair(sample: Sample, design: Design, index: Ints, min_count: int) -> str | None:
+    """Two of these features whose 2 × 2 table has a small cell."""
+    binary, sides = _binary_sides(sample.features.take(index))
+    for i, j in index[binary][np.argwhere(_small_products(sides, sides, min_count))[:1]]:
+        return f"{design.features[i]} by {design.features[j]}"
+    return None
+
+
 def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count: int) -> tuple[Sample, Flags]:
     """The target's sample with each small level spread evenly over all rows, and the features changed.
 

@@ -9,9 +9,11 @@ from mhdc_core.data.rows import build_source, design_of
 from mhdc_core.errors import InfeasibleError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
+from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
+from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
 from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
@@ -45,6 +47,13 @@ class Source(BaseSite):
                 except InfeasibleError as error:
                     return m.Refusal("overlap", str(error), Cause.NO_OVERLAP)
                 return calibration
+            case m.SumTilted():
+                return sum_tilted(self.rows, request.tilt, request.point)
+            case m.SetTilt(tilt=tilt, regression=regression):
+                weights, fitted = tilt.weights(self.rows)[0], regression.fitted(self.rows, tilt.index)
+                leverage = regression.leverage(self.rows, tilt.index, request.mass * weights)
+                self.weightings[TILTED_FIT] = TiltedWeighting(weights, request.mass, fitted, leverage, None)
+                return m.Done()
             case m.Evaluate() if request.fits:
                 return self.weightings[request.fits[0]].score(self.rows, request.point)
             case m.Evaluate():

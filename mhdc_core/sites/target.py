@@ -10,6 +10,7 @@ from mhdc_core.data.rows.labelled import partly_labelled
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
+from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.labelled import LabelledRows
@@ -62,6 +63,11 @@ class Target(BaseSite):
                 return self._describe_models(request)
             case m.SetProjection():
                 return self._set_projection(request)
+            case m.SetTilt():
+                # The sources sum the whole of S, so the target's own part of it is taken away.
+                own = self.rows.equation.target(self.rows.z, request.point)
+                self._parts[TILTED_FIT] = request.regression.fitted(self.rows, request.tilt.index) - own
+                return m.Done()
             case m.Evaluate():
                 rows = self.rows
                 jacobian = rows.equation.target_jacobian(rows.z, request.point, rows.weights)

@@ -29,9 +29,9 @@ def own_values(rows: SiteRows, point: Point) -> Floats:
     return rows.equation.source(rows.responses, rows.z, point) + rows.equation.target(rows.z, point)
 
 
-def own_score(rows: SiteRows, point: Point) -> Score:
-    """Σ S over the rows, with design weights that add up to the effective size."""
-    equation, weights = rows.equation, rows.weights * rows.size
+def own_score(rows: SiteRows, point: Point, weights: Floats | None = None) -> Score:
+    """Σ S over the rows, with these weights, or else design weights that add up to the effective size."""
+    equation, weights = rows.equation, rows.weights * rows.size if weights is None else weights
     target = equation.target_jacobian(rows.z, point, weights)
     smooth = equation.smooth_jacobian(rows.responses, rows.z, point, weights)
     return Score(

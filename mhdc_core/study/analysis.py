@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mhdc_core.study.published import PublishedTable
+
 
 @dataclass(frozen=True)
 class SiteFacts:
@@ -28,3 +30,4 @@ class Analysis:
 
     finite: bool = False
     site_facts: SiteFacts = field(default_factory=SiteFacts)
+    published: PublishedTable | None = None

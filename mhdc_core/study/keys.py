@@ -170,7 +170,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "projection_penalty": Key(Section.number, 0),
         "bandwidth": Key(Section.number, 0, strict=True),
     },
-    "target": dict.fromkeys(("name", "labelled", *SITE_KEYS, *OWN_KEYS)),
+    "target": dict.fromkeys(("name", "labelled", "rows", "means", "sds", "medians", *SITE_KEYS, *OWN_KEYS)),
     "table": {
         "file": None,
         "site": Key(Section.text, fills="column"),

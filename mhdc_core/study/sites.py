@@ -11,6 +11,7 @@ from mhdc_core.data.tables import FileTable, FrameTable, RowFilter, SiteFile, Ta
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import source_section, table_section
 from mhdc_core.study.long_table import LongTable, read_long_table
+from mhdc_core.study.published import is_published
 from mhdc_core.study.section import Section
 from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys, write_site_keys
 from mhdc_core.study.site_table import SiteTable, read_site_table
@@ -88,6 +89,9 @@ def read_sites(
     table = None if top.get("table") is None else read_long_table(top.get("table"), shared, locate)
     file = section.text("file")
     target = section.cell("name") or (Path(file).stem if file else "target" if "target" in frames else None)
+    published = is_published(top.get("target"))
+    if published and target is None:
+        target = "target"
     if target is None:
         needs = "its name and file" if table is None else f"its name, which is a value of {table.column}"
         raise InputError(f"The study has no target. Add a [target] table with {needs}.")
@@ -108,7 +112,7 @@ def read_sites(
     for name, each in sections.items():
         path = None if name in frames else each.text("file")
         own[name] = read_site_keys(each, f"{each.title[1:-1]}.", locate(path) if path else "")
-        if table is not None and not path and name not in frames:
+        if table is not None and not path and name not in frames and not (published and name == target):
             table.require(name, each.title)
     locations = DataLocations(
         shared, {name: file for name, file in own.items() if file != _NO_KEYS}, dict(frames), table

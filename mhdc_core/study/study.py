@@ -11,10 +11,11 @@ from typing import Any
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.errors import InputError
 from mhdc_core.study.analysis import Analysis, SiteFacts
-from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, top_section
+from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, table_section, top_section
 from mhdc_core.study.own_keys import with_own_keys, write_own_keys
 from mhdc_core.study.plan import Plan, cluster_columns
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
+from mhdc_core.study.published import PublishedTable, is_published, read_published
 from mhdc_core.study.section import write_keys
 from mhdc_core.study.site_keys import write_site_keys
 from mhdc_core.study.sites import DataLocations, read_sites
@@ -36,10 +37,15 @@ class Study:
     methods: tuple[str, ...] = ()
     variance: str | None = None
     population: str | None = None
+    published: PublishedTable | None = None
     _locations: DataLocations = field(default_factory=DataLocations, hash=False)
     _path: Path | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
+        if self.population == "finite" and self.published and self.published.rows is None:
+            raise InputError(
+                'population = "finite" needs the count of the target\'s rows. Add [target] rows.'
+            )
         if self.variance == "cluster" and not cluster_columns(self.plan):
             raise InputError("The cluster variance needs a column of labels. Name it under [design] cluster.")
         if self.variance == "block" and self.plan.clock is None:
@@ -64,6 +70,9 @@ class Study:
         """
         top = top_section(dict(mapping))
         plan = read_plan(top)
+        published = None
+        if is_published(top.get("target")):
+            published, plan = read_published(table_section("target", top.get("target")), plan)
         target, sources, locations = read_sites(top, Path(folder or ""), frames or {})
         plan = with_own_keys(plan, top, target)
         check_named_columns(plan)
@@ -73,13 +82,13 @@ class Study:
                 f"{timed[0]} has a time table of its own, but the study has no [time]. Add one that names "
                 "the columns of the other sites, or take the site's out."
             )
-        return Study(plan, target, sources, **top.read(STUDY_KEYS), _locations=locations)
+        return Study(plan, target, sources, **top.read(STUDY_KEYS), published=published, _locations=locations)
 
     @property
     def analysis(self) -> Analysis:
         table = self._locations.site_table
         facts = SiteFacts() if table is None else table.facts.of((self.target, *self.sources))
-        return Analysis(self.population == "finite", facts)
+        return Analysis(self.population == "finite", facts, self.published)
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -112,7 +121,7 @@ class Study:
                 "[table] splits a file that is here, but in a federation each site holds its own. "
                 "Use `mhdc rehearse`, or list the sites as [sources.NAME]."
             )
-        is_local = bool(locations.options(self.target).path)
+        is_local = bool(self.published or locations.options(self.target).path)
         way_out = "Have the site put those keys in its own settings, under [data], and take them out here."
         for site in self.sources if is_local else (self.target, *self.sources):
             for key in write_site_keys(locations.own.get(site, SiteFile(""))).keys() - {"file"}:
@@ -133,13 +142,16 @@ class Study:
             keys.update(write_own_keys(self.plan, site))
         if self.plan.labelled:
             sites["target"]["labelled"] = True
+        if self.published is not None:
+            sites["target"] |= self.published.to_dict()
         return {"format": FORMAT, **write_plan(self.plan), **write_keys(STUDY_KEYS, self), **sites}
 
     def with_target(self, site: str) -> "Study":
         """The study of `site` from the other sources. The present target never becomes a source."""
         locations = self._locations if site == self.target else self._locations.without(self.target)
         sources = tuple(name for name in self.sources if name != site)
-        return replace(self, target=site, sources=sources, _locations=locations)
+        published = self.published if site == self.target else None
+        return replace(self, target=site, sources=sources, published=published, _locations=locations)
 
     def with_options(
         self, methods: Sequence[str] | None = None, variance: str | None = None, seed: int | None = None

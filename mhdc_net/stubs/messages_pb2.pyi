@@ -38,7 +38,7 @@ class Count(_message.Message):
     def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("list_columns", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers", "compare_with_model")
+    __slots__ = ("list_columns", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers", "compare_with_model", "sum_tilted", "set_tilt")
     LIST_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     DESCRIBE_TARGET_FIELD_NUMBER: _ClassVar[int]
     SURVEY_FIELD_NUMBER: _ClassVar[int]
@@ -52,6 +52,8 @@ class Request(_message.Message):
     SUM_INFLUENCE_FIELD_NUMBER: _ClassVar[int]
     SUM_POWERS_FIELD_NUMBER: _ClassVar[int]
     COMPARE_WITH_MODEL_FIELD_NUMBER: _ClassVar[int]
+    SUM_TILTED_FIELD_NUMBER: _ClassVar[int]
+    SET_TILT_FIELD_NUMBER: _ClassVar[int]
     list_columns: ListColumns
     describe_target: DescribeTarget
     survey: Survey
@@ -65,10 +67,12 @@ class Request(_message.Message):
     sum_influence: SumInfluence
     sum_powers: SumPowers
     compare_with_model: CompareWithModel
-    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ..., compare_with_model: _Optional[_Union[CompareWithModel, _Mapping]] = ...) -> None: ...
+    sum_tilted: SumTilted
+    set_tilt: SetTilt
+    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ..., compare_with_model: _Optional[_Union[CompareWithModel, _Mapping]] = ..., sum_tilted: _Optional[_Union[SumTilted, _Mapping]] = ..., set_tilt: _Optional[_Union[SetTilt, _Mapping]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("refusal", "catalog", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums", "model_comparison")
+    __slots__ = ("refusal", "catalog", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums", "model_comparison", "tilted_sums")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     CATALOG_FIELD_NUMBER: _ClassVar[int]
     TARGET_PROFILE_FIELD_NUMBER: _ClassVar[int]
@@ -83,6 +87,7 @@ class Answer(_message.Message):
     INFLUENCE_SUMS_FIELD_NUMBER: _ClassVar[int]
     POWER_SUMS_FIELD_NUMBER: _ClassVar[int]
     MODEL_COMPARISON_FIELD_NUMBER: _ClassVar[int]
+    TILTED_SUMS_FIELD_NUMBER: _ClassVar[int]
     refusal: Refusal
     catalog: Catalog
     target_profile: TargetProfile
@@ -97,7 +102,8 @@ class Answer(_message.Message):
     influence_sums: InfluenceSums
     power_sums: PowerSums
     model_comparison: ModelComparison
-    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ..., model_comparison: _Optional[_Union[ModelComparison, _Mapping]] = ...) -> None: ...
+    tilted_sums: TiltedSums
+    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ..., model_comparison: _Optional[_Union[ModelComparison, _Mapping]] = ..., tilted_sums: _Optional[_Union[TiltedSums, _Mapping]] = ...) -> None: ...
 
 class Clock(_message.Message):
     __slots__ = ("columns", "first_day", "last_day", "block", "format", "zone", "stamp")
@@ -658,6 +664,66 @@ class Calibration(_message.Message):
 class Done(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
+
+class Tilt(_message.Message):
+    __slots__ = ("index", "values")
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    index: Ints
+    values: Floats
+    def __init__(self, index: _Optional[_Union[Ints, _Mapping]] = ..., values: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class SumTilted(_message.Message):
+    __slots__ = ("tilt", "point")
+    TILT_FIELD_NUMBER: _ClassVar[int]
+    POINT_FIELD_NUMBER: _ClassVar[int]
+    tilt: Tilt
+    point: Point
+    def __init__(self, tilt: _Optional[_Union[Tilt, _Mapping]] = ..., point: _Optional[_Union[Point, _Mapping]] = ...) -> None: ...
+
+class TiltedSums(_message.Message):
+    __slots__ = ("log_mass", "effective_size", "means", "covariance", "negative", "positive", "score", "cross", "weight_shares")
+    LOG_MASS_FIELD_NUMBER: _ClassVar[int]
+    EFFECTIVE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    MEANS_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    NEGATIVE_FIELD_NUMBER: _ClassVar[int]
+    POSITIVE_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    CROSS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_SHARES_FIELD_NUMBER: _ClassVar[int]
+    log_mass: float
+    effective_size: float
+    means: Floats
+    covariance: Floats
+    negative: Flags
+    positive: Flags
+    score: Score
+    cross: Floats
+    weight_shares: Floats
+    def __init__(self, log_mass: _Optional[float] = ..., effective_size: _Optional[float] = ..., means: _Optional[_Union[Floats, _Mapping]] = ..., covariance: _Optional[_Union[Floats, _Mapping]] = ..., negative: _Optional[_Union[Flags, _Mapping]] = ..., positive: _Optional[_Union[Flags, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., cross: _Optional[_Union[Floats, _Mapping]] = ..., weight_shares: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class BalanceRegression(_message.Message):
+    __slots__ = ("means", "slopes", "precision")
+    MEANS_FIELD_NUMBER: _ClassVar[int]
+    SLOPES_FIELD_NUMBER: _ClassVar[int]
+    PRECISION_FIELD_NUMBER: _ClassVar[int]
+    means: Floats
+    slopes: Floats
+    precision: Floats
+    def __init__(self, means: _Optional[_Union[Floats, _Mapping]] = ..., slopes: _Optional[_Union[Floats, _Mapping]] = ..., precision: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class SetTilt(_message.Message):
+    __slots__ = ("tilt", "mass", "regression", "point")
+    TILT_FIELD_NUMBER: _ClassVar[int]
+    MASS_FIELD_NUMBER: _ClassVar[int]
+    REGRESSION_FIELD_NUMBER: _ClassVar[int]
+    POINT_FIELD_NUMBER: _ClassVar[int]
+    tilt: Tilt
+    mass: float
+    regression: BalanceRegression
+    point: Point
+    def __init__(self, tilt: _Optional[_Union[Tilt, _Mapping]] = ..., mass: _Optional[float] = ..., regression: _Optional[_Union[BalanceRegression, _Mapping]] = ..., point: _Optional[_Union[Point, _Mapping]] = ...) -> None: ...
 
 class InfluenceSums(_message.Message):
     __slots__ = ("rows", "units", "adjusted", "blocks", "block_sums", "folded")

@@ -19,10 +19,11 @@ from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.state.run_records import Run
 from mhdc_core.data.tables import FileTable
 from mhdc_core.errors import FederationError, FileChangedError, InputError
-from mhdc_core.methods.registry import check_federated
+from mhdc_core.methods.registry import check_federated, check_published
 from mhdc_core.run.findings import Findings
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Target
+from mhdc_core.sites.published import target_site
 from mhdc_core.stats.solver import DenseColumns, exponential_tilt
 from mhdc_core.study.study import Study
 
@@ -77,6 +78,8 @@ class _Driver:
     ) -> None:
         self._state, self._study, self._options, self._progress = state, study, options, progress
         check_federated(study.methods)
+        if study.published:
+            check_published(study.methods)
         self._cautions = study.check_for_agents()
         self._needed = len(study.sources) if options.min_sources is None else options.min_sources
         if not 1 <= self._needed <= len(study.sources):
@@ -128,7 +131,10 @@ class _Driver:
 
     def _run_once(self, run: Run, absent: dict[str, str]) -> tuple[Findings, Traffic]:
         study, deadline = self._study, self._options.deadline
-        state, target = self._state, Target(self._table) if self._table else None
+        state, target = (
+            self._state,
+            Target(self._table) if self._table else target_site(study) if study.published else None,
+        )
         limits = (deadline or math.inf, deadline or _ABSENCE_SECONDS)
         deadlines = Deadlines(state.roster, state.queue, *limits, state.listen, self._progress)
         network = QueueNetwork(
@@ -160,7 +166,7 @@ class _Driver:
     def _check_members(self) -> None:
         """Refuse a study that lacks its sites, before any site spends budget on it."""
         members, study = self._state.roster.members(), self._study
-        agents = study.sources if self._table else (study.target, *study.sources)
+        agents = study.sources if self._table or study.published else (study.target, *study.sources)
         gone = {site: why for site in agents if (why := out_of_network(members.get(site)))}
         if not self._can_run_without(gone):
             causes = " ".join(f"{site} is not in the network: {why}." for site, why in gone.items())

@@ -10,7 +10,7 @@ from mhdc_coordinator.runs.network import CHECK_SECONDS, read_reply
 from mhdc_core.errors import Error, EstimationError, FederationError
 from mhdc_core.methods.registry import check_federated
 from mhdc_core.protocol import messages as m
-from mhdc_core.sites import Target
+from mhdc_core.sites.published import target_site
 from mhdc_core.study.plan import for_site
 from mhdc_core.study.study import Study
 from mhdc_net.tasks import OFFER, PREVIEW, Offer, Task, Verdict
@@ -34,14 +34,14 @@ def ask_verdicts(
     requests: dict[str, tuple[m.Request, ...]] = {
         site: (m.ListColumns(for_site(study.plan, site)),) for site in study.sources
     }
-    if (table := local_target(study)) is None:
+    if local_target(study) is None and study.published is None:
         own = for_site(study.plan, study.target)
         requests[study.target] = (m.ListColumns(own) if own.treatment else m.DescribeTarget(own),)
     elif study.plan.all_covariates or study.plan.treatment:
         # Which columns or arms those are is settled only in a run.
-        Target(table).answer(m.ListColumns(study.plan))
+        target_site(study).answer(m.ListColumns(study.plan))
     else:
-        profile = Target(table).answer(m.DescribeTarget(study.plan))
+        profile = target_site(study).answer(m.DescribeTarget(study.plan))
         if isinstance(profile, m.Refusal):
             raise EstimationError(f"{study.target} cannot be the target: {profile.as_reason()}.")
         assert isinstance(profile, m.TargetProfile)

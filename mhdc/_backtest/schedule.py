@@ -63,8 +63,8 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
     own = _target_with_response(study, plan, target) if isinstance(target, Target) else None
     if study.published:
         warnings.append(
-            f"{study.target} is a published table, but each turn has its target's rows. There entropy matches "
-            "the same figures, and the transport estimate corrects mhdc instead."
+            f"{study.target} is a published table, but each turn has its target's rows. There entropy "
+            "matches the same figures, and the transport estimate corrects mhdc instead."
         )
     # A source that was refused for too few rows has none.
     held = {name: site.rows for name, site in network.source_sites.items() if hasattr(site, "rows")}

@@ -95,6 +95,8 @@ def chosen_by_response(context: StudyContext, reasons: dict[str, Reason], method
 
 def blurred_levels(context: StudyContext) -> tuple[list[str], bool]:
     """A warning if the target hid its small levels, and whether the bias could rival the standard error."""
+    if context.analysis.published:
+        return [], False
     summary, least = context.target.summary, context.plan.tuning.min_count
     hidden = is_blurred(summary, context.target.coordinates.layout, least)
     if not hidden.any():

@@ -12,6 +12,7 @@ from mhdc._result.document import FitDocument, method_of
 from mhdc._result.sentences import describe_trust
 from mhdc._result.transport_text import describe_absence, describe_labelled
 from mhdc_core.methods.aipw import AIPW
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hc import HC
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import count, listed
@@ -145,6 +146,10 @@ def _balance(document: FitDocument) -> list[Block]:
     text = "The weights hold each covariate within a tolerance of the target's mean, and not exactly at it."
     if kind == AIPW.name:
         text = "These weights are density ratios, and are not constrained to match the target's means."
+    elif kind == ENTROPY.name:
+        text = "The weights match each of these means exactly. They leave any other difference as it is."
+        if document.published:
+            text += " Where the table gives no SD, that of the weighted sources stands in for it."
     elif kind != HC.name:
         text += " The debiasing step corrects for the gaps that remain, as far as its model of them is right."
     if not document.calibrates:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from mhdc._report.wording import describe_method, target_of
 from mhdc._result.document import FitDocument, method_of
-from mhdc._result.sentences import describe_duration, tested_sources
+from mhdc._result.sentences import describe_duration, describe_published, tested_sources
 from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.aipw import AIPW
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hc import HC
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.lc_hdc import LC_HDC
@@ -23,6 +24,7 @@ CITATION = (
 _PAPER = "Zhan, Kim and Qiu (2025)"
 _ORIGINS = {
     **{each.name: f", by the high-dimensional debiased method of {_PAPER}" for each in (MHDC, HDC, LC_HDC)},
+    ENTROPY.name: ", which is raking, or a matching-adjusted comparison",
     HC.name: f", a comparator to the method of {_PAPER}",
     SHARE_HDC.name: f", which extends the high-dimensional debiased calibration of {_PAPER}",
 }
@@ -59,9 +61,11 @@ def _data(document: FitDocument) -> Iterator[str]:
     response = "with no use of the response there"
     if document.labelled:
         response = f"{document.labelled.rows:,} of them labelled with the response"
+    known = "known only from a published table"
+    if not document.published:
+        known = f"{count(sites[document.target].rows, 'row')}, {response}"
     yield (
-        f"We estimated {describe_estimand(document)} at {target_of(document)} "
-        f"({count(sites[document.target].rows, 'row')}, {response}) from "
+        f"We estimated {describe_estimand(document)} at {target_of(document)} ({known}) from "
         f"{count(len(sources), 'source')} ({listed(sources, 8)}; "
         f"{count(document.rows_behind(document.headline), 'row')})."
     )
@@ -116,6 +120,14 @@ def _working_models(document: FitDocument) -> Iterator[str]:
         return
     if not document.balance.covariates:
         yield "The study had no covariates, so the weights had nothing to adjust for."
+        return
+    if document.weighted_by(document.headline) == ENTROPY.name:
+        matched = f"The weights match the means of {listed(document.balance.covariates, 60)}."
+        yield describe_published(document) if document.published else matched
+        yield (
+            "The estimate is the weighted rows' own fit. It is consistent if the log density ratio, or the "
+            "equation's conditional mean, is linear in what was matched."
+        )
         return
     settings, models = document.study.get("covariates", {}), document.study.get("models", {})
     own_variables = "" if document.terms == ("Intercept",) else "the formula's variables"

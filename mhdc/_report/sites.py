@@ -4,6 +4,7 @@ from mhdc._report.balance import largest_gap
 from mhdc._report.blocks import Block, Table, bullets
 from mhdc._result.document import FitDocument
 from mhdc._result.sentences import describe_excluded
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.share_hdc import SHARE_HDC
@@ -17,7 +18,7 @@ def site_evidence(document: FitDocument) -> list[Block]:
     sites = document.sites
     columns = {
         "Site": [document.site_label(name) for name in sites],
-        "Rows kept": [f"{site.rows:,}" for site in sites.values()],
+        "Rows kept": [document.rows_at(name) for name in sites],
         "Dropped": [f"{site.dropped:,}" for site in sites.values()],
         "Why dropped": [_reasons(site.dropped_by_reason) for site in sites.values()],
         "Largest gap": [
@@ -51,7 +52,9 @@ def disclosure(document: FitDocument) -> list[Block]:
     if document.study.get("covariates", {}).get("columns") == "all":
         opening.insert(0, "The names and kinds of its allowed columns.")
     source = ["Its columns' means, which levels and ranges are empty or scarce, and its own regression."]
-    if document.fits:
+    if ENTROPY.name in document.fits:
+        source.append("Its columns' means and covariances under trial weights, and the weights by tenths.")
+    if document.fits.keys() - {ENTROPY.name}:
         source += [
             "The coefficients of its working models and of its projection.",
             "Weighted means and sums, the effective size, and the total weight in up to ten groups of rows.",
@@ -74,7 +77,9 @@ def disclosure(document: FitDocument) -> list[Block]:
         f"{federation.bytes:,} bytes. Summaries are not anonymous by nature: "
         "each agent applies its site's policy to them, and logs what it sends."
     )
-    if document.target not in sent:
+    if document.published:
+        lead += " The coordinator held the target's published table."
+    elif document.target not in sent:
         lead += (
             " The target's file was read by the coordinator, which sent only summaries of it to the sources."
         )

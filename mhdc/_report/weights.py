@@ -5,6 +5,7 @@ from mhdc._report.blocks import Block, Table
 from mhdc._report.charts import Chart, Figure, Row
 from mhdc._result.document import FitDocument
 from mhdc._result.sentences import CONSTRAINTS
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.share_hdc import SHARE_HDC
@@ -12,8 +13,9 @@ from mhdc_core.run.findings import FitRecord
 
 _MOST_BARS = 60
 _TITLES = {HDC.name: "each source on its own", SHARE_HDC.name: "each source to its share"}
+_SIZE = "The effective size is the number of equally weighted rows that would be as precise."
 _NOTE = (
-    "The effective size is the number of equally weighted rows that would be as precise. The last column "
+    f"{_SIZE} The last column "
     "has the constraints that hold exactly, and the multiple of the tolerance ω within which the soft ones "
     f"do. {CONSTRAINTS} A fit relaxes them no more than it must, and ω×1 means that it did not."
 )
@@ -62,5 +64,11 @@ def weight_evidence(document: FitDocument) -> list[Block]:
             [name, f"{size:,.0f}", f"{size / document.rows_behind(name):.0%}", gap_left, fit.rung or "none"]
         )
     header = ["Fit", "Effective size", "Of its rows", "Gap left (SD)", "Constraints met"]
-    table = Table("Effective sizes and constraints", header, rows, words=[4], note=_NOTE)
+    table = Table(
+        "Effective sizes and constraints",
+        header,
+        rows,
+        words=[4],
+        note=_SIZE if list(document.fits) == [ENTROPY.name] else _NOTE,
+    )
     return [weight_plot(document), table] if rows else []

@@ -17,6 +17,7 @@ from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Estimate
 from mhdc_core.stats.sample import Layout
 from mhdc_core.study.local_plan import LocalPlan
+from mhdc_core.study.published import is_published
 from mhdc_core.study.study import Study
 from mhdc_core.wording import listed
 
@@ -187,6 +188,11 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
         return self.transport_model.labelled if self.transport_model else None
 
     @property
+    def published(self) -> bool:
+        """Whether the target is known only from a published table."""
+        return is_published(self.study.get("target"))
+
+    @property
     def finite(self) -> bool:
         return self.study.get("population") == "finite"
 
@@ -224,6 +230,10 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
         """The source rows in an estimate or a fit."""
         return sum(self.sites[each].rows for each in self.sources_behind(name))
 
+    def rows_at(self, site: str) -> str:
+        """As text. A census has no count."""
+        return f"{rows:,}" if (rows := self.sites[site].rows) else ""
+
     def sources_behind(self, name: str) -> tuple[str, ...]:
         """An anchor that was not itself asked for has a fit, but no estimate that lists its sources."""
         if source := Label.parse(name).source:
@@ -233,6 +243,8 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
         return tuple(self.transport_model.sources if self.transport_model else ())
 
     def site_label(self, site: str) -> str:
+        if site == self.target and self.published:
+            return f"{site} (published {'table' if self.sites[site].rows else 'census'})"
         return f"{site} (target)" if site == self.target != "target" else site
 
 

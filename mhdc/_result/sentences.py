@@ -7,7 +7,7 @@ from mhdc._result.transport_text import describe_disagreement
 from mhdc._text import number, p_value
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Driver
-from mhdc_core.wording import count
+from mhdc_core.wording import count, listed
 
 _NAMED_DRIVERS = 3
 CONSTRAINTS = (
@@ -29,6 +29,8 @@ def describe_test(document: FitDocument) -> str:
 
 def _describe_joint_test(document: FitDocument) -> str:
     test = document.test
+    if test is None and document.published:
+        return "Agreement between sources was not tested: with a published target, that needs three."
     if test is None:
         return (
             "Agreement between sources was not tested: that needs two which can each stand in for the target."
@@ -89,6 +91,18 @@ def describe_effect(document: FitDocument) -> str:
         f"{document.treatment} was not randomised, these are effects only if the covariates hold everything "
         "that affected both it and the response, and none of them followed from it."
     )
+
+
+def describe_published(document: FitDocument) -> str:
+    """What was matched to a published table, and whether its figures count as exact."""
+    rows = document.sites[document.target].rows
+    if not rows:
+        error = "It gives no rows, so it is taken as a census, with no sampling error."
+    elif document.finite:
+        error = f"Its figures are exact for its {rows:,} rows."
+    else:
+        error = f"The interval of entropy allows for the sampling error of its {rows:,} rows."
+    return f"The weights match the published table on {listed(document.covariates, 60)}. {error}"
 
 
 def describe_excluded(excluded: dict[str, str]) -> list[str]:

@@ -6,6 +6,7 @@ from mhdc._result import sentences, transport_text
 from mhdc._result.document import FitDocument
 from mhdc._text import number, paragraph, printable, table
 from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_core.methods.entropy import EXACT_MEANS
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.wording import capitalised, count, listing
@@ -96,9 +97,19 @@ def _sites(document: FitDocument) -> str:
     rows, fits = [], document.fits
     for name, site in document.sites.items():
         fit = fits.get(str(Label(HDC.name, name)))
-        size = f"{site.effective_size:,.0f}" if fit or name == document.target else ""
+        size = (
+            f"{site.effective_size:,.0f}"
+            if fit or (name == document.target and not document.published)
+            else ""
+        )
         rows.append(
-            [document.site_label(name), f"{site.rows:,}", f"{site.dropped:,}", size, fit.rung if fit else ""]
+            [
+                document.site_label(name),
+                document.rows_at(name),
+                f"{site.dropped:,}",
+                size,
+                fit.rung if fit else "",
+            ]
         )
     combined = [
         name
@@ -110,10 +121,16 @@ def _sites(document: FitDocument) -> str:
         totals = f"{document.rows_behind(pooled):,}", f"{dropped:,}", f"{fits[pooled].effective_size:,.0f}"
         rows.append([f"All sources ({pooled})", *totals, fits[pooled].rung])
     text = table(["Site", "Rows", "Dropped", "Effective size", "Constraints met"], rows, left=(0, 4))
-    return f"{text}\n\n{paragraph(sentences.CONSTRAINTS)}" if any(row[-1] for row in rows) else text
+    return (
+        f"{text}\n\n{paragraph(sentences.CONSTRAINTS)}"
+        if any(row[-1] not in ("", EXACT_MEANS) for row in rows)
+        else text
+    )
 
 
 def _covariates(document: FitDocument) -> str:
+    if document.published:
+        return paragraph(sentences.describe_published(document))
     names, settings = document.covariates, document.study.get("covariates", {})
     listed = f" and {listing(names, _NAMED_COVARIATES)}" if names else ""
     lags = f", at lags {', '.join(map(str, settings['lags']))}" if names and settings.get("lags") else ""

@@ -261,4 +261,9 @@ def _from_hdc(context: StudyContext, name: str, estimate: Estimate) -> SiteValue
     profile, covariance = context.sources[name], _whitened(context, estimate.residual.vcov)
     adjustment = 0 * value if profile.failure else value - context.equation.report(profile.own_fit)[0]
     floor = (1e-10 * np.abs(value).max()) ** 2 + 1e-150
-    return SiteValue(value, covariance + floor * np.eye(len(value)), adjustment, from_hdc=True)
+    return SiteValue(
+        value,
+        covariance + floor * np.eye(len(value)),
+        adjustment,
+        from_hdc=context.analysis.published is None,
+    )

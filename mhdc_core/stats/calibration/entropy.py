@@ -11,7 +11,7 @@ from mhdc_core.stats.calibration.fit import Weighting
 from mhdc_core.stats.own_fit import own_score, own_values
 from mhdc_core.stats.score import Point, Score
 from mhdc_core.stats.site_rows import SiteRows
-from mhdc_core.stats.summaries import effective_size, varies
+from mhdc_core.stats.summaries import varies
 
 _TRIALS = 60
 # In SDs of the sources' rows.
@@ -63,12 +63,14 @@ def sum_tilted(rows: SiteRows, tilt: Tilt, point: Point | None) -> TiltedSums:
         positive |= (columns > 0).any(axis=0)
         columns = (columns - means) * np.sqrt(weights[span, None])
         covariance += columns.T @ columns
-    moments = log_mass, effective_size(weights), means, covariance, negative, positive
+    moments = log_mass, rows.size_under(weights), means, covariance, negative, positive
     if point is None:
         return TiltedSums(*moments)
     score = own_score(rows, point, weights)
     cross = rows.features.cross(weights[:, None] * (own_values(rows, point) - score.value))[index]
-    return TiltedSums(*moments, score, cross, weight_shares(weights, rows.tuning.min_count))
+    return TiltedSums(
+        *moments, score, cross, weight_shares(weights, rows.tuning.min_count, rows.sample.repeats)
+    )
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,14 @@ class Reason:
 
 @dataclass(frozen=True)
 class DropReason:
-    """Why rows were not used. `by_value` if what they hold ruled them out, and not a gap or a repeat."""
+    """Why rows were not used. `by_value` if what they hold ruled them out, and not a gap or a repeat.
+
+    `lacks` is the column in which they have no value, if that is why.
+    """
 
     text: str
     by_value: bool = False
+    lacks: str = ""
 
 
 class NoEstimateError(EstimationError):

@@ -16,9 +16,21 @@ def excerpt(text: str, around: int = 0) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, after a space; or nothing if none is near."""
+    nearest = _nearest(word, known)
+    return "" if nearest is None else f" Did you mean {excerpt(nearest)}?"
+
+
+def like_column(name: str, columns: Iterable[str]) -> str:
+    """As `suggestion`, for a column: one that is spelt alike may well hold something else."""
+    if (nearest := _nearest(name, columns)) is None:
+        return ""
+    return f" {excerpt(nearest)} is only a like spelling, and may be another variable."
+
+
+def _nearest(word: str, known: Iterable[str]) -> str | None:
     folded = {name.casefold().strip(): name for name in known}
     nearest = difflib.get_close_matches(word[:_WIDTH].casefold().strip(), folded, n=1)
-    return f" Did you mean {excerpt(folded[nearest[0]])}?" if nearest else ""
+    return folded[nearest[0]] if nearest else None
 
 
 def listing(names: Sequence[str], most: int = 20) -> str:

@@ -1,4 +1,4 @@
-"""The covariates that all sites share, and why each other column is left out."""
+"""The covariates that the target and most sources share, and why each other column is left out."""
 
 import re
 from collections import defaultdict
@@ -54,14 +54,19 @@ def choose_covariates(
             for site, column in found.items():
                 seen[site].add(column.name)
             used = [roles[site][c.name] for site, c in found.items() if c.name in roles[site]]
+            lacking = [site.name for site in sites if site.name not in found]
             if used:
                 choice.left_out[used[0]].append(name)
-            elif len(found) < len(sites):
-                lacking = [site.name for site in sites if site.name not in found]
+            elif target.name not in found or len(lacking) > (len(sites) - 1) / 2:
                 where = "the target" if target.name in lacking else listing(lacking, 3)
                 choice.left_out[f"absent at {where}"].append(name or "(unnamed)")
             else:
-                _keep_or_leave_out(choice, name, {site.name: found[site.name] for site in judged})
+                columns = {site.name: found[site.name] for site in judged if site.name in found}
+                # A few sources may lack it, or most of it: `[missing] keep` allows for that.
+                sparse = [site for site, c in columns.items() if c.kind is None or c.missing > _MOSTLY]
+                if target.name not in sparse and len(lacking) + len(sparse) <= (len(judged) - 1) / 2:
+                    columns = {site: c for site, c in columns.items() if site not in sparse or c.fault}
+                _keep_or_leave_out(choice, name, columns)
     return choice
 
 

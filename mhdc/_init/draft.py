@@ -1,20 +1,15 @@
 """The text of a first study."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
-
-import numpy as np
 
 from mhdc._init.clock import TimeChoice
-from mhdc._init.contents import ENOUGH_ROWS, SiteContents
+from mhdc._init.contents import SiteContents
 from mhdc._init.covariates import CovariateChoice
 from mhdc._init.response import FormulaChoice
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.study.keys import FORMAT
 from mhdc_core.study.toml_text import array, comment, key, string, switched_off
 from mhdc_core.wording import listing
-
-_FEW_COMPLETE = 0.75
 
 
 def head(model: FormulaChoice) -> Iterator[str]:
@@ -36,7 +31,7 @@ def head(model: FormulaChoice) -> Iterator[str]:
         yield 'family = "linear"  # or "logistic", "poisson", or "quantile" with quantile = 0.5'
 
 
-def covariates(choice: CovariateChoice, sites: Sequence[SiteContents], timed: bool) -> Iterator[str]:
+def covariates(choice: CovariateChoice, timed: bool) -> Iterator[str]:
     yield "[covariates]"
     yield from comment(
         "The sites are balanced on these and on the formula's own variables. Take out any that is a later "
@@ -51,28 +46,10 @@ def covariates(choice: CovariateChoice, sites: Sequence[SiteContents], timed: bo
     if timed:
         yield "# lags = [1, 2, 3]  # also balance on each one's earlier values, in steps of the clock"
     yield "# squares = true  # also balance on the squares"
-    if loss := describe_loss(choice, sites):
-        yield from comment(loss)
     if choice.left_out:
         yield "# Left out:"
         for reason, names in choice.left_out.items():
             yield from comment(f"{listing(names, 50)}: {reason}", "- ")
-
-
-def describe_loss(choice: CovariateChoice, sites: Sequence[SiteContents]) -> str:
-    """A caution if the covariates' gaps, none of them large, together cost some site many rows."""
-
-    def complete(site: SiteContents) -> float:
-        masks = [column.present for name in choice.columns if (column := site.find(name)) and column.kind]
-        return float(reduce(np.logical_and, masks, np.ones(site.rows, dtype=bool)).mean())
-
-    worst = min((site for site in sites if site.rows >= ENOUGH_ROWS), key=complete, default=None)
-    if worst is None or complete(worst) >= _FEW_COMPLETE:
-        return ""
-    return (
-        f"A row that lacks any covariate is dropped, and only {complete(worst):.0%} of the rows at "
-        f"{worst.name} have them all. `mhdc check` shows which columns cost the most."
-    )
 
 
 def time(timing: TimeChoice) -> Iterator[str]:
@@ -91,9 +68,8 @@ def _time_columns(names: Sequence[str]) -> list[str]:
 
 
 def missing(choice: CovariateChoice, codes: dict[str, list[float]]) -> Iterator[str]:
-    if not choice.often_missing and not codes:
-        return
     yield "[missing]"
+    yield "keep = true  # keep rows that lack a covariate, and fill it from the others"
     if codes:
         yield from comment(describe_codes(codes))
         # Column by column, since one column's code may be another's reading.
@@ -104,8 +80,8 @@ def missing(choice: CovariateChoice, codes: dict[str, list[float]]) -> Iterator[
             [f"{name} (up to {share:.0%} at a site)" for name, share in choice.often_missing.items()]
         )
         yield from comment(
-            f"These categories have empty cells: {shares}. Such rows are dropped. To keep them, with missing "
-            "as a level of its own:"
+            f"These categories have empty cells: {shares}. If an empty cell has a meaning, such as not "
+            "asked, make missing a level of its own:"
         )
         yield from switched_off(*array("as_level", list(choice.often_missing)))
 

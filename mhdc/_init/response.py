@@ -8,7 +8,7 @@ from mhdc_core.data.formula import nodes, parser
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.tables.labels import level_order
 from mhdc_core.errors import InputError
-from mhdc_core.wording import excerpt, listing, suggestion
+from mhdc_core.wording import excerpt, like_column, listing
 
 _YES_NO = ({"yes", "no"}, {"y", "n"}, {"t", "f"})
 
@@ -111,7 +111,7 @@ def _require(
         if lacking := [site for site in sites if site.find(name) is None]:
             where = listing([site.name for site in lacking], 5)
             problems.append(
-                f"There is no column {excerpt(name)} at {where}.{suggestion(name, lacking[0].columns)}"
+                f"There is no column {excerpt(name)} at {where}.{like_column(name, lacking[0].columns)}"
             )
     if problems:
         raise InputError(

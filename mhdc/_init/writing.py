@@ -50,7 +50,7 @@ def write_study(
         where = iter([*comment(advice), *where])
     sections = [
         draft.head(model),
-        draft.covariates(choice, sites, timing.active),
+        draft.covariates(choice, timing.active),
         draft.time(timing),
         draft.missing(choice, codes),
         draft.design(choice),
@@ -71,8 +71,8 @@ def write_study(
         if choice.entries
         else "Covariates: none, as the sites share no other usable column.",
     ]
-    cautions = [draft.describe_codes(codes) if codes else "", draft.describe_loss(choice, sites)]
-    return facts, list(dict.fromkeys([*faults, *timing.warnings, *choice.warnings, *filter(None, cautions)]))
+    cautions = [draft.describe_codes(codes)] if codes else []
+    return facts, list(dict.fromkeys([*faults, *timing.warnings, *choice.warnings, *cautions]))
 
 
 def _check_arguments(files: Sequence[Path], out: Path, site: str | None, target: str | None) -> None:

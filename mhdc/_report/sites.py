@@ -3,8 +3,8 @@
 from mhdc._report.balance import largest_gap
 from mhdc._report.blocks import Block, Table, bullets
 from mhdc._result.document import FitDocument
-from mhdc._result.sentences import describe_excluded
 from mhdc_core.methods.entropy import ENTROPY
+from mhdc._result.sentences import describe_excluded, describe_filled
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.share_hdc import SHARE_HDC
@@ -21,6 +21,7 @@ def site_evidence(document: FitDocument) -> list[Block]:
         "Rows kept": [document.rows_at(name) for name in sites],
         "Dropped": [f"{site.dropped:,}" for site in sites.values()],
         "Why dropped": [_reasons(site.dropped_by_reason) for site in sites.values()],
+        "Values filled": [_reasons((document.filled or {}).get(name, {}), "columns") for name in sites],
         "Largest gap": [
             str(largest_gap(document, document.balance.before, [str(Label(HDC.name, name))]) or "")
             for name in sites
@@ -28,17 +29,19 @@ def site_evidence(document: FitDocument) -> list[Block]:
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     note = "A gap is the distance of a source's unweighted mean from the target's, in the target's SDs."
+    worded = list(range(3, len(columns)))
     rows = list(zip(*columns.values(), strict=True))
     return [
-        Table("Rows at each site", list(columns), rows, [3, 4], note if "Largest gap" in columns else ""),
+        Table("Rows at each site", list(columns), rows, worded, note if "Largest gap" in columns else ""),
+        describe_filled(document),
         bullets("Sites that some or all methods left out", describe_excluded(document.excluded)),
     ]
 
 
-def _reasons(dropped: dict[str, int]) -> str:
+def _reasons(dropped: dict[str, int], noun: str = "reasons") -> str:
     ranked = sorted(dropped.items(), key=lambda item: -item[1])
     if len(ranked) > _REASONS:
-        ranked[_REASONS - 1 :] = [("other reasons", sum(rows for _, rows in ranked[_REASONS - 1 :]))]
+        ranked[_REASONS - 1 :] = [(f"other {noun}", sum(rows for _, rows in ranked[_REASONS - 1 :]))]
     # A site sends zero in place of a count that is too small to give.
     return "; ".join(f"{reason}: {rows:,}" if rows else reason for reason, rows in ranked)
 
@@ -63,6 +66,9 @@ def disclosure(document: FitDocument) -> list[Block]:
         "The names of its levels, and its columns' means, spreads and quantiles.",
         "Means and variances of its columns and their products, plain and under the sources' models.",
     ]
+    if document.study.get("missing", {}).get("keep"):
+        opening.append("Counts of the values that it filled.")
+        target.append("The covariances of its covariates, for any source that lacks one.")
     if SHARE_HDC.name in (*document.estimates, document.weighted_by(TRANSPORT.name)):
         target.append("The coefficients that divide its rows among the sources.")
     if document.labelled:

@@ -141,6 +141,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None
     arms: tuple[str, ...] = ()
+    filled: dict[str, dict[str, int]] | None = None
     simulated: bool = False
     truth: list[float] | None = None
 
@@ -294,4 +295,5 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         transport_model=found.transport_model,
         transport_failure=found.transport_failure,
         with_labels=found.with_labels,
+        filled=found.filled or None,
     )

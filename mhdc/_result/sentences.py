@@ -1,5 +1,6 @@
 """A result in plain words."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from mhdc._result.document import FitDocument, Interval, StudyKeys
@@ -7,7 +8,7 @@ from mhdc._result.transport_text import describe_disagreement
 from mhdc._text import number, p_value
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Driver
-from mhdc_core.wording import count, listed
+from mhdc_core.wording import count, listed, listing
 
 _NAMED_DRIVERS = 3
 CONSTRAINTS = (
@@ -213,4 +214,18 @@ def _describe_drivers(test: Agreement) -> str:
     ]
     return (
         f"{'Most clearly,' if clear else 'No one term stands out; the nearest is that'} {'; '.join(named)}."
+    )
+
+
+def describe_filled(document: FitDocument) -> str:
+    if not document.filled:
+        return ""
+    by_column = Counter[str]()
+    for counts in document.filled.values():
+        by_column.update(counts)
+    at_target = sum(document.filled.get(document.target, {}).values())
+    columns = listing([f"{name} ({total:,})" for name, total in by_column.most_common()], 8)
+    return (
+        f"Filled from other covariates: {count(by_column.total(), 'missing value')}, {at_target:,} of them at "
+        f"{document.target}, in {columns}. This takes them to be missing at random."
     )

@@ -48,6 +48,7 @@ def summarise(document: FitDocument, with_warnings: bool) -> str:
         _methods(document),
         _sites(document),
         _covariates(document),
+        paragraph(sentences.describe_filled(document)),
         "\n".join(paragraph(sentence) for sentence in sentences.describe_excluded(document.excluded)),
         _traffic(document.federation),
         describe_warnings(document.lesser_warnings) if with_warnings else "",

@@ -52,6 +52,11 @@ def setting_for(
     summaries = [context.target.summary, *(context.sources[name].summary for name in sources)]
     usable = np.logical_and.reduce([summary.usable for summary in summaries])
     crossable = np.logical_and.reduce([summary.crossable for summary in summaries])
+    lacking = [summary.lacking for summary in summaries[1:] if summary.lacking is not None]
+    if len(lacking) == len(sources):
+        # Predictions from other features tell a working model nothing, and could mislead it.
+        held = ~np.logical_and.reduce(lacking)
+        usable, crossable = usable & held, crossable & held
     return m.FitModels(target_moments, share, usable, crossable, context.deff(sources), fit)
 
 

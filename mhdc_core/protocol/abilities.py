@@ -6,6 +6,7 @@ from mhdc_core.study.plan import Plan
 
 # For each study key that sites must understand: whether a plan uses it. A site lists these in its profile.
 PLAN_ABILITIES: dict[str, Callable[[Plan], object]] = {
+    "[missing] keep": lambda plan: plan.keep_missing,
     "treatment": lambda plan: plan.treatment,
     "[design] counts": lambda plan: plan.counts,
     "the clusters of other sites": lambda plan: plan.rows_as_clusters,

@@ -1,6 +1,6 @@
 """The requests that open a study: each site lists its columns if need be, and describes its rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,6 +41,10 @@ class SiteSummary:
     `usable` marks the features with no small cell, and `crossable` those that may also be multiplied
     by Z or enter a density ratio. Means are zero where a feature is not usable.
     `units` counts clusters or calendar blocks.
+
+    A target that lost many rows to missing values counts them in `incomplete`, by the first column that each
+    lacks. `filled` counts the values that were filled in each column, and `lacking` marks the features that
+    a source has only as predictions from the target's moments.
     """
 
     rows: int
@@ -51,10 +55,16 @@ class SiteSummary:
     usable: Flags
     crossable: Flags
     means: Floats
+    incomplete: dict[str, int] = field(default_factory=dict)
+    filled: dict[str, int] = field(default_factory=dict)
+    lacking: Flags | None = None
 
     def check(self, checker: Checker) -> None:
         require(self.units >= 1 and 0 < self.size <= self.rows + 1, "the counts")
         checker.by_feature("the means", self.means, self.usable, self.crossable)
+        require(all(count > 0 for count in (*self.incomplete.values(), *self.filled.values())), "the counts")
+        if self.lacking is not None:
+            checker.by_feature("the lacking features", self.lacking)
 
 
 @dataclass(frozen=True)
@@ -173,6 +183,11 @@ def check_coordinates(plan: Plan, coordinates: TargetCoordinates) -> None:
     require(abs(coordinates.block_origin) < _MOST_SECONDS and 0 <= layout.step < _MOST_SECONDS, "the clock")
     design = design_of(plan, layout)
     terms, cuts = len(design.terms), min(coordinates.probabilities.size, _MOST_CUTS)
+    require((coordinates.moments is not None) == plan.keep_missing, "the moments")
+    if (moments := coordinates.moments) is not None:
+        check_shape("the moments", moments.means, len(design.features))
+        check_index("the moments", moments.index, len(design.features))
+        check_shape("the moments", moments.covariance, moments.index.size, moments.index.size)
     check_shape("the terms", coordinates.term_centre, terms)
     check_shape("the terms", coordinates.whitening, terms, terms)
     check_shape("the quantiles", coordinates.probabilities, cuts)

@@ -15,6 +15,7 @@ from mhdc_core.reasons import Note, Reason, reason_of
 from mhdc_core.run import cautions
 from mhdc_core.run.diagnostics import record_balance, record_fit
 from mhdc_core.run.findings import Findings, Forecast, NoValidEstimateError, SiteRecord
+from mhdc_core.run.missing import filled_counts, lacking_notes, missing_caveats
 from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.finite import for_finite_population
@@ -45,7 +46,7 @@ def assemble_results(state: RunState) -> Findings:
     weights = {m: run.weights for name, run in state.runs.items() if run.weights for m in computed_with(name)}
     if site_level and site_level.transport and TRANSPORT.name in state.runs and weights:
         weights[TRANSPORT.name] = weights[site_level.transport.anchor]
-    caveats = _caveats(state, headline)
+    caveats = [*missing_caveats(context), *_caveats(state, headline)]
     warnings = [*caveats, *state.notes, *filter(None, [describe_failures(failures)])]
     warnings += [*site_level.caveats, *site_level.notes] if site_level else []
     return Findings(
@@ -80,6 +81,7 @@ def assemble_results(state: RunState) -> Findings:
         weights=weights,
         block_width=context.target.coordinates.block_width,
         bandwidth=context.start.bandwidth,
+        filled=filled_counts(context),
     )
 
 
@@ -91,6 +93,8 @@ def assemble_forecast(state: RunState) -> Forecast:
         excluded=_describe_exclusions(state),
         used=frozenset(name for run in state.runs.values() if not run.failure for name in run.sources.used),
         warnings=(
+            *missing_caveats(state.contexts[0]),
+            *lacking_notes(state.contexts[0]),
             *([failed] if failed and not hopeless else []),
             *notes,
             *cautions.small_gaps(state.contexts[-1]),
@@ -158,6 +162,7 @@ def _warnings(state: RunState, comparison: Comparison | None, fits: _Fits) -> li
     if comparing and comparing.failure and not set(computed_with(HDC.name)) & set(state.methods):
         warnings.append(f"The sources could not be compared: {comparing.failure}.")
     warnings += [note for context in state.contexts for note in context.notes]
+    warnings += lacking_notes(state.contexts[0])
     warnings += cautions.small_gaps(last) + cautions.blurred_levels(last)[0]
     if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
         warnings += cautions.site_marker(last)

@@ -91,6 +91,7 @@ class Findings:
     weights: dict[str, dict[str, Floats]]
     block_width: int
     bandwidth: float
+    filled: dict[str, dict[str, int]]
     transport_model: TransportRecord | None = None
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mhdc_core.data.rows import catalog
 from mhdc_core.data.rows.arms import arms_at
 from mhdc_core.data.tables import Table
+from mhdc_core.data.transforms.missing import fewest_values
 from mhdc_core.errors import FederationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import SiteSummary
@@ -103,6 +105,11 @@ class BaseSite(ABC):
         made: _T = self._memo[key]
         return made
 
+    def _part_from_twin(self, plan: Plan) -> None:
+        """A high minimum count changes what is filled, so a twin under another cannot share this work."""
+        if plan.keep_missing and fewest_values(plan.tuning.min_count) > fewest_values(1):
+            self._memo = self._once(("min_count", plan.tuning.min_count), dict)
+
     def _misdirected(self, request: m.Request) -> FederationError:
         return FederationError(
             f"{self.name} is a {type(self).__name__.lower()} here, and was sent {type(request).__name__}."
@@ -139,6 +146,13 @@ class BaseSite(ABC):
         if sample.cluster_repeats is not None:
             units = round(float(sample.cluster_repeats.sum()))
         dropped = blur_dropped(sample.drops, self.min_count)
-        return SiteSummary(
+        summary = SiteSummary(
             sample.rows, rows.size, units, dropped, sample.notes, usable, crossable, means * usable
         )
+        if (filled := sample.filled) is None:
+            return summary
+        # A count that is nearly all rows would tell of the few that have a value.
+        counts = {
+            name: n if sample.rows - n >= self.min_count else sample.rows for name, n in filled.counts.items()
+        }
+        return replace(summary, filled=counts, lacking=filled.lacking if filled.lacking.any() else None)

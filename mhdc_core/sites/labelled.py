@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mhdc_core.data.rows import build_source, design_of
+from mhdc_core.data.rows import design_of
 from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
@@ -22,7 +22,7 @@ class LabelledRows(Source):
         design = design_of(plan, coordinates.layout)
         way_out = "or take labelled = true out of [target]"
         try:
-            sample = self._once("sample", lambda: build_source(self._table, plan, coordinates.layout))
+            sample = self._sample(plan, design, coordinates)
         except AbsentColumnError as error:
             raise InputError(
                 f"{self.name} is labelled, but has no column for the response {design.response}. Add the "

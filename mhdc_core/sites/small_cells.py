@@ -38,10 +38,12 @@ def releasable_features(sample: Sample, design: Design, min_count: int) -> tuple
     # Only a column that repeats one value in its first rows can be binary or nearly constant.
     ordered = np.sort(head[: 2 * min_count + 1], axis=0)
     suspects = np.flatnonzero(np.count_nonzero(np.diff(ordered, axis=0), axis=0) <= min_count)
+    for hole in sample.filled.holes if sample.filled else ():
+        suspects = np.union1d(suspects, hole.features)
     totals = np.zeros(count)
     for start in range(0, len(suspects), 32):
         index = suspects[start : start + 32]
-        columns = sample.features.take(index)
+        columns = _as_observed(sample, index)
         totals[index] = columns.sum(axis=0)
         usable[index] = ~_is_small(_minority(columns, min_count), min_count)
         binary, sides = _binary_sides(columns)
@@ -54,10 +56,34 @@ def releasable_features(sample: Sample, design: Design, min_count: int) -> tuple
 
 def small_pair(sample: Sample, design: Design, index: Ints, min_count: int) -> str | None:
     """Two of these features whose 2 × 2 table has a small cell."""
-    binary, sides = _binary_sides(sample.features.take(index))
+    binary, sides = _binary_sides(_as_observed(sample, index))
     for i, j in index[binary][np.argwhere(_small_products(sides, sides, min_count))[:1]]:
         return f"{design.features[i]} by {design.features[j]}"
     return None
+def features_to_cross(sample: Sample, design: Design, usable: Flags, min_count: int, most: int) -> Ints:
+    """Up to `most` of the first `usable` features, of which no two have a small cell between them.
+
+    A category's levels add up to one, so they are taken together or not at all.
+    """
+    groups = [covariate.features for covariate in design.covariates]
+    others = np.setdiff1d(np.arange(len(usable)), np.concatenate([np.zeros(0, dtype=np.int64), *groups]))
+    chosen, sides = np.zeros(0, dtype=np.int64), np.zeros((len(sample.weights), 0))
+    for index in (*groups, *others[:, None]):
+        if len(chosen) + len(index) <= most and usable[index].all():
+            own = _binary_sides(_as_observed(sample, index))[1]
+            if not _small_products(own, sides, min_count).any():
+                chosen, sides = np.union1d(chosen, index), np.hstack([sides, own])
+    return chosen
+
+
+def _as_observed(sample: Sample, index: Ints) -> Floats:
+    """The features with their median for each filled value, so that fills cannot hide a small cell."""
+    columns = sample.features.take(index)
+    for hole in sample.filled.holes if sample.filled else ():
+        for place in np.flatnonzero(np.isin(index, hole.features)):
+            observed = np.delete(columns[:, place], hole.rows)
+            columns[hole.rows, place] = np.quantile(observed, 0.5, method="lower")
+    return columns
 
 
 def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count: int) -> tuple[Sample, Flags]:
@@ -73,7 +99,7 @@ def blur_small_levels(sample: Sample, design: Design, layout: Layout, min_count:
         if not layout.indicator[covariate.features].any():
             continue
         columns = features.take(covariate.features)
-        counts = columns.sum(axis=0)
+        counts = _as_observed(sample, covariate.features).sum(axis=0)
         if len(counts) == 1 and _is_small(np.minimum(counts, rows - counts), min_count)[0]:
             changed[int(covariate.features[0])] = np.full(rows, even if 2 * counts[0] < rows else 1 - even)
         small = _is_small(counts, min_count) & (np.arange(len(counts)) != np.argmax(counts))

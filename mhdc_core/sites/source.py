@@ -6,12 +6,14 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
 from mhdc_core.data.rows import build_source, design_of
+from mhdc_core.data.transforms.missing import fewest_values
 from mhdc_core.errors import InfeasibleError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
 from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.lacking import with_predictions
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
@@ -20,7 +22,9 @@ from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
 from mhdc_core.stats.calibration.within_source import responses_under_arms
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values
-from mhdc_core.stats.sample import base_pairs
+from mhdc_core.stats.sample import Design, Sample, TargetCoordinates, base_pairs
+from mhdc_core.stats.site_rows import SiteRows
+from mhdc_core.study.plan import Plan
 from mhdc_core.wording import listed
 
 _FEWEST_ROWS = 20
@@ -63,7 +67,7 @@ class Source(BaseSite):
     def _describe(self, request: m.DescribeSource) -> m.SourceProfile | m.Refusal:
         plan, coordinates = request.plan, request.coordinates
         design = design_of(plan, coordinates.layout)
-        sample = self._once("sample", lambda: build_source(self._table, plan, coordinates.layout))
+        sample = self._sample(plan, design, coordinates)
         needed = max(_FEWEST_ROWS, _ROWS_PER_TERM * len(design.terms))
         if len(sample.weights) < needed:
             lost = f" (dropped: {'; '.join(sample.dropped)})" if sample.dropped else ""
@@ -89,6 +93,8 @@ class Source(BaseSite):
             return refusal
         own = self._once(("own fit", design.arms and self.summary.crossable.tobytes()), lambda: fit_own(rows))
         empty = self._once(("empty", coordinates.cuts.shape), lambda: rows.cells.empty(rows.features))
+        if self.summary.lacking is not None:
+            empty = empty[~self.summary.lacking[rows.cells.features[empty]]]
         scarce = rows.cells.scarce(rows.features, self.summary.usable, self.min_count)
         return m.SourceProfile(
             self.summary,
@@ -103,6 +109,16 @@ class Source(BaseSite):
             own.failure.cause if own.failure else None,
             m.ABILITIES,
         )
+
+    def _sample(self, plan: Plan, design: Design, coordinates: TargetCoordinates) -> Sample:
+        def build() -> Sample:
+            sample = build_source(self._table, plan, coordinates.layout)
+            if coordinates.moments is None or not len(sample.weights):
+                return sample
+            return with_predictions(sample, design, coordinates.moments, fewest_values(plan.tuning.min_count))
+
+        self._part_from_twin(plan)
+        return self._once("sample", build)
 
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
         """Of each kind, the first `models`, or all."""
@@ -176,6 +192,12 @@ class Source(BaseSite):
             return RowTerms(rows.weights * rows.size, own_values(rows, equation.point), np.zeros(1))
         weighting = self.weightings[equation.fits[0]]
         residuals = weighting.residuals(rows, equation.point)
-        return RowTerms(
-            weighting.mass * weighting.weights, residuals, weighting.leverage, weighting.gram_correction
-        )
+        weights = weighting.mass * weighting.weights
+        for own, span in self._own_rows():
+            if own.sample.filled is not None:
+                residuals[span] -= own.fill_terms(weights[span], weighting.fitted[span])
+        return RowTerms(weights, residuals, weighting.leverage, weighting.gram_correction)
+
+    def _own_rows(self) -> list[tuple[SiteRows, slice]]:
+        """Each site's rows, and where they lie among these."""
+        return [(self.rows, slice(None))]

@@ -43,6 +43,9 @@ class Stack(Source):
         weights, pairs = self.weightings[fit].weights, zip(self.members, self.rows.strata, strict=True)
         return {member.name: member.rows.by_input_row(weights[stratum]) for member, stratum in pairs}
 
+    def _own_rows(self) -> list[tuple[SiteRows, slice]]:
+        return [(member.rows, span) for member, span in zip(self.members, self.rows.strata, strict=True)]
+
     def _fit_models(self, request: m.FitModels, models: int | None = None) -> m.Models:
         if not self.kinds[request.fit].borrows_models:
             return super()._fit_models(request, models=1)

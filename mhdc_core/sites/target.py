@@ -1,5 +1,6 @@
 """The target: rows without a response."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.data.rows import build_target, design_of
 from mhdc_core.data.rows.labelled import partly_labelled
+from mhdc_core.data.transforms.missing import fewest_values
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import Role
@@ -14,6 +16,7 @@ from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.labelled import LabelledRows
+from mhdc_core.sites.lacking import target_moments
 from mhdc_core.sites.small_cells import blur_small_levels
 from mhdc_core.stats.calibration.constraints import Constraints, build_constraints
 from mhdc_core.stats.calibration.density_ratio import inverse_ratios
@@ -23,12 +26,13 @@ from mhdc_core.stats.calibration.product_columns import ProductColumns
 from mhdc_core.stats.calibration.shares import log_share, mixture_component
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.inference.time_blocks import choose_blocks
-from mhdc_core.stats.sample import TargetCoordinates, base_pairs
+from mhdc_core.stats.sample import Sample, TargetCoordinates, base_pairs
 from mhdc_core.stats.support import target_cuts
 from mhdc_core.stats.whitening import find_whitening
 from mhdc_core.study.plan import Plan, without_min_count
 
 _SPARE_ROWS = 3
+_MANY_LOST = 0.05
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class Target(BaseSite):
         raise self._misdirected(request)
 
     def _describe(self, plan: Plan) -> m.TargetProfile | m.Refusal:
+        self._part_from_twin(plan)
         layout, sample = self._once("sample", lambda: build_target(self._table, plan))
         design = design_of(plan, layout)
         if len(sample.weights) < len(design.terms) + _SPARE_ROWS:
@@ -92,12 +97,16 @@ class Target(BaseSite):
         outside = max(plan.tuning.min_count, 10)
         cuts = self._once(("cuts", outside), lambda: target_cuts(sample, design, layout, outside))
         coordinates = TargetCoordinates(layout, centre, whitening, origin, width, *cuts)
+        if plan.keep_missing:
+            least = fewest_values(plan.tuning.min_count)
+            moments = self._once("moments", lambda: target_moments(sample, design, layout, least))
+            coordinates = replace(coordinates, moments=moments)
         true_means = self._once("means", lambda: sample.features.cross(sample.weights))
         sample, blurred = blur_small_levels(sample, design, layout, plan.tuning.min_count)
         self._take_rows(plan, design, coordinates, sample)
         if refusal := self._few_effective_rows():
             return refusal
-        summary = self._summarise_rows()
+        summary = replace(self._summarise_rows(), incomplete=_many_incomplete(sample))
         # An agent does not read the response of a target that is not labelled.
         unused = not (self.is_remote or plan.labelled)
         if unused and (note := self._once("responses", lambda: partly_labelled(self._table, plan, sample))):
@@ -189,4 +198,16 @@ class Target(BaseSite):
     def row_terms(self, equation: m.Evaluate) -> RowTerms:
         rows = self.rows
         leverage = self._once("leverage", lambda: rows.weights * (rows.whitened**2).sum(axis=1))
-        return RowTerms(rows.weights, self._values(equation), leverage[:, None])
+        values = self._values(equation)
+        if rows.sample.filled is not None:
+            values = values + rows.fill_terms(rows.weights, values)
+        return RowTerms(rows.weights, values, leverage[:, None])
+
+
+def _many_incomplete(sample: Sample) -> dict[str, int]:
+    """The rows that were dropped for lacking each column, if in all they are enough for a caution."""
+    lost = Counter[str]()
+    for reason, count in sample.drops.items():
+        if reason.lacks:
+            lost[reason.lacks] += count
+    return dict(lost) if lost.total() > _MANY_LOST * (lost.total() + sample.rows) else {}

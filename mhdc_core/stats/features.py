@@ -32,6 +32,14 @@ class Features:
 
     @staticmethod
     def stack(members: Sequence["Features"]) -> "Features":
+        """If any member has its squares stored, so has the stack."""
+        if len({len(member.squared) for member in members}) > 1:
+            members = [
+                Features([each.take(np.arange(each.shape[1]))], each.squared[:0])
+                if len(each.squared)
+                else each
+                for each in members
+            ]
         return Features([part for member in members for part in member.parts], members[0].squared)
 
     def replacing(self, index: Ints, columns: Floats) -> "Features":

@@ -7,6 +7,7 @@ import numpy as np
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.reasons import DropReason
 from mhdc_core.stats.features import Features
+from mhdc_core.stats.filling import FeatureMoments, Filled
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class TargetCoordinates:
 
     Z̃ = (Z − term_centre) · whitening has identity second moments on the target. Calendar block b
     starts at block_origin + b · block_width seconds. `cuts` holds the target's quantiles of each
-    continuous covariate at `probabilities`, one row per covariate.
+    continuous covariate at `probabilities`, one row per covariate. With `[missing] keep`, a source
+    predicts the features that it lacks from `moments`.
     """
 
     layout: Layout
@@ -69,6 +71,7 @@ class TargetCoordinates:
     block_width: int
     probabilities: Floats
     cuts: Floats
+    moments: FeatureMoments | None = None
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Sample:
-    """The n complete rows that a site contributes, in a canonical order.
+    """The n rows that a site contributes, in a canonical order.
 
     The order depends on the values alone, and not on their units: by time where there is a clock.
 
@@ -119,6 +122,7 @@ class Sample:
     drops: rows of the study's period that were not used, counted by reason.
     notes: warnings for the analyst. They name the site and quote no cell.
     units: of the columns that state one.
+    filled: which features were missing, and where, if any was.
     arm: with a treatment, each row's place in `Design.arms`.
     under_arms: n × arms, from `responses_under_arms`, which the equation takes in place of the response.
     repeats: how many equal rows each stands for, where counts are too large to write out; or None. Its
@@ -138,6 +142,7 @@ class Sample:
     drops: dict[DropReason, int]
     notes: tuple[str, ...]
     units: tuple[Unit, ...] = ()
+    filled: Filled | None = None
     arm: Ints | None = None
     under_arms: Floats | None = None
     repeats: Floats | None = None

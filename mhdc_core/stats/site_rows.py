@@ -11,6 +11,7 @@ from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.stats.calibration.models import LinearIndex
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.features import Features
+from mhdc_core.stats.filling import fill_error
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
 from mhdc_core.stats.summaries import effective_size
 from mhdc_core.stats.support import SupportCells
@@ -83,7 +84,7 @@ class SiteRows:
         if sample.cluster is not None:
             by_row["cluster"] = np.unique(by_row["cluster"], return_inverse=True)[1]
         stored = np.asfortranarray(np.concatenate(features.parts)[kept])
-        sample = replace(sample, features=Features([stored], features.squared), **by_row)  # type: ignore[arg-type]
+        sample = replace(sample, features=Features([stored], features.squared), filled=None, **by_row)  # type: ignore[arg-type]
         return SiteRows(self.tuning, self.options, self.design, self.coordinates, self.equation, sample)
 
     @cached_property
@@ -109,6 +110,12 @@ class SiteRows:
     def term_spread(self, weights: Floats) -> tuple[Floats, Floats]:
         """The eigenvalues, least first, and the eigenvectors of Σ weights_i Z̃_i Z̃_i'."""
         return np.linalg.eigh((self.whitened.T * weights) @ self.whitened)
+
+    def fill_terms(self, weights: Floats, values: Floats) -> Floats:
+        """What each row adds to its own `values`, under these `weights`, by its part in filling others."""
+        holes = self.sample.filled.holes if self.sample.filled else ()
+        error = fill_error(holes, self.features, self.multipliers, self.weights, weights, values)
+        return np.divide(error, weights[:, None], out=np.zeros_like(error), where=weights[:, None] != 0)
 
     def by_input_row(self, values: Floats) -> Floats:
         """`values` in the order of the site's input, with zero for the rows that were not used."""
@@ -149,6 +156,7 @@ def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
         else None,
         time=np.concatenate(times) if times else None,
         position=np.concatenate([sample.position for sample in samples]),
+        filled=None,
     )
     if first.design.arms:
         arm = np.concatenate([each.arm for each in samples if each.arm is not None])

@@ -85,6 +85,12 @@ class SupportCells:
         self._edges = np.hstack([-infinite, coordinates.cuts, infinite])
         self.count = len(self.levels) + len(self._index) * len(self.range_shares)
 
+    @property
+    def features(self) -> Ints:
+        """The feature that defines each cell."""
+        levels = np.array([level.feature for level in self.levels], dtype=np.int64)
+        return np.concatenate([levels, np.repeat(self._index, len(self.range_shares))])
+
     def locate(self, cell: int) -> tuple[int, int]:
         """A range cell's covariate, among the continuous ones, and its place in that covariate."""
         return divmod(cell - len(self.levels), len(self.range_shares))

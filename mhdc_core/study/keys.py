@@ -181,6 +181,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
     "missing": {
         "codes": Key(_codes, fills=("missing_codes", "column_codes"), write=_write_codes),
         "as_level": Key(Section.texts),
+        "keep": Key(Section.flag, fills="keep_missing", write=lambda keep: keep or None),
     },
     "read": {
         "skip": Key(Section.integer, 0, 100_000),

@@ -84,6 +84,7 @@ class Plan:
     as_level: tuple[str, ...] = ()
     levels: tuple[ColumnValues, ...] = ()
     labelled: bool = False
+    keep_missing: bool = False
     treatment: str | None = None
     # The levels of `treatment`, the reference first, once the sources have listed them.
     arms: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.keys import PLAN_KEYS, TABLES, table_section
 from mhdc_core.study.plan import Clock, ColumnValues, Plan, for_site
 from mhdc_core.study.section import Section, stated, write_keys
-from mhdc_core.wording import excerpt, suggestion
+from mhdc_core.wording import excerpt, like_column
 
 # The tables whose keys fill the plan's own fields, but for [time], which fills its clock.
 _PLAN_TABLES = ("covariates", "models", "time", "design", "missing")
@@ -89,5 +89,5 @@ def check_named_columns(plan: Plan) -> None:
         for name in set(names).difference(used):
             raise InputError(
                 f"{key} names {excerpt(name)}, which the study does not use."
-                f"{suggestion(name, used)} Correct it, or take it out."
+                f"{like_column(name, used)} Correct it, or take it out."
             )

@@ -19,7 +19,7 @@ from mhdc_core.study.analysis import SiteFacts
 from mhdc_core.study.keys import TABLES, table_section
 from mhdc_core.study.section import stated, write_keys
 from mhdc_core.study.site_keys import read_file_keys
-from mhdc_core.wording import excerpt, listed, listing, suggestion
+from mhdc_core.wording import excerpt, like_column, listed, listing, suggestion
 
 _TITLE = "The [sites] table"
 _SITE = "site"
@@ -92,7 +92,7 @@ def _require_columns(headers: Sequence[str], names: Sequence[str]) -> None:
         except AbsentColumnError:
             advice = "Give that header to the sites' names." if name == _SITE else "Correct it under [sites]."
             raise InputError(
-                f"{_TITLE} has no column {excerpt(name)}.{suggestion(name, headers)} "
+                f"{_TITLE} has no column {excerpt(name)}.{like_column(name, headers)} "
                 f"Its columns are {listing([excerpt(each) for each in headers])}. {advice}"
             ) from None
 

@@ -176,7 +176,7 @@ class OwnKeys(_message.Message):
     def __init__(self, site: _Optional[str] = ..., where: _Optional[_Iterable[str]] = ..., design: _Optional[_Union[SampleDesign, _Mapping]] = ...) -> None: ...
 
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "treatment", "arms", "counts", "own_keys", "rows_as_clusters")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "keep_missing", "treatment", "arms", "counts", "own_keys", "rows_as_clusters")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -199,6 +199,7 @@ class Plan(_message.Message):
     AS_LEVEL_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
     LABELLED_FIELD_NUMBER: _ClassVar[int]
+    KEEP_MISSING_FIELD_NUMBER: _ClassVar[int]
     TREATMENT_FIELD_NUMBER: _ClassVar[int]
     ARMS_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
@@ -226,12 +227,13 @@ class Plan(_message.Message):
     as_level: _containers.RepeatedScalarFieldContainer[str]
     levels: _containers.RepeatedCompositeFieldContainer[ColumnValues]
     labelled: bool
+    keep_missing: bool
     treatment: str
     arms: _containers.RepeatedScalarFieldContainer[str]
     counts: str
     own_keys: _containers.RepeatedCompositeFieldContainer[OwnKeys]
     rows_as_clusters: bool
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ..., counts: _Optional[str] = ..., own_keys: _Optional[_Iterable[_Union[OwnKeys, _Mapping]]] = ..., rows_as_clusters: bool = ...) -> None: ...
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., keep_missing: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ..., counts: _Optional[str] = ..., own_keys: _Optional[_Iterable[_Union[OwnKeys, _Mapping]]] = ..., rows_as_clusters: bool = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)
@@ -290,7 +292,7 @@ class Layout(_message.Message):
     def __init__(self, step: _Optional[int] = ..., categories: _Optional[_Iterable[_Union[Category, _Mapping]]] = ..., scalings: _Optional[_Iterable[_Union[Scaling, _Mapping]]] = ..., centre: _Optional[_Union[Floats, _Mapping]] = ..., scale: _Optional[_Union[Floats, _Mapping]] = ..., indicator: _Optional[_Union[Flags, _Mapping]] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ...) -> None: ...
 
 class Frame(_message.Message):
-    __slots__ = ("layout", "term_centre", "whitening", "block_origin", "block_width", "probabilities", "cuts")
+    __slots__ = ("layout", "term_centre", "whitening", "block_origin", "block_width", "probabilities", "cuts", "moments")
     LAYOUT_FIELD_NUMBER: _ClassVar[int]
     TERM_CENTRE_FIELD_NUMBER: _ClassVar[int]
     WHITENING_FIELD_NUMBER: _ClassVar[int]
@@ -298,6 +300,7 @@ class Frame(_message.Message):
     BLOCK_WIDTH_FIELD_NUMBER: _ClassVar[int]
     PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
     CUTS_FIELD_NUMBER: _ClassVar[int]
+    MOMENTS_FIELD_NUMBER: _ClassVar[int]
     layout: Layout
     term_centre: Floats
     whitening: Floats
@@ -305,7 +308,18 @@ class Frame(_message.Message):
     block_width: int
     probabilities: Floats
     cuts: Floats
-    def __init__(self, layout: _Optional[_Union[Layout, _Mapping]] = ..., term_centre: _Optional[_Union[Floats, _Mapping]] = ..., whitening: _Optional[_Union[Floats, _Mapping]] = ..., block_origin: _Optional[int] = ..., block_width: _Optional[int] = ..., probabilities: _Optional[_Union[Floats, _Mapping]] = ..., cuts: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+    moments: FeatureMoments
+    def __init__(self, layout: _Optional[_Union[Layout, _Mapping]] = ..., term_centre: _Optional[_Union[Floats, _Mapping]] = ..., whitening: _Optional[_Union[Floats, _Mapping]] = ..., block_origin: _Optional[int] = ..., block_width: _Optional[int] = ..., probabilities: _Optional[_Union[Floats, _Mapping]] = ..., cuts: _Optional[_Union[Floats, _Mapping]] = ..., moments: _Optional[_Union[FeatureMoments, _Mapping]] = ...) -> None: ...
+
+class FeatureMoments(_message.Message):
+    __slots__ = ("means", "index", "covariance")
+    MEANS_FIELD_NUMBER: _ClassVar[int]
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    means: Floats
+    index: Ints
+    covariance: Floats
+    def __init__(self, means: _Optional[_Union[Floats, _Mapping]] = ..., index: _Optional[_Union[Ints, _Mapping]] = ..., covariance: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Survey(_message.Message):
     __slots__ = ("plan", "frame")
@@ -562,7 +576,7 @@ class Catalog(_message.Message):
     def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., arms: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Census(_message.Message):
-    __slots__ = ("rows", "size", "units", "dropped", "notes", "usable", "crossable", "means")
+    __slots__ = ("rows", "size", "units", "dropped", "notes", "usable", "crossable", "means", "incomplete", "filled", "lacking")
     ROWS_FIELD_NUMBER: _ClassVar[int]
     SIZE_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
@@ -571,6 +585,9 @@ class Census(_message.Message):
     USABLE_FIELD_NUMBER: _ClassVar[int]
     CROSSABLE_FIELD_NUMBER: _ClassVar[int]
     MEANS_FIELD_NUMBER: _ClassVar[int]
+    INCOMPLETE_FIELD_NUMBER: _ClassVar[int]
+    FILLED_FIELD_NUMBER: _ClassVar[int]
+    LACKING_FIELD_NUMBER: _ClassVar[int]
     rows: int
     size: float
     units: int
@@ -579,7 +596,10 @@ class Census(_message.Message):
     usable: Flags
     crossable: Flags
     means: Floats
-    def __init__(self, rows: _Optional[int] = ..., size: _Optional[float] = ..., units: _Optional[int] = ..., dropped: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., usable: _Optional[_Union[Flags, _Mapping]] = ..., crossable: _Optional[_Union[Flags, _Mapping]] = ..., means: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+    incomplete: _containers.RepeatedCompositeFieldContainer[Count]
+    filled: _containers.RepeatedCompositeFieldContainer[Count]
+    lacking: Flags
+    def __init__(self, rows: _Optional[int] = ..., size: _Optional[float] = ..., units: _Optional[int] = ..., dropped: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., usable: _Optional[_Union[Flags, _Mapping]] = ..., crossable: _Optional[_Union[Flags, _Mapping]] = ..., means: _Optional[_Union[Floats, _Mapping]] = ..., incomplete: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., filled: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., lacking: _Optional[_Union[Flags, _Mapping]] = ...) -> None: ...
 
 class TargetProfile(_message.Message):
     __slots__ = ("frame", "census", "shares", "abilities", "labelled", "labelled_refusal", "weight_total")

@@ -22,10 +22,12 @@ from mhdc_core.data.rows.selection import Rows, first_appearance
 from mhdc_core.data.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units
-from mhdc_core.data.rows.values import Values
+from mhdc_core.data.rows.values import MISSING_LEVELS, Values
 from mhdc_core.data.tables import ArrayTable, Table
+from mhdc_core.data.transforms import missing
 from mhdc_core.runtime import footprint, memory
 from mhdc_core.stats.features import Features
+from mhdc_core.stats.filling import Filled
 from mhdc_core.stats.sample import Layout, Sample
 from mhdc_core.study.plan import Plan, for_site
 from mhdc_core.wording import listing
@@ -41,7 +43,9 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     weights = _weights(rows, plan)
     scaler = TargetScaler(table.site, weights)
     values = rows.values(scaler)
-    categories = find_categories(plan, parsed, values)
+    least = missing.fewest_values(plan.tuning.min_count)
+    missing.require_values(parsed, values, least)
+    categories = (*find_categories(plan, parsed, values), *missing.choose_indicators(parsed, values, least))
     columns, levels = columns_of(parsed, categories), levels_of(categories)
     rows.notes += references_lacking(table.site, plan, parsed, levels)
     _require_room(rows, columns)
@@ -51,9 +55,8 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     step = 0 if rows.timeline is None else rows.timeline.step
     units = units_of(rows.cells, at_site(plan, table))
     layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights), units)
-    return layout, _sample(
-        rows, at_site(plan, table), None, terms, _features(stored, columns, layout), weights
-    )
+    features, filled = _features(stored, columns, layout, rows, plan, weights)
+    return layout, replace(_sample(rows, at_site(plan, table), None, terms, features, weights), filled=filled)
 
 
 def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
@@ -75,8 +78,9 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     check_magnitudes(table.site, [parsed.response.label], response[:, None], tiny_too=True)
     check_magnitudes(table.site, columns.terms, terms, tiny_too=False)
     check_magnitudes(table.site, columns.stored, stored, tiny_too=False)
-    features = _features(stored, columns, layout)
-    return _sample(rows, at_site(plan, table), response, terms, features, _weights(rows, plan))
+    weights = _weights(rows, plan)
+    features, filled = _features(stored, columns, layout, rows, plan, weights)
+    return replace(_sample(rows, at_site(plan, table), response, terms, features, weights), filled=filled)
 
 
 def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
@@ -191,9 +195,16 @@ def _stored(values: Values, columns: ModelColumns, levels: Levels) -> Floats:
     return stored
 
 
-def _features(stored: Floats, columns: ModelColumns, layout: Layout) -> Features:
+def _features(
+    stored: Floats, columns: ModelColumns, layout: Layout, rows: Rows, plan: Plan, weights: Floats
+) -> tuple[Features, Filled | None]:
     standardise(stored, layout)
-    return Features([stored], squared_features(columns, layout.indicator))
+    squared = squared_features(columns, layout.indicator)
+    if not (counts := missing.count_missing(parse_plan(plan), rows)):
+        return Features([stored], squared), None
+    indicators = [int(each.features[0]) for each in columns.covariates if each.levels == MISSING_LEVELS]
+    least = missing.fewest_values(plan.tuning.min_count)
+    return missing.filled_features(stored, squared, indicators, weights, counts, least)
 
 
 def _sample(

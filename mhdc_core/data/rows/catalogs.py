@@ -14,7 +14,7 @@ from mhdc_core.data.rows.reading import at_site, loose_name, without_codes
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
-from mhdc_core.wording import excerpt, listing, suggestion
+from mhdc_core.wording import excerpt, like_column, listing
 
 _ID_NAME = re.compile(r"(?i:|unnamed: \d+|(.*[ _.])?id)|.*[a-z]I[dD]")
 _COUNTER_NAME = re.compile(r"(?i:(.*[ _.])?(no|nr|num|number|index|idx|row|rownames|obs|record)\.?|#|X)")
@@ -104,11 +104,12 @@ def choose_covariates(
             return roles[name]
         if name not in own:
             return "absent or empty at the target"
-        if lacking := [site for site, kinds in others.items() if name not in kinds]:
+        lacking = [site for site, kinds in others.items() if name not in kinds]
+        if len(lacking) > (len(others) / 2 if plan.keep_missing else 0):
             return f"absent or empty at {listing(lacking, 3)}"
         if own[name] == "identifier":
             return "a row number, an identifier or a date"
-        if own[name] == "constant" and all(kinds[name] == "constant" for kinds in others.values()):
+        if own[name] == "constant" and all(k.get(name, "constant") == "constant" for k in others.values()):
             return "constant within each site, like a site's name"
         return None
 
@@ -127,6 +128,6 @@ def choose_covariates(
     for name in sorted(named - {*parse_plan(chosen).source_columns, *own}):
         raise InputError(
             f"[missing] or [levels] names {excerpt(name)}, which the target does not offer."
-            f"{suggestion(name, own)} Correct it, or take it out."
+            f"{like_column(name, own)} Correct it, or take it out."
         )
     return chosen, (f'columns = "all" used {listing(used, 50)}.', f'columns = "all" left out {omitted}.')

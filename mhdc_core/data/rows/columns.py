@@ -13,6 +13,7 @@ from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.formula.terms import RightSide
 from mhdc_core.data.rows.errors import TargetRowsError
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, check_features
+from mhdc_core.data.transforms.missing import indicator_of
 from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category, Covariate
 
@@ -58,7 +59,8 @@ def columns_of(parsed: ParsedPlan, categories: tuple[Category, ...]) -> ModelCol
     levels = {category.name: category.levels for category in categories}
     terms = _terms(parsed.formula, levels)
     store = _StoredFeatures(levels)
-    covariates = tuple(store.covariate(node) for node in parsed.covariates)
+    indicators = [each for each in map(indicator_of, parsed.covariates) if each.label in levels]
+    covariates = tuple(store.covariate(node) for node in (*parsed.covariates, *indicators))
     balanced = FeatureSet(frozenset(range(len(store.products))))
     if parsed.squares:
         store.allow_squares(parsed.covariates)

@@ -50,17 +50,23 @@ def inspect_numbers(rows: Rows, plan: Plan, parsed: ParsedPlan, leaves: Iterable
         if (key := tuple(shifts)) not in used:
             wanted = np.zeros(cells.rows, dtype=bool)
             for steps in shifts:
-                wanted[values.shifted(steps)] = True
+                earlier = values.shifted(steps)
+                wanted[earlier[earlier >= 0]] = True
             used[key] = np.flatnonzero(wanted)
         column = cells.numbers(name) if name in cells.index else _numbers_in(cells, name)
         column = column if len(used[key]) == cells.rows else column[used[key]]
+        places = used[key]
+        if any((name, steps) in parsed.fillable for steps in shifts):
+            places, column = places[~np.isnan(column)], column[~np.isnan(column)]
+        if not len(column) or name in cleared:
+            continue
         lowest, highest = column.min(), column.max()
-        if np.isnan(lowest) or name in cleared:
+        if np.isnan(lowest):
             continue
         if any(abs(end) < 1e10 and float(np.float32(end)) in _SINGLE_CODES for end in (lowest, highest)):
-            refuse_codes(cells, name, column, used[key])
+            refuse_codes(cells, name, column, places)
         if fills := _fill_values(column, lowest, highest):
-            raise _code_fault(cells, name, column, used[key], fills)
+            raise _code_fault(cells, name, column, places, fills)
         if _has_outliers(column, lowest, highest):
             notes.append(
                 f"{cells.site}: a few values of {name} lie so far from the rest that they swamp its SD, and "

@@ -13,7 +13,7 @@ _LARGEST = 1e60
 
 def check_magnitudes(site: str, names: Sequence[Product | str], columns: Floats, tiny_too: bool) -> None:
     """Refuse a huge value, and with `tiny_too` a column that is tiny throughout but not zero."""
-    sizes = np.maximum(columns.max(axis=0, initial=0.0), -columns.min(axis=0, initial=0.0))
+    sizes = np.maximum(np.fmax.reduce(columns, initial=0.0), -np.fmin.reduce(columns, initial=0.0))
     for j in np.flatnonzero((sizes > _LARGEST) | (tiny_too & (sizes > 0) & (sizes < 1 / _LARGEST)))[:1]:
         name = names[int(j)]
         fault = "has a value beyond ±1e60, too large" if sizes[j] > 1 else "lies within ±1e-60, too small"

@@ -21,6 +21,8 @@ class ParsedPlan:
 
     factors: every expression that becomes a feature or a term, or a factor of one.
     leaves: the cells that those need, sorted.
+    optional, required: those that only covariates and working models need, and the formula's and design's.
+    fillable: the optional ones under `[missing] keep`, and otherwise none.
     quoted: columns that a factor compares with text.
     compared: by column, the texts with which a factor, the response or `where` compares it.
     categorical: columns that C() or [levels] makes categories, whatever they hold.
@@ -38,6 +40,9 @@ class ParsedPlan:
     where: tuple[Node, ...]
     factors: tuple[Node, ...]
     leaves: tuple[Leaf, ...]
+    optional: frozenset[Leaf]
+    required: frozenset[Leaf]
+    fillable: frozenset[Leaf]
     response_leaves: tuple[Leaf, ...]
     quoted: frozenset[str]
     compared: dict[str, list[str]]
@@ -112,6 +117,9 @@ def _parse(plan: Plan) -> ParsedPlan:
         _check_treatment(plan, formula, columns | own)
         response_leaves, own = (*response_leaves, (plan.treatment, 0)), own | {plan.treatment}
     in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
+    in_formula = leaves_of([response, *(factor for term in formula.terms for factor in term)])
+    required = frozenset([*in_formula, *((name, 0) for name in design_columns(plan))])
+    optional = frozenset(leaves) - required
     return ParsedPlan(
         response=response,
         formula=formula,
@@ -123,6 +131,9 @@ def _parse(plan: Plan) -> ParsedPlan:
         where=where,
         factors=factors,
         leaves=leaves,
+        optional=optional,
+        required=required,
+        fillable=optional if plan.keep_missing else frozenset(),
         response_leaves=response_leaves,
         quoted=frozenset(_compared_texts(factors)),
         compared=_compared_texts((response, *where, *factors)),

@@ -1,14 +1,20 @@
 """The steps that select a site's rows. A fit and the site's policy both take them."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from mhdc_core.data.formula.nodes import Leaf
 from mhdc_core.data.rows.counts import keep_counted, read_counts
 from mhdc_core.data.rows.data_checks import levels_lost
-from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_of, parse_plan
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units
 from mhdc_core.data.tables import Cells, Table
+from mhdc_core.data.tables.header import AbsentColumnError
+from mhdc_core.data.tables.labels import Labels
 from mhdc_core.stats.sample import Layout
 from mhdc_core.study.plan import Plan
 
@@ -20,8 +26,25 @@ def columns_used(plan: Plan, as_target: bool) -> tuple[str, ...]:
 
 
 def read_columns(table: Table, plan: Plan, as_target: bool) -> Cells:
+    """A covariate that may be filled, and for which a source has no column, is read as an empty one."""
     own = at_site(plan, table)
-    return read_cells(table, own, columns_used(own, as_target))
+    names = columns_used(own, as_target)
+    try:
+        return read_cells(table, own, names)
+    except AbsentColumnError as error:
+        absent = set(error.columns)
+        if as_target or not absent or not absent <= _dispensable(own):
+            raise
+    cells = read_cells(table, own, [name for name in names if name not in absent])
+    empty = Labels(np.full(cells.rows, -1, dtype=np.int64), ())
+    return replace(cells, text={**cells.text, **dict.fromkeys(sorted(absent), empty)})
+
+
+def _dispensable(plan: Plan) -> set[str]:
+    parsed = parse_plan(plan)
+    needed = {name for name, _ in (*parsed.required, *leaves_of(parsed.where))}
+    needed.update(plan.as_level, plan.clock.columns if plan.clock else ())
+    return {name for name, _ in parsed.fillable} - needed
 
 
 def select_rows(
@@ -55,8 +78,8 @@ def select_rows(
         rows.kept,
         (*measured_cells(parsed, as_target), *((name, 0) for name in design_columns(own))),
     )
-    rows.keep_complete(needed)
-    rows.notes += levels_lost(rows, before, plan, parsed, needed)
+    rows.keep_complete(needed, parsed.fillable)
+    rows.notes += levels_lost(rows, before, plan, parsed, [n for n in needed if n not in parsed.fillable])
     if own.weights is not None:
         rows.keep_weighted(own.weights)
     return rows

@@ -1,6 +1,6 @@
 """Which of a site's rows are used, and in what order."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -49,9 +49,9 @@ class Rows:
             return int(chosen.sum())
         return round(float(self.stands_for[self.kept[chosen]].sum()))
 
-    def _count(self, text: str, count: int, by_value: bool = False) -> None:
+    def _count(self, text: str, count: int, by_value: bool = False, lacks: str = "") -> None:
         if count:
-            reason = DropReason(text, by_value)
+            reason = DropReason(text, by_value, lacks)
             self.drops[reason] = self.drops.get(reason, 0) + count
 
     def rule_out(self, unwanted: Flags, reason: str) -> None:
@@ -80,8 +80,8 @@ class Rows:
                         f"{self.cells.site}: where compares {name} with {excerpt(level)}, which no row has."
                     )
 
-    def keep_complete(self, leaves: Iterable[Leaf]) -> None:
-        """Drop rows that lack any of these cells, and refuse those in which one is infinite."""
+    def keep_complete(self, leaves: Iterable[Leaf], fillable: Collection[Leaf] = ()) -> None:
+        """Drop rows that lack any of these cells but the `fillable`, and refuse an infinite one."""
         index = self.cells.index
         with np.errstate(all="ignore"):
             clean = np.isfinite(self.cells.matrix.sum(axis=0)).tolist()
@@ -93,9 +93,10 @@ class Rows:
         infinite = []
         for name, steps in doubtful:
             cells = values.raw(name, steps)
-            missing = np.isnan(cells) & ~lost
-            self._count(f"missing {nodes.lag(nodes.column(name), steps).label}", self.counted(missing))
-            lost |= missing
+            if (name, steps) not in fillable:
+                missing, label = np.isnan(cells) & ~lost, nodes.lag(nodes.column(name), steps).label
+                self._count(f"missing {label}", self.counted(missing), lacks=name)
+                lost |= missing
             if np.isinf(cells).any():
                 infinite.append((name, steps))
         self.kept = self.kept[~lost]
@@ -133,6 +134,7 @@ def _lexicographic(rows: Ints, keys: Iterator[Callable[[Ints], Floats]]) -> Ints
     group = np.zeros(len(rows), dtype=np.int64)
     while len(tied) and (key := next(keys, None)) is not None:
         values = key(rows[tied])
+        values[np.isnan(values)] = np.inf
         order = np.lexsort((values, group))
         rows[tied], values = rows[tied][order], values[order]
         starts = np.concatenate([[True], (values[1:] != values[:-1]) | (group[1:] != group[:-1])])

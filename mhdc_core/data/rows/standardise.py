@@ -25,11 +25,19 @@ def column_blocks(rows: int, columns: int) -> Iterator[slice]:
 
 
 def measure(stored: Floats, weights: Floats) -> tuple[Floats, Floats, Flags]:
-    """The centre, scale and indicator flag of each column, as `Layout` defines them."""
+    """The centre, scale and indicator flag of each column, as `Layout` defines them. NaN is left out."""
     centre, scale = np.empty((2, stored.shape[1]))
     indicator = np.empty(stored.shape[1], dtype=bool)
     for columns in column_blocks(*stored.shape):
         centre[columns], scale[columns], indicator[columns] = _measure(stored[:, columns], weights)
+    for j in np.flatnonzero(np.isnan(centre)):
+        held = ~np.isnan(stored[:, j])
+        own = (
+            (stored[held, j], weights[held] / weights[held].sum())
+            if held.any()
+            else (np.zeros(1), np.ones(1))
+        )
+        (centre[j],), (scale[j],), (indicator[j],) = _measure(own[0][:, None], own[1])
     return centre, scale, indicator
 
 
@@ -77,13 +85,16 @@ class TargetScaler:
 
     def __call__(self, name: str, values: Floats) -> tuple[float, float]:
         if name not in self.found:
+            weights, held = self._weights, ~np.isnan(values)
+            if not held.all():
+                values, weights = values[held], weights[held] / weights[held].sum()
             if np.ptp(values) <= _ROUNDING * np.abs(values).max():
                 raise TargetRowsError(
                     f"{self._site}: {name} has no value, as the target's rows are all the same in it."
                 )
             check_magnitudes(self._site, [name], values[:, None], tiny_too=True)
-            mean = self._weights @ values
-            variance = self._weights @ (values - mean) ** 2 / (1 - self._weights @ self._weights)
+            mean = weights @ values
+            variance = weights @ (values - mean) ** 2 / (1 - weights @ weights)
             self.found[name] = Scaling(name, float(mean), float(np.sqrt(variance)))
         return self.found[name].mean, self.found[name].sd
 

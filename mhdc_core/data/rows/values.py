@@ -26,6 +26,8 @@ _COMPARISONS = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
+# The function that says whether a covariate is missing, and its levels. No formula can call it.
+MISSING, MISSING_LEVELS = "missing", ("(no)", "(yes)")
 _KEEP_OUT = "Correct those rows, or keep them out with where."
 
 # The mean and SD for a scale(), given its name and the values inside it.
@@ -167,6 +169,9 @@ class Values:
         node, steps = nodes.unlag(nodes.bare(node))
         if node.calls("C") or steps:
             return self.labels(node.parts[0] if node.calls("C") else node, shift + steps)
+        if node.calls(MISSING):
+            missing = self.labels(node.parts[0], shift).codes < 0
+            return Labels(missing.astype(np.int64), MISSING_LEVELS, ordered=True)
         if node.kind == "text":
             return Labels(np.zeros(len(self.rows), dtype=np.int64), (node.value,))
         if levels := fixed_levels(node):

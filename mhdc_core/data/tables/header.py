@@ -8,11 +8,13 @@ from functools import lru_cache
 
 from mhdc_core.data.tables.units import normalised, split_unit
 from mhdc_core.errors import InputError
-from mhdc_core.wording import excerpt, listing, suggestion
+from mhdc_core.wording import excerpt, like_column, listing
 
 
 class AbsentColumnError(InputError):
-    """A table lacks a column that the study names."""
+    """A table lacks a column that the study names. `columns` are all those that it lacks."""
+
+    columns: Sequence[str] = ()
 
 
 # Every site of a study has much the same headers.
@@ -67,8 +69,8 @@ class Header:
         """Each name's column: the one so called, or else the only one but for case, spaces and units."""
         fits = {name: self._fits(self._renames.get(name, name)) for name in names}
         if lacking := [name for name, places in fits.items() if not places]:
-            if lacking[0] in self._renames:
-                raise self._misnamed(lacking[0])
+            if renamed := [name for name in lacking if name in self._renames]:
+                raise self._misnamed(renamed[0])
             raise absent(self._site, list(self._written.values()), lacking)
         taken: dict[int, str] = {}
         for name, places in fits.items():
@@ -96,7 +98,7 @@ class Header:
         problem = f"{self._site} lacks the column that [columns] gives for {excerpt(name)}"
         header, known = self._renames[name], list(self._written.values())
         return InputError(
-            f"{problem}, {excerpt(header)}.{suggestion(header, known)} "
+            f"{problem}, {excerpt(header)}.{like_column(header, known)} "
             f"Its columns are {listing([excerpt(each) for each in known])}. Correct [columns] for this site.",
             shareable=f"{problem}. Correct [columns] for this site.",
         )
@@ -111,7 +113,9 @@ def absent(site: str, headers: Sequence[str], names: Sequence[str]) -> InputErro
         advice += " A name that looks like a function call goes in `backticks`."
     # A file that lacks its header row has cells in its place, so headers stay at the site.
     known = listing([excerpt(header) for header in headers])
-    return AbsentColumnError(
-        f"{problem}{suggestion(names[0], headers)} Its columns are {known}.{advice}",
+    error = AbsentColumnError(
+        f"{problem}{like_column(names[0], headers)} Its columns are {known}.{advice}",
         shareable=problem + advice,
     )
+    error.columns = names
+    return error

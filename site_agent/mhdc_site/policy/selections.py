@@ -61,7 +61,11 @@ def select(table: Table, plan: Plan, as_target: bool) -> Selection:
     if (cleaned := without_codes(written, at_site(plan, table))) is not written:
         for name in (*written.index, *written.text):
             before, after = (Values(c, None, np.arange(c.rows)).raw(name, 0) for c in (written, cleaned))
-            excluded |= np.isnan(after) & ~np.isnan(before) & ~used
+            coded = np.isnan(after) & ~np.isnan(before)
+            # A row that is kept with a filled value differs from its earlier self as a dropped row does.
+            if plan.keep_missing and name not in plan.as_level:
+                used &= ~coded
+            excluded |= coded & ~used
     return Selection(used, excluded, rows.stands_for)
 
 

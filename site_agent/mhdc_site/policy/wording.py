@@ -37,6 +37,8 @@ def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
             *(f"{code} in {entry.column}" for entry in plan.column_codes for code in entry.values),
         ],
         "missing as a level": list(plan.as_level),
+        "missing covariates": plan.keep_missing
+        and "their rows are kept, and filled from the other covariates",
         "weights": plan.weights,
         "counts": plan.counts,
         "clusters": plan.cluster,

@@ -15,6 +15,7 @@ nav:
       - tutorial.md
       - reading.md
       - effects.md
+      - missing.md
       - backtest.md
       - simulate.md
       - equations.md

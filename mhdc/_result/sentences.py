@@ -226,6 +226,6 @@ def describe_filled(document: FitDocument) -> str:
     at_target = sum(document.filled.get(document.target, {}).values())
     columns = listing([f"{name} ({total:,})" for name, total in by_column.most_common()], 8)
     return (
-        f"Filled from other covariates: {count(by_column.total(), 'missing value')}, {at_target:,} of them at "
-        f"{document.target}, in {columns}. This takes them to be missing at random."
+        f"Filled from other covariates: {count(by_column.total(), 'missing value')}, {at_target:,} of them "
+        f"at {document.target}, in {columns}. This takes them to be missing at random."
     )

@@ -85,7 +85,7 @@ def test_sites_that_a_long_table_leaves_out_need_no_row(tmp_path):
         ("Hill,", "Hil,", {}, 'no row for "Hill". Did you mean "Hil"'),
         ("Elsewhere", "Hill", {}, '"Hill" more than once, at line 3 and line 5'),
         ("site,", "station,", {}, 'no column "site".* Give that header'),
-        ("height", "heigth", {}, 'no column "height". Did you mean "heigth"'),
+        ("height", "heigth", {}, 'no column "height". "heigth" is only a like spelling'),
         ("46.5", "", {}, "no lat for Hill. Fill it in"),
         ("46.5", "46°30'N", {}, "gives Hill the lat .* not a number. Write decimal degrees"),
         ("46.5", "96.5", {}, "Hill the latitude 96.5, which is outside -90 to 90. Write decimal"),

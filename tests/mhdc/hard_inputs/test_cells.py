@@ -70,7 +70,7 @@ def test_levels_set_the_reference_and_must_be_complete():
     assert design.terms == ("Intercept", "g[a]", "g[b]", "b[3]")
     with pytest.raises(InputError, match='does not list: "b"'):
         build(plan_of("y ~ g", levels={"g": ["c", "a"]}), patients())
-    with pytest.raises(InputError, match='Did you mean "sex"'):
+    with pytest.raises(InputError, match='"sex" is only a like spelling'):
         plan_of("y ~ sex", levels={"sexe": ["M", "F"]})
 
 

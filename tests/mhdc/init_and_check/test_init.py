@@ -116,7 +116,7 @@ def test_a_comparison_is_logistic(init):
 def test_a_formulas_missing_columns_are_all_named(run, save):
     outcome = run("init", *save(), "--formula", "yy ~ x1 + sooil")
     assert outcome.status == 2
-    assert all(word in outcome.err for word in ['"yy"', '"sooil"', 'Did you mean "soil"'])
+    assert all(word in outcome.err for word in ['"yy"', '"sooil"', '"soil" is only a like spelling'])
 
 
 def test_time_columns_and_the_shared_period(init, run, frames):

@@ -30,7 +30,7 @@ def test_an_exact_name_wins(saved):
 def test_a_rename_hides_the_column_that_had_the_name(saved):
     table = saved("x,fixed\n1,2\n", columns={"x": "fixed"})
     assert (table.headers(), table.read(["x"]).numbers("x")) == (("x",), [2])
-    with pytest.raises(InputError, match='Did you mean "fixed"'):
+    with pytest.raises(InputError, match='"fixed" is only a like spelling'):
         saved("x,fixed\n1,2\n", columns={"x": "fixd"}).read(["x"])
 
 

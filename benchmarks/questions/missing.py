@@ -51,9 +51,9 @@ def site(
     return frame.drop("x") if lacks else frame.drop("y") if name == "target" else frame
 
 
-def truth(scenario: str) -> float:
-    """The last coefficient, on two million of the target's rows."""
-    rows = site(np.random.default_rng(0), "target", scenario, 2_000_000, whole=True)
+def truth(scenario: str, size: int = 2_000_000) -> float:
+    """The last coefficient, on very many of the target's rows."""
+    rows = site(np.random.default_rng(0), "target", scenario, size, whole=True)
     w, y = rows["w"].to_numpy(), rows["y"].to_numpy()
     if scenario == "slope":
         return float(np.polyfit(w, y, 1)[0])

@@ -3,8 +3,8 @@
 from mhdc._report.balance import largest_gap
 from mhdc._report.blocks import Block, Table, bullets
 from mhdc._result.document import FitDocument
-from mhdc_core.methods.entropy import ENTROPY
 from mhdc._result.sentences import describe_excluded, describe_filled
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.share_hdc import SHARE_HDC

@@ -60,6 +60,8 @@ def small_pair(sample: Sample, design: Design, index: Ints, min_count: int) -> s
     for i, j in index[binary][np.argwhere(_small_products(sides, sides, min_count))[:1]]:
         return f"{design.features[i]} by {design.features[j]}"
     return None
+
+
 def features_to_cross(sample: Sample, design: Design, usable: Flags, min_count: int, most: int) -> Ints:
     """Up to `most` of the first `usable` features, of which no two have a small cell between them.
 

@@ -19,6 +19,7 @@ from mhdc._report.charts import (
 from mhdc._report.wording import amount, describe_method, interval, show_p
 from mhdc._result import sentences
 from mhdc._result.document import FitDocument, Interval, method_of
+from mhdc._result.quantity_text import describe_quantities, quantity_columns
 from mhdc._result.transport_text import describe_population
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.naive import NAIVE
@@ -40,8 +41,16 @@ def coefficients(document: FitDocument, method: str, with_transport: bool) -> Ta
     return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), note=note)
 
 
+def quantities(document: FitDocument, method: str, with_transport: bool) -> Table | None:
+    columns = quantity_columns(document, method, with_transport, amount)
+    if not columns:
+        return None
+    rows = list(zip(*columns.values(), strict=True))
+    return Table("As rates, ratios or totals", list(columns), rows, note=describe_quantities(document))
+
+
 def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
-    estimates, headline = document.estimates, document.main
+    estimates, headline = document.estimates, document.as_shown(document.main)
     singles = [name for name in estimates if Label.parse(name).source and name != document.headline]
     room = max(_FOREST_ROWS // len(terms), 5)
     panels = []
@@ -84,13 +93,14 @@ def _lines(document: FitDocument, singles: list[str]) -> list[tuple[str, Style, 
     others = [
         name for name in estimates if name not in (headline, TRANSPORT.name) and not Label.parse(name).source
     ]
-    return [
+    lines: list[tuple[str, Style, Interval]] = [
         *((Label.parse(name).source, SINGLE, estimates[name]) for name in singles),
         (headline, HEADLINE, estimates[headline]),
         *([(TRANSPORT.name, charts.TRANSPORT, transport)] if transport else []),
         *((name, COMBINED, estimates[name]) for name in others if name != NAIVE.name),
         *((name, NAIVE_FIT, estimates[name]) for name in others if name == NAIVE.name),
     ]
+    return [(label, style, document.as_shown(each)) for label, style, each in lines]
 
 
 def _interval_kind(document: FitDocument) -> str:
@@ -201,7 +211,7 @@ def naive_evidence(document: FitDocument) -> list[Block]:
             term,
             amount(headline.coef[j], se),
             amount(naive.coef[j], se),
-            interval(naive, j, se),
+            interval(document.as_shown(naive), j, se),
             "" if gap is None else signed(f"{gap:+.1f}"),
         ]
         for j, (term, se, gap) in enumerate(

@@ -82,11 +82,13 @@ def _estimates_table(document: "FitDocument") -> "polars.DataFrame":
     import polars as pl
 
     from mhdc._result.estimate import Estimate
+    from mhdc._result.tables import quantity_fields
 
-    return pl.concat(
+    table = pl.concat(
         Estimate(document, method).tidy().select(pl.lit(method).alias("method"), pl.all())
         for method in document.intervals
     )
+    return table.with_columns(**quantity_fields(document))
 
 
 def _sites_table(document: "BacktestDocument") -> "polars.DataFrame":

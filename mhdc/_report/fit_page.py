@@ -9,6 +9,7 @@ from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import amount, describe_method, interval, target_of
 from mhdc._result.document import FitDocument, method_of
+from mhdc._result.quantity_text import shown_quantities, value_and_interval
 from mhdc._result.sentences import describe_trust
 from mhdc._result.transport_text import describe_absence, describe_labelled
 from mhdc_core.methods.aipw import AIPW
@@ -26,10 +27,12 @@ def fit_page(document: FitDocument) -> Page:
         estimates.agreement(document),
         estimates.naive_finding(document),
     ]
-    table = estimates.coefficients(document, document.headline, with_transport=True)
+    tables = [
+        make(document, document.headline, True) for make in (estimates.coefficients, estimates.quantities)
+    ]
     forest = estimates.forest(document, document.terms)
     sections = [
-        Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].caution), table]),
+        Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].caution), *tables]),
         Section("questions", "What a reviewer will ask", findings),
         Section("warnings", "Warnings", [bullets("", document.lesser_warnings)]),
         Section("forest", "Every estimate", [estimates.glossary(document), forest]),
@@ -53,6 +56,7 @@ def _lead(document: FitDocument) -> list[Block]:
     headline, target = document.headline, target_of(document)
     wide = document.transport if document.transport_first else None
     estimate, kind = wide or document.main, "95% transport interval" if wide else "95% interval"
+    estimate = document.as_shown(estimate)
     method = TRANSPORT.name if wide and document.transport_model else headline
     sources, errors = document.sources_behind(method), document.main.se
     subject, terms = f"{describe_estimand(document)} at {target}", document.terms
@@ -60,6 +64,11 @@ def _lead(document: FitDocument) -> list[Block]:
     if terms == ("Intercept",):
         span = interval(estimate, 0, errors[0])
         answer = f"The estimate of {subject} is {values[0]}, with a {kind} of {span}."
+        quoted = [
+            f"a {each.quantity} of {' '.join(value_and_interval(each, amount))}"
+            for each in shown_quantities(document, method)
+        ]
+        answer += f" That is {listed(quoted)}." if quoted else ""
     elif document.treatment:
         effects = [
             f"{term} is {values[j]}, with a {kind} of {interval(estimate, j, errors[j])}"

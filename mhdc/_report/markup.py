@@ -9,7 +9,7 @@ import jinja2
 
 from mhdc._report.blocks import Block, Page, Section, Table, bullets
 from mhdc._report.charts import BAND, Figure
-from mhdc._report.estimates import coefficients
+from mhdc._report.estimates import coefficients, quantities
 from mhdc._report.transport import labelled_table, spread_table
 from mhdc._result.document import FitDocument
 from mhdc._result.sentences import describe_excluded, describe_test_and_trust
@@ -56,9 +56,9 @@ def render_page(page: Page, version: str) -> str:
 
 def notebook_table(document: FitDocument, method: str, whole: bool) -> str:
     """One method's coefficients. The `whole` result adds the test, the sites left out and the warnings."""
-    blocks: list[Block] = [coefficients(document, method, with_transport=whole)]
+    blocks: list[Block] = [coefficients(document, method, whole), quantities(document, method, whole)]
     if whole:
-        blocks.insert(0 if document.sites_differ else 1, describe_test_and_trust(document))
+        blocks.insert(0 if document.sites_differ else 2, describe_test_and_trust(document))
         blocks += [describe_absence(document), spread_table(document), labelled_table(document)]
         blocks.append(bullets("", [*describe_excluded(document.excluded), *document.lesser_warnings]))
         blocks[:0] = [f"Caution: {caveat}" for caveat in document.caveats]

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from mhdc import __version__
+from mhdc._result.quantities import TOTAL, Quantity, quantities, rate_terms, within_0_and_1
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.registry import METHODS
@@ -142,6 +144,9 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     with_labels: dict[int, ByTerm] | None = None
     arms: tuple[str, ...] = ()
     filled: dict[str, dict[str, int]] | None = None
+    quantities: dict[str, list[Quantity]] | None = None
+    rate_terms: tuple[str, ...] = ()
+    target_size: float | None = None
     simulated: bool = False
     truth: list[float] | None = None
 
@@ -217,6 +222,15 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
         """Empty if the headline's method records no weights."""
         return self.fits_of(self.weighted_by(self.headline))
 
+    def as_shown(self, estimate: Interval) -> Interval:
+        """With the limits of rates kept within 0 and 1."""
+
+        def kept(limits: list[float]) -> list[float]:
+            pairs = zip(self.terms, limits, strict=True)
+            return [within_0_and_1(limit) if term in self.rate_terms else limit for term, limit in pairs]
+
+        return replace(estimate, lower=kept(estimate.lower), upper=kept(estimate.upper))
+
     def weighted_by(self, name: str) -> str:
         """The estimate whose weights and models stand behind `name`: itself, or transport's anchor."""
         return self.transport_model.anchor if name == TRANSPORT.name and self.transport_model else name
@@ -262,6 +276,9 @@ def _holm(p_values: tuple[float, ...]) -> list[float]:
 def write_document(study: Study, found: Findings, traffic: Traffic | None) -> FitDocument:
     learners = study.plan.learners if isinstance(study.plan, LocalPlan) else {}
     tuning = found.plan.tuning
+    every = found.estimates | ({TRANSPORT.name: found.transport} if found.transport else {})
+    quoted = {name: some for name, e in every.items() if (some := quantities(found, e, found.target_size))}
+    has_total = any(each.quantity == TOTAL for each in quoted.get(found.headline, ()))
     return FitDocument(
         format=FORMAT,
         kind="fit",
@@ -296,4 +313,7 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         transport_failure=found.transport_failure,
         with_labels=found.with_labels,
         filled=found.filled or None,
+        quantities=quoted or None,
+        rate_terms=rate_terms(found),
+        target_size=found.target_size if has_total else None,
     )

@@ -168,6 +168,7 @@ def coefficient_columns(
         return list(map(show, values, estimate.se))
 
     def intervals(of: Interval) -> list[str]:
+        of = document.as_shown(of)
         return [f"[{a}, {b}]" for a, b in zip(cells(of.lower), cells(of.upper), strict=True)]
 
     columns: dict[str, Sequence[str]] = {"Term": document.terms}

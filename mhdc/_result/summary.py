@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mhdc._result import sentences, transport_text
 from mhdc._result.document import FitDocument
+from mhdc._result.quantity_text import describe_quantities, quantity_columns
 from mhdc._text import number, paragraph, printable, table
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.entropy import EXACT_MEANS
@@ -27,8 +28,8 @@ def coefficient_table(document: FitDocument, method: str, with_transport: bool) 
     return _by_columns(sentences.coefficient_columns(document, method, with_transport, number))
 
 
-def _by_columns(columns: dict[str, Sequence[str]]) -> str:
-    return printable(table(list(columns), list(zip(*columns.values(), strict=True))))
+def _by_columns(columns: dict[str, Sequence[str]], left: Sequence[int] = (0,)) -> str:
+    return printable(table(list(columns), list(zip(*columns.values(), strict=True)), left))
 
 
 def summarise(document: FitDocument, with_warnings: bool) -> str:
@@ -43,6 +44,7 @@ def summarise(document: FitDocument, with_warnings: bool) -> str:
         paragraph(
             f"{sentences.describe_scale(document)} {transport_text.describe_population(document)}".strip()
         ),
+        _quantities(document),
         "" if document.sites_differ else test,
         _transport(document),
         _methods(document),
@@ -58,6 +60,12 @@ def summarise(document: FitDocument, with_warnings: bool) -> str:
 
 def describe_warnings(warnings: Sequence[str]) -> str:
     return printable("\n".join(paragraph(each, "Warning: ") for each in warnings))
+
+
+def _quantities(document: FitDocument) -> str:
+    columns = quantity_columns(document, document.headline, True, number)
+    parts = [_by_columns(columns, (0, 1)), paragraph(describe_quantities(document))] if columns else []
+    return "\n\n".join(filter(None, parts))
 
 
 def _transport(document: FitDocument) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mhdc._result.document import FitDocument
+from mhdc._result.quantities import TOTAL
 
 if TYPE_CHECKING:
     import polars
@@ -45,3 +46,22 @@ def models_table(document: FitDocument) -> "polars.DataFrame":
     ]
     schema = {"source": str, "kind": str, "number": int, "link": str, "feature": str, "coefficient": float}
     return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def quantity_fields(document: FitDocument) -> dict[str, "polars.Series"]:
+    """Further columns for a table with a row for each estimate and term: those of the kinds that it has."""
+    import polars as pl
+
+    found = {
+        (method, each.term, each.quantity == TOTAL): each
+        for method, listed in (document.quantities or {}).items()
+        for each in listed
+    }
+    columns = {}
+    for is_total in sorted({key[2] for key in found}):
+        cells = [found.get((method, t, is_total)) for method in document.intervals for t in document.terms]
+        stem = TOTAL if is_total else "value"
+        names = {"value": stem, "lower": f"{stem}_lower", "upper": f"{stem}_upper"}
+        for field, name in (names if is_total else {"quantity": "quantity", **names}).items():
+            columns[name] = pl.Series([each and getattr(each, field) for each in cells])
+    return columns

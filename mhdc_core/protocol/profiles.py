@@ -122,6 +122,7 @@ class SourceProfile:
     `own_fit` (k) and `own_jacobian` (k × k) belong to the source's own unweighted fit, and `spread`
     is the scale of the response about its own least squares. If that fit does not exist, `failure`
     says why, and `cause` is the value of a `Cause`. `abilities` are as in a `TargetProfile`.
+    `binary` says that the family is linear and that every response is 0 or 1.
     """
 
     summary: SiteSummary
@@ -135,6 +136,7 @@ class SourceProfile:
     units: tuple[Unit, ...] = ()
     cause: str | None = None
     abilities: tuple[str, ...] = ()
+    binary: bool = False
 
     @property
     def own_fit_failure(self) -> Reason | None:

@@ -20,6 +20,7 @@ from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.finite import for_finite_population
 from mhdc_core.stats.summaries import effective_size
+from mhdc_core.study.plan import for_site
 from mhdc_core.wording import listed
 
 _Fits = dict[Label, tuple[StudyContext, Fit]]
@@ -79,6 +80,8 @@ def assemble_results(state: RunState) -> Findings:
         fits={str(label): record_fit(*pair) for label, pair in fits.items()},
         balance=record_balance(context, _weightings(fits)),
         weights=weights,
+        binary_response=_is_binary(context),
+        target_size=_target_size(context),
         block_width=context.target.coordinates.block_width,
         bandwidth=context.start.bandwidth,
         filled=filled_counts(context),
@@ -210,6 +213,18 @@ def _describe_exclusions(state: RunState) -> dict[str, str]:
         )
 
     return {name: " ".join(sentence(*pair) for pair in reasons[name].items()) for name in sorted(reasons)}
+
+
+def _is_binary(context: StudyContext) -> bool:
+    """A released agent lists no abilities, and does not say."""
+    flags = [profile.binary for profile in context.sources.values() if profile.abilities]
+    return bool(flags) and all(flags)
+
+
+def _target_size(context: StudyContext) -> float | None:
+    if for_site(context.plan, context.target_name).weights is None:
+        return context.target.summary.rows
+    return context.target.weight_total
 
 
 def _sites(context: StudyContext, fits: _Fits) -> dict[str, SiteRecord]:

@@ -92,6 +92,9 @@ class Findings:
     block_width: int
     bandwidth: float
     filled: dict[str, dict[str, int]]
+    binary_response: bool = False
+    # The target's rows, or the sum of its design weights. None if it did not say.
+    target_size: float | None = None
     transport_model: TransportRecord | None = None
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None

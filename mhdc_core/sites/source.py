@@ -25,6 +25,8 @@ from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_v
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates, base_pairs
 from mhdc_core.stats.site_rows import SiteRows
 from mhdc_core.study.plan import Plan
+from mhdc_core.stats.sample import base_pairs
+from mhdc_core.study.equation import is_family
 from mhdc_core.wording import listed
 
 _FEWEST_ROWS = 20
@@ -108,6 +110,7 @@ class Source(BaseSite):
             sample.units,
             own.failure.cause if own.failure else None,
             m.ABILITIES,
+            binary=is_family(plan) and plan.family == "linear" and bool(np.isin(rows.y, (0, 1)).all()),
         )
 
     def _sample(self, plan: Plan, design: Design, coordinates: TargetCoordinates) -> Sample:

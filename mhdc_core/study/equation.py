@@ -21,3 +21,8 @@ def equation_of(plan: Plan, design: Design, coordinates: TargetCoordinates) -> E
         return Quantile(design, coordinates, plan.quantile)
     family = {"linear": Linear, "logistic": Logistic, "poisson": Poisson}[plan.family](design, coordinates)
     return Arms(design, coordinates, family) if design.arms else family
+
+
+def is_family(plan: Plan) -> bool:
+    """Whether `family` says what is estimated, and not an equation of the user's."""
+    return plan.equation is None and not (isinstance(plan, LocalPlan) and plan.given_equation is not None)

@@ -620,7 +620,7 @@ class TargetProfile(_message.Message):
     def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ..., weight_total: _Optional[float] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities", "binary")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
     SCARCE_FIELD_NUMBER: _ClassVar[int]
@@ -632,6 +632,7 @@ class SourceProfile(_message.Message):
     UNITS_FIELD_NUMBER: _ClassVar[int]
     CAUSE_FIELD_NUMBER: _ClassVar[int]
     ABILITIES_FIELD_NUMBER: _ClassVar[int]
+    BINARY_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
     scarce: Ints
@@ -643,7 +644,8 @@ class SourceProfile(_message.Message):
     units: _containers.RepeatedCompositeFieldContainer[Unit]
     cause: str
     abilities: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ..., abilities: _Optional[_Iterable[str]] = ...) -> None: ...
+    binary: bool
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ..., abilities: _Optional[_Iterable[str]] = ..., binary: bool = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)

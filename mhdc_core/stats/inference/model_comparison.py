@@ -71,7 +71,7 @@ def compare_with_model(
     groups = {"cluster": rows.sample.cluster, "block": rows.block}.get(variance)
     unit_size = rows.size
     if groups is not None:
-        totals = np.asarray(np.bincount(groups - groups.min(), weights=rows.weights))
+        totals = np.asarray(np.bincount(groups - groups.min(), weights=rows.weights), dtype=np.float64)
         unit_size = effective_size(totals, rows.sample.cluster_repeats if variance == "cluster" else None)
     if rows.sample.response is None:
         return ModelComparison(value, _design(rows, score.jacobian, len(value)), unit_size, None)

@@ -87,6 +87,7 @@ def _is_consistent(fit: FitDocument) -> bool:
         and not (balance.target_sd <= 0).any()
         and balance.before.keys() == balance.after.keys()
         and fit.headline in fit.estimates
+        and (fit.variance != "cluster" or bool(fit.design_columns("cluster")))
         and len({len(each) for each in (fit.quantities or {}).values()}) <= 1
         and {fit.target, *sources} <= set(fit.sites)
         and isinstance(fit.study.get("formula"), str)

@@ -5,6 +5,7 @@ made-up model. They are for trying the commands, and say nothing about any real 
 """
 
 import argparse
+import gzip
 import sys
 from collections.abc import Iterator
 from datetime import datetime
@@ -142,7 +143,30 @@ def stroke(rng: np.random.Generator) -> Files:
     yield "ist.csv", table.write_csv().encode()
 
 
-EXAMPLES = {"beijing": beijing, "nabel": nabel, "stroke": stroke}
+def volunteers(rng: np.random.Generator) -> Files:
+    """Large firms are the likeliest to join the register, and to be drawn for the survey."""
+
+    def firms(rows: int, sizes: list[float]) -> pl.DataFrame:
+        return pl.DataFrame(
+            {
+                "private": rng.binomial(1, 0.8, rows),
+                "size": rng.choice(list("LMS"), rows, p=sizes),
+                "nace": rng.choice(list("CFGP"), rows),
+                "region": rng.choice(["r02", "r14", "r24", "r30"], rows),
+            }
+        )
+
+    register, survey = firms(1500, [0.3, 0.3, 0.4]), firms(1000, [0.4, 0.3, 0.3])
+    chance = register["size"].replace_strict({"L": 0.45, "M": 0.65, "S": 0.8}).to_numpy()
+    tables = {
+        "admin": register.with_columns(single_shift=rng.binomial(1, chance)),
+        "jvs": survey.with_columns(weight=pl.col("size").replace_strict({"L": 2.0, "M": 6.0, "S": 20.0})),
+    }
+    for name, table in tables.items():
+        yield f"{name}.csv.gz", gzip.compress(table.write_csv().encode(), mtime=0)
+
+
+EXAMPLES = {"beijing": beijing, "nabel": nabel, "stroke": stroke, "volunteers": volunteers}
 
 
 def main() -> None:

@@ -61,10 +61,11 @@ def describe_quantities(document: FitDocument) -> str:
             parts.append("For an interaction it is a ratio of such ratios.")
     if TOTAL in kinds and (size := document.target_size):
         over = f"the {size:,.0f} rows that were used at the target"
-        if size != document.sites[document.target].rows:
+        weighted = size != document.sites[document.target].rows
+        if weighted:
             over = f"{size:,.10g}, the sum of the target's design weights, which is taken as known"
         parts.append(f"The total is the mean times {over}.")
-        if not document.finite:
+        if not (document.finite or weighted):
             parts.append(
                 'Its interval is for the expected total; population = "finite" gives that of these rows.'
             )

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 import mhdc
-from benchmarks.report import print_table
+from benchmarks.measure import print_table
 
 METHODS = ("mhdc", "lc-hdc")
 DESIGN = {"weights": "w", "cluster": "area"}

@@ -24,9 +24,8 @@ from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates, base_pairs
 from mhdc_core.stats.site_rows import SiteRows
-from mhdc_core.study.plan import Plan
-from mhdc_core.stats.sample import base_pairs
 from mhdc_core.study.equation import is_family
+from mhdc_core.study.plan import Plan
 from mhdc_core.wording import listed
 
 _FEWEST_ROWS = 20

@@ -41,7 +41,9 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     if len(rows.kept) < 2:
         raise _too_few_rows(rows)
     weights = _weights(rows, plan)
-    scaler = TargetScaler(table.site, weights)
+    scaler = TargetScaler(
+        table.site, weights, None if rows.stands_for is None else rows.stands_for[rows.kept]
+    )
     values = rows.values(scaler)
     least = missing.fewest_values(plan.tuning.min_count)
     missing.require_values(parsed, values, least)

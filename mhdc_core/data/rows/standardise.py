@@ -79,8 +79,9 @@ def standardise(stored: Floats, layout: Layout) -> None:
 class TargetScaler:
     """Finds and records the mean and SD behind each scale(). With equal weights the SD is R's."""
 
-    def __init__(self, site: str, weights: Floats) -> None:
+    def __init__(self, site: str, weights: Floats, repeats: Floats | None) -> None:
         self._site, self._weights = site, weights
+        self._repeats = np.ones(len(weights)) if repeats is None else repeats
         self.found: dict[str, Scaling] = {}
 
     def __call__(self, name: str, values: Floats) -> tuple[float, float]:
@@ -94,7 +95,7 @@ class TargetScaler:
                 )
             check_magnitudes(self._site, [name], values[:, None], tiny_too=True)
             mean = weights @ values
-            variance = weights @ (values - mean) ** 2 / (1 - weights @ weights)
+            variance = weights @ (values - mean) ** 2 / (1 - weights @ (weights / self._repeats[held]))
             self.found[name] = Scaling(name, float(mean), float(np.sqrt(variance)))
         return self.found[name].mean, self.found[name].sd
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mhdc._calibrate import calibrate
     from mhdc._fit import fit
     from mhdc._result import Result
+    from mhdc._result.results import Results
     from mhdc._study import Study
     from mhdc_core.stats.equations.definition import Equation
 
@@ -26,6 +27,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Result",
+    "Results",
     "Study",
     "calibrate",
     "fit",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Equation": "mhdc_core.stats.equations.definition",
     "Result": "mhdc._result",
+    "Results": "mhdc._result.results",
     "Study": "mhdc._study",
     "calibrate": "mhdc._calibrate",
     "fit": "mhdc._fit",

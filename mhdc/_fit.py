@@ -1,18 +1,21 @@
 """Pooled mode: every site's rows in this process."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from mhdc._objects import split_objects
 from mhdc._progress import progress_line
 from mhdc._result import Result
 from mhdc._result.document import write_document
+from mhdc._result.results import Results, SparseWeights
+from mhdc._result.results_document import Entry, write_results
 from mhdc._sizing import judge_files
 from mhdc._study import Study
 from mhdc._workers import count_jobs
-from mhdc_core.errors import InputError
+from mhdc_core.errors import Error, InputError
+from mhdc_core.run.jobs import local_jobs, or_failure, require_some, run_job
 from mhdc_core.run.runner import run_study
 from mhdc_core.runtime.memory import exhaustion_reported
 from mhdc_core.runtime.threads import cores
@@ -39,7 +42,7 @@ def fit(
     seed: int | None = None,
     jobs: int | None = None,
     **keys: Any,
-) -> Result:
+) -> Result | Results:
     """Estimate the target's regression or mean from the sources, and test whether they agree.
 
     `formula` is an R-style formula such as "y ~ x1 + x2", or a `Study`. With a formula, `target` is a
@@ -51,6 +54,8 @@ def fit(
     A target that is known from a published table is a dict: `{"rows": 300, "means": {"AGE": 50.1}}`.
     A site with keys of its own is a dict: `{"file": frame, "labelled": True}`. For one long frame,
     pass `table={"file": frame, "site": "country"}`, and as `target` its name, or a dict with its `name`.
+
+    With `by=["sex"]`, or `targets={"a": frame, ...}` in place of `target`, it returns `Results`.
 
     Raises `InputError` for input that cannot be used, and `EstimationError` if no valid estimate exists.
     """
@@ -64,7 +69,7 @@ def fit(
         study = _study_of(formula, keys.pop("target", None), keys.pop("sources", None), keys)
     study = study.with_options([methods] if isinstance(methods, str) else methods, variance, seed)
     with progress_line(only_on_terminal=True) as progress:
-        return fit_study(study, progress, jobs)
+        return (fit_jobs if study.has_jobs else fit_study)(study, progress, jobs)
 
 
 def network_of(study: core.Study) -> LocalNetwork:
@@ -86,6 +91,23 @@ def fit_study(study: core.Study, progress: Callable[[str], None], jobs: int | No
     return Result(write_document(study, found, None), found.weights)
 
 
+def fit_jobs(study: core.Study, progress: Callable[[str], None], jobs: int | None) -> Results:
+    """One job at a time, so that the study needs little more memory than one fit does."""
+    judge_files(study)
+    entries, weights, outcomes = [], [], []
+    with exhaustion_reported("The fit"), cores(count_jobs(jobs)):
+        listed = local_jobs(study)
+        for number, job in enumerate(listed.jobs, 1):
+            progress(f"Fitting {job.label} ({number} of {len(listed.jobs)})")
+            found = or_failure(partial(run_job, job.study, network_of(job.study), lambda _: None))
+            entries.append(Entry.of(job, found))
+            outcomes.append((job, found if isinstance(found, Error) else None))
+            if not isinstance(found, Error):
+                weights.append(SparseWeights(found.weights))
+    require_some(outcomes)
+    return Results(write_results(study, entries, listed.warnings, None), weights)
+
+
 def _study_of(formula: object, target: object, sources: object, keys: dict[str, Any]) -> core.Study:
     if not isinstance(formula, str) or ("~" not in formula and formula.endswith(".toml")):
         raise InputError(
@@ -94,13 +116,43 @@ def _study_of(formula: object, target: object, sources: object, keys: dict[str, 
         )
     keys, equation, learners = split_objects(keys)
     named = {"name": target} if isinstance(target, str | int) else target
-    if "table" in keys and sources is None and isinstance(named, Mapping) and "file" not in named:
+    if "table" in keys and sources is None and target is None:
+        study = core.Study.from_mapping({"formula": formula, **keys})
+    elif "targets" in keys:
+        study = _study_of_targets(formula, target, sources, keys)
+    elif "table" in keys and sources is None and isinstance(named, Mapping) and "file" not in named:
         study = core.Study.from_mapping({"formula": formula, "target": named, **keys})
     else:
         study = _study_of_frames(formula, target, sources, keys)
     if equation is None and not learners:
         return study
-    return replace(study, plan=LocalPlan(**vars(study.plan), given_equation=equation, learners=learners))
+    return study.with_plans(lambda plan: LocalPlan(**vars(plan), given_equation=equation, learners=learners))
+
+
+def _split_frames(
+    sites: Mapping[str, object], targets: Collection[str] = ()
+) -> tuple[dict[str, object], dict[str, dict[str, Any]]]:
+    """The frames of those sites that are given as one, and every site's keys."""
+    frames, entries = {}, {}
+    for site, given in sites.items():
+        if isinstance(given, Mapping) and site in targets and is_published(given):
+            entries[site] = dict(given)
+            continue
+        entries[site] = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
+        if not isinstance(entries[site]["file"], str | os.PathLike) or not isinstance(given, Mapping):
+            frames[site] = entries[site].pop("file")
+    return frames, entries
+
+
+def _study_of_targets(formula: str, target: object, sources: object, keys: dict[str, Any]) -> core.Study:
+    targets = keys["targets"]
+    if target is not None or not isinstance(targets, Mapping) or not isinstance(sources, Mapping):
+        raise InputError(
+            'Pass targets={"a": frame, ...} in place of target, and sources={"name": frame, ...}.'
+        )
+    (frames, targets), (others, sources) = _split_frames(targets, targets), _split_frames(sources)
+    keys = keys | {"formula": formula, "targets": targets, "sources": sources}
+    return core.Study.from_mapping(keys, frames=frames | others)
 
 
 def _study_of_frames(formula: str, target: object, sources: object, keys: dict[str, Any]) -> core.Study:
@@ -114,13 +166,6 @@ def _study_of_frames(formula: str, target: object, sources: object, keys: dict[s
     name = table_section("target", own).cell("name") or _TARGET
     while name in sources:
         name = f"the {name}"
-    frames, entries = {}, {}
-    for site, given in {name: target, **sources}.items():
-        if site == name and is_published(own):
-            entries[site] = dict(own)
-            continue
-        entries[site] = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
-        if not isinstance(entries[site]["file"], str | os.PathLike) or not isinstance(given, Mapping):
-            frames[site] = entries[site].pop("file")
+    frames, entries = _split_frames({name: target, **sources}, [name])
     sites = {"target": {**entries.pop(name), "name": name}, "sources": entries}
     return core.Study.from_mapping({"formula": formula, **sites, **keys}, frames=frames)

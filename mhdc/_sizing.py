@@ -40,6 +40,9 @@ def may_keep_few(plan: Plan) -> bool:
 
 def judge_files(study: Study, federated: bool = False) -> None:
     """Refuse a study whose files' sizes show that it cannot fit. Any other fault is left for the fit."""
+    if study.by:
+        # Each fit holds only its own group's rows.
+        return
     try:
         _judge_files(study, federated)
     except memory.TooLargeError:

@@ -17,5 +17,5 @@ class Study:
         return Study(core.Study.load(path, data))
 
     def __repr__(self) -> str:
-        study = self._checked
-        return f"<mhdc.Study {study.plan.formula!r} for {study.target}, from {', '.join(study.sources)}>"
+        study, targets = self._checked, ", ".join(self._checked.targets)
+        return f"<mhdc.Study {study.plan.formula!r} for {targets}, from {', '.join(study.sources)}>"

@@ -139,7 +139,7 @@ def run(
     _prepare(deadline)
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._rehearse.interruptions import Interruptions
-    from mhdc._result.document import write_document
+    from mhdc._result.results_document import write_federated
     from mhdc_coordinator.runs.driver import RunOptions, run_federated
 
     options = RunOptions(_label(study), deadline, min_sources)
@@ -150,7 +150,7 @@ def run(
         except KeyboardInterrupt:
             print("Stopped. Run the same command again to resume.", file=sys.stderr, flush=True)
             raise
-        deliver(write_document(loaded, found, traffic), as_json, out)
+        deliver(write_federated(loaded, found, traffic), as_json, out)
 
 
 def open_state(folder: Path | None) -> "CoordinatorState":

@@ -11,6 +11,7 @@ from mhdc._progress import progress_line
 
 if TYPE_CHECKING:
     from mhdc._result.document import FitDocument
+    from mhdc._result.results_document import ResultsDocument
     from mhdc_core.study.study import Study
 
 
@@ -26,10 +27,10 @@ def fit(
 ) -> None:
     """Fit a study whose files are all here."""
     loaded = load_study(study, data, methods, variance, seed, out)
-    from mhdc._fit import fit_study
+    from mhdc._fit import fit_jobs, fit_study
 
     with progress_line() as progress:
-        result = fit_study(loaded, progress, jobs)
+        result = (fit_jobs if loaded.has_jobs else fit_study)(loaded, progress, jobs)
     deliver(result._document, as_json, out)
 
 
@@ -58,6 +59,7 @@ def demo(
 ) -> None:
     """Run a simulated ozone network, and show the truth beside it."""
     from mhdc._demo import beside_truth, write_network
+    from mhdc._result.document import FitDocument
 
     print(
         "This demo runs on simulated data: three stations with an ozone monitor, one without.",
@@ -66,6 +68,7 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="mhdc-demo-") as folder:
         network = write_network(Path(folder), abs(seed or 0))
         document = _rehearse(load_study(network.study, None, methods, variance, seed, out))
+    assert isinstance(document, FitDocument)
     document.simulated, document.truth = True, network.truth.tolist()
     deliver(document, as_json, out, beside_truth(document, network.truth))
 
@@ -86,7 +89,7 @@ def load_study(
     return study
 
 
-def _rehearse(study: "Study") -> "FitDocument":
+def _rehearse(study: "Study") -> "FitDocument | ResultsDocument":
     from mhdc._rehearse import rehearse as run
     from mhdc._sizing import judge_files
     from mhdc_core.methods.registry import check_federated
@@ -95,6 +98,6 @@ def _rehearse(study: "Study") -> "FitDocument":
     judge_files(study, federated=True)
     with progress_line() as progress:
         found, traffic = run(study, progress=progress)
-    from mhdc._result.document import write_document
+    from mhdc._result.results_document import write_federated
 
-    return write_document(study, found, traffic)
+    return write_federated(study, found, traffic)

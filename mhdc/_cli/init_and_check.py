@@ -55,11 +55,12 @@ def check(study: StudyPath, data: Data = None, as_json: Json = False) -> None:
 
     Nothing is fitted. Exit status: 0 if a fit can go ahead, 2 for bad input, 3 for no overlap.
     """
-    from mhdc._check import describe_problems, examine, summarise, unreadable_study
+    from mhdc._check import describe_problems, examine, examine_jobs, summarise, unreadable_study
     from mhdc_core.study.study import Study
 
     try:
-        document = examine(Study.load(study, data))
+        loaded = Study.load(study, data)
+        document = examine_jobs(loaded) if loaded.has_jobs else examine(loaded)
     except Error as error:
         document = unreadable_study(error)
     if as_json:

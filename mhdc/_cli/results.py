@@ -11,6 +11,7 @@ from mhdc._report.files import to_json as to_json
 
 if TYPE_CHECKING:
     from mhdc._result.document import FitDocument
+    from mhdc._result.results_document import ResultsDocument
 
 
 def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None:
@@ -18,15 +19,27 @@ def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None
         check_output(out, NAMES[kind], inputs)
 
 
-def deliver(document: "FitDocument", as_json: bool, out: Path | None, postscript: str = "") -> None:
+def deliver(
+    document: "FitDocument | ResultsDocument", as_json: bool, out: Path | None, postscript: str = ""
+) -> None:
     """Print first, so that the estimates are not lost if the files cannot be written."""
+    from mhdc._result import results_text
+    from mhdc._result.results_document import ResultsDocument
     from mhdc._result.summary import describe_warnings, summarise
 
+    if isinstance(document, ResultsDocument):
+        lines = results_text.lesser_warnings(document)
+        if as_json:
+            lines = [*results_text.failures(document), *results_text.cautions(document), *lines]
+        lines, summary = results_text.first_warnings(lines), results_text.summarise_results(document, False)
+    else:
+        lines = list(document.warnings if as_json else document.lesser_warnings)
+        summary = "" if as_json else summarise(document, with_warnings=False)
     if as_json:
         sys.stdout.write(to_json(document))
     else:
-        print("\n\n".join(filter(None, [summarise(document, with_warnings=False), postscript])))
-    if warnings := describe_warnings(document.warnings if as_json else document.lesser_warnings):
+        print("\n\n".join(filter(None, [summary, postscript])))
+    if warnings := describe_warnings(lines):
         print(f"\n{warnings}", file=sys.stderr)
     store(document, out)
 

@@ -16,9 +16,10 @@ from mhdc_core.wording import count
 
 if TYPE_CHECKING:
     from mhdc_core.run.findings import Findings
+    from mhdc_core.run.jobs import JobOutcomes
 
 
-def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Findings", Traffic]:
+def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Findings | JobOutcomes", Traffic]:
     """Run `study` with the target in this process and each source in its own, over gRPC on loopback.
 
     No process, key or file outlives the call, however it ends.
@@ -41,7 +42,7 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
 
             # Only now, so that the agents start up meanwhile.
             from mhdc._rehearse.coordinator import start_coordinator
-            from mhdc_core.run.runner import run_study
+            from mhdc_coordinator.runs.jobs import run_over
             from mhdc_core.sites.published import target_site
 
             target = target_site(study)
@@ -54,12 +55,5 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
                 f"Cannot set up the rehearsal: {error}. Set TMPDIR to a writable folder with room in it."
             ) from None
         with interruptions.allowed():
-            outcome = run_study(
-                network,
-                study.plan,
-                analysis=study.analysis,
-                methods=study.methods,
-                variance=study.variance,
-                progress=progress,
-            )
+            outcome = run_over(study, network, progress)
     return outcome, network.traffic

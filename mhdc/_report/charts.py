@@ -82,9 +82,12 @@ class Chart:
     band: tuple[float, float] | None = None
     line: float | None = None
     percent: bool = False
+    shared_limits: tuple[float, float] | None = None
 
     @cached_property
     def limits(self) -> tuple[float, float]:
+        if self.shared_limits is not None:
+            return self.shared_limits
         if any(row.parts for row in self.rows):
             return 0.0, 1.0
         values = [x for row in self.rows for mark in row.marks for x in (*mark.points, *(mark.span or ()))]

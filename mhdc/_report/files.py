@@ -17,6 +17,7 @@ REPORT = "report.html"
 # By kind of document. The first holds the document, and the others are drawn from it.
 NAMES = {
     "fit": ("result.json", "estimates.csv", "balance.csv", REPORT),
+    "fits": ("result.json", "estimates.csv", "balance.csv", REPORT),
     "backtest": ("result.json", "estimates.csv", REPORT),
     "simulation": ("simulation.json", REPORT),
 }
@@ -71,6 +72,15 @@ def drawn_files(document: Any) -> dict[str, str]:
     from mhdc._report.fit_page import fit_page
     from mhdc._result.tables import balance_table
 
+    if document.kind == "fits":
+        from mhdc._report.results_page import results_page
+        from mhdc._result.results_text import export_table
+
+        return {
+            "estimates.csv": _csv(export_table(document, _estimates_table, with_failures=True)),
+            "balance.csv": _csv(export_table(document, balance_table, with_failures=False)),
+            REPORT: render_page(results_page(document), document.version),
+        }
     return {
         "estimates.csv": _csv(_estimates_table(document)),
         "balance.csv": _csv(balance_table(document)),

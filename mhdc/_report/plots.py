@@ -27,6 +27,10 @@ def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) ->
     figure = _choose(document, kind, term)
     if isinstance(figure, SiteMap):
         return _draw_map(figure, ax or pyplot.subplots(figsize=(8.6, 6), layout="constrained")[1])
+    return draw_figure(figure, kind, ax)
+
+
+def draw_figure(figure: Figure, kind: str, ax: Axes | None) -> Any:
     charts = figure.charts
     lettering = _Lettering(
         [text for chart in charts for text in (chart.title, *(r.label for r in chart.rows))]

@@ -10,14 +10,16 @@ from msgspec.structs import replace
 from mhdc._report.blocks import Block, Code
 from mhdc._result.backtest_document import BacktestDocument
 from mhdc._result.document import FitDocument
+from mhdc._result.results_document import ResultsDocument
 from mhdc_core.study import toml_text
 
-_Document = TypeVar("_Document", FitDocument, BacktestDocument)
+_Document = TypeVar("_Document", FitDocument, BacktestDocument, ResultsDocument)
 
 
 def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
     """Those that can name a file."""
-    return [*(study.get(key, {}) for key in ("target", "table", "sites")), *study.get("sources", {}).values()]
+    sites = [entry for key in ("targets", "sources") for entry in study.get(key, {}).values()]
+    return [*(study.get(key, {}) for key in ("target", "table", "sites")), *sites]
 
 
 def recorded_paths(study: dict[str, Any]) -> list[str]:
@@ -47,6 +49,14 @@ def without_folders(document: _Document) -> _Document:
             message = message.replace(path, names[path])
         return message
 
+    if isinstance(document, ResultsDocument):
+        entries = [
+            replace(
+                e, result=e.result and without_folders(e.result), failure=e.failure and shorten(e.failure)
+            )
+            for e in document.results
+        ]
+        return replace(document, study=study, results=entries)
     if isinstance(document, BacktestDocument):
         turns = {
             site: replace(t, failure=t.failure and shorten(t.failure)) for site, t in document.targets.items()
@@ -75,11 +85,12 @@ def _value(value: object) -> str:
     return toml_text.string(value) if isinstance(value, str) else str(value).lower()
 
 
-def rerun(document: FitDocument | BacktestDocument) -> list[Block]:
+def rerun(document: FitDocument | BacktestDocument | ResultsDocument) -> list[Block]:
     study, version = document.study, document.version
     fit = document if isinstance(document, FitDocument) else None
-    federated = fit is not None and fit.federation is not None
-    command = "rehearse" if federated else document.kind
+    is_backtest = isinstance(document, BacktestDocument)
+    federated = not isinstance(document, BacktestDocument) and document.federation is not None
+    command = "rehearse" if federated else "backtest" if is_backtest else "fit"
     if fit and fit.simulated:
         methods = "".join(f" --method {method}" for method in study["methods"])
         return [
@@ -91,7 +102,8 @@ def rerun(document: FitDocument | BacktestDocument) -> list[Block]:
     paths = recorded_paths(study)
     if paths:
         notes.append("FOLDER holds the files that they name.")
-    entries = [study["table"]] if "table" in study else [study["target"], *study["sources"].values()]
+    targets = study["targets"].values() if "targets" in study else [study["target"]]
+    entries = [study["table"]] if "table" in study else [*targets, *study["sources"].values()]
     if any("file" not in entry for entry in entries):
         if federated:
             command = "coordinator run"

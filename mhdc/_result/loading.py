@@ -10,11 +10,17 @@ import numpy as np
 from mhdc._report.files import NAMES
 from mhdc._result.backtest_document import BacktestDocument
 from mhdc._result.document import FORMAT, FitDocument
+from mhdc._result.results_document import ResultsDocument
 from mhdc._result.simulation_document import SimulationDocument
 from mhdc_core.errors import InputError
 
 _LARGEST = 1 << 30
-_TYPES: dict[str, type] = {"fit": FitDocument, "backtest": BacktestDocument, "simulation": SimulationDocument}
+_TYPES: dict[str, type] = {
+    "fit": FitDocument,
+    "fits": ResultsDocument,
+    "backtest": BacktestDocument,
+    "simulation": SimulationDocument,
+}
 
 
 def locate(path: Path) -> Path:
@@ -46,6 +52,8 @@ def read_document(path: Path, only_a_fit: bool = False) -> tuple[Any, dict[str, 
         )
     if version != FORMAT or document.get("kind") not in tuple(_TYPES):
         raise no_result(path, "it does not state a result's format and kind")
+    if only_a_fit and document["kind"] == "fits":
+        raise InputError(f"{path} holds the results of several targets or groups. Use mhdc.Results.load.")
     if only_a_fit and document["kind"] != "fit":
         raise InputError(f"{path} holds a {document['kind']}, not one fit. `mhdc report` can draw it.")
     try:
@@ -59,6 +67,14 @@ def from_plain(data: dict[str, Any]) -> Any:
     document: Any = msgspec.convert(data, _TYPES[data["kind"]], dec_hook=_array, str_keys=True)
     if isinstance(document, FitDocument) and not _is_consistent(document):
         raise msgspec.ValidationError("its parts do not fit together")
+    if isinstance(document, ResultsDocument):
+        fits = [fit for _, fit in document.fitted]
+        if (
+            not fits
+            or not all(map(_is_consistent, fits))
+            or not isinstance(document.study.get("formula"), str)
+        ):
+            raise msgspec.ValidationError("its parts do not fit together")
     return document
 
 

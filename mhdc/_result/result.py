@@ -1,7 +1,7 @@
 """The object that `fit` returns."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     import polars
     from matplotlib.axes import Axes
 
+_Weights = dict[str, dict[str, Floats]]
+
 
 class _UnknownMethodError(InputError, KeyError):
     __str__ = InputError.__str__
@@ -37,17 +39,27 @@ class Result(Estimate):
     def __init__(
         self,
         _document: FitDocument,
-        _weights: dict[str, dict[str, Floats]] | None = None,
+        _weights: "_Weights | Callable[[], _Weights] | None" = None,
         _stored: dict[str, Any] | None = None,
+        _group: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(_document, _document.headline)
-        self._weights, self._stored = _weights, _stored
+        self._weights, self._stored, self._group = _weights, _stored, _group or {}
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a `result.json`, or the folder that holds one. All but `weights()` works as it did."""
         document, stored = read_document(Path(path), only_a_fit=True)
         return Result(document, None, stored)
+
+    @property
+    def target(self) -> str:
+        return self._document.target
+
+    @property
+    def group(self) -> dict[str, str]:
+        """In one of `Results`, its level of each entry of `by`."""
+        return dict(self._group)
 
     @property
     def headline(self) -> str:
@@ -103,9 +115,10 @@ class Result(Estimate):
             )
         method = self._method if method is None else method
         kind, source = Label.parse(method)
-        weights = self._weights.get(kind, {})
+        by_method = self._weights() if callable(self._weights) else self._weights
+        weights = by_method.get(kind, {})
         if not weights or (source and source not in weights):
-            names = ", ".join(self._weights) or "none"
+            names = ", ".join(by_method) or "none"
             raise InputError(f"This result has no weights for {method!r}. It has them for: {names}.")
         return {name: values.copy() for name, values in weights.items() if source in ("", name)}
 

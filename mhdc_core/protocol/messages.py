@@ -12,6 +12,7 @@ from mhdc_core.data.catalog import Catalog
 from mhdc_core.protocol.abilities import PLAN_ABILITIES
 from mhdc_core.protocol.calibration import Calibrate, DescribeModels, Done, FitModels, SetProjection
 from mhdc_core.protocol.comparison import CompareWithModel
+from mhdc_core.protocol.jobs import Groups, JobFailure, OpenJobs, SelectJob
 from mhdc_core.protocol.profiles import (
     DescribeSource,
     DescribeTarget,
@@ -31,6 +32,8 @@ from mhdc_core.stats.score import Score
 
 Request: TypeAlias = (
     ListColumns
+    | OpenJobs
+    | SelectJob
     | DescribeTarget
     | DescribeSource
     | DescribeMoments
@@ -49,6 +52,8 @@ Request: TypeAlias = (
 Answer: TypeAlias = (
     Refusal
     | Catalog
+    | Groups
+    | JobFailure
     | TargetProfile
     | SourceProfile
     | TargetMoments

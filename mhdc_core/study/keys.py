@@ -119,6 +119,7 @@ PLAN_KEYS = {
     "seed": Key(Section.integer, 0, 2**63 - 1),
 }
 STUDY_KEYS = {
+    "by": Key(Section.texts),
     "methods": Key(_methods),
     "variance": Key(Section.choice, ("paper", "robust", "cluster", "block")),
     "population": Key(Section.choice, ("super", "finite")),
@@ -174,6 +175,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
     "table": {
         "file": None,
         "site": Key(Section.text, fills="column"),
+        "targets": Key(Section.cells),
         "exclude": Key(Section.cells),
         "min_rows": Key(Section.integer, 0, 10**9),
     },
@@ -209,7 +211,7 @@ def top_section(values: object) -> Section:
         )
     if isinstance(version, str) and "%" in version:
         raise InputError("A format for dates belongs under [time]. At the top of a study, write format = 1.")
-    top = Section("", values, (*_TOP_VALUES, *TABLES, "sources", "levels", "columns"), _HINTS)
+    top = Section("", values, (*_TOP_VALUES, *TABLES, "targets", "sources", "levels", "columns"), _HINTS)
     top.integer("format", 1, FORMAT)
     return top
 

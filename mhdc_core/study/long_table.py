@@ -30,6 +30,7 @@ class LongTable:
     min_rows: int | None = None
     frame: object = field(default=None, compare=False, repr=False)
     real_target: str | None = None
+    targets: tuple[str, ...] = ()
 
     def why_left_out(self, site: str) -> str | None:
         """Why the site is no source."""
@@ -50,8 +51,12 @@ class LongTable:
                 f"{suggestion(site, self.rows)} Its sites are {listing(sorted(self.rows), 40)}."
             )
 
-    def to_dict(self) -> dict[str, Any]:
-        return stated({"file": self.path or None}) | write_keys(TABLES["table"], self)
+    def to_dict(self, target: str) -> dict[str, Any]:
+        """The keys for one target, to which any other targets are excluded sites."""
+        keys = write_keys(TABLES["table"], self)
+        others = [site for site in keys.pop("targets", ()) if site != target and site in self.rows]
+        exclude = list(dict.fromkeys([*self.exclude, *others]))
+        return stated({"file": self.path or None}) | keys | stated({"exclude": exclude})
 
 
 def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], str]) -> LongTable:

@@ -57,7 +57,9 @@ class DataLocations:
         if table is None:
             return {}
         sites = (site for site in sorted(table.rows) if site != target and self._in_long_table(site))
-        return {site: reason for site in sites if (reason := table.why_left_out(site))}
+        return {
+            site: why for site in sites if site not in table.targets and (why := table.why_left_out(site))
+        }
 
     def paths(self) -> tuple[Path, ...]:
         files = (self.long_table, *self.own.values(), self.site_table)
@@ -73,8 +75,11 @@ class DataLocations:
     def to_dict(self, target: str, sources: tuple[str, ...]) -> dict[str, Any]:
         entries = {site: write_site_keys(self.own.get(site, _NO_KEYS)) for site in (target, *sources)}
         keys = {**write_site_keys(self.shared), "target": {"name": target, **entries.pop(target)}}
-        tables = {"table": self.long_table, "sites": self.site_table}
-        return keys | {key: table.to_dict() for key, table in tables.items() if table} | {"sources": entries}
+        if self.long_table is not None:
+            keys["table"] = self.long_table.to_dict(target)
+        if self.site_table is not None:
+            keys["sites"] = self.site_table.to_dict()
+        return keys | {"sources": entries}
 
 
 def read_sites(
@@ -118,7 +123,8 @@ def read_sites(
         shared, {name: file for name, file in own.items() if file != _NO_KEYS}, dict(frames), table
     )
     excluded = locations.excluded(target)
-    sources = tuple(sorted({*listed, *(table.rows if table else ())} - {target, *excluded}))
+    in_table = set(table.rows).difference(table.targets) if table else ()
+    sources = tuple(sorted({*listed, *in_table} - {target, *excluded}))
     if table is not None and target in table.exclude and locations.options(target).rows:
         raise InputError(f"{target} is the target, so it cannot be under [table] exclude. Take it out there.")
     if not sources:

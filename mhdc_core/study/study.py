@@ -3,22 +3,25 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
+from mhdc_core.data.tables.read_once import ReadOnceTable
 from mhdc_core.errors import InputError
 from mhdc_core.study.analysis import Analysis, SiteFacts
+from mhdc_core.study.groups import Group, in_group, reading_groups
 from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, table_section, top_section
 from mhdc_core.study.own_keys import with_own_keys, write_own_keys
 from mhdc_core.study.plan import Plan, cluster_columns
 from mhdc_core.study.plans import check_named_columns, read_plan, write_plan
 from mhdc_core.study.published import PublishedTable, is_published, read_published
-from mhdc_core.study.section import write_keys
+from mhdc_core.study.section import stated, write_keys
 from mhdc_core.study.site_keys import write_site_keys
 from mhdc_core.study.sites import DataLocations, read_sites
+from mhdc_core.study.targets import read_targets, with_one_target
 
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 # The first group is a string or a comment, which stays as it is.
@@ -29,7 +32,10 @@ _LARGEST_FILE = 10_000_000
 
 @dataclass(frozen=True)
 class Study:
-    """`sources` is sorted. No `methods` and no `variance` leave the choice to the fit."""
+    """`sources` is sorted. No `methods` and no `variance` leave the choice to the fit.
+
+    A study of several targets is that of its first, and holds the plain study of each in `_each`.
+    """
 
     plan: Plan
     target: str
@@ -40,8 +46,13 @@ class Study:
     published: PublishedTable | None = None
     _locations: DataLocations = field(default_factory=DataLocations, hash=False)
     _path: Path | None = field(default=None, compare=False)
+    by: tuple[str, ...] = ()
+    _each: tuple["Study", ...] = ()
+    _read_once: dict[str, Table] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        if self.by and self.published:
+            raise InputError("by needs the target's rows. Give each group's table as its own [targets.NAME].")
         if self.population == "finite" and self.published and self.published.rows is None:
             raise InputError(
                 'population = "finite" needs the count of the target\'s rows. Add [target] rows.'
@@ -68,6 +79,21 @@ class Study:
 
         Without a `sources` key, every frame but the target's is a source.
         """
+        top_section(dict(mapping))
+        if not (targets := read_targets(mapping)):
+            return Study._of_one_target(mapping, folder, frames)
+        each = []
+        for name in targets:
+            own = {
+                site: frame for site, frame in (frames or {}).items() if site == name or site not in targets
+            }
+            each.append(Study._of_one_target(with_one_target(mapping, targets, name), folder, own))
+        return replace(each[0], _each=tuple(each))
+
+    @staticmethod
+    def _of_one_target(
+        mapping: Mapping[str, Any], folder: str | os.PathLike[str] | None, frames: Mapping[str, object] | None
+    ) -> "Study":
         top = top_section(dict(mapping))
         plan = read_plan(top)
         published = None
@@ -75,7 +101,7 @@ class Study:
             published, plan = read_published(table_section("target", top.get("target")), plan)
         target, sources, locations = read_sites(top, Path(folder or ""), frames or {})
         plan = with_own_keys(plan, top, target)
-        check_named_columns(plan)
+        check_named_columns(reading_groups(plan, top.texts("by")))
         timed = [site for site, file in locations.own.items() if file.time != TimeOptions()]
         if timed and plan.clock is None:
             raise InputError(
@@ -83,6 +109,30 @@ class Study:
                 "the columns of the other sites, or take the site's out."
             )
         return Study(plan, target, sources, **top.read(STUDY_KEYS), published=published, _locations=locations)
+
+    @property
+    def has_jobs(self) -> bool:
+        """Whether it has a result for each target and group, even if that makes only one."""
+        return bool(self.by or self._each)
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return tuple(each.target for each in self._each) or (self.target,)
+
+    def each_target(self) -> list["Study"]:
+        """The study of each target, without its groups."""
+        return [replace(each, by=(), _read_once=self._read_once) for each in self._each or (self,)]
+
+    def of_group(self, by: Sequence[str], group: Group) -> "Study":
+        return replace(self, plan=in_group(self.plan, by, group), by=())
+
+    def reading_once(self) -> "Study":
+        """The same study, which shares what it has read with all that are made from it."""
+        return replace(self, _read_once={})
+
+    def with_plans(self, change: Callable[[Plan], Plan]) -> "Study":
+        each = tuple(each.with_plans(change) for each in self._each)
+        return replace(self, plan=change(self.plan), _each=each)
 
     @property
     def analysis(self) -> Analysis:
@@ -96,7 +146,8 @@ class Study:
         return self._locations.excluded(self.target)
 
     def table(self, site: str) -> Table:
-        return self._locations.table(site) or FileTable(site, self.file(site))
+        table = self._locations.table(site) or FileTable(site, self.file(site))
+        return table if self._read_once is None else self._read_once.setdefault(site, ReadOnceTable(table))
 
     def file(self, site: str) -> SiteFile:
         file = self._locations.options(site)
@@ -111,10 +162,13 @@ class Study:
 
     def input_paths(self) -> tuple[Path, ...]:
         """The study file, if there is one, and the data files."""
-        return self._locations.paths() if self._path is None else (self._path, *self._locations.paths())
+        paths = dict.fromkeys(path for each in self.each_target() for path in each._locations.paths())
+        return tuple(paths) if self._path is None else (self._path, *paths)
 
     def check_for_agents(self) -> tuple[str, ...]:
         """Refuse keys that cannot reach a site that holds its own file. Returns warnings."""
+        if self._each:
+            return tuple(dict.fromkeys(line for each in self._each for line in each.check_for_agents()))
         locations = self._locations
         if locations.long_table is not None:
             raise InputError(
@@ -137,6 +191,14 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study as JSON-ready keys that `from_mapping` accepts. Files are given by their full paths."""
+        if self._each:
+            keys = self._each[0].to_dict()
+            del keys["target"]
+            targets = {each.target: each.to_dict()["target"] for each in self._each}
+            if "table" in keys:
+                exclude = [site for site in keys["table"].pop("exclude", ()) if site not in targets]
+                keys["table"] |= stated({"exclude": exclude})
+            return keys | {"targets": {entry.pop("name"): entry for entry in targets.values()}}
         sites = self._locations.to_dict(self.target, self.sources)
         for site, keys in {self.target: sites["target"], **sites["sources"]}.items():
             keys.update(write_own_keys(self.plan, site))
@@ -159,8 +221,12 @@ class Study:
         """The study with those of these options that are given in place of its own."""
         options = top_section({"methods": methods, "variance": variance, "seed": seed})
         plan = replace(self.plan, **options.read(PLAN_KEYS))
+        each = tuple(each.with_options(methods, variance, seed) for each in self._each)
         return replace(
-            self, plan=plan, **{key: value for key, value in options.read(STUDY_KEYS).items() if value}
+            self,
+            plan=plan,
+            _each=each,
+            **{key: value for key, value in options.read(STUDY_KEYS).items() if value},
         )
 
 

@@ -38,8 +38,10 @@ class Count(_message.Message):
     def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("list_columns", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers", "compare_with_model", "sum_tilted", "set_tilt")
+    __slots__ = ("list_columns", "open_jobs", "select_job", "describe_target", "survey", "split_target", "describe_goal", "fit_models", "describe_models", "calibrate", "adopt", "evaluate", "sum_influence", "sum_powers", "compare_with_model", "sum_tilted", "set_tilt")
     LIST_COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    OPEN_JOBS_FIELD_NUMBER: _ClassVar[int]
+    SELECT_JOB_FIELD_NUMBER: _ClassVar[int]
     DESCRIBE_TARGET_FIELD_NUMBER: _ClassVar[int]
     SURVEY_FIELD_NUMBER: _ClassVar[int]
     SPLIT_TARGET_FIELD_NUMBER: _ClassVar[int]
@@ -55,6 +57,8 @@ class Request(_message.Message):
     SUM_TILTED_FIELD_NUMBER: _ClassVar[int]
     SET_TILT_FIELD_NUMBER: _ClassVar[int]
     list_columns: ListColumns
+    open_jobs: OpenJobs
+    select_job: SelectJob
     describe_target: DescribeTarget
     survey: Survey
     split_target: SplitTarget
@@ -69,12 +73,14 @@ class Request(_message.Message):
     compare_with_model: CompareWithModel
     sum_tilted: SumTilted
     set_tilt: SetTilt
-    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ..., compare_with_model: _Optional[_Union[CompareWithModel, _Mapping]] = ..., sum_tilted: _Optional[_Union[SumTilted, _Mapping]] = ..., set_tilt: _Optional[_Union[SetTilt, _Mapping]] = ...) -> None: ...
+    def __init__(self, list_columns: _Optional[_Union[ListColumns, _Mapping]] = ..., open_jobs: _Optional[_Union[OpenJobs, _Mapping]] = ..., select_job: _Optional[_Union[SelectJob, _Mapping]] = ..., describe_target: _Optional[_Union[DescribeTarget, _Mapping]] = ..., survey: _Optional[_Union[Survey, _Mapping]] = ..., split_target: _Optional[_Union[SplitTarget, _Mapping]] = ..., describe_goal: _Optional[_Union[DescribeGoal, _Mapping]] = ..., fit_models: _Optional[_Union[FitModels, _Mapping]] = ..., describe_models: _Optional[_Union[DescribeModels, _Mapping]] = ..., calibrate: _Optional[_Union[Calibrate, _Mapping]] = ..., adopt: _Optional[_Union[Adopt, _Mapping]] = ..., evaluate: _Optional[_Union[Evaluate, _Mapping]] = ..., sum_influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., sum_powers: _Optional[_Union[SumPowers, _Mapping]] = ..., compare_with_model: _Optional[_Union[CompareWithModel, _Mapping]] = ..., sum_tilted: _Optional[_Union[SumTilted, _Mapping]] = ..., set_tilt: _Optional[_Union[SetTilt, _Mapping]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("refusal", "catalog", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums", "model_comparison", "tilted_sums")
+    __slots__ = ("refusal", "catalog", "groups", "job_failure", "target_profile", "source_profile", "split", "goal", "models", "model_moments", "calibration", "done", "score", "influence_sums", "power_sums", "model_comparison", "tilted_sums")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     CATALOG_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    JOB_FAILURE_FIELD_NUMBER: _ClassVar[int]
     TARGET_PROFILE_FIELD_NUMBER: _ClassVar[int]
     SOURCE_PROFILE_FIELD_NUMBER: _ClassVar[int]
     SPLIT_FIELD_NUMBER: _ClassVar[int]
@@ -90,6 +96,8 @@ class Answer(_message.Message):
     TILTED_SUMS_FIELD_NUMBER: _ClassVar[int]
     refusal: Refusal
     catalog: Catalog
+    groups: Groups
+    job_failure: JobFailure
     target_profile: TargetProfile
     source_profile: SourceProfile
     split: Split
@@ -103,7 +111,7 @@ class Answer(_message.Message):
     power_sums: PowerSums
     model_comparison: ModelComparison
     tilted_sums: TiltedSums
-    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ..., model_comparison: _Optional[_Union[ModelComparison, _Mapping]] = ..., tilted_sums: _Optional[_Union[TiltedSums, _Mapping]] = ...) -> None: ...
+    def __init__(self, refusal: _Optional[_Union[Refusal, _Mapping]] = ..., catalog: _Optional[_Union[Catalog, _Mapping]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., job_failure: _Optional[_Union[JobFailure, _Mapping]] = ..., target_profile: _Optional[_Union[TargetProfile, _Mapping]] = ..., source_profile: _Optional[_Union[SourceProfile, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., goal: _Optional[_Union[Goal, _Mapping]] = ..., models: _Optional[_Union[Models, _Mapping]] = ..., model_moments: _Optional[_Union[ModelMoments, _Mapping]] = ..., calibration: _Optional[_Union[Calibration, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., score: _Optional[_Union[Score, _Mapping]] = ..., influence_sums: _Optional[_Union[InfluenceSums, _Mapping]] = ..., power_sums: _Optional[_Union[PowerSums, _Mapping]] = ..., model_comparison: _Optional[_Union[ModelComparison, _Mapping]] = ..., tilted_sums: _Optional[_Union[TiltedSums, _Mapping]] = ...) -> None: ...
 
 class Clock(_message.Message):
     __slots__ = ("columns", "first_day", "last_day", "block", "format", "zone", "stamp")
@@ -240,6 +248,44 @@ class ListColumns(_message.Message):
     PLAN_FIELD_NUMBER: _ClassVar[int]
     plan: Plan
     def __init__(self, plan: _Optional[_Union[Plan, _Mapping]] = ...) -> None: ...
+
+class Group(_message.Message):
+    __slots__ = ("values",)
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, values: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class OpenJobs(_message.Message):
+    __slots__ = ("plan", "by", "groups")
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    BY_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    plan: Plan
+    by: _containers.RepeatedScalarFieldContainer[str]
+    groups: _containers.RepeatedCompositeFieldContainer[Group]
+    def __init__(self, plan: _Optional[_Union[Plan, _Mapping]] = ..., by: _Optional[_Iterable[str]] = ..., groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ...) -> None: ...
+
+class Groups(_message.Message):
+    __slots__ = ("groups", "incomplete")
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    INCOMPLETE_FIELD_NUMBER: _ClassVar[int]
+    groups: _containers.RepeatedCompositeFieldContainer[Group]
+    incomplete: bool
+    def __init__(self, groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., incomplete: bool = ...) -> None: ...
+
+class SelectJob(_message.Message):
+    __slots__ = ("job",)
+    JOB_FIELD_NUMBER: _ClassVar[int]
+    job: int
+    def __init__(self, job: _Optional[int] = ...) -> None: ...
+
+class JobFailure(_message.Message):
+    __slots__ = ("message", "exit_status")
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    EXIT_STATUS_FIELD_NUMBER: _ClassVar[int]
+    message: str
+    exit_status: int
+    def __init__(self, message: _Optional[str] = ..., exit_status: _Optional[int] = ...) -> None: ...
 
 class DescribeTarget(_message.Message):
     __slots__ = ("plan",)

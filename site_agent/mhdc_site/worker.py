@@ -11,10 +11,10 @@ from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
 from mhdc_site.policy import ApprovalPendingError, AuditLogError, Policy, ReleaseControl
-from mhdc_site.policy.inquiries import first_request, make_offer, preview_verdict
+from mhdc_site.policy.inquiries import describe_preview, make_offer, preview_verdict
+from mhdc_site.policy.jobs_session import JobsSession
 from mhdc_site.policy.release_control import TaskRecord
 from mhdc_site.policy.run_session import RunSession
-from mhdc_site.policy.wording import describe_plan
 from mhdc_site.site_data import SiteData
 
 _log = logging.getLogger(__name__)
@@ -101,7 +101,7 @@ class Worker:
         verdict = preview_verdict(self._control, self._data, policy, task)
         told = f"that the study would be {verdict.outcome}"
         told += f" by the rule {verdict.rule}: {verdict.reason}" if verdict.rule else ""
-        record.asked = describe_plan(first_request(self._name, task).plan, task.as_target)
+        record.asked = describe_preview(self._name, task)
         return self._control.release_free(record, Reply(verdict=verdict), "checked", [told])
 
     def _policy(self) -> Policy:
@@ -157,7 +157,7 @@ class Worker:
         if task.earlier:
             self._check_pin(task.run, task.pin)
         pin = task.pin if task.earlier else self._pin(task.run)
-        run = _Run(RunSession(self._control, self._data, task.as_target), pin, task.earlier)
+        run = _Run(JobsSession(self._control, self._data, task.as_target), pin, task.earlier)
         for earlier in task.earlier:
             try:
                 payload = recall(earlier)

@@ -5,11 +5,13 @@ from typing import Any
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.runs.deadlines import Deadlines, OverdueError
-from mhdc_coordinator.runs.driver import local_target
+from mhdc_coordinator.runs.driver import target_agents
+from mhdc_coordinator.runs.jobs import source_openings, target_openings
 from mhdc_coordinator.runs.network import CHECK_SECONDS, read_reply
 from mhdc_core.errors import Error, EstimationError, FederationError
 from mhdc_core.methods.registry import check_federated
 from mhdc_core.protocol import messages as m
+from mhdc_core.run.jobs import local_jobs
 from mhdc_core.sites.published import target_site
 from mhdc_core.study.plan import for_site
 from mhdc_core.study.study import Study
@@ -22,7 +24,7 @@ Progress = Callable[[str], None]
 
 def ask_offers(state: CoordinatorState, deadline: float, progress: Progress) -> dict[str, Offer | Error]:
     sites = [site for site, member in state.roster.members().items() if member.status == "enrolled"]
-    return _inquire(state, OFFER, "describe", dict.fromkeys(sites, ()), None, deadline, progress)
+    return _inquire(state, OFFER, "describe", dict.fromkeys(sites, ()), (), deadline, progress)
 
 
 def ask_verdicts(
@@ -34,7 +36,9 @@ def ask_verdicts(
     requests: dict[str, tuple[m.Request, ...]] = {
         site: (m.ListColumns(for_site(study.plan, site)),) for site in study.sources
     }
-    if local_target(study) is None and study.published is None:
+    if study.has_jobs:
+        requests = _job_requests(study)
+    elif target_agents(study):
         own = for_site(study.plan, study.target)
         requests[study.target] = (m.ListColumns(own) if own.treatment else m.DescribeTarget(own),)
     elif study.plan.all_covariates or study.plan.treatment:
@@ -49,7 +53,16 @@ def ask_verdicts(
             site: (m.DescribeSource(for_site(study.plan, site), profile.coordinates),)
             for site in study.sources
         }
-    return _inquire(state, PREVIEW, label, requests, study.target, deadline, progress)
+    return _inquire(state, PREVIEW, label, requests, study.targets, deadline, progress)
+
+
+def _job_requests(study: Study) -> dict[str, tuple[m.Request, ...]]:
+    """If a target is an agent its groups are not known yet, so each source goes by its own."""
+    agents = target_agents(study)
+    requests = source_openings(study, [] if agents else local_jobs(study).jobs) | target_openings(
+        study, agents
+    )
+    return {site: (request,) for site, request in requests.items()}
 
 
 def _inquire(
@@ -57,7 +70,7 @@ def _inquire(
     kind: str,
     label: str,
     requests: Mapping[str, tuple[m.Request, ...]],
-    target: str | None,
+    targets: tuple[str, ...],
     deadline: float,
     progress: Progress,
 ) -> dict[str, Any]:
@@ -69,7 +82,7 @@ def _inquire(
     found: dict[str, Offer | Verdict | Error] = {}
     try:
         payloads = {
-            site: Task(run.id, site == target, (), "", batch, label, kind).encode()
+            site: Task(run.id, site in targets, (), "", batch, label, kind).encode()
             for site, batch in requests.items()
         }
         awaited = {task: site for site, task in state.queue.submit(run.id, payloads).items()}

@@ -25,6 +25,7 @@ class QueueNetwork:
 
     The target is `local_target`, or without one an agent like any other. A source in `absent` is not
     asked: it refuses everything, for the reason given there. `study` is the label for sites' audit logs.
+    A run of many jobs names all its targets that are agents in `target_agents`, and asks no other target.
     """
 
     deadlines: Deadlines
@@ -34,10 +35,13 @@ class QueueNetwork:
     local_target: Site | None
     study: str = ""
     absent: Mapping[str, str] = field(default_factory=dict)
+    target_agents: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         self._queue, self.sources = self.deadlines.queue, tuple(sorted(self.sources))
-        agents = sorted(self.sources if self.local_target is not None else (self.target, *self.sources))
+        if self.target_agents is None:
+            self.target_agents = () if self.local_target is not None else (self.target,)
+        agents = sorted((*self.target_agents, *self.sources))
         self._earlier: dict[str, tuple[str, ...]] = dict.fromkeys(agents, ())
         self._pins = dict.fromkeys(agents, "")
         self.traffic = Traffic(sent=dict.fromkeys(agents, 0))
@@ -53,7 +57,7 @@ class QueueNetwork:
         local = self.local_target if self.target in requests else None
         remote = [site for site in requests if site in self._earlier and site not in self.absent]
         awaited = self._submit({site: requests[site] for site in remote})
-        if any(site != self.target for site in requests):
+        if any(site in self.sources for site in requests):
             self.traffic.rounds += 1
 
         results: dict[str, _Result] = {
@@ -80,7 +84,7 @@ class QueueNetwork:
 
     def _task(self, site: str, requests: Sequence[Request]) -> bytes:
         earlier, pin = self._earlier[site], self._pins[site]
-        task = Task(self.run, site == self.target, earlier, pin, tuple(requests), self.study)
+        task = Task(self.run, site not in self.sources, earlier, pin, tuple(requests), self.study)
         try:
             return task.encode()
         except WireError as cause:

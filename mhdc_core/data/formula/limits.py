@@ -6,6 +6,7 @@ ORDER = 10  # variables in one interaction
 LAG = 10_000  # steps of the clock
 LEVELS = 1_000  # of one category
 SITES = 1_000  # in one long table
+RESULTS = 1_000  # targets times groups, in one study
 VALUES = LEVELS  # in one list of levels, codes or sites
 ATTRIBUTES = 1_000  # of the sites
 TERMS = 500  # columns of Z

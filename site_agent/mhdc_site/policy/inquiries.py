@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from mhdc_core.errors import FederationError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
+from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
-from mhdc_site.policy.release_control import ReleaseControl
+from mhdc_site.policy.jobs_session import check_jobs, screen
+from mhdc_site.policy.release_control import ReleaseControl, StudyScope
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.run_session import MANUAL, NEAR, FirstRequest, measure_scope, near_duplicate
+from mhdc_site.policy.wording import describe_jobs, describe_plan
 from mhdc_site.site_data import SiteData
 
 # A verdict is free, and is a yes or no about the data. Enough of them would add up to a count.
@@ -51,18 +55,61 @@ def first_request(site: str, task: Task) -> FirstRequest:
     )
 
 
-def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, task: Task) -> Verdict:
-    """What the policy would do with a study's first request. The answer is computed but not sent."""
-    request = first_request(control.site, task)
-    with malformed_requests_reported(control.site):
-        check_plan(request)
-    plan = replace(request.plan, all_covariates=False)
-    if refusal := policy.refusal(plan, task.as_target, data.table()):
+def describe_preview(site: str, task: Task) -> dict[str, Any]:
+    match task.requests:
+        case (m.OpenJobs() as request,):
+            return describe_jobs(request, task.as_target)
+    return describe_plan(first_request(site, task).plan, task.as_target)
+
+
+def _verdict_on_plan(
+    control: ReleaseControl, data: SiteData, policy: Policy, plan: Plan, as_target: bool
+) -> Verdict | None:
+    """The verdict, if it can be given without reading a row."""
+    if refusal := policy.refusal(plan, as_target, data.table()):
         return Verdict(REFUSED, refusal.rule, refusal.reason)
     if policy.manual_approval:
         return Verdict(HELD, "manual_approval", MANUAL)
     if control.previews_today() >= DAILY_PREVIEWS:
         return Verdict(REFUSED, "previews", f"it checks {DAILY_PREVIEWS} studies a day; try again tomorrow")
+    return None
+
+
+def _verdict_on_jobs(
+    control: ReleaseControl, data: SiteData, policy: Policy, request: m.OpenJobs, as_target: bool
+) -> Verdict:
+    plan = check_jobs(control.site, request, as_target)
+    if verdict := _verdict_on_plan(control, data, policy, plan, as_target):
+        return verdict
+    found = screen(control, data, policy, request, as_target)
+    if found.near:
+        return Verdict(HELD, "near_duplicate", NEAR)
+    if found.whole is None:
+        return Verdict(
+            REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows in each group"
+        )
+    some_small = found.listed.incomplete or len(found.scopes) < len(set(found.listed.groups))
+    reason = "some groups have too few rows there, and would be left out" if some_small else ""
+    return Verdict(ALLOWED, "", reason, _rounded_budget(control, found.whole, policy))
+
+
+def _rounded_budget(control: ReleaseControl, scope: StudyScope, policy: Policy) -> int:
+    """To its first digit, since the exact figure is a count of rows."""
+    left = control.budget_left(scope, policy)
+    return int(left - left % 10 ** (len(str(left)) - 1))
+
+
+def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, task: Task) -> Verdict:
+    """What the policy would do with a study's first request. The answer is computed but not sent."""
+    match task.requests:
+        case (m.OpenJobs() as jobs,):
+            return _verdict_on_jobs(control, data, policy, jobs, task.as_target)
+    request = first_request(control.site, task)
+    with malformed_requests_reported(control.site):
+        check_plan(request)
+    plan = replace(request.plan, all_covariates=False)
+    if verdict := _verdict_on_plan(control, data, policy, plan, task.as_target):
+        return verdict
     scope = measure_scope(data, policy, plan, task.as_target)
     if near_duplicate(control, data.table(), scope, policy.min_count):
         return Verdict(HELD, "near_duplicate", NEAR)
@@ -75,6 +122,4 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
             return Verdict(REFUSED, refusal.rule, refusal.reason)
     if request.plan.all_covariates:
         return Verdict(ALLOWED)
-    left = control.budget_left(scope, policy)
-    # To its first digit, since the exact figure is a count of rows.
-    return Verdict(ALLOWED, budget_left=left - left % 10 ** (len(str(left)) - 1))
+    return Verdict(ALLOWED, budget_left=_rounded_budget(control, scope, policy))

@@ -19,6 +19,8 @@ from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, as_recorded
 from mhdc_site.policy.wording import describe_answers
 
+EarlierStudy = tuple[str, Plan, bool, str, Selection]
+
 
 @dataclass(eq=False)
 class ApprovalPendingError(Exception):
@@ -50,6 +52,7 @@ class StudyScope:
     """What a study reads: `cells` of the `file_cells` that are allowed, in that `version` of the file.
 
     `labelled` are a labelled target's rows with a response: those that it would use as a source.
+    A study of many jobs has `parts`: the groups of rows that it has summed.
     """
 
     plan: Plan
@@ -59,6 +62,7 @@ class StudyScope:
     cells: int
     file_cells: int
     labelled: Selection | None = None
+    parts: tuple["StudyScope", ...] = ()
 
     def selections(self) -> dict[bool, Selection]:
         """Each set of rows that is summed, by whether it is chosen as a target's."""
@@ -101,14 +105,14 @@ class ReleaseControl:
                 payload, paid, cost = reply.encode(), {}, replace(cost, run=0, ever=0)
             for digest in paid:
                 transaction.add("parcels", digest=digest, run=record.run)
-            if scope is not None and paid:
-                for as_target, selection in scope.selections().items():
+            for part in (scope, *scope.parts) if scope is not None and paid else ():
+                for as_target, selection in part.selections().items():
                     transaction.add(
                         "selections",
                         study=record.study,
-                        plan=msgspec.json.encode(as_recorded(scope.plan)).decode(),
+                        plan=msgspec.json.encode(as_recorded(part.plan)).decode(),
                         as_target=as_target,
-                        version=scope.version,
+                        version=part.version,
                         rows=selection.pack(),
                     )
             refused = bool(reply.answers) and all(isinstance(each, Refusal) for each in reply.answers)
@@ -163,7 +167,7 @@ class ReleaseControl:
         since = "SELECT count(*) FROM releases WHERE outcome = 'checked' AND time > ?"
         return int(self.ledger.value(since, now().partition("T")[0]))
 
-    def earlier(self) -> Iterator[tuple[str, Plan, bool, str, Selection]]:
+    def earlier(self) -> Iterator[EarlierStudy]:
         """Each study that has had numbers: its label, plan, role, the file's version, and its rows then."""
         for row in self.ledger.rows("SELECT * FROM selections"):
             plan = msgspec.json.decode(row["plan"], type=Plan)
@@ -192,14 +196,18 @@ class ReleaseControl:
         return str(self.ledger.value(find, digest))
 
 
+def study_budget_refusal(policy: Policy) -> Refusal:
+    return Refusal(
+        "study_budget",
+        f"the study needs more than {policy.study_budget:g} numbers for each cell that it reads there; "
+        "use fewer covariates, lags or methods, or more rows",
+    )
+
+
 def _budget_refusal(cost: Cost, study_limit: int, total_limit: int, policy: Policy) -> Refusal | None:
     """The limits themselves stay at the site, since they would give away its count of rows."""
     if cost.run and cost.run_before + cost.run > study_limit:
-        return Refusal(
-            "study_budget",
-            f"the study needs more than {policy.study_budget:g} numbers for each cell that it reads there; "
-            "use fewer covariates, lags or methods, or more rows",
-        )
+        return study_budget_refusal(policy)
     if cost.ever and cost.ever_before + cost.ever > total_limit:
         return Refusal(
             "total_budget",

@@ -15,7 +15,13 @@ from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import excerpt
-from mhdc_site.policy.release_control import ApprovalPendingError, ReleaseControl, StudyScope, TaskRecord
+from mhdc_site.policy.release_control import (
+    ApprovalPendingError,
+    EarlierStudy,
+    ReleaseControl,
+    StudyScope,
+    TaskRecord,
+)
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, as_recorded, same_filter, select
 from mhdc_site.policy.wording import describe_plan, expected_releases
@@ -24,6 +30,7 @@ from mhdc_site.site_data import SiteData
 FirstRequest = m.ListColumns | m.DescribeTarget | m.DescribeSource
 MANUAL = "its steward approves each study by hand"
 NEAR = "its rows differ from an earlier study's by fewer than the minimum count"
+MANUAL_REASON = "The policy asks for manual approval of every study."
 _REASONS = {"manual_approval": MANUAL, "near_duplicate": NEAR}
 
 
@@ -41,18 +48,24 @@ def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -
     return scope.with_rows(selection.rows)
 
 
-def near_duplicate(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
+def near_duplicate(
+    control: ReleaseControl,
+    table: Table,
+    scope: StudyScope,
+    least: int,
+    earlier: list[EarlierStudy] | None = None,
+) -> str | None:
     """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
+    earlier = list(control.earlier()) if earlier is None else earlier
     for as_target, selection in scope.selections().items():
         part = replace(scope, as_target=as_target, selection=selection)
-        if near := _near_earlier(control, table, part, least):
+        if near := _near_earlier(earlier, table, part, least):
             return f"Its {'rows' if as_target == scope.as_target else 'labelled rows'} {near}"
     return None
 
 
-def _near_earlier(control: ReleaseControl, table: Table, scope: StudyScope, least: int) -> str | None:
+def _near_earlier(earlier: list[EarlierStudy], table: Table, scope: StudyScope, least: int) -> str | None:
     today: dict[tuple[Plan, bool], Selection] = {}
-    earlier = list(control.earlier())
     if any(each[1:4] == (as_recorded(scope.plan), scope.as_target, scope.version) for each in earlier):
         return None
     for study, plan, as_target, version, then in earlier:
@@ -133,19 +146,27 @@ class RunSession:
         # A near duplicate is put to the steward in any case, and that approval stands for both.
         wanted = "near_duplicate" if near else "manual_approval" if policy.manual_approval else None
         if wanted and (near or "near_duplicate" not in self._approvals):
-            subject = (wanted, plan if near else self._as_approved(plan), self.as_target)
-            reason = near or "The policy asks for manual approval of every study."
-            self._approvals[wanted] = control.request_approval(
-                record, subject, reason, lambda: self._would_leave(plan, policy)
-            )
+            subject = plan if near else self._as_approved(plan)
+            self._request_approval(record, wanted, subject, near or MANUAL_REASON, plan, policy)
+        refusal = self._decisions()
+        if failure is not None and refusal is None:
+            raise failure
+        return refusal
+
+    def _request_approval(
+        self, record: TaskRecord, rule: str, subject: object, reason: str, plan: Plan, policy: Policy
+    ) -> None:
+        self._approvals[rule] = self._control.request_approval(
+            record, (rule, subject, self.as_target), reason, lambda: self._would_leave(plan, policy)
+        )
+
+    def _decisions(self) -> m.Refusal | None:
         for rule, approval in self._approvals.items():
-            decision = control.decision(approval)
+            decision = self._control.decision(approval)
             if decision == "rejected":
                 return m.Refusal(rule, f"{_REASONS[rule]}, and the study was rejected")
             if decision != "approved":
                 raise ApprovalPendingError(approval, f"{_REASONS[rule]} (rule {rule})")
-        if failure is not None:
-            raise failure
         return None
 
     def _as_approved(self, plan: Plan) -> Plan:

@@ -11,11 +11,13 @@ from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.rows.pipeline import columns_used
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.request import BaseRequest, Role
+from mhdc_core.study.groups import reading_groups
 from mhdc_core.study.plan import Plan
 from mhdc_net.codec import wire_name
 
 _REQUESTS: tuple[type[BaseRequest[Any]], ...] = get_args(m.Request)
 _MEANINGS = {request.answer: request.releases for request in _REQUESTS}
+_MEANINGS[m.JobFailure] = "an error that ends one of the study's results"
 
 
 def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
@@ -46,6 +48,18 @@ def describe_plan(plan: Plan, as_target: bool) -> dict[str, Any]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
+def describe_jobs(request: m.OpenJobs, as_target: bool) -> dict[str, Any]:
+    """The facts of a study of many jobs. A target is not told its groups, nor of other targets."""
+    facts = {
+        "where": list(request.plan.where),
+        "by": list(request.by),
+        "groups": [" and ".join(group.values) for group in dict.fromkeys(request.groups) if group.values],
+        "results": f"{len(request.groups):,}" if request.groups else "one for each group",
+    }
+    facts = describe_plan(reading_groups(request.plan, request.by), as_target) | facts
+    return {name: fact for name, fact in facts.items() if fact}
+
+
 def describe_answers(answers: Sequence[m.Answer]) -> list[str]:
     lines = Counter(
         f"refused by the rule {a.rule}: {a.reason}" if isinstance(a, m.Refusal) else _MEANINGS[type(a)]
@@ -57,7 +71,7 @@ def describe_answers(answers: Sequence[m.Answer]) -> list[str]:
 def expected_releases(plan: Plan, as_target: bool) -> list[str]:
     """What a whole study takes from a site."""
     role = Role.TARGET if as_target else Role.SOURCE
-    idle = {m.Done} if plan.all_covariates or plan.treatment else {m.Done, Catalog}
+    idle = {m.Done, m.Groups} if plan.all_covariates or plan.treatment else {m.Done, m.Groups, Catalog}
     return [request.releases for request in _REQUESTS if role in request.roles and request.answer not in idle]
 
 

@@ -1,0 +1,187 @@
+"""The one table of many results, and what must be said beside it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from mhdc._result import sentences
+from mhdc._result.document import FitDocument, Interval
+from mhdc._result.estimate import Estimate
+from mhdc._result.results_document import Entry, ResultsDocument
+from mhdc._result.summary import describe_warnings
+from mhdc._text import number, paragraph, printable, table
+from mhdc_core.methods.transport import TRANSPORT
+from mhdc_core.wording import count, listed
+
+if TYPE_CHECKING:
+    import polars
+
+_MOST_NAMED = 12
+_MOST_WARNINGS = 10
+_TAKEN = ("target", "method", "term", "estimate", "se", "lower", "upper", "p_value", "failure")
+
+
+def label_of(document: ResultsDocument, entry: Entry) -> str:
+    parts = [f"{name} = {value}" for name, value in entry.group.items()]
+    return ", ".join([entry.target, *parts] if len(document.targets) > 1 or not parts else parts)
+
+
+def beside_headline(fit: FitDocument) -> Interval | None:
+    return None if fit.headline == TRANSPORT.name else fit.transport
+
+
+def results_table(
+    document: ResultsDocument, show: Callable[[float, float], str]
+) -> tuple[list[str], list[list[str]], list[int]]:
+    """The header, a row for each result and term, and the columns that hold words."""
+    wide = any(beside_headline(fit) for _, fit in document.fitted)
+    keys = ["Target", *document.by, "Term"]
+    header = [*keys, "Rows", "Estimate", "SE", "95% interval"]
+    header += ["Transport", "95% transport interval", "Note"] if wide else ["Note"]
+
+    def cells(of: Interval, j: int, se: float) -> list[str]:
+        return [show(of.coef[j], se), f"[{show(of.lower[j], se)}, {show(of.upper[j], se)}]"]
+
+    rows = []
+    for entry in document.results:
+        start, fit = [entry.target, *(entry.group.get(name, "") for name in document.by)], entry.result
+        if fit is None:
+            rows.append([*start, *[""] * (len(header) - len(start) - 1), "no estimate"])
+            continue
+        for j, term in enumerate(fit.terms):
+            se, transport = fit.main.se[j], beside_headline(fit)
+            estimate, interval = cells(fit.main, j, se)
+            row = [*start, term, f"{fit.sites[fit.target].rows:,}", estimate, show(se, se), interval]
+            if wide:
+                row += cells(transport, j, se) if transport else ["", ""]
+            notes = {"caution": fit.caveats, "sites differ": fit.sites_differ}
+            rows.append([*row, ", ".join(note for note, applies in notes.items() if applies)])
+    # The title and the lead say what is the same in every row.
+    same = {0: len(document.targets) == 1 and document.by, len(keys) - 1: document.terms == ["Intercept"]}
+    same[len(header) - 1] = not any(row[-1] for row in rows)
+    kept = [j for j in range(len(header)) if not same.get(j)]
+    words = [place for place, j in enumerate(kept) if j < len(keys) or j == len(header) - 1]
+    return [header[j] for j in kept], [[row[j] for j in kept] for row in rows], words
+
+
+def describe_results(document: ResultsDocument) -> str:
+    fits = [fit for _, fit in document.fitted]
+    sources = {source for fit in fits for source in fit.main.sources}
+    methods = listed(list(dict.fromkeys(fit.headline for fit in fits)))
+    lacking = len(document.results) - len(fits)
+    return (
+        f"{sentences.describe_model(fits[0]).capitalize()}; {count(len(fits), 'result')}"
+        f"{f', and {lacking} with no estimate' if lacking else ''}; estimated by {methods} from up to "
+        f"{count(len(sources), 'source')}; {fits[0].variance} variance."
+    )
+
+
+def describe_reading(document: ResultsDocument) -> str:
+    fits = [fit for _, fit in document.fitted]
+    parts = [sentences.describe_scale(fits[0])]
+    if differing := [fit for fit in fits if fit.sites_differ]:
+        advice = "the interval allows for chance alone and is too narrow"
+        if any(fit.transport for fit in differing):
+            advice += ": report the transport estimate and its interval"
+        parts.append(f"In {len(differing)} of {len(fits)} results the sources differ by more than chance.")
+        parts.append(f"There {advice}.")
+    parts.append(
+        "Each interval is for its own result. Results share their sources, so their errors may be "
+        "correlated, and no interval is given for a difference between them."
+    )
+    return " ".join(filter(None, parts))
+
+
+def _merged(document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]]) -> list[str]:
+    """Each line once, after the results that have it."""
+    holders = defaultdict(list)
+    for entry in document.results:
+        for line in lines_of(entry):
+            holders[line].append(label_of(document, entry))
+
+    def whose(labels: Sequence[str]) -> str:
+        if len(labels) == len(document.fitted) == len(document.results) > 1:
+            return "Every result"
+        rest = len(labels) - _MOST_NAMED
+        return "; ".join([*labels[:_MOST_NAMED], *([f"and {rest:,} more"] if rest > 0 else [])])
+
+    return [f"{whose(labels)}: {line}" for line, labels in holders.items()]
+
+
+def failures(document: ResultsDocument) -> list[str]:
+    return _merged(document, lambda entry: [entry.failure] if entry.failure else [])
+
+
+def cautions(document: ResultsDocument) -> list[str]:
+    return _merged(document, lambda entry: entry.result.caveats if entry.result else [])
+
+
+def lesser_warnings(document: ResultsDocument) -> list[str]:
+    def lines_of(entry: Entry) -> list[str]:
+        fit = entry.result
+        return [] if fit is None else [*sentences.describe_excluded(fit.excluded), *fit.lesser_warnings]
+
+    return [*document.warnings, *_merged(document, lines_of)]
+
+
+def first_warnings(lines: Sequence[str]) -> list[str]:
+    rest = len(lines) - _MOST_WARNINGS
+    more = [f"There are {rest:,} more, in the report and in each result."] if rest > 0 else []
+    return [*lines[:_MOST_WARNINGS], *more]
+
+
+def summarise_results(document: ResultsDocument, with_warnings: bool) -> str:
+    parts = [
+        f"{listed(document.targets, 6)}: {document.formula}\n{paragraph(describe_results(document))}",
+        table(*results_table(document, number)),
+        paragraph(describe_reading(document)),
+        "\n".join(paragraph(line, "No estimate: ") for line in failures(document)),
+        "\n".join(paragraph(line, "Caution: ") for line in first_warnings(cautions(document))),
+    ]
+    if traffic := document.federation:
+        parts.append(
+            f"The federation took {count(traffic.rounds, 'round')} and {traffic.bytes:,} bytes in all."
+        )
+    if with_warnings:
+        parts.append(describe_warnings(first_warnings(lesser_warnings(document))))
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def _keys(document: ResultsDocument, entry: Entry) -> list["polars.Expr"]:
+    """A column of `by` whose name the table has already gets "by_" before it."""
+    import polars as pl
+
+    values = {f"by_{name}" if name in _TAKEN else name: entry.group.get(name) for name in document.by}
+    return [
+        pl.lit(value, pl.String).alias(name) for name, value in ({"target": entry.target} | values).items()
+    ]
+
+
+def tidy_table(document: ResultsDocument, level: float) -> "polars.DataFrame":
+    import polars as pl
+
+    tables = [
+        Estimate(fit, fit.headline).tidy(level).select(*_keys(document, entry), pl.all())
+        for entry, fit in document.fitted
+    ]
+    return pl.concat(tables, how="diagonal_relaxed")
+
+
+def export_table(
+    document: ResultsDocument, table_of: Callable[[FitDocument], "polars.DataFrame"], with_failures: bool
+) -> "polars.DataFrame":
+    """Each result's table, under its target and group. A failure is a row that has only its reason."""
+    import polars as pl
+
+    tables = []
+    for entry in document.results:
+        if entry.result is not None:
+            tables.append(table_of(entry.result).with_columns(_keys(document, entry)))
+        elif with_failures:
+            tables.append(pl.select(*_keys(document, entry), failure=pl.lit(entry.failure)))
+    whole = pl.concat(tables, how="diagonal_relaxed")
+    first = [key.meta.output_name() for key in _keys(document, document.results[0])]
+    last = ["failure"] if with_failures else []
+    if last and "failure" not in whole.columns:
+        whole = whole.with_columns(failure=pl.lit(None, pl.String))
+    return whole[[*first, *(name for name in whole.columns if name not in (*first, *last)), *last]]

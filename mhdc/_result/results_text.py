@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from mhdc._result import sentences
@@ -16,14 +18,23 @@ from mhdc_core.wording import count, listed
 if TYPE_CHECKING:
     import polars
 
-_MOST_NAMED = 12
-_MOST_WARNINGS = 10
+_MOST_NAMED = 40
+_MOST_WARNINGS = 5
 _TAKEN = ("target", "method", "term", "estimate", "se", "lower", "upper", "p_value", "failure")
 
 
+def _group_label(entry: Entry) -> str:
+    # Jan and Mon speak for themselves.
+    parts = [v if name.endswith("()") and v.isalpha() else f"{name} = {v}" for name, v in entry.group.items()]
+    return ", ".join(parts)
+
+
+def _with_target(document: ResultsDocument, target: str, groups: str) -> str:
+    return f"{target} ({groups})" if groups and len(document.targets) > 1 else groups or target
+
+
 def label_of(document: ResultsDocument, entry: Entry) -> str:
-    parts = [f"{name} = {value}" for name, value in entry.group.items()]
-    return ", ".join([entry.target, *parts] if len(document.targets) > 1 or not parts else parts)
+    return _with_target(document, entry.target, _group_label(entry))
 
 
 def beside_headline(fit: FitDocument) -> Interval | None:
@@ -93,19 +104,26 @@ def describe_reading(document: ResultsDocument) -> str:
 
 
 def _merged(document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]]) -> list[str]:
-    """Each line once, after the results that have it."""
+    """Each line once, after the results that have it. The commonest come first."""
     holders = defaultdict(list)
     for entry in document.results:
         for line in lines_of(entry):
-            holders[line].append(label_of(document, entry))
+            holders[line].append(entry)
 
-    def whose(labels: Sequence[str]) -> str:
-        if len(labels) == len(document.fitted) == len(document.results) > 1:
+    def whose(entries: Sequence[Entry]) -> str:
+        if len(entries) == len(document.results) > 1:
             return "Every result"
-        rest = len(labels) - _MOST_NAMED
-        return "; ".join([*labels[:_MOST_NAMED], *([f"and {rest:,} more"] if rest > 0 else [])])
+        parts = []
+        for target, own in groupby(entries[:_MOST_NAMED], attrgetter("target")):
+            groups = "; ".join(_group_label(entry) for entry in own)
+            parts.append(_with_target(document, target, groups))
+        rest = len(entries) - _MOST_NAMED
+        return ", ".join([*parts, *([f"and {rest:,} more"] if rest > 0 else [])])
 
-    return [f"{whose(labels)}: {line}" for line, labels in holders.items()]
+    return [
+        f"{whose(entries)}: {line}"
+        for line, entries in sorted(holders.items(), key=lambda item: -len(item[1]))
+    ]
 
 
 def failures(document: ResultsDocument) -> list[str]:

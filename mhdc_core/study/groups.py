@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mhdc_core.data.formula import limits, nodes, parser
+from mhdc_core.data.formula.categorical import fixed_levels
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
@@ -50,7 +51,9 @@ def in_any_group(plan: Plan, by: Sequence[str], groups: Sequence[Group]) -> Plan
 
 def reading_groups(plan: Plan, by: Sequence[str]) -> Plan:
     """The plan with conditions that every row passes, so that it reads what `by` needs as a group's would."""
-    always = [f'{node.label} == "?" or TRUE' for node in parse_by(by)]
+    parsed = parse_by(by)
+    some_group = Group(tuple((fixed_levels(node) or ("?",))[0] for node in parsed))
+    always = [f"{condition} or TRUE" for condition in _conditions(parsed, some_group)]
     return replace(plan, where=(*plan.where, *always))
 
 

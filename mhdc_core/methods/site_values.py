@@ -18,7 +18,7 @@ from mhdc_core.reasons import Cause, NoEstimateError, Reason, reason_of
 from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.shared_model import SharedModel
 from mhdc_core.stats.inference.estimates import Estimate
-from mhdc_core.stats.inference.finite import correlation_between_sites
+from mhdc_core.stats.inference.finite import correlation_between_sites, error_over_blocks
 
 _NOT_UPGRADED = Reason(Cause.OTHER, "it has no hdc estimate, and its agent or the target's has not upgraded")
 # A coefficient whose design variance is this many times the usual is one that the rows do not determine.
@@ -41,6 +41,7 @@ class SiteValues:
     """per_row: the covariance of the value that one labelled row would give.
     target_variance: that of the fit to the target's own responses, given its covariates.
     correlation: between two sources' errors, where they share their time blocks.
+    labelled_part: the labelled rows' part in the information of all the target's.
     """
 
     sources: dict[str, SiteValue]
@@ -48,6 +49,7 @@ class SiteValues:
     target_variance: Floats
     correlation: Floats | None = None
     labelled: SiteValue | None = None
+    labelled_part: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def find_site_values(
         else _from_hdc(context, name, single[name])
         for name in sources.used
     }
-    size, correlation = context.target.summary.size, None
+    size, correlation, timed = context.target.summary.size, None, []
     if noise is None:
         residuals = filter(None, (single[name].residual for name in values))
         per_row = _whitened(context, np.mean([each.per_row for each in residuals], axis=0))
@@ -120,7 +122,19 @@ def find_site_values(
             f"the target's labelled rows cannot be used: {_why(own, TARGET)}", reason_of(own).cause
         )
     noise = noise or _Noise([own])
-    return SiteValues(values, per_row, target_variance, correlation, noise.value(own))
+    found, part = noise.value(own), np.ones(len(per_row))
+    if labelled.rows < context.target.summary.rows:
+        part = np.minimum(np.diag(own.target.design) / own.design, labelled.size / size)
+        if timed and own.site.own and (blocks := own.site.own.blocks) is not None:
+            error, inflation = error_over_blocks(
+                timed, blocks, min(own.rows_per_unit / _rows_per_unit(compared), 1.0)
+            )
+            found = SiteValue(found.value - error, _rescaled(found.covariance, inflation), found.adjustment)
+    return SiteValues(values, per_row, target_variance, correlation, found, part)
+
+
+def _rows_per_unit(compared: dict[str, _Compared]) -> float:
+    return float(np.median([each.rows_per_unit for each in compared.values()]))
 
 
 def require_labelled_units(context: StudyContext) -> None:

@@ -154,10 +154,8 @@ def _fit_term(
         posterior = posterior.observed(value, variance, unrelated)
     if context.analysis.finite:
         known = 0.0
-        if found.labelled and (rows := context.target.labelled):
-            known = min(
-                rows.rows / context.target.summary.rows, rows.size / context.target.summary.size, 1 - 1e-12
-            )
+        if found.labelled and found.labelled_part is not None:
+            known = min(float(found.labelled_part[j]), 1 - 1e-12)
             posterior = posterior.mixed(found.labelled.value[j], known)
         posterior = posterior.shifted(0.0, (1 - rho) * own * (1 - known))
     return _Term(posterior, list(kernels), covariates, p_value)

@@ -124,16 +124,16 @@ def between_variance(values: Floats, variances: Floats) -> float:
 def tau_prior(values: Floats, variances: Floats, residual_sd: float) -> tuple[Floats, Floats]:
     """A grid for τ, and the prior weight of each point.
 
-    The prior is flat, up to 3.5 times the values' SD: three values then get about the width of a
-    t prediction interval. One or two values have no SD to speak of, so it is then exponential,
-    with a mean of a quarter of one row's `residual_sd`.
+    Its density is 1/√(τ² + v) for a typical sampling variance v: flat where τ is lost in noise, and beyond
+    that the one that gives a t prediction interval. One or two values have no SD to speak of, so it is then
+    exponential, with a mean of a quarter of one row's `residual_sd`.
     """
     if len(values) < FEWEST_SOURCES:
         grid = residual_sd * np.geomspace(0.005, 2, 14)
         return grid, grid * np.exp(-4 * grid / residual_sd)
-    scale = max(between_variance(values, variances), 0.5 / float(np.mean(1 / variances)))
-    grid = np.sqrt(scale * np.geomspace(0.01, 12, 12))
-    return grid, grid
+    noise = 1 / float(np.mean(1 / variances))
+    grid = np.sqrt(max(between_variance(values, variances), noise / 2) * np.geomspace(0.01, 50, 13))
+    return grid, grid / np.sqrt(grid**2 + noise)
 
 
 def fit_site_model(

@@ -166,7 +166,29 @@ def volunteers(rng: np.random.Generator) -> Files:
         yield f"{name}.csv.gz", gzip.compress(table.write_csv().encode(), mtime=0)
 
 
-EXAMPLES = {"beijing": beijing, "nabel": nabel, "stroke": stroke, "volunteers": volunteers}
+def published(rng: np.random.Generator) -> Files:
+    rows = 500
+    age, smokes = rng.integers(45, 76, rows), rng.random(rows) < 0.3
+    table = pl.DataFrame(
+        {
+            "AGE": age,
+            "SEX_MALE": rng.integers(0, 2, rows),
+            "ECOG0": rng.integers(0, 2, rows),
+            "SMOKE": smokes.astype(int),
+            "N_PR_THER": rng.integers(1, 5, rows),
+            "RESPONSE": (rng.random(rows) < expit(1.3 + 0.03 * (age - 60) - 0.4 * smokes)).astype(int),
+        }
+    )
+    yield "maic_ipd.csv.gz", gzip.compress(table.write_csv().encode(), mtime=0)
+
+
+EXAMPLES = {
+    "published": published,
+    "beijing": beijing,
+    "nabel": nabel,
+    "stroke": stroke,
+    "volunteers": volunteers,
+}
 
 
 def main() -> None:

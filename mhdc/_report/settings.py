@@ -12,6 +12,7 @@ from mhdc._result.backtest_document import BacktestDocument
 from mhdc._result.document import FitDocument
 from mhdc._result.results_document import ResultsDocument
 from mhdc_core.study import toml_text
+from mhdc_core.study.published import is_published
 
 _Document = TypeVar("_Document", FitDocument, BacktestDocument, ResultsDocument)
 
@@ -104,7 +105,7 @@ def rerun(document: FitDocument | BacktestDocument | ResultsDocument) -> list[Bl
         notes.append("FOLDER holds the files that they name.")
     targets = study["targets"].values() if "targets" in study else [study["target"]]
     entries = [study["table"]] if "table" in study else [*targets, *study["sources"].values()]
-    if any("file" not in entry for entry in entries):
+    if any("file" not in entry and not is_published(entry) for entry in entries):
         if federated:
             command = "coordinator run"
             notes.append("A site with no file here holds its own.")

@@ -65,6 +65,8 @@ def open_study(
         )
     if not profiles:
         reasons = " ".join(f"{name}: {reason}." for name, reason in left_out.items())
+        if analysis.published and (levels := [e.key for e in analysis.published.entries if e.level]):
+            reasons += f" Check that the sources spell these levels as [target] does: {listing(levels, 8)}."
         raise NoEstimateError(
             f"No source can be used. {reasons} Add rows or sources, or simplify the formula.",
             common_cause(left_out.values()),

@@ -5,8 +5,10 @@ from typing import Self
 import numpy as np
 
 from mhdc_core.data.formula import nodes
+from mhdc_core.data.formula.categorical import fixed_levels
 from mhdc_core.data.formula.coding import product_name
 from mhdc_core.data.rows import design_of
+from mhdc_core.data.rows.categories import comparisons_as_categories, levels_of
 from mhdc_core.data.rows.columns import columns_of
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.errors import InputError
@@ -66,8 +68,9 @@ class PublishedTarget:
                 variances[j, 0] = (entry.variance or 0.0) / layout.scale[j] ** 2
         self._moments = m.TargetMoments(1.0, max(rows, 1), means, variances)
         known = np.array([entry is not None for entry in entries], dtype=bool)
-        notes = []
-        if unknown := [each.name for each in design.covariates if not known[each.features].all()]:
+        notes, described = [], {entry.variable.label for entry in self._table.entries}
+        lacking = (each.name for each in design.covariates if not known[each.features].all())
+        if unknown := [name for name in lacking if name not in described]:
             notes.append(
                 f"{self.name}: its table has no figure for {listing(unknown, 5)}, which the weights "
                 "therefore leave as in the sources."
@@ -83,6 +86,8 @@ class PublishedTarget:
         for node in sorted(parsed.factors, key=lambda node: node.label):
             if node.label in whole:
                 categories.append(whole[node.label])
+            elif levels := fixed_levels(node):
+                categories.append(Category(node.label, levels))
             elif (column := nodes.column_behind(node)) in declared:
                 categories.append(Category(node.label, declared[column]))
             elif node.calls("C"):
@@ -95,6 +100,7 @@ class PublishedTarget:
                 if entry is None or not entry.variance:
                     raise InputError(f"{call.label} needs a mean and an SD, under [target] means and sds.")
                 scalings[call.label] = Scaling(call.label, entry.mean, entry.variance**0.5)
+        categories += comparisons_as_categories(parsed, levels_of(categories), None)
         stored = columns_of(parsed, tuple(categories)).stored
         entries = [self._entries.get(product_name(product)) for product in stored]
         indicator = np.array(

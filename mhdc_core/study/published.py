@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mhdc_core.data.formula import nodes, parser
+from mhdc_core.data.formula.categorical import fixed_levels
 from mhdc_core.data.formula.nodes import Node, number_text
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.tables.labels import level_order, number_in
@@ -96,6 +97,11 @@ def read_published(target: Section, plan: Plan) -> tuple[PublishedTable, Plan]:
             "A published table has no figures for [covariates] lags or squares. Take them out. To match a "
             "variable's spread, give its SD under [target] sds."
         )
+    if plan.keep_missing:
+        raise InputError(
+            "[missing] keep cannot serve a published table: filled values vary too little to stand in for "
+            "the spread of its rows. Take it out. The sources' complete rows are then weighted to the table."
+        )
     if plan.clock is not None and (plan.clock.block is None or parse_plan(plan).reach):
         raise InputError(
             "A published table has no clock to take a step or a block from. Use no lag(), and give the "
@@ -169,11 +175,11 @@ def _shares(means: Mapping[str, float], plan: Plan) -> tuple[list[Entry], tuple[
     for name, levels in listed.items():
         node = _variable(name)
         column = nodes.column_behind(node) or name
-        known = declared.get(column, ())
+        known = fixed_levels(node) or declared.get(column, ())
         for level in (level for level in levels if known and level not in known):
             raise InputError(
-                f"[target] means has {levels[level][0]}, which is not among [levels] {column}."
-                f"{suggestion(level, known)} Correct one of them."
+                f"[target] means has {levels[level][0]}, but the levels of {column} are {listing(known, 12)}."
+                f"{suggestion(level, known)}"
             )
         shares = {level: share for level, (_, share) in levels.items()}
         total = math.fsum(shares.values())
@@ -204,7 +210,9 @@ def _shares(means: Mapping[str, float], plan: Plan) -> tuple[list[Entry], tuple[
                 )
             else:
                 spelt = level if number_in(level) is not None else nodes.quoted(level, '"')
-                equal = parser.parse_covariate(f"I({nodes.column(column).label} == {spelt})")
+                equal = parser.parse_covariate(
+                    f"I({(node.parts[0] if node.calls('C') else node).label} == {spelt})"
+                )
                 entries.append(Entry("means", key, value, node, equal, share, share * (1 - share), True))
     return entries, tuple(categories)
 

@@ -19,8 +19,10 @@ from mhdc._report.files import to_plain
 from mhdc._result.document import write_document
 from mhdc_core.protocol.messages import ABILITIES
 from mhdc_core.run.runner import run_study
-from mhdc_core.sites import Source, Target
+from mhdc_core.sites import Source
+from mhdc_core.sites.published import target_site
 from mhdc_core.sites.validation import ValidatingSite
+from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.study import Study
 from mhdc_net.tasks import Reply, Task
 
@@ -113,7 +115,9 @@ class _Wire:
         self._change = change
         self.target, self.sources, self.tasks = study.target, study.sources, hashlib.sha256()
         self._sites = {name: ValidatingSite(Source(study.table(name))) for name in study.sources}
-        self._sites[study.target] = ValidatingSite(Target(study.table(study.target)))
+        self._sites[study.target] = (
+            target_site(study) if study.published else ValidatingSite(target_site(study))
+        )
 
     def ask(self, requests):
         answers = {}
@@ -130,7 +134,12 @@ def federate(study, change=lambda answer: answer):
     """The findings, and the digest of the tasks. `change` is applied to every answer."""
     wire = _Wire(study, change)
     found = run_study(
-        wire, study.plan, methods=study.methods, variance=study.variance, progress=lambda _: None
+        wire,
+        study.plan,
+        methods=study.methods,
+        variance=study.variance,
+        progress=lambda _: None,
+        analysis=Analysis(published=study.published),
     )
     return found, wire.tasks.hexdigest()
 

@@ -57,11 +57,14 @@ def find_categories(plan: Plan, parsed: ParsedPlan, values: Values) -> tuple[Cat
         else:
             levels = tuple(sorted(labels.present(), key=lambda level: level == MISSING_LEVEL))
         categories.append(Category(node.label, levels))
-    return (*categories, *_comparisons_as_categories(parsed, levels_of(categories), values))
+    return (*categories, *comparisons_as_categories(parsed, levels_of(categories), values))
 
 
-def _comparisons_as_categories(parsed: ParsedPlan, levels: Levels, values: Values) -> list[Category]:
-    """In a formula with no intercept, the comparisons for which R's coding has a column for FALSE."""
+def comparisons_as_categories(parsed: ParsedPlan, levels: Levels, values: Values | None) -> list[Category]:
+    """In a formula with no intercept, the comparisons for which R's coding has a column for FALSE.
+
+    Without `values`, each has both of its levels.
+    """
     if parsed.formula.intercept:
         return []
     conditions = {node for term in parsed.formula.terms for node in term if is_condition(node)}
@@ -69,7 +72,10 @@ def _comparisons_as_categories(parsed: ParsedPlan, levels: Levels, values: Value
     coded = code(parsed.formula, trial, "The formula", limits.TERMS)
     factors = {factor for _, products in coded for product in products for factor in product}
     return [
-        Category(node.label, tuple(_TRUTHS[int(value)] for value in np.unique(values.numbers(node))))
+        Category(
+            node.label,
+            tuple(_TRUTHS[int(v)] for v in (np.unique(values.numbers(node)) if values else (0, 1))),
+        )
         for node in sorted(conditions, key=lambda node: node.label)
         if (node, _TRUTHS[0]) in factors
     ]

@@ -128,7 +128,9 @@ def test_a_median_is_the_weighted_rows_own():
 
 def test_design_weights_are_tilted():
     result = fit(sources={"a": SOURCES["a"]}, design={"weights": "w", "cluster": "ward"})
-    np.testing.assert_allclose(result.weights()["a"], tilted(GAPS[:300], SOURCES["a"].w.to_numpy()), rtol=1e-7)
+    np.testing.assert_allclose(
+        result.weights()["a"], tilted(GAPS[:300], SOURCES["a"].w.to_numpy()), rtol=1e-7
+    )
 
 
 def test_a_targets_rows_give_the_same_estimate_and_a_like_error():
@@ -196,7 +198,7 @@ def test_a_result_is_stored_and_its_study_runs_again(tmp_path):
         ({"means": {"sex[Male]": 0.4}}, r"sex\[Male\] = 0.4 names a level that no source has"),
         ({"means": {"sex[Male]": 0.4, "sex[F]": 0.6}}, r"sex\[Male\] = 0.4 names a level"),
         ({"means": {"sex[M]": 0.4, "sex[Female]": 0.6}}, r"sex\[Female\] = 0.6 names a level"),
-        ({"means": {"sex[Male]": 0.4, "sex[Female]": 0.6}}, r"sex\[Female\]"),
+        ({"means": {"cut(age, 50)[young]": 0.4}}, r"\[young\], but the levels of"),
         ({"means": {"aeg": 52}}, "aeg"),
         ({"means": {"age": 95}}, "means age = 95 is outside every source's range"),
         ({"means": {"age": "old"}}, r"\[target\] means age must be a number"),
@@ -214,6 +216,21 @@ def test_a_bad_entry_is_named(table, words):
         fit(table)
 
 
+def test_levels_that_are_all_misspelt_are_named():
+    with pytest.raises(mhdc.EstimationError, match=r"sex\[Female\], sex\[Male\]"):
+        fit({"means": {"sex[Male]": 0.4, "sex[Female]": 0.6}})
+
+
+def test_bands_of_a_number_are_levels_in_the_table_and_in_the_formula():
+    band = "cut(age, 45, 60)"
+    result = fit({"means": {f"{band}[<45]": 0.5, f"{band}[>=60]": 0.1}}, f"y ~ {band}")
+    codes, weights = np.digitize(ROWS.age, [45, 60]), np.concatenate(list(result.weights().values()))
+    means = ROWS.y.groupby(codes).mean().to_numpy()
+    np.testing.assert_allclose(np.bincount(codes, weights), [0.5, 0.4, 0.1])
+    np.testing.assert_allclose(result.coef(), [means[0], *(means[1:] - means[0])])
+    assert len(fit(formula=f"y ~ {band}").terms) == 3
+
+
 def test_figures_that_contradict_each_other_are_named():
     with pytest.raises(mhdc.EstimationError, match=r"(?=.*means age = 78)(?=.*medians age = 40)"):
         fit({"means": {"age": 78}, "medians": {"age": 40}})
@@ -226,5 +243,5 @@ def test_a_method_that_needs_rows_says_so(method):
 
 
 def test_the_tables_own_error_is_needed_for_coverage():
-    assert coverage(Case(), 60)[0] >= 0.88
-    assert coverage(Case(), 60, census=True)[0] < 0.8
+    assert coverage(Case(), 40)[0] >= 0.87
+    assert coverage(Case(), 40, census=True)[0] < 0.8

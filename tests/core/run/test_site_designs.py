@@ -1,5 +1,6 @@
 """A site's own `where` and `design`, and tables of counts, against the same rows given another way."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -7,6 +8,8 @@ import polars as pl
 import pytest
 
 import mhdc
+from benchmarks.questions.surveys import CASES, scores
+from tests.manual.test_examples import mhdc as command  # noqa: F401
 from tests.paths import DATA
 
 METHODS = ["mhdc", "lc-hdc", "share-hdc", "aipw", "naive", "transport"]
@@ -158,3 +161,31 @@ def test_a_count_that_cannot_be_is_refused(count, message):
     table = cells(0).with_columns(n=pl.when(pl.int_range(8) > 0).then("n").otherwise(count))
     with pytest.raises(mhdc.InputError, match=message):
         fit(table, {"s": cells(1)}, "y ~ a", design={"counts": "n"})
+
+
+def test_counts_with_clusters_and_with_a_treatment():
+    tables = [pl.concat(cells(seed + 4 * g).with_columns(g=g) for g in range(12)) for seed in range(4)]
+    keys = {"methods": ["mhdc", "lc-hdc"]}
+    assert_same(*both_ways(tables, {"cluster": "g"}, **keys))
+    assert_same(*both_ways([cells(seed) for seed in range(4)], formula="y ~ 1", treatment="a", **keys))
+
+
+def test_in_a_backtest_a_site_keeps_its_own_keys(command, tmp_path):  # noqa: F811
+    for name, frame in {"t": TARGET.select("x"), **SOURCES}.items():
+        frame.write_csv(tmp_path / f"{name}.csv")
+    (tmp_path / "study.toml").write_text(
+        'formula = "y ~ 1"\ncovariates = ["x"]\nmethods = ["mhdc"]\ntarget = { file = "t.csv" }\n'
+        '[sources]\nb = { file = "b.csv" }\nc = { file = "c.csv" }\n'
+        'a = { file = "a.csv", where = ["valid"], design = { weights = "w", cluster = "g" } }\n'
+    )
+    turns = json.loads(command("backtest", tmp_path / "study.toml", "--json", "--jobs", 1))["targets"]
+    kept = SOURCES["a"].filter("valid")
+    assert turns["a"]["truth"] == [pytest.approx(np.average(kept["y"], weights=kept["w"]))]
+    assert turns["b"]["truth"] == [pytest.approx(SOURCES["b"]["y"].mean())]
+    assert {turn["result"]["sites"]["a"]["rows"] for turn in turns.values()} == {len(kept)}
+
+
+@pytest.mark.parametrize("case", list(CASES)[:2])
+def test_the_errors_of_a_survey_at_one_site_are_of_the_right_size(case):
+    # Of 40 draws, a root mean square is itself uncertain by 11%.
+    assert all(0.75 < ratio < 1.35 for _, ratio in scores(case, 40).values())

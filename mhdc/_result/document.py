@@ -17,7 +17,7 @@ from mhdc_core.methods.transport_record import ByTerm, LabelledRows, TransportRe
 from mhdc_core.reasons import Reason
 from mhdc_core.run.findings import Balance, Findings, FitRecord, SiteRecord
 from mhdc_core.stats.inference.estimates import TEST_LEVEL, Agreement, Estimate
-from mhdc_core.stats.sample import Layout
+from mhdc_core.stats.sample import Layout, Range
 from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.published import is_published
 from mhdc_core.study.study import Study
@@ -147,6 +147,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     quantities: dict[str, list[Quantity]] | None = None
     rate_terms: tuple[str, ...] = ()
     target_size: float | None = None
+    ranges: tuple[Range, ...] = ()
     simulated: bool = False
     truth: list[float] | None = None
 
@@ -316,4 +317,5 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         quantities=quoted or None,
         rate_terms=rate_terms(found),
         target_size=found.target_size if has_total else None,
+        ranges=found.ranges,
     )

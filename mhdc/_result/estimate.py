@@ -1,5 +1,6 @@
 """One method's coefficients."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from mhdc._result.document import FitDocument
 from mhdc._result.prediction import predict
 from mhdc._result.summary import Summary, coefficient_table
 from mhdc_core.arrays import Floats
+from mhdc_core.data.tables import FrameTable
 from mhdc_core.errors import InputError
 from mhdc_core.stats.inference.distributions import t_two_sided
 
@@ -68,9 +70,14 @@ class Estimate:
         """The fitted mean or quantile for each row of a pandas or polars frame, with its confidence interval.
 
         The columns are `prediction`, `lower` and `upper`; a row with a missing value gets nulls. The
-        interval is for the regression's value there, and not for a new response.
+        interval is for the regression's value there, and not for a new response. Values outside the target's
+        range bring a `UserWarning`.
         """
-        return predict(self._document, self._numbers, frame, checked_level(level))
+        table = FrameTable("The frame", frame)
+        predictions, outside = predict(self._document, self._numbers, table, checked_level(level))
+        for message in outside:
+            warnings.warn(message, stacklevel=2)
+        return predictions
 
     def summary(self) -> str:
         return Summary(f"{self._method}\n{coefficient_table(self._document, self._method, False)}")

@@ -108,9 +108,11 @@ def _read_study(keys: Mapping[str, Any], population: CustomPopulation) -> Study:
         variables = tuple(name for group in population.groups for name in group.names)
         plan = replace(plan, all_covariates=False, covariates=variables)
     parsed = parse_plan(plan)
-    factors = [factor for term in parsed.formula.terms for factor in term]
-    if any(node.calls("scale") for factor in factors for node in nodes.walk(factor)):
-        raise InputError("scale() in the formula would change the truth from draw to draw. Leave it out.")
+    for node in (node for factor in parsed.formula.factors for node in nodes.walk(factor)):
+        if node.calls("scale") or nodes.curve_width(node):
+            raise InputError(
+                f"{node.value}() in the formula would change the truth from draw to draw. Leave it out."
+            )
     weights = [] if population.sites[0].probability is None else [WEIGHT]
     _check_known("The study", parsed.source_columns, [RESPONSE, *population.names, *weights])
     if RESPONSE in parsed.columns or RESPONSE not in parsed.source_columns:

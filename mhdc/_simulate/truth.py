@@ -93,7 +93,8 @@ def _by_construction(batch: Batch, plan: Plan) -> TrueCoefficients | None:
     layout, _ = build_target(table, plan)
     sample = build_source(table, plan, layout)
     assert sample.response is not None
-    coef = _solve_exactly(sample.terms, sample.response)
+    offset = 0.0 if sample.index_offset is None else sample.index_offset
+    coef = _solve_exactly(sample.terms, sample.response - offset)
     if coef is None and plan.family == "linear" and not plan.where:
         normal = batch.matrix[:, batch.normal][sample.position]
         variables = np.column_stack([np.ones(len(normal)), normal])

@@ -13,7 +13,7 @@ from mhdc_core.errors import InputError
 from mhdc_core.protocol.checker import Checker, MalformedError, check_index, check_shape, require
 from mhdc_core.protocol.request import BaseRequest, Refusal, Role
 from mhdc_core.reasons import Cause, Reason
-from mhdc_core.stats.sample import TargetCoordinates, Unit
+from mhdc_core.stats.sample import Range, TargetCoordinates, Unit
 from mhdc_core.stats.support import SupportCells, continuous_covariates
 from mhdc_core.study.equation import equation_of
 from mhdc_core.study.keys import top_section
@@ -74,6 +74,7 @@ class TargetProfile:
     `abilities` names the requests and keys that it knows beyond the first release's. If the plan is labelled,
     `labelled` describes the rows that have a response, unless there is a `labelled_refusal`.
     `weight_total` is the sum of its design weights, if it has any.
+    `ranges` are those of the formula's numeric variables.
     """
 
     coordinates: TargetCoordinates
@@ -83,6 +84,7 @@ class TargetProfile:
     labelled: SiteSummary | None = None
     labelled_refusal: Refusal | None = None
     weight_total: float | None = None
+    ranges: tuple[Range, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class DescribeTarget(BaseRequest[TargetProfile]):
         if answer.labelled is not None:
             answer.labelled.check(checker)
         require(answer.weight_total is None or answer.weight_total > 0, "the sum of the weights")
+        require(all(each.low <= each.high for each in answer.ranges), "a range")
         check_shape("the shares", answer.shares, len(checker.cells.levels))
 
 

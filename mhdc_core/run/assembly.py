@@ -85,6 +85,7 @@ def assemble_results(state: RunState) -> Findings:
         block_width=context.target.coordinates.block_width,
         bandwidth=context.start.bandwidth,
         filled=filled_counts(context),
+        ranges=context.target.ranges,
     )
 
 

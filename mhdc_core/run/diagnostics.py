@@ -66,7 +66,7 @@ def _record_model(context: StudyContext, source: str, model: RatioModel | Outcom
     layout, names = context.target.coordinates.layout, context.design.features
     intercept, found = model.score.intercept, defaultdict[int, float](float)
     for j, value in zip(model.score.index.tolist(), model.score.values.tolist(), strict=True):
-        base = j if j < len(layout.centre) else names.index(names[j].removesuffix("^2"))
+        base = j if j < len(layout.centre) else context.design.squared[j - len(layout.centre)]
         scale, offset = float(layout.scale[base]), float(layout.centre[base] / layout.scale[base])
         if base == j:
             found[j] += value / scale

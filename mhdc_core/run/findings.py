@@ -6,7 +6,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.methods.transport_record import ByTerm, TransportRecord
 from mhdc_core.reasons import NoEstimateError, Reason, common_cause
 from mhdc_core.stats.inference.estimates import Agreement, Estimate
-from mhdc_core.stats.sample import Layout
+from mhdc_core.stats.sample import Layout, Range
 from mhdc_core.study.plan import Plan
 
 
@@ -98,6 +98,7 @@ class Findings:
     transport_model: TransportRecord | None = None
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None
+    ranges: tuple[Range, ...] = ()
 
 
 @dataclass(frozen=True)

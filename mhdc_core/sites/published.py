@@ -90,6 +90,13 @@ class PublishedTarget:
                 categories.append(Category(node.label, levels))
             elif (column := nodes.column_behind(node)) in declared:
                 categories.append(Category(node.label, declared[column]))
+            elif levels := fixed_levels(node):
+                categories.append(Category(node.label, levels))
+            elif nodes.curve_width(node):
+                raise InputError(
+                    f"{node.label} is fitted to the target's rows, and a published table has none. "
+                    "Use powers such as I(x^2), or pmax(x - 65, 0)."
+                )
             elif node.calls("C"):
                 raise InputError(
                     f"The published table does not give the levels of {node.label}. Give every level's share "

@@ -149,10 +149,10 @@ def _formula_columns(sample: Sample, design: Design) -> tuple[list[str], Floats]
     for arm, name in enumerate(design.arms if sample.arm is not None else ()):
         names.append(f"the arm {name}")
         columns.append(np.asarray(sample.arm == arm, dtype=np.float64)[:, None])
-    for stem, members in groupby(enumerate(design.terms), lambda term: term[1].partition("[")[0]):
-        index = [j for j, name in members if "[" in name and "]:" not in name]
-        if len(index) > 1:
-            names.append(f"the reference level of {stem}")
+    for category, members in groupby(enumerate(design.term_categories), lambda term: term[1]):
+        index = [j for j, _ in members]
+        if category is not None and len(index) > 1:
+            names.append(f"the reference level of {category}")
             columns.append(1 - sample.terms[:, index].sum(axis=1, keepdims=True))
     return names, np.hstack(columns)
 

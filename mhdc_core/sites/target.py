@@ -8,6 +8,7 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.data.rows import build_target, design_of
 from mhdc_core.data.rows.labelled import partly_labelled
+from mhdc_core.data.rows.ranges import find_ranges
 from mhdc_core.data.transforms.missing import fewest_values
 from mhdc_core.errors import InputError
 from mhdc_core.protocol import messages as m
@@ -101,6 +102,7 @@ class Target(BaseSite):
             least = fewest_values(plan.tuning.min_count)
             moments = self._once("moments", lambda: target_moments(sample, design, layout, least))
             coordinates = replace(coordinates, moments=moments)
+        ranges = self._once("ranges", lambda: find_ranges(plan, design, layout, sample))
         true_means = self._once("means", lambda: sample.features.cross(sample.weights))
         sample, blurred = blur_small_levels(sample, design, layout, plan.tuning.min_count)
         self._take_rows(plan, design, coordinates, sample)
@@ -115,7 +117,7 @@ class Target(BaseSite):
         self.summary = replace(summary, crossable=summary.crossable & ~blurred)
         shares = self.rows.cells.level_shares(true_means, self.summary.usable & ~blurred)
         profile = m.TargetProfile(
-            coordinates, self.summary, shares, m.ABILITIES, weight_total=sample.weight_total
+            coordinates, self.summary, shares, m.ABILITIES, weight_total=sample.weight_total, ranges=ranges
         )
         if not plan.labelled:
             return profile

@@ -28,6 +28,23 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """The target's knots for one `ns()` in a formula, or its recurrence for one `poly()`."""
+
+    name: str
+    numbers: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where the target's values of a variable lie, but for its most extreme rows."""
+
+    name: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Unit:
     """The unit that a site's header gives for a column."""
 
@@ -52,6 +69,7 @@ class Layout:
     scale: Floats
     indicator: Flags
     units: tuple[Unit, ...] = ()
+    curves: tuple[Curve, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -93,6 +111,8 @@ class Design:
 
     `terms` names the columns of Z, with "Intercept" first if `intercept`. `features` names all P
     features, the stored ones and then the squares. `ratio`, `outcome` and `basis` index into them.
+    `squared` gives the stored feature behind each square. `term_categories` names, for each term that is
+    one level's indicator, its category.
     With `arms`, each outcome model comes once for each arm, so model k is fitted on arm k mod their count.
     """
 
@@ -104,6 +124,8 @@ class Design:
     ratio: tuple[Ints, ...]
     outcome: tuple[Ints, ...]
     basis: Ints
+    squared: tuple[int, ...] = ()
+    term_categories: tuple[str | None, ...] = ()
     arms: tuple[str, ...] = ()
 
 
@@ -123,6 +145,7 @@ class Sample:
     notes: warnings for the analyst. They name the site and quote no cell.
     units: of the columns that state one.
     filled: which features were missing, and where, if any was.
+    index_offset: the formula's offset, under a link. With no link, `response` is already less it.
     arm: with a treatment, each row's place in `Design.arms`.
     under_arms: n × arms, from `responses_under_arms`, which the equation takes in place of the response.
     repeats: how many equal rows each stands for, where counts are too large to write out; or None. Its
@@ -143,6 +166,7 @@ class Sample:
     notes: tuple[str, ...]
     units: tuple[Unit, ...] = ()
     filled: Filled | None = None
+    index_offset: Floats | None = None
     arm: Ints | None = None
     under_arms: Floats | None = None
     repeats: Floats | None = None

@@ -36,7 +36,8 @@ class SiteRows:
         strata: Sequence[slice] = (slice(None),),
     ) -> None:
         self.tuning, self.options = tuning, options
-        self.design, self.coordinates, self.equation = design, coordinates, equation
+        self.design, self.coordinates = design, coordinates
+        self.equation = equation.with_index_offset(sample.index_offset)
         self.sample, self.strata = sample, strata
         self.features, self.weights = sample.features, sample.weights
         self.count = len(sample.weights)
@@ -145,6 +146,7 @@ def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
     clusters = [sample.cluster for sample in samples if sample.cluster is not None]
     offsets = np.cumsum([0, *(codes.max() + 1 for codes in clusters)])
     times = [sample.time for sample in samples if sample.time is not None]
+    index_offsets = [sample.index_offset for sample in samples if sample.index_offset is not None]
     sample = replace(
         first.sample,
         response=np.concatenate([member.y for member in members]),
@@ -155,6 +157,7 @@ def stack_rows(members: Sequence[SiteRows]) -> SiteRows:
         if clusters
         else None,
         time=np.concatenate(times) if times else None,
+        index_offset=np.concatenate(index_offsets) if index_offsets else None,
         position=np.concatenate([sample.position for sample in samples]),
         filled=None,
     )

@@ -85,6 +85,8 @@ class Plan:
     levels: tuple[ColumnValues, ...] = ()
     labelled: bool = False
     keep_missing: bool = False
+    # The study's minimum count, where `without_min_count` has lifted it.
+    lifted_min_count: int = 0
     treatment: str | None = None
     # The levels of `treatment`, the reference first, once the sources have listed them.
     arms: tuple[str, ...] = ()
@@ -96,7 +98,13 @@ class Plan:
 
 def without_min_count(plan: Plan) -> Plan:
     """The plan for work that has all the rows. No summary leaves a site, so no minimum count applies."""
-    return replace(plan, tuning=replace(plan.tuning, min_count=1))
+    lifted = max(plan.tuning.min_count, plan.lifted_min_count)
+    return replace(plan, tuning=replace(plan.tuning, min_count=1), lifted_min_count=lifted)
+
+
+def tail_rows(plan: Plan) -> int:
+    """The target's rows beyond a boundary knot or an end of its range. It is the same for every method."""
+    return max(plan.tuning.min_count, plan.lifted_min_count, Tuning.min_count)
 
 
 def for_site(plan: Plan, site: str) -> Plan:

@@ -184,7 +184,7 @@ class OwnKeys(_message.Message):
     def __init__(self, site: _Optional[str] = ..., where: _Optional[_Iterable[str]] = ..., design: _Optional[_Union[SampleDesign, _Mapping]] = ...) -> None: ...
 
 class Plan(_message.Message):
-    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "keep_missing", "treatment", "arms", "counts", "own_keys", "rows_as_clusters")
+    __slots__ = ("formula", "family", "quantile", "equation", "covariates", "all_covariates", "lags", "squares", "where", "ratio_models", "outcome_models", "basis", "clock", "cluster", "weights", "tuning", "seed", "missing_codes", "column_codes", "as_level", "levels", "labelled", "keep_missing", "treatment", "arms", "counts", "own_keys", "rows_as_clusters", "lifted_min_count")
     FORMULA_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     QUANTILE_FIELD_NUMBER: _ClassVar[int]
@@ -213,6 +213,7 @@ class Plan(_message.Message):
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     OWN_KEYS_FIELD_NUMBER: _ClassVar[int]
     ROWS_AS_CLUSTERS_FIELD_NUMBER: _ClassVar[int]
+    LIFTED_MIN_COUNT_FIELD_NUMBER: _ClassVar[int]
     formula: str
     family: str
     quantile: float
@@ -241,7 +242,8 @@ class Plan(_message.Message):
     counts: str
     own_keys: _containers.RepeatedCompositeFieldContainer[OwnKeys]
     rows_as_clusters: bool
-    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., keep_missing: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ..., counts: _Optional[str] = ..., own_keys: _Optional[_Iterable[_Union[OwnKeys, _Mapping]]] = ..., rows_as_clusters: bool = ...) -> None: ...
+    lifted_min_count: int
+    def __init__(self, formula: _Optional[str] = ..., family: _Optional[str] = ..., quantile: _Optional[float] = ..., equation: _Optional[str] = ..., covariates: _Optional[_Iterable[str]] = ..., all_covariates: bool = ..., lags: _Optional[_Iterable[int]] = ..., squares: bool = ..., where: _Optional[_Iterable[str]] = ..., ratio_models: _Optional[_Iterable[str]] = ..., outcome_models: _Optional[_Iterable[str]] = ..., basis: _Optional[str] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., cluster: _Optional[str] = ..., weights: _Optional[str] = ..., tuning: _Optional[_Union[Tuning, _Mapping]] = ..., seed: _Optional[int] = ..., missing_codes: _Optional[_Iterable[str]] = ..., column_codes: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., as_level: _Optional[_Iterable[str]] = ..., levels: _Optional[_Iterable[_Union[ColumnValues, _Mapping]]] = ..., labelled: bool = ..., keep_missing: bool = ..., treatment: _Optional[str] = ..., arms: _Optional[_Iterable[str]] = ..., counts: _Optional[str] = ..., own_keys: _Optional[_Iterable[_Union[OwnKeys, _Mapping]]] = ..., rows_as_clusters: bool = ..., lifted_min_count: _Optional[int] = ...) -> None: ...
 
 class ListColumns(_message.Message):
     __slots__ = ("plan",)
@@ -311,6 +313,24 @@ class Scaling(_message.Message):
     sd: float
     def __init__(self, name: _Optional[str] = ..., mean: _Optional[float] = ..., sd: _Optional[float] = ...) -> None: ...
 
+class Curve(_message.Message):
+    __slots__ = ("name", "numbers")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    numbers: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, name: _Optional[str] = ..., numbers: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Range(_message.Message):
+    __slots__ = ("name", "low", "high")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    low: float
+    high: float
+    def __init__(self, name: _Optional[str] = ..., low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
+
 class Unit(_message.Message):
     __slots__ = ("column", "unit")
     COLUMN_FIELD_NUMBER: _ClassVar[int]
@@ -320,7 +340,7 @@ class Unit(_message.Message):
     def __init__(self, column: _Optional[str] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Layout(_message.Message):
-    __slots__ = ("step", "categories", "scalings", "centre", "scale", "indicator", "units")
+    __slots__ = ("step", "categories", "scalings", "centre", "scale", "indicator", "units", "curves")
     STEP_FIELD_NUMBER: _ClassVar[int]
     CATEGORIES_FIELD_NUMBER: _ClassVar[int]
     SCALINGS_FIELD_NUMBER: _ClassVar[int]
@@ -328,6 +348,7 @@ class Layout(_message.Message):
     SCALE_FIELD_NUMBER: _ClassVar[int]
     INDICATOR_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
+    CURVES_FIELD_NUMBER: _ClassVar[int]
     step: int
     categories: _containers.RepeatedCompositeFieldContainer[Category]
     scalings: _containers.RepeatedCompositeFieldContainer[Scaling]
@@ -335,7 +356,8 @@ class Layout(_message.Message):
     scale: Floats
     indicator: Flags
     units: _containers.RepeatedCompositeFieldContainer[Unit]
-    def __init__(self, step: _Optional[int] = ..., categories: _Optional[_Iterable[_Union[Category, _Mapping]]] = ..., scalings: _Optional[_Iterable[_Union[Scaling, _Mapping]]] = ..., centre: _Optional[_Union[Floats, _Mapping]] = ..., scale: _Optional[_Union[Floats, _Mapping]] = ..., indicator: _Optional[_Union[Flags, _Mapping]] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ...) -> None: ...
+    curves: _containers.RepeatedCompositeFieldContainer[Curve]
+    def __init__(self, step: _Optional[int] = ..., categories: _Optional[_Iterable[_Union[Category, _Mapping]]] = ..., scalings: _Optional[_Iterable[_Union[Scaling, _Mapping]]] = ..., centre: _Optional[_Union[Floats, _Mapping]] = ..., scale: _Optional[_Union[Floats, _Mapping]] = ..., indicator: _Optional[_Union[Flags, _Mapping]] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., curves: _Optional[_Iterable[_Union[Curve, _Mapping]]] = ...) -> None: ...
 
 class Frame(_message.Message):
     __slots__ = ("layout", "term_centre", "whitening", "block_origin", "block_width", "probabilities", "cuts", "moments")
@@ -648,7 +670,7 @@ class Census(_message.Message):
     def __init__(self, rows: _Optional[int] = ..., size: _Optional[float] = ..., units: _Optional[int] = ..., dropped: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., usable: _Optional[_Union[Flags, _Mapping]] = ..., crossable: _Optional[_Union[Flags, _Mapping]] = ..., means: _Optional[_Union[Floats, _Mapping]] = ..., incomplete: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., filled: _Optional[_Iterable[_Union[Count, _Mapping]]] = ..., lacking: _Optional[_Union[Flags, _Mapping]] = ...) -> None: ...
 
 class TargetProfile(_message.Message):
-    __slots__ = ("frame", "census", "shares", "abilities", "labelled", "labelled_refusal", "weight_total")
+    __slots__ = ("frame", "census", "shares", "abilities", "labelled", "labelled_refusal", "weight_total", "ranges")
     FRAME_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
@@ -656,6 +678,7 @@ class TargetProfile(_message.Message):
     LABELLED_FIELD_NUMBER: _ClassVar[int]
     LABELLED_REFUSAL_FIELD_NUMBER: _ClassVar[int]
     WEIGHT_TOTAL_FIELD_NUMBER: _ClassVar[int]
+    RANGES_FIELD_NUMBER: _ClassVar[int]
     frame: Frame
     census: Census
     shares: Floats
@@ -663,7 +686,8 @@ class TargetProfile(_message.Message):
     labelled: Census
     labelled_refusal: Refusal
     weight_total: float
-    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ..., weight_total: _Optional[float] = ...) -> None: ...
+    ranges: _containers.RepeatedCompositeFieldContainer[Range]
+    def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ..., weight_total: _Optional[float] = ..., ranges: _Optional[_Iterable[_Union[Range, _Mapping]]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
     __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities", "binary")

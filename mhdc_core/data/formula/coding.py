@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
-from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.formula.nodes import Node, curve_width
 from mhdc_core.data.formula.terms import RightSide, Term
 from mhdc_core.errors import InputError
 
-# A number, or with a level, the indicator of that level.
+# A number, or with a level, the indicator of that level. The columns of a curve are levels "1", "2", ...
 Factor: TypeAlias = tuple[Node, str | None]
 # One column: the product of its factors. The intercept has none.
 Product: TypeAlias = tuple[Factor, ...]
@@ -21,6 +21,11 @@ Levels: TypeAlias = Mapping[str, tuple[str, ...]]
 def product_name(product: Product) -> str:
     names = (node.label if level is None else f"{node.label}[{level}]" for node, level in product)
     return ":".join(names) or "Intercept"
+
+
+def numeric_columns(node: Node) -> list[Factor]:
+    """The columns of an expression that is no category: several for a curve, and otherwise itself."""
+    return [(node, str(k + 1)) for k in range(curve_width(node))] or [(node, None)]
 
 
 def code(side: RightSide, levels: Levels, what: str, limit: int) -> Iterator[tuple[Term, list[Product]]]:
@@ -36,7 +41,7 @@ def code(side: RightSide, levels: Levels, what: str, limit: int) -> Iterator[tup
         choices: list[list[Factor]] = []
         for factor in term:
             if factor.label not in levels:
-                choices.append([(factor, None)])
+                choices.append(numeric_columns(factor))
                 continue
             rest = set(term) - {factor}
             fewest = min((earlier[other] for other in rest), key=len, default=[()])

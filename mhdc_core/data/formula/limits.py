@@ -3,6 +3,8 @@
 LENGTH = 200_000  # characters in one formula or expression
 NESTING = 32
 ORDER = 10  # variables in one interaction
+DEGREE = 10  # of a poly()
+SPLINE = 50  # columns of an ns()
 LAG = 10_000  # steps of the clock
 LEVELS = 1_000  # of one category
 SITES = 1_000  # in one long table

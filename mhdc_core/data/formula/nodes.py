@@ -104,6 +104,11 @@ def leaves(node: Node, shift: int = 0) -> Iterator[Leaf]:
         yield from leaves(part, shift + steps)
 
 
+def curve_width(node: Node) -> int:
+    """The columns of an ns() or a poly(). Zero for any other expression."""
+    return int(node.parts[1].value) if node.calls("ns") or node.calls("poly") else 0
+
+
 def reads_calendar(node: Node) -> bool:
     return any(each.is_calendar for each in walk(node))
 

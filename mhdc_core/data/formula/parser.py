@@ -13,8 +13,8 @@ from mhdc_core.errors import InputError
 from mhdc_core.wording import excerpt, listing, suggestion
 
 _UNARY = ("I", "C", "scale", "log", "exp", "sqrt", "abs", "sin", "cos")
-_SEVERAL = ("cut", "pmin", "pmax")
-FUNCTIONS = (*_UNARY, "lag", *_SEVERAL, *nodes.CALENDAR)
+_SEVERAL = ("ns", "poly", "cut", "pmin", "pmax")
+FUNCTIONS = (*_UNARY, "lag", "offset", *_SEVERAL, *nodes.CALENDAR)
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 _TOKEN = re.compile(
@@ -179,6 +179,11 @@ class _Parser:
         self._close()
         if function == "cut":
             return self._cut(arguments, token)
+        if function in ("ns", "poly"):
+            most, width = limits.SPLINE if function == "ns" else limits.DEGREE, arguments[-1].label
+            if len(arguments) != 2 or not width.isdecimal() or not 1 <= int(width) <= most:
+                self.fail(f"write {function}(x, 3), with a whole number of columns from 1 to {most}.", token)
+            return nodes.call(function, *arguments)
         if function in ("pmin", "pmax"):
             if len(arguments) < 2:
                 self.fail(f"{function}() takes two arguments or more, as in {function}(x, 0).", token)
@@ -256,8 +261,8 @@ def parse_covariate(entry: str) -> Node:
     return parse_expression(entry, "The covariate") if is_expression(entry) else nodes.column(entry)
 
 
-def check_value(node: Node, what: str) -> None:
-    """Refuse an expression that cannot have a value for each row."""
+def check_value(node: Node, what: str, is_term: bool = False) -> None:
+    """Refuse an expression that cannot have a value for each row, or if it `is_term`, columns."""
 
     def refuse(problem: str) -> NoReturn:
         raise InputError(f"{what} {excerpt(node.label)} {problem}")
@@ -275,6 +280,10 @@ def check_value(node: Node, what: str) -> None:
         if each.calls("cut") and each is not nodes.unlag(node)[0] and id(each) not in with_text:
             level = excerpt(fixed_levels(each)[0])
             refuse(f"computes with cut(), a category. Use it alone, or compare it with a level, as {level}.")
+        if (nodes.curve_width(each) or each.calls("offset")) and not (is_term and each is node):
+            refuse(
+                f"uses {each.value}(), which can only be a whole term of the formula. Use its variable here."
+            )
         if each.calls("lag") and nodes.reads_calendar(each):
             refuse("lags a calendar function. Use the function itself.")
         if each.kind == "dot" or ":" in each.operators:

@@ -19,12 +19,21 @@ _WORK = 25 * limits.FEATURES
 
 @dataclass(frozen=True)
 class RightSide:
-    """`terms` are in R's order. `default` says that `.` was added, less the terms in `removed`."""
+    """`terms` are in R's order. `default` says that `.` was added, less the terms in `removed`.
+
+    `offsets` are the arguments of its offset()s, which are not among the terms.
+    """
 
     terms: tuple[Term, ...]
     intercept: bool
     default: bool
     removed: tuple[Term, ...]
+    offsets: tuple[Node, ...] = ()
+
+    @property
+    def factors(self) -> list[Node]:
+        """Each expression in a term or an offset, once."""
+        return list(dict.fromkeys([*(factor for term in self.terms for factor in term), *self.offsets]))
 
 
 def expand(node: Node, what: str) -> RightSide:
@@ -36,7 +45,17 @@ def expand(node: Node, what: str) -> RightSide:
         return tuple(tuple(factors[place] for place in sorted(term)) for term in sorted(terms, key=len))
 
     removed = {term: None for term in expander.removed if term not in found}
-    return RightSide(listed(found), expander.intercept, expander.default, listed(removed))
+    terms, offsets = [], []
+    for term in listed(found):
+        if not any(factor.calls("offset") for factor in term):
+            terms.append(term)
+        elif len(term) == 1:
+            offsets.append(
+                nodes.call("I", *term[0].parts) if term[0].parts[0].operators else term[0].parts[0]
+            )
+        else:
+            raise InputError(f"{what} has an offset() in an interaction. Add it as a term of its own.")
+    return RightSide(tuple(terms), expander.intercept, expander.default, listed(removed), tuple(offsets))
 
 
 class _Expander:
@@ -74,7 +93,7 @@ class _Expander:
                 self.intercept = node.label == "1"
             return {}
         if node not in self.factors:
-            check_value(node, "The term")
+            check_value(node, "The term", is_term=True)
         return {frozenset({self.factors.setdefault(node, len(self.factors))}): None}
 
     def _sum(self, signs: tuple[str, ...], parts: tuple[Node, ...], top: bool) -> _Terms:
@@ -132,5 +151,4 @@ class _Expander:
 
 
 def term_variables(side: RightSide) -> list[Node]:
-    factors = dict.fromkeys(factor for term in side.terms for factor in term)
-    return list(dict.fromkeys(variable for factor in factors for variable in nodes.variables(factor)))
+    return list(dict.fromkeys(variable for factor in side.factors for variable in nodes.variables(factor)))

@@ -1,6 +1,6 @@
 """From a site's table and a plan to the numbers that the estimators use."""
 
-from mhdc_core.data.rows.build import build_source, build_target, build_terms
+from mhdc_core.data.rows.build import build_source, build_target, build_terms, read_new_rows
 from mhdc_core.data.rows.catalogs import catalog, choose_covariates
 from mhdc_core.data.rows.design import design_of
 from mhdc_core.data.rows.parsed_plan import columns_read
@@ -17,4 +17,5 @@ __all__ = [
     "columns_read",
     "design_of",
     "guess_time_columns",
+    "read_new_rows",
 ]

@@ -15,21 +15,22 @@ from mhdc_core.data.rows.data_checks import inspect_numbers
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
 from mhdc_core.data.rows.magnitudes import check_magnitudes
-from mhdc_core.data.rows.parsed_plan import design_columns, leaves_of, parse_plan
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_of, parse_plan
 from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
-from mhdc_core.data.rows.standardise import KnownScaler, TargetScaler, column_blocks, measure, standardise
+from mhdc_core.data.rows.standardise import column_blocks, measure, standardise
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units
 from mhdc_core.data.rows.values import MISSING_LEVELS, Values
 from mhdc_core.data.tables import ArrayTable, Table
 from mhdc_core.data.transforms import missing
+from mhdc_core.data.transforms.functions import TargetTransforms, Transforms
 from mhdc_core.runtime import footprint, memory
 from mhdc_core.stats.features import Features
 from mhdc_core.stats.filling import Filled
 from mhdc_core.stats.sample import Layout, Sample
-from mhdc_core.study.plan import Plan, for_site
+from mhdc_core.study.plan import Plan, for_site, tail_rows
 from mhdc_core.wording import listing
 
 
@@ -41,10 +42,9 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     if len(rows.kept) < 2:
         raise _too_few_rows(rows)
     weights = _weights(rows, plan)
-    scaler = TargetScaler(
-        table.site, weights, None if rows.stands_for is None else rows.stands_for[rows.kept]
-    )
-    values = rows.values(scaler)
+    repeats = None if rows.stands_for is None else rows.stands_for[rows.kept]
+    transforms = TargetTransforms(table.site, weights, repeats, tail_rows(plan))
+    values = rows.values(transforms)
     least = missing.fewest_values(plan.tuning.min_count)
     missing.require_values(parsed, values, least)
     categories = (*find_categories(plan, parsed, values), *missing.choose_indicators(parsed, values, least))
@@ -56,9 +56,12 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     check_magnitudes(table.site, columns.stored, stored, tiny_too=True)
     step = 0 if rows.timeline is None else rows.timeline.step
     units = units_of(rows.cells, at_site(plan, table))
-    layout = Layout(step, categories, tuple(scaler.found.values()), *measure(stored, weights), units)
+    offset = _offset(values, parsed)
+    scalings, curves = tuple(transforms.scalings.values()), tuple(transforms.curves.values())
+    layout = Layout(step, categories, scalings, *measure(stored, weights), units, curves=curves)
     features, filled = _features(stored, columns, layout, rows, plan, weights)
-    return layout, replace(_sample(rows, at_site(plan, table), None, terms, features, weights), filled=filled)
+    sample = replace(_sample(rows, at_site(plan, table), None, terms, features, weights), filled=filled)
+    return layout, _with_offset(sample, offset, plan)
 
 
 def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
@@ -68,13 +71,13 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
     rows = _select(table, plan, layout)
     keep_arms(rows, plan)
-    scaler = KnownScaler(layout.scalings)
+    transforms = Transforms(layout)
     known = np.ones(len(rows.kept), dtype=bool)
-    for node, unknown in unknown_levels(parsed.factors, levels, rows.values(scaler)):
+    for node, unknown in unknown_levels(parsed.factors, levels, rows.values(transforms)):
         rows.rule_out(unknown[known], f"a level of {node.label} that the target lacks")
         known &= ~unknown
     _require_room(rows, columns)
-    values = rows.values(scaler)
+    values = rows.values(transforms)
     response, terms = values.numbers(parsed.response), _terms(values, columns, levels)
     stored = _stored(values, columns, levels)
     check_magnitudes(table.site, [parsed.response.label], response[:, None], tiny_too=True)
@@ -82,24 +85,29 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     check_magnitudes(table.site, columns.stored, stored, tiny_too=False)
     weights = _weights(rows, plan)
     features, filled = _features(stored, columns, layout, rows, plan, weights)
-    return replace(_sample(rows, at_site(plan, table), response, terms, features, weights), filled=filled)
+    sample = replace(_sample(rows, at_site(plan, table), response, terms, features, weights), filled=filled)
+    return _with_offset(sample, _offset(values, parsed), plan)
 
 
-def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
-    """Z for every row in the input's order, whatever the period and `where`; NaN where a value is missing."""
-    parsed = parse_plan(plan)
-    factors = list(dict.fromkeys(factor for term in parsed.formula.terms for factor in term))
+def read_new_rows(table: Table, plan: Plan, layout: Layout) -> Values:
+    """Every row in the input's order, whatever the period and `where`, with what the formula's terms need."""
+    factors = parse_plan(plan).formula.factors
     leaves = leaves_of(factors)
     reach = max((steps for _, steps in leaves), default=0)
     own = at_site(plan, table)
-    clock = own.clock if reach else None
+    clock = own.clock if reach or any(map(nodes.reads_calendar, factors)) else None
     names = sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())})
     cells, _ = interpret(read_cells(table, own, names), own, layout.categories)
     check_units({"the target": layout.units, table.site: units_of(cells, own)})
     timeline = None
     if clock is not None:
-        timeline = Timeline(cells, replace(clock, first_day=None, last_day=None), reach, layout.step)
-    values = Values(cells, timeline, np.arange(cells.rows), KnownScaler(layout.scalings))
+        assert plan.clock is not None
+        clock = replace(clock, first_day=None, last_day=None)
+        if reach:
+            timeline = Timeline(cells, clock, reach, layout.step, plan.clock.zone)
+        else:
+            timeline = Timeline.of_separate_rows(cells, clock, layout.step, plan.clock.zone)
+    values = Values(cells, timeline, np.arange(cells.rows), Transforms(layout))
     levels = levels_of(layout.categories)
     for node, unknown in unknown_levels(factors, levels, values):
         if unknown.any():
@@ -110,7 +118,27 @@ def build_terms(table: Table, plan: Plan, layout: Layout) -> Floats:
                 labels.levels[labels.codes[row]],
                 f"The levels are {listing(levels[node.label])}.",
             )
-    return _terms(values, columns_in(parsed, layout), levels)
+    return values
+
+
+def build_terms(values: Values, plan: Plan, layout: Layout) -> tuple[Floats, Floats | None]:
+    """Z and the offset, if there is one, for new rows. They are NaN where a value is missing."""
+    parsed = parse_plan(plan)
+    return _terms(values, columns_in(parsed, layout), levels_of(layout.categories)), _offset(values, parsed)
+
+
+def _offset(values: Values, parsed: ParsedPlan) -> Floats | None:
+    offsets = [values.numbers(node) for node in parsed.formula.offsets]
+    return np.sum(offsets, axis=0) if offsets else None
+
+
+def _with_offset(sample: Sample, offset: Floats | None, plan: Plan) -> Sample:
+    """Under a link the offset joins Z'β. Without one, it is the same to take it from the response."""
+    if offset is None:
+        return sample
+    if plan.family in ("logistic", "poisson"):
+        return replace(sample, index_offset=offset)
+    return replace(sample, response=None if sample.response is None else sample.response - offset)
 
 
 def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mhdc_core.data.formula import limits, nodes
-from mhdc_core.data.formula.coding import Levels, Product, code
+from mhdc_core.data.formula.coding import Levels, Product, code, numeric_columns
 from mhdc_core.data.formula.nodes import Node
 from mhdc_core.data.formula.terms import RightSide
 from mhdc_core.data.rows.errors import TargetRowsError
@@ -150,7 +150,7 @@ class _StoredFeatures:
     def _alone(self, node: Node) -> list[Product]:
         levels = self._levels.get(node.label)
         if levels is None:
-            return [((node, None),)]
+            return [(column,) for column in numeric_columns(node)]
         return [((node, level),) for level in (levels if len(levels) > 2 else levels[1:])]
 
     def covariate(self, node: Node) -> Covariate:
@@ -172,7 +172,7 @@ class _StoredFeatures:
         products: list[Product] = []
         for term, coded in code(side, self._levels, what, limits.FEATURES):
             products += self._alone(nodes.unscaled(term[0])) if len(term) == 1 else coded
-        return products
+        return products + [product for node in side.offsets for product in self._alone(nodes.unscaled(node))]
 
     def select(self, side: RightSide, what: str, default: FeatureSet, implied: bool = False) -> FeatureSet:
         """The features of a right-hand side, with `default` if it has a `.` or one is `implied`."""

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from mhdc_core.arrays import Flags, Ints
-from mhdc_core.data.formula.coding import product_name
+from mhdc_core.data.formula.coding import Product, product_name
+from mhdc_core.data.formula.nodes import curve_width
 from mhdc_core.data.rows.columns import FeatureSet, ModelColumns, columns_of
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, parse_plan
 from mhdc_core.errors import InputError
@@ -36,6 +37,13 @@ def squared_features(columns: ModelColumns, indicator: Flags) -> Ints:
     return squarable[~indicator[squarable]]
 
 
+def _category_of(product: Product) -> str | None:
+    if len(product) != 1:
+        return None
+    node, level = product[0]
+    return None if level is None or curve_width(node) else node.label
+
+
 @lru_cache(maxsize=16)
 def _design(parsed: ParsedPlan, columns: ModelColumns, indicator: bytes) -> Design:
     names = [product_name(product) for product in columns.stored]
@@ -58,4 +66,6 @@ def _design(parsed: ParsedPlan, columns: ModelColumns, indicator: bytes) -> Desi
         ratio=tuple(map(index, columns.ratio)),
         outcome=tuple(map(index, columns.outcome)),
         basis=index(columns.basis),
+        squared=tuple(squared),
+        term_categories=tuple(map(_category_of, columns.terms)),
     )

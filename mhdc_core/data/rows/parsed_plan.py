@@ -54,7 +54,7 @@ class ParsedPlan:
 
 def parse_plan(plan: Plan) -> ParsedPlan:
     # A simulation gives each draw its own seed, and the draws should share one entry of the cache.
-    return _parse(replace(plan, seed=0, tuning=Tuning(), own_keys=()))
+    return _parse(replace(plan, seed=0, tuning=Tuning(), own_keys=(), lifted_min_count=0))
 
 
 def columns_read(plan: Plan) -> tuple[str, ...]:
@@ -81,6 +81,8 @@ def check_features(count: int) -> None:
 @lru_cache(maxsize=16)
 def _parse(plan: Plan) -> ParsedPlan:
     response, formula = _formula(plan.formula)
+    if formula.offsets and plan.equation is not None:
+        raise InputError(f'The equation "{plan.equation}" takes no offset(). Subtract it from the response.')
     covariates = _covariates(plan, formula)
     ratio = tuple(_model(text, "[models] ratio") for text in plan.ratio_models)
     outcome = tuple(_model(text, "[models] outcome") for text in plan.outcome_models)
@@ -88,7 +90,7 @@ def _parse(plan: Plan) -> ParsedPlan:
     where = tuple(_condition(text) for text in plan.where)
 
     models = (*ratio, *outcome, *([basis] if basis else []))
-    named = [factor for side in (formula, *models) for term in side.terms for factor in term]
+    named = [factor for side in (formula, *models) for factor in side.factors]
     factors = tuple(dict.fromkeys([*covariates, *named, *map(nodes.unscaled, named)]))
     leaves, response_leaves = leaves_of(factors), leaves_of([response])
     used = (*leaves, *leaves_of(where))

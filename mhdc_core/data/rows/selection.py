@@ -8,9 +8,10 @@ from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.nodes import Leaf, Node
 from mhdc_core.data.rows.timeline import Timeline
-from mhdc_core.data.rows.values import Scaler, Values
+from mhdc_core.data.rows.values import Values
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import level_order
+from mhdc_core.data.transforms.functions import Transforms
 from mhdc_core.errors import InputError
 from mhdc_core.reasons import DropReason
 from mhdc_core.wording import excerpt
@@ -40,8 +41,8 @@ class Rows:
                     f"{cells.site} repeats some rows, with the same time and values. Each was counted once."
                 )
 
-    def values(self, scaler: Scaler | None = None) -> Values:
-        return Values(self.cells, self.timeline, self.kept, scaler)
+    def values(self, transforms: Transforms | None = None) -> Values:
+        return Values(self.cells, self.timeline, self.kept, transforms)
 
     def counted(self, chosen: Flags) -> int:
         """How many rows these of the kept ones stand for."""

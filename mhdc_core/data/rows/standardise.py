@@ -1,17 +1,13 @@
 """The target's origin and unit for each feature, and their use at any site."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats
-from mhdc_core.data.rows.errors import TargetRowsError
-from mhdc_core.data.rows.magnitudes import check_magnitudes
-from mhdc_core.errors import InputError
-from mhdc_core.stats.sample import Layout, Scaling
+from mhdc_core.data.transforms.functions import ROUNDING
+from mhdc_core.stats.sample import Layout
 
-# Values that differ by less than this share of a column's size differ only by rounding.
-_ROUNDING = 1e-12
 # An indicator that one site stored in single precision is this far from the other's.
 _SINGLE_PRECISION = 1e-6
 _BLOCK_CELLS = 1 << 15
@@ -49,7 +45,7 @@ def _measure(block: Floats, weights: Floats) -> tuple[Floats, Floats, Flags]:
     def two_valued(rows: slice, columns: slice | Flags) -> Flags:
         values = block[rows, columns]
         inside = np.minimum(values - lowest[columns], highest[columns] - values)
-        found: Flags = inside.max(axis=0) <= _ROUNDING * size[columns]
+        found: Flags = inside.max(axis=0) <= ROUNDING * size[columns]
         return found
 
     indicator = two_valued(slice(_FIRST_ROWS), slice(None))
@@ -60,7 +56,7 @@ def _measure(block: Floats, weights: Floats) -> tuple[Floats, Floats, Flags]:
     deviations /= size
     deviations *= deviations
     sd = np.sqrt(weights @ deviations) * size
-    span = np.where(highest - lowest <= _ROUNDING * size, size, highest - lowest)
+    span = np.where(highest - lowest <= ROUNDING * size, size, highest - lowest)
     return np.where(indicator, lowest, mean), np.where(indicator, span, sd), indicator
 
 
@@ -74,37 +70,3 @@ def standardise(stored: Floats, layout: Layout) -> None:
         values[(np.abs(values) < _SINGLE_PRECISION) & (layout.centre[indicators[columns]] != 0)] = 0
         values[np.abs(values - 1) < _SINGLE_PRECISION] = 1
         stored[:, indicators[columns]] = values
-
-
-class TargetScaler:
-    """Finds and records the mean and SD behind each scale(). With equal weights the SD is R's."""
-
-    def __init__(self, site: str, weights: Floats, repeats: Floats | None) -> None:
-        self._site, self._weights = site, weights
-        self._repeats = np.ones(len(weights)) if repeats is None else repeats
-        self.found: dict[str, Scaling] = {}
-
-    def __call__(self, name: str, values: Floats) -> tuple[float, float]:
-        if name not in self.found:
-            weights, held = self._weights, ~np.isnan(values)
-            if not held.all():
-                values, weights = values[held], weights[held] / weights[held].sum()
-            if np.ptp(values) <= _ROUNDING * np.abs(values).max():
-                raise TargetRowsError(
-                    f"{self._site}: {name} has no value, as the target's rows are all the same in it."
-                )
-            check_magnitudes(self._site, [name], values[:, None], tiny_too=True)
-            mean = weights @ values
-            variance = weights @ (values - mean) ** 2 / (1 - weights @ (weights / self._repeats[held]))
-            self.found[name] = Scaling(name, float(mean), float(np.sqrt(variance)))
-        return self.found[name].mean, self.found[name].sd
-
-
-class KnownScaler:
-    def __init__(self, scalings: Sequence[Scaling]) -> None:
-        self._known = {scaling.name: (scaling.mean, scaling.sd) for scaling in scalings}
-
-    def __call__(self, name: str, values: Floats) -> tuple[float, float]:
-        if name not in self._known:
-            raise InputError(f"The target gave no mean and SD for {name}. Run the same study at every site.")
-        return self._known[name]

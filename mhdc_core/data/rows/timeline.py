@@ -1,5 +1,6 @@
 """A site's rows along the clock: the study's period, the grid, and which row is k steps earlier."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +83,19 @@ class Timeline:
         self.repeated = int((times[repeats] >= start).sum())
         self._rows, self._times = np.delete(timed, repeats), np.delete(times, repeats)
         self.rows: Ints = self._rows[self._times >= start]
+
+    @staticmethod
+    def of_separate_rows(cells: Cells, clock: Clock, step: int, day_zone: str | None) -> "Timeline":
+        """For rows that need not be a series: they may share a time, and each is `step` long."""
+        times = replace(
+            cells,
+            index={name: place for name, place in cells.index.items() if name in clock.columns},
+            text={name: labels for name, labels in cells.text.items() if name in clock.columns},
+        )
+        timeline = Timeline(times, replace(clock, stamp="start"), 0, step, day_zone)
+        if clock.stamp == "end":
+            timeline.seconds = timeline.seconds - step
+        return timeline
 
     @cached_property
     def wall(self) -> Floats:

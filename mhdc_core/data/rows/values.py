@@ -1,6 +1,6 @@
 """The values of expressions on chosen rows of a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mhdc_core.data.rows.calendar import calendar_values
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels
+from mhdc_core.data.transforms.functions import Transforms
 from mhdc_core.errors import InputError
 from mhdc_core.wording import count
 
@@ -30,9 +31,6 @@ _COMPARISONS = {
 MISSING, MISSING_LEVELS = "missing", ("(no)", "(yes)")
 _KEEP_OUT = "Correct those rows, or keep them out with where."
 
-# The mean and SD for a scale(), given its name and the values inside it.
-Scaler = Callable[[str, Floats], tuple[float, float]]
-
 
 class Values:
     """Expressions on `rows`, NaN where a value is missing. Any other value that is not finite is an error.
@@ -41,12 +39,12 @@ class Values:
     """
 
     def __init__(
-        self, cells: Cells, timeline: Timeline | None, rows: Ints, scaler: Scaler | None = None
+        self, cells: Cells, timeline: Timeline | None, rows: Ints, transforms: Transforms | None = None
     ) -> None:
         self.cells = cells
         self.rows = rows
         self._timeline = timeline
-        self._scaler = scaler
+        self._transforms = transforms
         self._shifted = {0: rows}
 
     def shifted(self, shift: int) -> Ints:
@@ -101,9 +99,8 @@ class Values:
         if node.calls("cut"):
             return np.where(np.isnan(values), np.nan, 1 + np.digitize(values, cut_points(node)))
         if node.calls("scale"):
-            assert self._scaler is not None
-            mean, sd = self._scaler(nodes.lag(node, shift).label, values)
-            return (values - mean) / sd
+            assert self._transforms is not None
+            return self._transforms.scale(nodes.lag(node, shift).label, values)
         if node.value in _FUNCTIONS:
             return self._apply(node, values, shift)
         return -values if node.value == "-" else values
@@ -183,6 +180,7 @@ class Values:
     def fill(self, matrix: Floats, products: Sequence[tuple[int, Product]], levels: Levels) -> None:
         """Write each product into its column of `matrix`."""
         places: dict[Node, Floats] = {}
+        curves: dict[Node, Floats] = {}
         for column, product in products:
             values = matrix[:, column]
             values[:] = 1
@@ -190,6 +188,12 @@ class Values:
                 if level is None:
                     with np.errstate(over="ignore"):
                         values *= self.numbers(node)
+                    continue
+                if nodes.curve_width(node):
+                    assert self._transforms is not None
+                    if node not in curves:
+                        curves[node] = self._transforms.columns(node, self.numbers(node.parts[0]))
+                    values *= curves[node][:, int(level) - 1]
                     continue
                 if node not in places:
                     places[node] = self.labels(node).places(levels[node.label])

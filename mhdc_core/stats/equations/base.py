@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +31,8 @@ class Equation(ABC):
     whitened = True
     # The link of the outcome models.
     link = "identity"
+    # The formula's offset at each row, which a link adds to Z'β.
+    index_offset: Floats | float = 0.0
 
     def __init__(self, design: Design, coordinates: TargetCoordinates) -> None:
         self._coordinates = coordinates
@@ -36,6 +40,14 @@ class Equation(ABC):
         self.names = design.terms
         self.size = len(design.terms)
         self.to_formula_scale = unwhitening(coordinates)
+
+    def with_index_offset(self, values: Floats | None) -> Self:
+        """The equation for rows that have this offset."""
+        if values is None:
+            return self
+        bound = copy(self)
+        bound.index_offset = values
+        return bound
 
     @abstractmethod
     def source(self, y: Floats, z: Floats, point: Point) -> Floats:

@@ -1,4 +1,4 @@
-"""Generalised linear models: S_a = YZ and S_b = −h(Z'β)Z."""
+"""Generalised linear models: S_a = YZ and S_b = −h(Z'β + offset)Z."""
 
 import numpy as np
 
@@ -18,15 +18,15 @@ class Linear(Equation):
         return y[:, None] * z
 
     def target(self, z: Floats, point: Point) -> Floats:
-        return -LINKS[self.link].mean(z @ point.beta)[:, None] * z
+        return -LINKS[self.link].mean(z @ point.beta + self.index_offset)[:, None] * z
 
     def target_jacobian(self, z: Floats, point: Point, weights: Floats) -> Floats:
-        slopes = LINKS[self.link].slope(z @ point.beta)
+        slopes = LINKS[self.link].slope(z @ point.beta + self.index_offset)
         return -(z.T * (weights * slopes)) @ z
 
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
         level = LINKS[self.link].index(float(weights @ y))
-        return least_squares(z, np.full(len(z), level), weights)
+        return least_squares(z, np.full(len(z), level) - self.index_offset, weights)
 
 
 class _Bounded(Linear):
@@ -66,7 +66,7 @@ class Poisson(_Bounded):
     def start(self, y: Floats, z: Floats, weights: Floats) -> Floats:
         """From a constant, Newton's method would crawl after a few very large counts."""
         lifted = y + 0.1 * np.median(y[y > 0]) if y.any() else np.ones_like(y)
-        return least_squares(z, np.log(lifted), weights * lifted)
+        return least_squares(z, np.log(lifted) - self.index_offset, weights * lifted)
 
     def check_response(self, site: str, y: Floats) -> None:
         self._refuse(

@@ -3,7 +3,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mhdc_core.data.rows import build_source, build_target, build_terms, columns_read, design_of
+from mhdc_core.data.rows import (
+    build_source,
+    build_target,
+    build_terms,
+    columns_read,
+    design_of,
+    read_new_rows,
+)
 from mhdc_core.data.tables import ArrayTable, FrameTable
 from mhdc_core.errors import InputError
 from tests.core.data.rows.sites import build, dense, patients, plan_of
@@ -122,12 +129,12 @@ def test_terms_for_prediction_keep_every_row_in_place():
     plan = plan_of("y ~ x + sex", covariates=["z"], where=["x > 3"])
     layout, _ = build_target(FrameTable("T", patients()), plan)
     new = pd.DataFrame({"x": [1, np.nan, 3], "sex": ["M", "F", None]})
-    terms = build_terms(FrameTable("new", new), plan, layout)
+    terms, _ = build_terms(read_new_rows(FrameTable("new", new), plan, layout), plan, layout)
     assert_array_equal(terms, [[1, 1, 1], [1, np.nan, 0], [1, 3, np.nan]])
     with pytest.raises(InputError, match=r'sex has a level .* row 0 .*"X".* F, M'):
-        build_terms(FrameTable("new", new.assign(sex="X")), plan, layout)
+        read_new_rows(FrameTable("new", new.assign(sex="X")), plan, layout)
     with pytest.raises(InputError, match='no column "sex"'):
-        build_terms(FrameTable("new", new[["x"]]), plan, layout)
+        read_new_rows(FrameTable("new", new[["x"]]), plan, layout)
 
 
 def test_columns_read_is_all_that_a_source_needs():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from mhdc_core.data.rows import build_source, build_target, build_terms
+from mhdc_core.data.rows import build_source, build_target, build_terms, read_new_rows
 from mhdc_core.data.tables import FileTable, FrameTable, SiteFile
 from mhdc_core.errors import InputError
 from tests.core.data.rows.sites import build, plan_of
@@ -92,7 +92,7 @@ def test_an_empty_period_names_the_sites_range():
 def test_terms_for_prediction_take_lags_outside_the_period():
     plan = plan_of("y ~ lag(x, 2)", time={"column": "t", "from": "2014-03-03"})
     layout, _ = build_target(FrameTable("T", series()), plan)
-    terms = build_terms(FrameTable("new", series(n=4)[::-1]), plan, layout)
+    terms, _ = build_terms(read_new_rows(FrameTable("new", series(n=4)[::-1]), plan, layout), plan, layout)
     assert_array_equal(terms[:, 1], [1, 0, np.nan, np.nan])
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from mhdc import __version__
-from mhdc._cli import backtest, coordinator_admin, fit, init_and_check, report, simulate, site_admin
+from mhdc._cli import backtest, coordinator_admin, fit, init_and_check, predict, report, simulate, site_admin
 from mhdc._cli.options import new_app
 
 app = new_app(
@@ -20,6 +20,7 @@ app.command()(fit.rehearse)
 app.command()(simulate.simulate)
 app.command()(backtest.backtest)
 app.command()(report.report)
+app.command()(predict.predict)
 app.add_typer(coordinator_admin.coordinator, name="coordinator")
 app.add_typer(site_admin.site, name="site")
 

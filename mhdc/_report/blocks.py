@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mhdc._report.charts import Figure
+from mhdc._report.curves import Curves
 from mhdc._report.site_map import SiteMap
 
 
@@ -47,7 +48,7 @@ class Code:
     text: str
 
 
-Block = str | Verdict | Finding | Bullets | Table | Code | Figure | SiteMap | None
+Block = str | Verdict | Finding | Bullets | Table | Code | Figure | Curves | SiteMap | None
 
 
 @dataclass(frozen=True)

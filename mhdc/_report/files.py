@@ -31,7 +31,11 @@ def to_plain(document: object) -> dict[str, Any]:
     import numpy as np
 
     data = msgspec.to_builtins(document, enc_hook=lambda x: np.where(x == x, x, np.array(None)).tolist())
-    return dict(json.loads(json.dumps(data)))
+    plain = dict(json.loads(json.dumps(data)))
+    # A study with no ns() or poly() keeps the layout that the first release stored.
+    if "layout" in plain and not plain["layout"].get("curves"):
+        plain["layout"].pop("curves", None)
+    return plain
 
 
 def to_json(document: object) -> str:
@@ -66,7 +70,7 @@ def drawn_files(document: Any) -> dict[str, str]:
         from mhdc._report.backtest_page import backtest_page
 
         return {
-            "estimates.csv": _csv(_sites_table(document)),
+            "estimates.csv": to_csv(_sites_table(document)),
             REPORT: render_page(backtest_page(document), document.version),
         }
     from mhdc._report.fit_page import fit_page
@@ -82,8 +86,8 @@ def drawn_files(document: Any) -> dict[str, str]:
             REPORT: render_page(results_page(document), document.version),
         }
     return {
-        "estimates.csv": _csv(_estimates_table(document)),
-        "balance.csv": _csv(balance_table(document)),
+        "estimates.csv": to_csv(_estimates_table(document)),
+        "balance.csv": to_csv(balance_table(document)),
         REPORT: render_page(fit_page(document), document.version),
     }
 
@@ -111,11 +115,13 @@ def _sites_table(document: "BacktestDocument") -> "polars.DataFrame":
     return pl.DataFrame(rows, schema=names, orient="row", infer_schema_length=None)
 
 
-def _csv(table: "polars.DataFrame") -> str:
+def to_csv(table: "polars.DataFrame") -> str:
     """Text is quoted, and gets an apostrophe where it would be a formula. A missing number is empty."""
     import polars as pl
 
     safe = table.with_columns(
         pl.col(pl.String).str.replace(_FORMULA, "'${1}"), pl.col(pl.Float64).fill_nan(None)
     )
-    return safe.write_csv(quote_style="non_numeric")
+    titles = pl.DataFrame({"title": table.columns})["title"].str.replace(_FORMULA, "'${1}")
+    header = ",".join('"' + title.replace('"', '""') + '"' for title in titles)
+    return f"{header}\n{safe.write_csv(include_header=False, quote_style='non_numeric')}"

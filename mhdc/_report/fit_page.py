@@ -2,6 +2,7 @@
 
 from mhdc._report import balance, estimates, transport
 from mhdc._report.blocks import Block, Page, Section, Verdict, bullets
+from mhdc._report.curves import curves_for_page
 from mhdc._report.methods import CITATION, describe_estimand, methods_paragraph
 from mhdc._report.sensitivity import sensitivity_evidence
 from mhdc._report.settings import rerun, without_folders
@@ -33,6 +34,7 @@ def fit_page(document: FitDocument) -> Page:
     forest = estimates.forest(document, document.terms)
     sections = [
         Section("answer", "The answer", [*_lead(document), _trust(document, findings[1].caution), *tables]),
+        Section("curves", "The fitted response", [curves_for_page(document)]),
         Section("questions", "What a reviewer will ask", findings),
         Section("warnings", "Warnings", [bullets("", document.lesser_warnings)]),
         Section("forest", "Every estimate", [estimates.glossary(document), forest]),

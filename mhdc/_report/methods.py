@@ -39,7 +39,7 @@ def describe_estimand(document: FitDocument) -> str:
     study, formula, family = document.study, document.formula, document.family
     if "equation" in study:
         return f"the solution of the estimating equation {study['equation']} for {formula}"
-    if document.terms == ("Intercept",):
+    if document.is_one_summary:
         response = formula.rpartition("~")[0].strip()
         if family == "quantile":
             return f"the {study['quantile']:g} quantile of {response}"

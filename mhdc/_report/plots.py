@@ -1,5 +1,6 @@
 """A result's figures, drawn with matplotlib."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from mhdc._report.balance import love_plot
 from mhdc._report.charts import BAND, Chart, Figure, Style
+from mhdc._report.curves import Curves, curve_plot
 from mhdc._report.estimates import forest
 from mhdc._report.site_map import SiteMap
 from mhdc._report.transport import source_plot
@@ -24,6 +26,8 @@ _LABEL_WIDTH = 28
 
 
 def plot(document: FitDocument, kind: str, term: str | None, ax: Axes | None) -> Any:
+    if kind == "curve":
+        return _draw_curves(curve_plot(document, term), ax)
     figure = _choose(document, kind, term)
     if isinstance(figure, SiteMap):
         return _draw_map(figure, ax or pyplot.subplots(figsize=(8.6, 6), layout="constrained")[1])
@@ -55,10 +59,10 @@ def _choose(document: FitDocument, kind: str, term: str | None) -> Figure | Site
     terms = document.terms
     if kind not in ("forest", "balance", "weights", "sources"):
         raise InputError(
-            f"There is no plot called {kind!r}. The kinds are forest, balance, weights and sources."
+            f"There is no plot called {kind!r}. The kinds are forest, curve, balance, weights and sources."
         )
     if term is not None and kind not in ("forest", "sources"):
-        raise InputError("Only the forest and sources plots take a term.")
+        raise InputError("Only the forest, curve and sources plots take a term.")
     if term is not None and term not in terms:
         raise InputError(f"This result has no term {term!r}. It has {listed(terms)}.")
     if kind == "forest":
@@ -126,6 +130,39 @@ def _draw(chart: Chart, ax: Axes, lettering: "_Lettering") -> None:
         ax.xaxis.set_major_formatter("{x:.0%}")
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
+
+
+def _draw_curves(drawn: Curves, ax: Axes | None) -> Any:
+    count = len(drawn.panels)
+    if ax is not None and count > 1:
+        raise InputError(f"This plot has {count} panels, and ax is one. Choose a variable with term=.")
+    axes = [ax]
+    if ax is None:
+        across = 2 if count == 4 else min(count, _ACROSS)
+        down = -(-count // across)
+        size = max(6.4, 4.2 * across), 3.8 * down + 0.4
+        grid = pyplot.subplots(down, across, figsize=size, squeeze=False, layout="constrained")[1]
+        axes = list(grid.flat[:count])
+        for spare in grid.flat[count:]:
+            spare.remove()
+    lettering = _Lettering([drawn.axis, *(panel.variable + panel.held for panel in drawn.panels)])
+    for panel, each in zip(drawn.panels, axes, strict=True):
+        assert each is not None
+        for line in panel.lines:
+            colour = line.style.colour
+            if line.band is not None:
+                each.fill_between(panel.grid, *line.band, color=colour, alpha=0.18, linewidth=0)
+            each.plot(panel.grid, line.values, "-" if line.band else "--", color=colour, label=line.label)
+        held = textwrap.fill(lettering(panel.held, 300), 52)
+        each.set_title(held, loc="left", fontsize="small", **lettering.options)
+        each.set_xlabel(lettering(panel.variable, 50), **lettering.options)
+        each.set_ylabel(lettering(drawn.axis, 45), **lettering.options)
+        each.spines[["top", "right"]].set_visible(False)
+        if each is axes[0]:
+            legend = each.legend(title="With 95% bands", frameon=False, reverse=True)
+            for text in legend.get_texts():
+                text.set(**lettering.options)
+    return axes[0] if count == 1 else np.array(axes, dtype=object)
 
 
 def _draw_map(drawn: SiteMap, ax: Axes) -> Axes:

@@ -10,6 +10,8 @@ from msgspec.structs import replace
 from mhdc import __version__
 from mhdc._result.quantities import TOTAL, Quantity, quantities, rate_terms, within_0_and_1
 from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_core.data.formula.parser import parse_formula
+from mhdc_core.data.formula.terms import expand
 from mhdc_core.methods.method import Label
 from mhdc_core.methods.registry import METHODS
 from mhdc_core.methods.transport import TRANSPORT
@@ -150,6 +152,11 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     ranges: tuple[Range, ...] = ()
     simulated: bool = False
     truth: list[float] | None = None
+
+    @property
+    def is_one_summary(self) -> bool:
+        """Whether the formula is y ~ 1. With an offset, a lone intercept is no mean or quantile of y."""
+        return self.terms == ("Intercept",) and not expand(parse_formula(self.formula)[1], "It").offsets
 
     @property
     def main(self) -> MethodEstimate:

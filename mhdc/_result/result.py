@@ -164,11 +164,12 @@ class Result(Estimate):
         return notebook_table(self._document, self._method, whole=True)
 
     def plot(self, kind: str = "forest", *, term: str | None = None, ax: "Axes | None" = None) -> Any:
-        """Draw the report's "forest", "balance", "weights" or "sources" plot, and return its axes.
+        """Draw the report's "forest", "curve", "balance", "weights" or "sources" plot, and return its axes.
 
         One panel gives an `Axes`, and several an array of them. The forest plot has a panel for each term,
         or for `term` alone. "sources" shows each source's weight in the transport estimate, for `term` or
-        as a mean over the terms, on a map if there are positions. `ax` takes a plot of one panel.
+        as a mean over the terms, on a map if there are positions. "curve" shows the fitted response
+        against each numeric variable, or the one named by `term`. `ax` takes a plot of one panel.
         """
         from mhdc._report.plots import plot
 

@@ -112,7 +112,7 @@ class Design:
     `terms` names the columns of Z, with "Intercept" first if `intercept`. `features` names all P
     features, the stored ones and then the squares. `ratio`, `outcome` and `basis` index into them.
     `squared` gives the stored feature behind each square. `term_categories` names, for each term that is
-    one level's indicator, its category.
+    one level's indicator or a multiple of it, the term without the level.
     With `arms`, each outcome model comes once for each arm, so model k is fitted on arm k mod their count.
     """
 

@@ -38,10 +38,11 @@ def squared_features(columns: ModelColumns, indicator: Flags) -> Ints:
 
 
 def _category_of(product: Product) -> str | None:
-    if len(product) != 1:
+    if not product or product[-1][1] is None or curve_width(product[-1][0]):
         return None
-    node, level = product[0]
-    return None if level is None or curve_width(node) else node.label
+    if any(level is not None for _, level in product[:-1]):
+        return None
+    return ":".join(node.label for node, _ in product)
 
 
 @lru_cache(maxsize=16)

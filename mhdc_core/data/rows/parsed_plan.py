@@ -147,7 +147,7 @@ def _parse(plan: Plan) -> ParsedPlan:
 
 
 def _check_treatment(plan: Plan, formula: RightSide, used: set[str]) -> None:
-    if formula.terms or plan.family == "quantile" or plan.equation is not None:
+    if formula.factors or plan.family == "quantile" or plan.equation is not None:
         raise InputError(
             "treatment compares the arms' means, so it takes a formula such as y ~ 1, and the linear, "
             "logistic or poisson family. List other variables under [covariates], or get an effect for "

@@ -3,13 +3,12 @@
 import numpy as np
 
 from mhdc_core.arrays import Floats
-from mhdc_core.errors import InputError
 
 _BOUNDARY = 0.01
 _DEGENERATE = 1e-7
 
 
-class TooFewValuesError(InputError):
+class TooFewValuesError(ValueError):
     """The rows cannot support so many columns."""
 
 

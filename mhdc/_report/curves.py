@@ -130,7 +130,10 @@ def curves_for_page(document: FitDocument) -> Curves | None:
 def _typical_values(document: FitDocument, plan: Plan) -> tuple[dict[Node, str | float], list[Node]]:
     """A value for each variable of the formula, and which variables are continuous."""
     layout = document.layout
-    covariates = {each.name: each for each in design_of(plan, layout).covariates}
+    design = design_of(plan, layout)
+    if design.terms != document.terms:
+        raise InputError("This result's terms are not those of its formula, so it has no curve.")
+    covariates = {each.name: each for each in design.covariates}
     held: dict[Node, str | float] = {}
     continuous = []
     for node in term_variables(parse_plan(plan).formula):

@@ -59,7 +59,7 @@ def _choose(document: FitDocument, kind: str, term: str | None) -> Figure | Site
     terms = document.terms
     if kind not in ("forest", "balance", "weights", "sources"):
         raise InputError(
-            f"There is no plot called {kind!r}. The kinds are forest, curve, balance, weights and sources."
+            f"There is no plot called {kind!r}. The kinds are forest, balance, weights, sources and curve."
         )
     if term is not None and kind not in ("forest", "sources"):
         raise InputError("Only the forest, curve and sources plots take a term.")

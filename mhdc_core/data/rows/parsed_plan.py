@@ -119,7 +119,7 @@ def _parse(plan: Plan) -> ParsedPlan:
         _check_treatment(plan, formula, columns | own)
         response_leaves, own = (*response_leaves, (plan.treatment, 0)), own | {plan.treatment}
     in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
-    in_formula = leaves_of([response, *(factor for term in formula.terms for factor in term)])
+    in_formula = leaves_of([response, *formula.factors])
     required = frozenset([*in_formula, *((name, 0) for name in design_columns(plan))])
     optional = frozenset(leaves) - required
     return ParsedPlan(

@@ -15,7 +15,7 @@ from tests.core.data.rows.sites import build, plan_of
 from tests.recordings.studies import federate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is outside")
-METHODS = ["mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "transport", "naive"]
+METHODS = ["mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "entropy", "transport", "naive"]
 
 
 def site(seed, rows=400, shift=0.0):

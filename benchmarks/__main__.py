@@ -26,6 +26,7 @@ NAMES = (
     "draw_speed",
     "reader",
     "beijing_memory",
+    "many_results",
     "report",
     "federation",
 )

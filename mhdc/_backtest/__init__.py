@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 
 from msgspec.structs import asdict
 
 from mhdc import __version__
+from mhdc._backtest.groups import describe_jobs, groups_of
 from mhdc._backtest.packed_study import packed
 from mhdc._backtest.schedule import make_schedule
 from mhdc._backtest.scores import score_coverage, score_errors
@@ -23,6 +25,7 @@ from mhdc._result.document import FORMAT
 from mhdc._sizing import jobs_that_fit, judge_files
 from mhdc._workers import count_jobs, run_each
 from mhdc._workers.cluster import Cluster
+from mhdc_core.study.groups import check_result_count
 from mhdc_core.study.study import Study
 
 
@@ -36,35 +39,44 @@ def backtest(
 ) -> BacktestDocument:
     progress("Checking the study")
     judge_files(study)
-    schedule = make_schedule(study, reveal)
+    by, groups = study.by, groups_of(study)
+    schedule = make_schedule(study.each_target()[0], reveal)
+    warnings = (*schedule.warnings, *describe_jobs(study))
     study, sites = schedule.study, schedule.sites
     if cluster is None:
         run, sent = run_each, study
         jobs = jobs_that_fit(min(count_jobs(jobs), len(sites)), schedule.turn_bytes, "A turn", progress)
     else:
         cluster.check_equation(study.plan.equation)
-        run, sent = cluster.run_each, packed(study, sites)
-    progress(f"Running {len(sites)} turns")
+        run, sent = cluster.run_each, packed(study, sites, by)
+    check_result_count(len(sites) * len(groups))
+    turns = {
+        f"{site} ({group.label(by)})" if by else site: sent.with_target(site).of_group(by, group)
+        for site in sites
+        for group in groups
+    }
+    names = list(turns)
+    progress(f"Running {len(names)} turns")
     done = {}
-    tasks = ((sent.with_target(site), reveal) for site in sites)
+    tasks = ((each, reveal) for each in turns.values())
     with closing(run(run_turn, tasks, jobs=jobs)) as finished:
         for place, turn in finished:
-            done[sites[place]] = turn
-            progress(f"Finished {sites[place]} ({len(done)} of {len(sites)})")
-    targets = {site: done[site] for site in sites}
+            done[names[place]] = turn
+            progress(f"Finished {names[place]} ({len(done)} of {len(names)})")
+    targets = {name: done[name] for name in names}
     scored = scored_turns(targets)
     methods = list(dict.fromkeys([*study.methods, TRANSPORT, REVEALED]))
     scores = Scores(
         format=FORMAT,
         kind="backtest",
         version=__version__,
-        study=study.to_dict(),
+        study=replace(study, by=by).to_dict(),
         targets=targets,
         turns=TurnCounts(len(targets), len(scored), len(targets) - len(scored)),
         errors=score_errors(scored, methods),
         coverage=score_coverage(list(scored.values()), methods),
         excluded=study.excluded,
-        warnings=schedule.warnings,
+        warnings=warnings,
         reveal=reveal,
     )
     return BacktestDocument(**asdict(scores), verdict=reach_verdict(scores))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, read_cells
 from mhdc_core.data.tables import Cells, SiteFile, Table
+from mhdc_core.study.groups import reading_groups
+from mhdc_core.study.plan import Plan
 from mhdc_core.study.study import Study
 
 
@@ -33,14 +35,14 @@ class _PackedStudy(Study):
         return self.tables[site]
 
 
-def packed(study: Study, sites: Sequence[str]) -> Study:
+def packed(study: Study, sites: Sequence[str], by: Sequence[str] = ()) -> Study:
     """The same study, holding the columns that it uses of each of `sites`."""
-    tables = {site: _pack(study, study.table(site)) for site in sites}
+    tables = {site: _pack(reading_groups(study.plan, by), study.table(site)) for site in sites}
     return _PackedStudy(**{each.name: getattr(study, each.name) for each in fields(study)}, tables=tables)
 
 
-def _pack(study: Study, table: Table) -> _PackedTable:
-    plan = at_site(study.plan, table)
+def _pack(plan: Plan, table: Table) -> _PackedTable:
+    plan = at_site(plan, table)
     parsed = parse_plan(plan)
     whole = replace(read_cells(table, plan, parsed.source_columns), place=_place)
     # Read again, since the reader's notes depend on the columns. Both reads share one matrix.

@@ -34,7 +34,9 @@ def _heading(document: BacktestDocument) -> str:
         f"Each of {count(len(study['sources']), 'source')} was the target in turn, with its response "
         "hidden, and was fitted from the others."
     )
-    if target in document.targets:
+    if "by" in study:
+        text += f" Each site took a turn in each group of {', '.join(study['by'])}."
+    if any(name == target or name.startswith(f"{target} (") for name in document.targets):
         text += (
             f" The study's target, {target}, has the response, so it took a turn too; it was never a source."
         )

@@ -33,7 +33,7 @@ def examine_jobs(study: Study) -> CheckDocument:
     failed = [f"{job.label} will have no estimate. {why}" for job, why in outcomes if isinstance(why, Error)]
     tally = f"Of the study's {len(outcomes):,} results, {len(outcomes) - len(failed):,} can be fitted."
     first.warnings = [
-        f"{tally} The rows and overlap shown are for {first.target} as a whole.",
+        f"{tally} The sites are shown whole, and each source beside {first.target}.",
         *jobs.warnings,
         *failed,
         *first.warnings,

@@ -67,7 +67,7 @@ def without_folders(document: _Document) -> _Document:
     return replace(document, study=study, warnings=tuple(map(shorten, document.warnings)), excluded=excluded)
 
 
-def _study_file(study: dict[str, Any]) -> Code:
+def study_file(study: dict[str, Any]) -> Code:
     return Code("\n".join(_table(study, ())).strip())
 
 
@@ -97,7 +97,7 @@ def rerun(document: FitDocument | BacktestDocument | ResultsDocument) -> list[Bl
         return [
             f"With mhdc {version}, this makes the same data and fits the study below.",
             Code(f"mhdc demo --seed {fit.seed} --variance {fit.variance}{methods}"),
-            _study_file(study),
+            study_file(study),
         ]
     notes = [f"Save the settings below as study.toml, and run this with mhdc {version}."]
     paths = recorded_paths(study)
@@ -124,5 +124,5 @@ def rerun(document: FitDocument | BacktestDocument | ResultsDocument) -> list[Bl
     return [
         " ".join(notes),
         Code(f"mhdc {command} study.toml{data}{reveal} --out results"),
-        _study_file(study),
+        study_file(study),
     ]

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import mhdc
+from benchmarks.questions import groups
 from mhdc._result.results_document import ResultsDocument
 from mhdc_core.data.tables import FrameTable
 
@@ -127,3 +128,10 @@ def test_rows_in_no_group_are_counted():
 def test_bad_input_is_named(keys, message):
     with pytest.raises(mhdc.InputError, match=message):
         mhdc.fit("y ~ 1", sources=SOURCES, **keys)
+
+
+def test_groups_intervals_cover_where_the_naive_ones_do_not():
+    found = groups.scores(12, ("lc-hdc", "naive"))
+    cells = [(target, group) for target in groups.TARGETS for group in groups.GROUPS]
+    assert np.mean([found[*cell, "lc-hdc"][0] for cell in cells]) >= 0.85
+    assert max(found["Far", group, "naive"][0] for group in groups.GROUPS) <= 0.25

@@ -15,7 +15,7 @@ def describe_jobs(study: Study) -> list[str]:
     warnings = []
     if study.by:
         warnings.append(
-            "The verdict counts turns as independent, but a site tends to err the same way in all its groups, "
+            "The verdict counts turns as independent, but a site tends to err alike in all its groups, "
             "so it is less certain than it says. To judge one group alone, select it with where."
         )
     if others := list(study.targets[1:]):

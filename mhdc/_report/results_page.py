@@ -9,6 +9,7 @@ from mhdc._report.methods import CITATION, methods_paragraph
 from mhdc._report.settings import rerun, without_folders
 from mhdc._report.wording import amount, interval
 from mhdc._result import results_text as text
+from mhdc._result.document import Interval
 from mhdc._result.results_document import Entry, ResultsDocument
 from mhdc_core.errors import InputError
 from mhdc_core.wording import count, listed
@@ -113,7 +114,7 @@ def _row(entry: Entry, term: str) -> Row:
     if fit is None or term not in fit.terms:
         return Row(f"{label} (no estimate)")
     j, transport = fit.terms.index(term), text.beside_headline(fit)
-    lanes = [(charts.HEADLINE, fit.main, 0.5)]
+    lanes: list[tuple[charts.Style, Interval, float]] = [(charts.HEADLINE, fit.main, 0.5)]
     if transport is not None:
         lanes = [(charts.HEADLINE, fit.main, 0.3), (charts.TRANSPORT, transport, 0.7)]
     marks = [Mark(style, [each.coef[j]], (each.lower[j], each.upper[j]), lane) for style, each, lane in lanes]

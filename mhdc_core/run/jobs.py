@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from mhdc_core.data.rows.groups import find_groups
 from mhdc_core.errors import Error, EstimationError, InputError
 from mhdc_core.protocol.network import Network
 from mhdc_core.run.findings import Findings
 from mhdc_core.run.runner import run_study
+from mhdc_core.sites.groups import find_groups
 from mhdc_core.study.groups import Group, check_result_count
 from mhdc_core.study.study import Study
 from mhdc_core.wording import count, listed
@@ -88,11 +88,13 @@ def run_job(study: Study, network: Network, progress: Callable[[str], None]) -> 
     )
 
 
-def or_failure(work: Callable[[], _T], *others: type[Error]) -> _T | Error:
+def or_failure(
+    work: Callable[[], _T], kinds: tuple[type[Error], ...] = (InputError, EstimationError)
+) -> _T | Error:
     """The result, or an error that need stop no other job."""
     try:
         return work()
-    except (InputError, EstimationError, *others) as error:
+    except kinds as error:
         # Its traceback would keep the job's rows in memory.
         error.__context__ = error.__cause__ = None
         return error.with_traceback(None)

@@ -168,7 +168,7 @@ class _Driver:
                     job,
                     each
                     if isinstance(each, Error)
-                    else or_failure(partial(self._with_enough_sources, each), Error),
+                    else or_failure(partial(self._with_enough_sources, each), (Error,)),
                 )
                 for job, each in found.outcomes
             ]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mhdc_core.data.rows.groups import find_groups
 from mhdc_core.data.tables import Table
 from mhdc_core.data.tables.read_once import ReadOnceTable
 from mhdc_core.errors import Error, EstimationError, FederationError, InputError
@@ -15,6 +14,7 @@ from mhdc_core.protocol.checker import require
 from mhdc_core.protocol.network import Site
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites import Source, Target
+from mhdc_core.sites.groups import find_groups
 from mhdc_core.sites.validation import ValidatingSite, malformed_requests_reported
 from mhdc_core.study.groups import Group, check_result_count, in_any_group, in_group, reading_groups
 from mhdc_core.study.plan import Plan

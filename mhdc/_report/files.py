@@ -81,8 +81,8 @@ def drawn_files(document: Any) -> dict[str, str]:
         from mhdc._result.results_text import export_table
 
         return {
-            "estimates.csv": _csv(export_table(document, _estimates_table, with_failures=True)),
-            "balance.csv": _csv(export_table(document, balance_table, with_failures=False)),
+            "estimates.csv": to_csv(export_table(document, _estimates_table, with_failures=True)),
+            "balance.csv": to_csv(export_table(document, balance_table, with_failures=False)),
             REPORT: render_page(results_page(document), document.version),
         }
     return {

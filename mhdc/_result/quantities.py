@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from msgspec import Struct
 
+from mhdc_core.data.formula.nodes import curve_width
+from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.run.findings import Findings
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.study.equation import is_family
@@ -38,16 +40,19 @@ def _expit(value: float) -> float:
     return 1 / (1 + _exp(-value))
 
 
-def _are_means(terms: Sequence[str]) -> bool:
+def _are_means(found: Findings) -> bool:
     """Whether each coefficient stands for the mean of all rows, or of one cell, as in y ~ 0 + sex."""
-    if tuple(terms) == ("Intercept",):
+    terms = found.terms
+    if any(map(curve_width, parse_plan(found.plan).formula.factors)):
+        return False
+    if terms == ("Intercept",):
         return True
     cells = all(len(_LEVEL.findall(term)) == _LEVEL.sub("", term).count(":") + 1 for term in terms)
     return cells and len({_LEVEL.sub("", term) for term in terms}) == 1
 
 
 def _has_offset(found: Findings) -> bool:
-    return re.search(r"\boffset\s*\(", found.plan.formula) is not None
+    return bool(parse_plan(found.plan).formula.offsets)
 
 
 def rate_terms(found: Findings) -> tuple[str, ...]:
@@ -55,14 +60,15 @@ def rate_terms(found: Findings) -> tuple[str, ...]:
     plan = found.plan
     if plan.arms:
         return found.terms[: len(plan.arms)] if found.binary_response or plan.family == "logistic" else ()
-    return found.terms if found.binary_response and _are_means(found.terms) and not _has_offset(found) else ()
+    return found.terms if found.binary_response and _are_means(found) and not _has_offset(found) else ()
 
 
 def _transform(found: Findings, term: str) -> tuple[str, Callable[[float], float]] | None:
     family, terms = found.plan.family, found.terms
     if family == "linear":
         return ("rate", within_0_and_1) if term in rate_terms(found) else None
-    if _are_means(terms):
+    # Beside an offset, a Poisson coefficient is still a rate: that for one unit of exposure.
+    if _are_means(found) and not (family == "logistic" and _has_offset(found)):
         return "rate", _expit if family == "logistic" else _exp
     base = "odds" if family == "logistic" else "rate"
     if term == "Intercept":

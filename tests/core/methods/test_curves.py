@@ -125,3 +125,9 @@ def test_a_splines_band_covers_the_truth_where_the_naive_one_does_not():
     draws = [covered(seed, 300, ("mhdc", "naive")) for seed in range(12)]
     assert np.mean([draw["mhdc"] for draw in draws]) > 0.85
     assert np.mean([draw["naive"] for draw in draws]) < 0.5
+
+
+@pytest.mark.parametrize("formula", ["logistic ~ 0 + poly(x, 2)", "logistic ~ offset(log(t))"])
+def test_no_coefficient_of_a_curve_or_beside_an_offset_is_quoted_as_a_probability(formula):
+    quoted = naive(formula, site(1), family="logistic").to_dict()["quantities"]["naive"]
+    assert quoted and all("odds" in each["quantity"] for each in quoted)

@@ -15,6 +15,7 @@ nav:
       - tutorial.md
       - reading.md
       - effects.md
+      - groups.md
       - published.md
       - missing.md
       - backtest.md

@@ -41,6 +41,9 @@ def results_page(document: ResultsDocument) -> Page:
             "answer", "The answer", [text.describe_results(document), assumption, results_forest(document)]
         ),
         Section("table", "Every result", [Table("Estimates and 95% intervals", header, rows, words)]),
+        Section(
+            "quantities", "As rates, ratios or totals", [Table("", *text.quantities_table(document, amount))]
+        ),
         Section("failures", "No estimate", [bullets("", text.failures(document))]),
         Section("cautions", "Cautions", [bullets("", text.cautions(document))]),
         Section("questions", "What a reviewer will ask", [_questions(document)]),
@@ -100,10 +103,11 @@ def results_forest(document: ResultsDocument, term: str | None = None) -> Figure
                 else ": ".join(filter(None, [target, name]))
             )
             panels.append(replace(Chart(title, each), shared_limits=limits))
+    caption = f"The rows are {listed(document.by) or 'the targets'}."
     legend = {listed(list(dict.fromkeys(fit.headline for _, fit in document.fitted))): charts.HEADLINE}
     if any(text.beside_headline(fit) for _, fit in document.fitted):
         legend["Transport estimate"] = charts.TRANSPORT
-    caption = f"The rows are {listed(document.by) or 'the targets'}."
+        caption += " Where the sites differ or rows are labelled, the figures are the transport estimate's."
     if len(shown) < len(terms):
         caption += f" Only the first {count(len(shown), 'term')} fit here; the table has all."
     return Figure(panels, "Estimate and 95% interval", caption, legend)
@@ -117,6 +121,7 @@ def _row(entry: Entry, term: str) -> Row:
     lanes: list[tuple[charts.Style, Interval, float]] = [(charts.HEADLINE, fit.main, 0.5)]
     if transport is not None:
         lanes = [(charts.HEADLINE, fit.main, 0.3), (charts.TRANSPORT, transport, 0.7)]
+    lanes = [(style, fit.as_shown(each), lane) for style, each, lane in lanes]
     marks = [Mark(style, [each.coef[j]], (each.lower[j], each.upper[j]), lane) for style, each, lane in lanes]
-    se = fit.main.se[j]
-    return Row(label, marks, amount(fit.main.coef[j], se), interval(fit.main, j, se))
+    se, quoted = fit.main.se[j], lanes[-1 if fit.transport_first else 0][1]
+    return Row(label, marks, amount(quoted.coef[j], se), interval(quoted, j, se))

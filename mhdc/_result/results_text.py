@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 from mhdc._result import sentences
 from mhdc._result.document import FitDocument, Interval
 from mhdc._result.estimate import Estimate
+from mhdc._result.quantities import TOTAL
+from mhdc._result.quantity_text import shown_quantities, value_and_interval
 from mhdc._result.results_document import Entry, ResultsDocument
 from mhdc._result.summary import describe_warnings
 from mhdc._text import number, paragraph, printable, table
 from mhdc_core.methods.transport import TRANSPORT
-from mhdc_core.wording import count, listed
+from mhdc_core.wording import capitalised, count, listed
 
 if TYPE_CHECKING:
     import polars
@@ -50,7 +52,8 @@ def results_table(
     header = [*keys, "Rows", "Estimate", "SE", "95% interval"]
     header += ["Transport", "95% transport interval", "Note"] if wide else ["Note"]
 
-    def cells(of: Interval, j: int, se: float) -> list[str]:
+    def cells(fit: FitDocument, of: Interval, j: int, se: float) -> list[str]:
+        of = fit.as_shown(of)
         return [show(of.coef[j], se), f"[{show(of.lower[j], se)}, {show(of.upper[j], se)}]"]
 
     rows = []
@@ -61,11 +64,11 @@ def results_table(
             continue
         for j, term in enumerate(fit.terms):
             se, transport = fit.main.se[j], beside_headline(fit)
-            estimate, interval = cells(fit.main, j, se)
+            estimate, interval = cells(fit, fit.main, j, se)
             row = [*start, term, f"{fit.sites[fit.target].rows:,}", estimate, show(se, se), interval]
             if wide:
-                row += cells(transport, j, se) if transport else ["", ""]
-            notes = {"caution": fit.caveats, "sites differ": fit.sites_differ}
+                row += cells(fit, transport, j, se) if transport else ["", ""]
+            notes = {"caution": fit.caveats, "differ": fit.sites_differ}
             rows.append([*row, ", ".join(note for note, applies in notes.items() if applies)])
     # The title and the lead say what is the same in every row.
     same = {0: len(document.targets) == 1 and document.by, len(keys) - 1: document.terms == ["Intercept"]}
@@ -75,13 +78,32 @@ def results_table(
     return [header[j] for j in kept], [[row[j] for j in kept] for row in rows], words
 
 
+def quantities_table(
+    document: ResultsDocument, show: Callable[[float, float], str]
+) -> tuple[list[str], list[list[str]], list[int]]:
+    """As `results_table`, for rates, ratios and totals. It has no rows if no result has any."""
+    wide = any(beside_headline(fit) for _, fit in document.fitted)
+    keys = ["Result", *([] if document.terms == ["Intercept"] else ["Term"]), "Quantity"]
+    header = [*keys, "Estimate", "95% interval", *(["Transport", "95% transport interval"] if wide else [])]
+    rows = []
+    for entry, fit in document.fitted:
+        beside = shown_quantities(fit, TRANSPORT.name) if beside_headline(fit) else []
+        for place, each in enumerate(shown_quantities(fit, fit.headline)):
+            row = [label_of(document, entry), *([each.term] if "Term" in keys else []), each.quantity]
+            row += value_and_interval(each, show)
+            if wide:
+                row += value_and_interval(beside[place], show) if beside else ("", "")
+            rows.append(row)
+    return header, rows, list(range(len(keys)))
+
+
 def describe_results(document: ResultsDocument) -> str:
     fits = [fit for _, fit in document.fitted]
     sources = {source for fit in fits for source in fit.main.sources}
     methods = listed(list(dict.fromkeys(fit.headline for fit in fits)))
     lacking = len(document.results) - len(fits)
     return (
-        f"{sentences.describe_model(fits[0]).capitalize()}; {count(len(fits), 'result')}"
+        f"{capitalised(sentences.describe_model(fits[0]))}; {count(len(fits), 'result')}"
         f"{f', and {lacking} with no estimate' if lacking else ''}; estimated by {methods} from up to "
         f"{count(len(sources), 'source')}; {fits[0].variance} variance."
     )
@@ -90,6 +112,10 @@ def describe_results(document: ResultsDocument) -> str:
 def describe_reading(document: ResultsDocument) -> str:
     fits = [fit for _, fit in document.fitted]
     parts = [sentences.describe_scale(fits[0])]
+    if any(each.quantity == TOTAL for fit in fits for each in shown_quantities(fit, fit.headline)):
+        parts.append(
+            "A total is the mean times the result's rows at the target, or the sum of their weights."
+        )
     if differing := [fit for fit in fits if fit.sites_differ]:
         advice = "the interval allows for chance alone and is too narrow"
         if any(fit.transport for fit in differing):
@@ -149,10 +175,12 @@ def first_warnings(lines: Sequence[str]) -> list[str]:
 
 
 def summarise_results(document: ResultsDocument, with_warnings: bool) -> str:
+    header, quoted, words = quantities_table(document, number)
     parts = [
         f"{listed(document.targets, 6)}: {document.formula}\n{paragraph(describe_results(document))}",
         table(*results_table(document, number)),
         paragraph(describe_reading(document)),
+        table(header, quoted, words) if quoted else "",
         "\n".join(paragraph(line, "No estimate: ") for line in failures(document)),
         "\n".join(paragraph(line, "Caution: ") for line in first_warnings(cautions(document))),
     ]

@@ -6,7 +6,12 @@ import pytest
 from tests.manual.test_examples import EXAMPLES, mhdc, simulate_data, stored_result  # noqa: F401
 
 # For each recipe, the example whose files it reads.
-FILES = {"aspirin": "stroke", "volunteers": "volunteers"}
+FILES = {
+    "monthly_ozone": "beijing",
+    "ozone_curve": "beijing",
+    "aspirin": "stroke",
+    "volunteers": "volunteers",
+}
 
 
 @pytest.mark.parametrize("recipe", FILES)

@@ -13,7 +13,7 @@ import polars as pl
 import mhdc
 
 ROWS = 400
-METHODS = ("mhdc", "lc-hdc", "share-hdc", "transport")
+METHODS = ("mhdc", "lc-hdc", "share-hdc", "entropy", "transport")
 # The mean of w, the shift in x, and the intercept and slope in w of the log odds that x is missing.
 SITES = {
     "target": (0.3, 0.3, -0.9, 1.0),

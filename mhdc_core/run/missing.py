@@ -1,7 +1,5 @@
 """What the analyst is told of rows that lack a value."""
 
-import numpy as np
-
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.values import MISSING_LEVELS
 from mhdc_core.methods.context import StudyContext
@@ -52,10 +50,14 @@ def _lacking(context: StudyContext) -> dict[str, list[str]]:
     """By covariate, the sources that lack it."""
     found: dict[str, list[str]] = {}
     for site, profile in context.sources.items():
-        if (lacking := profile.summary.lacking) is not None:
-            for covariate in context.design.covariates:
-                if covariate.levels != MISSING_LEVELS and np.any(lacking[covariate.features]):
-                    found.setdefault(covariate.name, []).append(site)
+        summary = profile.summary
+        for covariate in context.design.covariates if summary.filled else ():
+            # A category with one level at the target has no feature.
+            lacks = summary.filled.get(covariate.name) == summary.rows or (
+                summary.lacking is not None and summary.lacking[covariate.features].any()
+            )
+            if lacks and covariate.levels != MISSING_LEVELS:
+                found.setdefault(covariate.name, []).append(site)
     return found
 
 

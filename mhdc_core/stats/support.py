@@ -63,6 +63,11 @@ def target_cuts(sample: Sample, design: Design, layout: Layout, min_count: int) 
             for span, block in sample.features.blocks()
         ]
     )
+    for hole in sample.filled.holes if sample.filled else ():
+        # A fill may lie between a scale's whole numbers, where no source could have a row.
+        for j in np.flatnonzero(np.isin(index, hole.features)):
+            seen = np.unique(np.delete(sample.features.take(index[j : j + 1]), hole.rows))
+            values[:, j] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, values[:, j])]
     values.sort(axis=0)
     place = probabilities * (len(values) - 1)
     below = place.astype(np.int64)

@@ -72,10 +72,16 @@ def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
     rows = _select(table, plan, layout)
     keep_arms(rows, plan)
     transforms = Transforms(layout)
-    known = np.ones(len(rows.kept), dtype=bool)
-    for node, unknown in unknown_levels(parsed.factors, levels, rows.values(transforms)):
+    known, everyone = np.ones(len(rows.kept), dtype=bool), rows.values(transforms)
+    for node, unknown in unknown_levels(parsed.factors, levels, everyone):
         rows.rule_out(unknown[known], f"a level of {node.label} that the target lacks")
         known &= ~unknown
+        if plan.keep_missing:
+            doubtful = missing.may_be_unknown(unknown, everyone.labels(node).codes < 0)
+            rows.rule_out(
+                doubtful[known], f"missing {node.label}, which may be a level that the target lacks"
+            )
+            known &= ~doubtful
     _require_room(rows, columns)
     values = rows.values(transforms)
     response, terms = values.numbers(parsed.response), _terms(values, columns, levels)

@@ -66,6 +66,14 @@ def choose_indicators(parsed: ParsedPlan, values: Values, least: int) -> tuple[C
     return tuple(Category(indicator_of(node).label, MISSING_LEVELS) for node in chosen)
 
 
+def may_be_unknown(unknown: Flags, missing: Flags) -> Flags:
+    """A source's rows that lack a category, if many of its others have a level that the target lacks.
+
+    A fill could only give them the target's levels.
+    """
+    return missing & (unknown.sum() > _LEAST_SHARE * np.count_nonzero(~missing))
+
+
 def filled_features(
     stored: Floats,
     squared: Ints,

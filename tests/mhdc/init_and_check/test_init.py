@@ -163,7 +163,7 @@ def test_the_suggestions_for_missing_values_work(init, run, frames):
     init()
     assert run("check", "study.toml").status == 2
     switch_on("codes =", "as_level =")
-    assert written()["missing"] == {"codes": {"x2": [-999]}, "as_level": ["soil"]}
+    assert written()["missing"] == {"keep": True, "codes": {"x2": [-999]}, "as_level": ["soil"]}
     assert json.loads(run("check", "study.toml", "--json").out)["sites"]["hill"]["rows"] == 297
 
 
@@ -175,7 +175,7 @@ def test_odd_names_stay_names(run, frames):
         frame.rename(columns=names).to_csv(file, index=False)
     outcome = run("init", *files)
     assert outcome.status == 0, outcome.err
-    assert set(written()) == {"format", "formula", "family", "covariates", "target", "sources"}
+    assert set(written()) == {"format", "formula", "family", "covariates", "missing", "target", "sources"}
     assert written()["covariates"]["columns"] == ['a"b\\c', "`log(x)`", "=1+1", "<b> #"]
     assert len(fit(run, "--method", "naive")["sites"]) == 3
 

@@ -145,6 +145,31 @@ def test_a_covariate_that_no_source_has_is_a_caution_and_one_that_the_target_lac
         fit(frames)
 
 
+def test_a_gap_is_not_filled_with_the_targets_level_where_others_are_common():
+    frames = sites("lacking")
+    frames["target"] = frames["target"].filter(g="p")
+    frames["c"] = frames["c"].drop("g")
+    found = fit(frames, covariates=["w", "g"]).to_dict()
+    assert found["sites"]["a"]["rows"] == len(frames["a"].filter(g="p"))
+    assert any(each.startswith("c has no values of g") for each in found["warnings"])
+
+
+def test_fills_between_the_steps_of_a_scale_make_no_gap():
+    rng = np.random.default_rng(0)
+    whole = pl.DataFrame({"x": rng.choice([0, 1, 4], 2000), "w": rng.normal(size=2000)})
+    target = whole[:1000].with_columns(x=pl.when(pl.int_range(1000) < 550).then("x"))
+    source = whole[1000:].with_columns(y=pl.col("x") + rng.normal(size=1000))
+    assert not fit({"target": target, "a": source}, covariates=["w", "x"]).to_dict()["warnings"]
+
+
+def test_a_published_target_keeps_a_source_that_lacks_a_covariate():
+    frames = sites("lacking")
+    sources, table = {name: frames[name] for name in "abc"}, {"means": {"w": 0.3, "x": 0.48}}
+    result = mhdc.fit("y ~ 1", target=table, sources=sources, missing={"keep": True})
+    assert [site["rows"] for site in result.to_dict()["sites"].values()][1:] == [400] * 3
+    assert abs(result.coef()[0] - simulation.truth("lacking", 200_000)) < 3 * result.se()[0]
+
+
 def test_a_code_for_missing_is_still_noticed_in_a_column_with_gaps():
     frames = sites()
     frames["a"] = frames["a"].with_columns(x=pl.when(pl.int_range(400) < 4).then(-999).otherwise("x"))

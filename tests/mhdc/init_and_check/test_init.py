@@ -58,15 +58,16 @@ def test_what_is_no_covariate_is_left_out_with_its_reason(init, frames):
     for place, (name, frame) in enumerate(frames.items()):
         frame["No"], frame["station"] = range(300), name
         frame["HOSPNUM"] = np.arange(300) % 12 + 100 * place
-        frame["rare"] = frame.x2.where((frame.index < 100) | (name != "port"))
+        frame["rare"] = frame.x2.where((frame.index < 100) | (name == "town"))
+        frame["patchy"] = frame.x2.where((frame.index < 100) | (name != "port"))
         frame["lod"] = frame.x3.astype(object).mask((frame.index == 40) & (name == "hill"), "<2")
         frame["o3 [ppb]" if place else "o3 [ug/m3]"] = frame.x1**2
     frames["town"]["only"] = frames["town"].x1
-    assert init()["covariates"]["columns"] == ["x1", "x2", "x3", "soil"]
+    assert init()["covariates"]["columns"] == ["x1", "x2", "x3", "soil", "patchy"]
     for reason in [
         "No, HOSPNUM: a row number",
         "station: constant",
-        "rare: mostly missing at port",
+        "rare: mostly missing at hill, port",
         "line 42",
     ]:
         assert reason in comments()
@@ -247,7 +248,8 @@ def test_names_are_short_and_unique(files, names):
 def test_the_swiss_files_fit_with_no_edit(run, real_data):
     files = [real_data / "nabel" / f"{name}.csv" for name in ("ZUE", "PAY", "RIG", "SIO")]
     assert run("init", *files, "--formula", OZONE).status == 0
-    assert written()["covariates"]["columns"] == ["NO2", "PM10", "PM2.5", "NOX", "TEMP", "PREC", "RAD"]
+    # Only SIO lacks SO2 and CO, but two of the three sources lack EC.
+    assert " ".join(written()["covariates"]["columns"]) == "NO2 SO2 CO PM10 PM2.5 NOX TEMP PREC RAD"
     assert written()["time"] == {"column": "Date/time"}
     assert "to = 2019-12-31" in comments()
     assert comments().count('stamp = "end"') == 2

@@ -51,9 +51,6 @@ def _objection(context: StudyContext, source: str) -> Reason | None:
             f"{context.design.features[hidden[0]]} has a cell of fewer than {context.plan.tuning.min_count} "
             "rows there, too few to balance on (rule min_count)",
         )
-    elif (lacking := profile.summary.lacking) is not None and (lacking & context.target.summary.usable).any():
-        name = context.design.features[int(np.argmax(lacking & context.target.summary.usable))]
-        return Reason(Cause.OTHER, f"it has no values of {name}, which a published table cannot predict")
     return context.too_few_units(source)
 
 

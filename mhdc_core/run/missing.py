@@ -36,7 +36,7 @@ def lacking_notes(context: StudyContext) -> list[str]:
     """One for each set of sources that lack the same covariates."""
     names: dict[tuple[str, ...], list[str]] = {}
     for name, sites in _lacking(context).items():
-        if len(sites) < len(context.sources) and context.analysis.published is None:
+        if len(sites) < len(context.sources):
             names.setdefault(tuple(sites), []).append(name)
     return [
         f"{listed(sites, 6)} {'has' if len(sites) == 1 else 'have'} no values of {listed(columns, 5)}, or "

@@ -1,6 +1,5 @@
 """A target that has no rows. It can describe itself and give its means, and nothing else."""
 
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +16,6 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.abilities import PLAN_ABILITIES
 from mhdc_core.protocol.profiles import SiteSummary
 from mhdc_core.sites.target import Target
-from mhdc_core.stats.filling import FeatureMoments
 from mhdc_core.stats.sample import Category, Layout, Scaling, TargetCoordinates
 from mhdc_core.stats.support import SupportCells, continuous_covariates
 from mhdc_core.study.plan import Plan, by_column
@@ -69,9 +67,6 @@ class PublishedTarget:
                 means[j, 0] = (entry.mean - layout.centre[j]) / layout.scale[j]
                 variances[j, 0] = (entry.variance or 0.0) / layout.scale[j] ** 2
         self._moments = m.TargetMoments(1.0, max(rows, 1), means, variances)
-        if plan.keep_missing:
-            moments = FeatureMoments(means[:-1, 0], np.zeros(0, dtype=np.int64), np.zeros((0, 0)))
-            coordinates = replace(coordinates, moments=moments)
         known = np.array([entry is not None for entry in entries], dtype=bool)
         notes, described = [], {entry.variable.label for entry in self._table.entries}
         lacking = (each.name for each in design.covariates if not known[each.features].all())

@@ -165,7 +165,7 @@ def test_the_suggestions_for_missing_values_work(init, run, frames):
     assert run("check", "study.toml").status == 2
     switch_on("codes =", "as_level =")
     assert written()["missing"] == {"keep": True, "codes": {"x2": [-999]}, "as_level": ["soil"]}
-    assert json.loads(run("check", "study.toml", "--json").out)["sites"]["hill"]["rows"] == 297
+    assert json.loads(run("check", "study.toml", "--json").out)["sites"]["hill"]["rows"] == 300
 
 
 def test_odd_names_stay_names(run, frames):

@@ -162,15 +162,6 @@ def test_fills_between_the_steps_of_a_scale_make_no_gap():
     assert not fit({"target": target, "a": source}, covariates=["w", "x"]).to_dict()["warnings"]
 
 
-def test_a_published_target_leaves_out_a_source_that_lacks_a_covariate():
-    frames = sites("lacking")
-    sources, table = {name: frames[name] for name in "abc"}, {"means": {"w": 0.3, "x": 0.48}}
-    result = mhdc.fit("y ~ 1", target=table, sources=sources, missing={"keep": True})
-    assert result.to_dict()["sites"]["a"]["rows"] == 400
-    assert "no values of x" in result.to_dict()["excluded"]["c"]
-    assert abs(result.coef()[0] - simulation.truth("lacking", 200_000)) < 3 * result.se()[0]
-
-
 def test_a_code_for_missing_is_still_noticed_in_a_column_with_gaps():
     frames = sites()
     frames["a"] = frames["a"].with_columns(x=pl.when(pl.int_range(400) < 4).then(-999).otherwise("x"))

@@ -65,7 +65,7 @@ def results_table(
         for j, term in enumerate(fit.terms):
             se, transport = fit.main.se[j], beside_headline(fit)
             estimate, interval = cells(fit, fit.main, j, se)
-            row = [*start, term, f"{fit.sites[fit.target].rows:,}", estimate, show(se, se), interval]
+            row = [*start, term, fit.rows_at(fit.target), estimate, show(se, se), interval]
             if wide:
                 row += cells(fit, transport, j, se) if transport else ["", ""]
             notes = {"caution": fit.caveats, "differ": fit.sites_differ}

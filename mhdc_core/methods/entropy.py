@@ -86,7 +86,7 @@ def _balance(context: StudyContext, names: list[str]) -> Steps[MethodResult]:
     joint, scale = (yield from joint_covariance([solution], context.variance)), equation.to_formula_scale
     dof = yield from joint.degrees_of_freedom(scale)
     found = Estimate(scale @ solution.value, scale @ joint.chosen @ scale.T, dof, joint.residual(scale, size))
-    label, notes, comparison = Label(ENTROPY.name), [], None
+    label, notes, comparison = Label(ENTROPY.name), list[str](), None
     if table is not None:
         setting = replace(setting, target_moments=published.completed_moments(context, index, sums))
         comparison = published.compare_sources(context, names, solution, regression, sums, joint)

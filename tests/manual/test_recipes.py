@@ -10,6 +10,7 @@ FILES = {
     "monthly_ozone": "beijing",
     "ozone_curve": "beijing",
     "aspirin": "stroke",
+    "published": "published",
     "volunteers": "volunteers",
 }
 

@@ -181,7 +181,7 @@ def find_tilt(
             break
         step = sums.precision(scales) @ gap
         # A long step would land on weights of a few rows, from which Newton's method sees little.
-        step *= damping * min(1.0, 2 / np.sqrt(max(step @ gap, 1e-300)))
+        step *= damping * min(1.0, 2 / max(float(step @ gap), 1e-300) ** 0.5)
         trial = yield tilt + step
         if trial and trial.log_mass - (tilt + step) @ means <= value - 1e-4 * (step @ gap) + 1e-12:
             tilt, sums, damping = tilt + step, trial, min(1.0, 3 * damping)
@@ -198,5 +198,7 @@ def merged_weight_shares(sums: PooledSums, rows: Sequence[int]) -> Floats:
     weights = np.concatenate([mass * each for mass, each in zip(sums.masses, shares, strict=True)])
     counts = np.concatenate([np.full(len(each), n / len(each)) for n, each in zip(rows, shares, strict=True)])
     order = np.argsort(weights / counts, kind="stable")
-    lorenz = (np.cumsum(np.append(0.0, each[order])) for each in (counts / counts.sum(), weights))
-    return np.diff(np.interp(np.linspace(0, 1, 11), *lorenz))
+    part_of_rows, part_of_weight = (
+        np.cumsum(np.append(0.0, each[order])) for each in (counts / counts.sum(), weights)
+    )
+    return np.asarray(np.diff(np.interp(np.linspace(0, 1, 11), part_of_rows, part_of_weight)))

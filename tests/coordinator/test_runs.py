@@ -85,6 +85,18 @@ def test_the_result_equals_fits_with_the_target_here_or_at_an_agent(both):
     assert states(both) == ["finished"] * 2
 
 
+def test_a_published_target_needs_no_agent(both):
+    for site in ("Hill", "Port"):
+        both.agent(site)
+    table = "rows = 90\nmeans = { x1 = 0.1, x2 = 0, x3 = 0.2, x4 = 0 }"
+    edit(both.study, 'file = "town.csv"', table)
+    assert both.json("check", both.study)["allowed"]
+    result = both.json("run", both.study)
+    (both.folder / "pooled.toml").write_text(STUDY.replace('file = "town.csv"', table))
+    pooled = json.loads(both.run("fit", both.folder / "pooled.toml", "--json").out)
+    assert result["headline"] == "entropy" and result["estimates"] == pooled["estimates"]
+
+
 def test_run_serves_when_nothing_else_does(both):
     for site in ("Hill", "Port"):
         both.agent(site)

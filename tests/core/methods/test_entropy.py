@@ -8,6 +8,7 @@ from scipy.optimize import root
 
 import mhdc
 from benchmarks.questions.published import Case, coverage
+from mhdc._check.examination import examine
 from mhdc_core.study.study import Study
 from tests.paths import DATA
 from tests.recordings.studies import federate
@@ -131,6 +132,34 @@ def test_design_weights_are_tilted():
     np.testing.assert_allclose(
         result.weights()["a"], tilted(GAPS[:300], SOURCES["a"].w.to_numpy()), rtol=1e-7
     )
+
+
+def test_time_blocks_widen_the_interval_of_dependent_rows():
+    days, runs = pd.date_range("2020-01-01", periods=300), np.random.default_rng(1).normal(0, 2, 20)
+    sources = {"a": SOURCES["a"].assign(day=days, y=SOURCES["a"].y + np.repeat(runs, 15))}
+    blocks = fit({"means": MEANS}, sources=sources, time={"column": "day", "block": "30d"})
+    rows = fit({"means": MEANS}, sources=sources)
+    np.testing.assert_allclose(blocks.coef(), rows.coef())
+    assert blocks.se()[0] > 2 * rows.se()[0]
+
+
+def test_a_treatments_difference_is_that_at_the_tables_mean():
+    arm = np.arange(300) % 2
+    sources = {name: f.assign(arm=arm, y=f.y + arm * (f.age - 50) / 2) for name, f in SOURCES.items()}
+    result = fit({"means": MEANS}, sources=sources, treatment="arm")
+    j = result.terms.index("difference[1]")
+    assert abs(result.coef()[j] - 1) < 3 * result.se()[j] < 0.5 < result["naive"].coef()[j] - 1
+
+
+def test_check_finds_a_figure_that_cannot_be_matched(tmp_path):
+    SOURCES["a"].to_csv(tmp_path / "a.csv", index=False)
+
+    def problems(age):
+        keys = {"formula": "y ~ 1", "target": {"means": {"age": age}}, "sources": {"a": {"file": "a.csv"}}}
+        return [problem.message for problem in examine(Study.from_mapping(keys, tmp_path)).problems]
+
+    assert problems(52) == []
+    assert "means age = 95 is outside" in problems(95)[0]
 
 
 def test_a_targets_rows_give_the_same_estimate_and_a_like_error():

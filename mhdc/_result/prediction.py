@@ -80,14 +80,10 @@ def _outside(document: FitDocument, plan: Plan, values: Values, fitted: Floats) 
             if node.label in known:
                 meaning = f"the target's range, but for its {tail_rows(plan)} lowest and highest rows"
             yield (
-                f"{node.label} is outside {_shown(span.low, span)} to {_shown(span.high, span)} ({meaning}) "
+                f"{node.label} is outside {span.low:g} to {span.high:g} ({meaning}) "
                 f"in {count(int(rows), 'row')}, as far as {given[beyond.argmax()]:g}. "
                 "There the prediction rests on the formula's shape, and its interval does not allow for that."
             )
-
-
-def _shown(end: float, span: Range) -> str:
-    return f"{0 if abs(end) < _ROUNDING * (span.high - span.low) else end:g}"
 
 
 def _usual_ranges(document: FitDocument) -> dict[str, Range]:

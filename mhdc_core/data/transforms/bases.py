@@ -26,7 +26,7 @@ def spline_knots(values: Floats, weights: Floats, df: int, least: int) -> Floats
     knots[0], knots[-1] = max(knots[0], ordered[least]), min(knots[-1], ordered[-1 - least])
     if np.diff(np.searchsorted(ordered, knots, side="right")).min() < least:
         raise TooFewValuesError
-    return knots
+    return np.asarray(knots)
 
 
 def spline_columns(values: Floats, knots: Floats) -> Floats:

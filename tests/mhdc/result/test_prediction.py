@@ -104,3 +104,10 @@ def test_the_command_writes_a_file_but_never_over_an_input(folder):
     for taken in (file, folder / "out" / "result.json", folder):
         with pytest.raises(InputError, match="one of the inputs"):
             run(folder / "out", file, "--out", taken)
+
+
+def test_a_range_that_starts_at_zero_does_so_exactly():
+    target, source = (site(seed).assign(x=lambda frame: (frame.x - 9).clip(0)) for seed in (0, 1))
+    result = mhdc.fit("y ~ sqrt(x)", target=target[["x"]], sources={"a": source}, methods=["naive"])
+    assert result.plot("curve").lines[0].get_xdata()[0] == 0
+    pyplot.close("all")

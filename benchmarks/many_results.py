@@ -1,17 +1,22 @@
 """Three Beijing stations by twelve months in one run, beside the 36 single fits that it replaces."""
 
+import os
 import tempfile
 import time
 import tomllib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from benchmarks.beijing_memory import ROOT, station_files
-from benchmarks.measure import Figure, command_cost, duration, isolated, megabytes
+from benchmarks.measure import Cost, Figure, command_cost, duration, isolated, megabytes
 
 RECIPE = ROOT / "examples" / "recipes" / "monthly_ozone.toml"
 STATIONS = ("Dongsi", "Guanyuan", "Wanliu")
+# Of the single fits, every seventh is also run as a command.
+_EVERY = 7
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -44,18 +49,25 @@ def _in_one_process() -> tuple[float, float]:
     return middle - start, time.process_time() - middle
 
 
+def _command(path: Path, study: str) -> Cost:
+    """With processor seconds in place of wall time."""
+    path.write_text(study)
+    before = os.times()
+    cost = command_cost("-m", "mhdc", "fit", path, "--data", station_files())
+    after = os.times()
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
+    return replace(cost, seconds=seconds)
+
+
 def figures() -> Iterator[Figure]:
     from mhdc._report.settings import study_file
 
     together, apart = isolated(_in_one_process)
     whole, singles = _studies()
     with tempfile.TemporaryDirectory() as folder:
-        costs, path = [], Path(folder) / "study.toml"
-        for keys in (whole, *singles):
-            path.write_text(study_file(keys).text)
-            costs.append(command_cost("-m", "mhdc", "fit", path, "--data", station_files()))
-    run, *fits = costs
-    seconds, least = sum(fit.seconds for fit in fits), min(fit.peak for fit in fits)
+        path = Path(folder) / "study.toml"
+        run, *fits = (_command(path, study_file(keys).text) for keys in (whole, *singles[::_EVERY]))
+    seconds, least = len(singles) * fmean(fit.seconds for fit in fits), min(fit.peak for fit in fits)
     work = "Three stations by twelve months"
     yield Figure(
         f"{work}, one `mhdc fit` ({duration(run.seconds)})",

@@ -78,6 +78,12 @@ def results_table(
     return [header[j] for j in kept], [[row[j] for j in kept] for row in rows], words
 
 
+def _has_quantities(fit: FitDocument) -> bool:
+    """The total of a measurement over unweighted rows is seldom wanted, and is left to the files."""
+    weighted = fit.target_size not in (None, fit.sites[fit.target].rows)
+    return any(weighted or each.quantity != TOTAL for each in shown_quantities(fit, fit.headline))
+
+
 def quantities_table(
     document: ResultsDocument, show: Callable[[float, float], str]
 ) -> tuple[list[str], list[list[str]], list[int]]:
@@ -87,6 +93,8 @@ def quantities_table(
     header = [*keys, "Estimate", "95% interval", *(["Transport", "95% transport interval"] if wide else [])]
     rows = []
     for entry, fit in document.fitted:
+        if not _has_quantities(fit):
+            continue
         beside = shown_quantities(fit, TRANSPORT.name) if beside_headline(fit) else []
         for place, each in enumerate(shown_quantities(fit, fit.headline)):
             row = [label_of(document, entry), *([each.term] if "Term" in keys else []), each.quantity]
@@ -112,7 +120,11 @@ def describe_results(document: ResultsDocument) -> str:
 def describe_reading(document: ResultsDocument) -> str:
     fits = [fit for _, fit in document.fitted]
     parts = [sentences.describe_scale(fits[0])]
-    if any(each.quantity == TOTAL for fit in fits for each in shown_quantities(fit, fit.headline)):
+    if any(
+        each.quantity == TOTAL
+        for fit in filter(_has_quantities, fits)
+        for each in shown_quantities(fit, fit.headline)
+    ):
         parts.append(
             "A total is the mean times the result's rows at the target, or the sum of their weights."
         )
@@ -120,7 +132,9 @@ def describe_reading(document: ResultsDocument) -> str:
         advice = "the interval allows for chance alone and is too narrow"
         if any(fit.transport for fit in differing):
             advice += ": report the transport estimate and its interval"
-        parts.append(f"In {len(differing)} of {len(fits)} results the sources differ by more than chance.")
+        parts.append(
+            f'In {len(differing)} of {len(fits)} results ("differ") the sources differ beyond chance.'
+        )
         parts.append(f"There {advice}.")
     parts.append(
         "Each interval is for its own result. Results share their sources, so their errors may be "

@@ -46,6 +46,9 @@ class Jobs:
     def add_local(self, study: Study) -> None:
         """A job for each group of a target whose rows are here."""
         if not self.by:
+            if study.published is None:
+                # A file that cannot be opened is a mistake in the study, and no job's own failure.
+                study.table(study.target).headers()
             self.add(study, [Group()])
             return
         groups, ungrouped = find_groups(study.table(study.target), study.plan, self.by)

@@ -10,8 +10,16 @@ from mhdc_core.data.rows.levels import in_declared_order
 from mhdc_core.data.rows.pipeline import read_columns, select_rows
 from mhdc_core.data.rows.values import Values
 from mhdc_core.data.tables import Table
+from mhdc_core.data.tables.labels import number_in
+from mhdc_core.errors import InputError
 from mhdc_core.study.groups import Group, check_result_count, parse_by, reading_groups
 from mhdc_core.study.plan import Plan, by_column
+
+
+def _meaning(level: str) -> str | float:
+    """The same for all levels that one condition would match."""
+    value = number_in(level)
+    return " ".join(level.split()).casefold() if value is None else value
 
 
 def find_groups(
@@ -36,6 +44,11 @@ def find_groups(
         if name in declared:
             order = in_declared_order(rows.cells, name, labels, declared[name])
         check_result_count(len(order))
+        if len(set(map(_meaning, order))) < len(order):
+            raise InputError(
+                f"{table.site}: some levels of {node.label} differ only in capitals, spaces or leading "
+                "zeros, so their groups would share rows. Correct them, or list each once under [levels]."
+            )
         levels.append(order)
         places.append(labels.places(order))
     codes, usable = np.column_stack(places), np.where(np.isin(chosen, rows.kept), sizes[chosen], 0)

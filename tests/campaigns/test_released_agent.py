@@ -113,6 +113,12 @@ def test_a_released_target_cannot_be_labelled(deployment):
         deployment.coordinator("run", _labelled_study(deployment.folder, ""), "--json")
 
 
+def test_released_agents_do_not_ignore_groups(deployment):
+    study = _study(deployment.folder, 'formula = "y ~ 1"\nby = ["I(a > 0)"]', (TARGET,))
+    with pytest.raises(RuntimeError, match="same version of mhdc"):
+        deployment.coordinator("run", study, "--json")
+
+
 def test_a_file_that_changed_still_restarts_a_resumed_run(deployment):
     model, file = 'formula = "y ~ d"', deployment.folder / f"{_RARE}.csv"
     study = _study(deployment.folder, model, (TARGET,))

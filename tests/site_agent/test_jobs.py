@@ -40,11 +40,10 @@ class Steward(Network):
         return answers
 
 
-def run(sites, by="half", network=Network, targets=1, **options):
+def run(sites, by="half", network=Network, more=None, **options):
     town, *sources = sites
-    names = [town.name, *(f"Copy {number}" for number in range(1, targets))]
     keys = {"formula": "y ~ 1", "covariates": ["x", "w"], "by": by, "sources": {s.name: {} for s in sources}}
-    study = Study.from_mapping(keys | {"targets": {name: {"file": str(town.file)} for name in names}})
+    study = Study.from_mapping(keys | {"target": {"name": town.name, "file": str(town.file)}} | (more or {}))
     agents = [town.name] if options.get("target_is_agent") else []
     return run_jobs(study, network(town, sources, **options), agents, lambda _: None)
 
@@ -72,6 +71,25 @@ def test_jobs_take_the_rounds_of_one_study_and_one_approval(sites):
     for asked in (hill.control.ledger.approvals()[0]["asked"], hill.log[-1]["asked"]):
         assert (asked["by"], asked["groups"], asked["results"]) == (["half"], ["0", "1"], "2")
         assert "half" in asked["columns"] and "where" not in asked
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"treatment": "arm"},
+        {"covariates": "all"},
+        {"missing": {"keep": True}},
+        {"sources": {"H": {"where": "n > 100", "design": {"weights": "size"}}}},
+    ],
+)
+def test_other_keys_work_in_groups_under_one_approval(tmp_path, more):
+    columns = {"arm": np.arange(1200) // 2 % 2, "size": 1 + np.arange(1200) % 3}
+    town, hill = (station(tmp_path, name, seed, **columns) for seed, name in enumerate("TH"))
+    hill.amend(manual_approval=True)
+    for job, outcome in run([town, hill], network=Steward, more=more).outcomes:
+        alone = fit(job.study.plan, town, [hill])
+        np.testing.assert_array_equal(outcome.estimates["lc-hdc"].coef, alone.estimates["lc-hdc"].coef)
+    assert len(hill.control.ledger.approvals()) == 1
 
 
 def test_a_small_group_is_refused_and_an_agent_does_not_name_it(sites):

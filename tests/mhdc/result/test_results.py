@@ -105,6 +105,32 @@ def test_a_long_tables_targets_are_no_sources_and_each_is_read_once(monkeypatch)
         assert set(result.to_dict()["sites"]) == {result.target, "Hill", "Port"} and not result.excluded
 
 
+def test_declared_levels_order_the_groups_and_merge_their_spellings():
+    town = TOWN.with_columns(sex=pl.Series(["M", "m", "F", "F"] * 100))
+    found = mhdc.fit("y ~ 1", target=town, sources=SOURCES, by="sex", levels={"sex": ["M", "F"]}, **KEYS)
+    assert [(r.group["sex"], r.to_dict()["sites"]["target"]["rows"]) for r in found] == [
+        ("M", 200),
+        ("F", 200),
+    ]
+
+
+def test_each_target_has_its_own_keys(tmp_path):
+    targets = {
+        "Paper": {"rows": 300, "means": {"x": 0.2, "age": 72}},
+        "Some": {"file": site(3).with_columns(y=pl.when(pl.int_range(400) < 50).then("y")), "labelled": True},
+        "Old": {"file": TOWN, "where": "age > 70"},
+    }
+    found = mhdc.fit("y ~ 1", targets=targets, sources=SOURCES, covariates=["x", "age"])
+    assert [result.headline for result in found] == ["entropy", "transport", "mhdc"]
+    for result, target in zip(found, targets.values(), strict=True):
+        alone = mhdc.fit("y ~ 1", target=target, sources=SOURCES, covariates=["x", "age"])
+        np.testing.assert_allclose([result.coef(), result.se()], [alone.coef(), alone.se()], rtol=1e-9)
+    found.save(tmp_path)
+    assert pl.read_csv(tmp_path / "estimates.csv")["target"].unique(maintain_order=True).to_list() == list(
+        targets
+    )
+
+
 def test_rows_in_no_group_are_counted():
     town = TOWN.with_columns(sex=pl.when(pl.int_range(400) >= 7).then("sex"))
     found = mhdc.fit("y ~ 1", target=town, sources=SOURCES, by="sex", **KEYS)
@@ -121,6 +147,9 @@ def test_rows_in_no_group_are_counted():
         ({"target": TOWN, "by": ["sex", "sex"]}, "each once"),
         ({"target": TOWN, "by": "month()"}, r"\[time\]"),
         ({"target": TOWN, "targets": {"a": TOWN}}, "in place of target"),
+        ({"target": TOWN.with_columns(sex=pl.Series(["M", "m"] * 200)), "by": "sex"}, "only in capitals"),
+        ({"targets": {"a": TOWN, "b": {"file": "absent.csv"}}}, "b: cannot open"),
+        ({"target": {"means": {"x": 0}}, "by": "sex"}, "by needs the target's rows"),
         ({"targets": {"Hill": TOWN}}, "both a target and a source"),
         ({"target": TOWN.with_columns(own=1), "by": "own"}, "No target or group has an estimate.*own"),
     ],

@@ -28,8 +28,9 @@ def missing_caveats(context: StudyContext) -> list[str]:
 
 def filled_counts(context: StudyContext) -> dict[str, dict[str, int]]:
     """By site and column, for the sites that filled any value."""
-    profiles = {context.target_name: context.target, **context.sources}
-    return {site: profile.summary.filled for site, profile in profiles.items() if profile.summary.filled}
+    summaries = {context.target_name: context.target.summary}
+    summaries |= {site: profile.summary for site, profile in context.sources.items()}
+    return {site: summary.filled for site, summary in summaries.items() if summary.filled}
 
 
 def lacking_notes(context: StudyContext) -> list[str]:

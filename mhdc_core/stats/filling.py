@@ -111,7 +111,7 @@ def _expected(values: Floats, weights: Floats) -> Floats:
         members.setdefault(pattern.tobytes(), []).append(row)
     places = np.flatnonzero(partial)
     patterns = [
-        (np.ix_(rows, columns), np.ix_(columns, columns), own_weights[rows].sum())
+        (np.ix_(np.array(rows), columns), np.ix_(columns, columns), own_weights[rows].sum())
         for rows in members.values()
         for columns in [np.flatnonzero(missing[places[rows[0]]])]
     ]

@@ -71,7 +71,7 @@ def may_be_unknown(unknown: Flags, missing: Flags) -> Flags:
 
     A fill could only give them the target's levels.
     """
-    return missing & (unknown.sum() > _LEAST_SHARE * np.count_nonzero(~missing))
+    return missing & bool(unknown.sum() > _LEAST_SHARE * np.count_nonzero(~missing))
 
 
 def filled_features(

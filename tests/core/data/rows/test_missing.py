@@ -7,6 +7,7 @@ import statsmodels.api as sm
 
 import mhdc
 from benchmarks.questions import missing as simulation
+from mhdc._check.examination import examine
 from mhdc_core.data.rows import build_source, build_target, design_of
 from mhdc_core.data.tables import FrameTable
 from mhdc_core.errors import InputError
@@ -112,6 +113,16 @@ def test_losing_over_a_twentieth_of_the_target_is_a_caution(lost, cautions):
     caveats = fit(frames, covariates=["w"], missing={}).to_dict()["caveats"]
     assert len(caveats) == cautions
     assert all("21 of its 400 rows (5%) for lacking w" in each and "keep = true" in each for each in caveats)
+
+
+def test_check_gives_the_same_caution(tmp_path):
+    frames = sites()
+    pl.concat([f.with_columns(site=pl.lit(name)) for name, f in frames.items()], how="diagonal").write_csv(
+        tmp_path / "all.csv"
+    )
+    keys = {"formula": "y ~ 1", "covariates": ["w", "x"], "table": {"file": "all.csv", "site": "site"}}
+    found = examine(Study.from_mapping(keys | {"target": {"name": "target"}}, tmp_path))
+    assert fit(frames, covariates=["w", "x"], missing={}).to_dict()["caveats"][0] in found.warnings
 
 
 def test_a_variable_of_the_formula_is_never_filled():

@@ -21,6 +21,7 @@ NAMES = (
     "whole_fit",
     "growth",
     "many_sources",
+    "real_network",
     "two_cores",
     "start_up",
     "draw_speed",

@@ -94,6 +94,8 @@ def describe_error(document: BacktestDocument) -> str:
     scales = {"logistic": "in the fitted log odds", "poisson": "in the fitted log mean"}
     if "equation" in document.study:
         return "Root mean square error in units of one row's standard error"
+    if "treatment" in document.study:
+        return "Root mean square error in the differences between arms, in SDs of the site's response"
     scale = scales.get(document.family, "in the fitted values, in SDs of the site's response")
     return f"Root mean square error {scale}"
 

@@ -100,8 +100,13 @@ def _errors(document: BacktestDocument, scored: dict[str, ScoredTurn]) -> list[B
             "By term",
             ["Term", f"Error of {method}", "Naive error", "Turns"],
             by_term,
-            note="Root mean squares, in each term's own unit. Errors in correlated terms can cancel in the "
-            "fitted values, so this view can differ from the overall one.",
+            note="Root mean squares, in each term's own unit. "
+            + (
+                "The overall error is that of the differences alone."
+                if "treatment" in document.study
+                else "Errors in correlated terms can cancel in the fitted values, so this view can differ "
+                "from the overall one."
+            ),
         ),
     ]
 

@@ -68,8 +68,8 @@ def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
             )
             for label, style, each in _lines(document, [name for name in singles if name not in hidden])
         ]
-        truth = document.truth[j] if document.truth else None
-        panels.append(Chart(term, rows, (headline.lower[j], headline.upper[j]), truth))
+        line = document.truth[j] if document.truth else document.no_effect_of(term)
+        panels.append(Chart(term, rows, (headline.lower[j], headline.upper[j]), line))
     names = {
         SINGLE: "One source (hdc)",
         HEADLINE: "Headline",
@@ -81,6 +81,8 @@ def forest(document: FitDocument, terms: Sequence[str]) -> Figure:
     caption = f"The shaded band is the headline's {_interval_kind(document)} interval."
     if document.truth:
         caption += " The dashed line is the truth."
+    elif any(panel.line is not None for panel in panels):
+        caption += " The dashed line is no effect."
     if len(singles) > room:
         caption += f" Each plot has the {room} sources furthest from the headline; estimates.csv has all."
     legend = {name: style for style, name in names.items() if style in used}

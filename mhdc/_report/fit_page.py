@@ -77,7 +77,7 @@ def _lead(document: FitDocument) -> list[Block]:
             for j, term in enumerate(terms)
             if j >= len(document.arms) and not estimate.no_effect[j]
         ]
-        answer = f"This is the effect of {document.treatment} at {target}: {listed(effects, 6)}."
+        answer = f"This is {subject}: {listed(effects, 6)}."
     else:
         clear = [
             f"{term} ({values[j]})"

@@ -39,8 +39,10 @@ def describe_estimand(document: FitDocument) -> str:
     study, formula, family = document.study, document.formula, document.family
     if "equation" in study:
         return f"the solution of the estimating equation {study['equation']} for {formula}"
+    response = formula.rpartition("~")[0].strip()
+    if document.treatment:
+        return f"the effect of {document.treatment} on the mean of {response}"
     if document.is_one_summary:
-        response = formula.rpartition("~")[0].strip()
         if family == "quantile":
             return f"the {study['quantile']:g} quantile of {response}"
         summary = {"linear": "mean", "logistic": "log odds", "poisson": "logarithm of the mean"}[family]
@@ -50,7 +52,7 @@ def describe_estimand(document: FitDocument) -> str:
 
 
 def methods_paragraph(document: FitDocument) -> str:
-    parts = (_data, _estimator, _working_models, _uncertainty, _test, _site_model, _software)
+    parts = (_data, _estimator, _effect, _working_models, _uncertainty, _test, _site_model, _software)
     return " ".join(sentence for part in parts for sentence in part(document))
 
 
@@ -81,8 +83,11 @@ def _data(document: FitDocument) -> Iterator[str]:
             by_condition.setdefault(" and ".join(keys["where"]), []).append(name)
     for condition, names in by_condition.items():
         yield f"At {listed(names, 8)}, rows were taken only where {condition}."
+    keep = study.get("missing", {}).get("keep")
+    if keep:
+        yield "Missing covariates were filled from each site's other columns."
     if any(site.dropped_by_reason for site in sites.values()):
-        yield "Any rows that lacked a needed value were dropped."
+        yield f"Any rows that lacked {'another' if keep else 'a'} needed value were dropped."
     if weights := document.design_columns("weights"):
         yield f"Rows carried the design weights in {weights}."
     if counts := document.design_columns("counts"):
@@ -113,6 +118,17 @@ def _estimator(document: FitDocument) -> Iterator[str]:
         yield f"For comparison we computed {listed(others)}."
 
 
+def _effect(document: FitDocument) -> Iterator[str]:
+    if not document.treatment:
+        return
+    yield (
+        f"The arms were contrasted with {document.treatment} = {document.arms[0]} within each source, by "
+        "doubly robust stand-ins for each row's response under each arm. "
+        "Ratios follow by the delta method, with intervals on the log scale. Unless the treatment was "
+        "randomised, the covariates are assumed to hold all confounders."
+    )
+
+
 def _working_models(document: FitDocument) -> Iterator[str]:
     own = document.fits.get(document.weighted_by(document.headline))
     fits = [own] if own else list(document.headline_fits.values())
@@ -130,7 +146,9 @@ def _working_models(document: FitDocument) -> Iterator[str]:
         )
         return
     settings, models = document.study.get("covariates", {}), document.study.get("models", {})
-    own_variables = "" if document.terms == ("Intercept",) else "the formula's variables"
+    own_variables = (
+        "" if document.terms == ("Intercept",) or document.treatment else "the formula's variables"
+    )
     if variables := " together with ".join(filter(None, [own_variables, listed(document.covariates, 60)])):
         if lags := [str(lag) for lag in settings.get("lags", ())]:
             variables += f", also at {'lags' if lags[1:] else 'lag'} {listed(lags)}"

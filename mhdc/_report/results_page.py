@@ -1,7 +1,5 @@
 """The report of a study with `by` or several targets."""
 
-from dataclasses import replace
-
 from mhdc._report import balance, charts, estimates
 from mhdc._report.blocks import Page, Section, Table, Verdict, bullets
 from mhdc._report.charts import Chart, Figure, Mark, Row
@@ -95,19 +93,22 @@ def results_forest(document: ResultsDocument, term: str | None = None) -> Figure
         rows: dict[str, list[Row]] = {}
         for entry in document.results:
             rows.setdefault(entry.target if apart else "", []).append(_row(entry, name))
-        limits = Chart(name, [row for each in rows.values() for row in each]).limits
+        line = next(fit for _, fit in document.fitted if name in fit.terms).no_effect_of(name)
+        limits = Chart(name, [row for each in rows.values() for row in each], line=line).limits
         for target, each in rows.items():
             title = (
                 target
                 if target and document.terms == ["Intercept"]
                 else ": ".join(filter(None, [target, name]))
             )
-            panels.append(replace(Chart(title, each), shared_limits=limits))
+            panels.append(Chart(title, each, line=line, shared_limits=limits))
     caption = f"The rows are {listed(document.by) or 'the targets'}."
     legend = {listed(list(dict.fromkeys(fit.headline for _, fit in document.fitted))): charts.HEADLINE}
     if any(text.beside_headline(fit) for _, fit in document.fitted):
         legend["Transport estimate"] = charts.TRANSPORT
         caption += " Where the sites differ or rows are labelled, the figures are the transport estimate's."
+    if any(panel.line is not None for panel in panels):
+        caption += " The dashed line is no effect."
     if len(shown) < len(terms):
         caption += f" Only the first {count(len(shown), 'term')} fit here; the table has all."
     return Figure(panels, "Estimate and 95% interval", caption, legend)

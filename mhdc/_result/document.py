@@ -182,6 +182,12 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     def terms_in_disagreement(self) -> list[str]:
         return [term for term, p in zip(self.terms, self.disagreement, strict=False) if p < TEST_LEVEL]
 
+    def no_effect_of(self, term: str) -> float | None:
+        """The value at which a contrast between arms shows no effect. None for any other term."""
+        if not self.arms or term not in self.terms[len(self.arms) :]:
+            return None
+        return self.main.no_effect[self.terms.index(term)]
+
     @property
     def compared(self) -> bool:
         return self.test is not None or bool(self.disagreement)

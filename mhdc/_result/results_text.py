@@ -136,6 +136,10 @@ def describe_reading(document: ResultsDocument) -> str:
             f'In {len(differing)} of {len(fits)} results ("differ") the sources differ beyond chance.'
         )
         parts.append(f"There {advice}.")
+        found = {term for fit in differing for term in fit.terms_in_disagreement}
+        if found and len(document.terms) > 1:
+            named = listed([term for term in document.terms if term in found], 6)
+            parts.append(f"Term by term, they were found to differ on {named}.")
     parts.append(
         "Each interval is for its own result. Results share their sources, so their errors may be "
         "correlated, and no interval is given for a difference between them."

@@ -10,6 +10,7 @@ from scipy import stats
 import mhdc
 from benchmarks.questions.treatment import fit, network, scores
 from mhdc_core.study.study import Study
+from tests.manual.test_examples import mhdc as command  # noqa: F401
 from tests.recordings.studies import federate
 
 EVERY = ["mhdc", "lc-hdc", "share-hdc", "hdc", "hc", "aipw", "naive", "transport"]
@@ -35,6 +36,32 @@ def test_the_terms_are_the_means_and_then_each_arm_against_the_reference(tmp_pat
         )
         assert each.sensitivity()["value"].to_list() == [0, 0, 0, 1, 1]
     assert "not randomised" in result.summary() and "not randomised" in (tmp_path / "report.html").read_text()
+
+
+def test_reports_and_plots_speak_of_an_effect(tmp_path):
+    target, sources = network(0, baselines=(-0.1, 0.1, 0.35))
+    keys = {"methods": ["mhdc"], "missing": {"keep": True}}
+    one, grouped = fit(target, sources, **keys), fit(target, sources, by=["I(v > 0)"], **keys)
+    for result in (one, grouped):
+        result.save(tmp_path)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        assert "We estimated the effect of arm on the mean of y" in page and "logistic regression" not in page
+        assert "Missing covariates were filled" in page
+        for term, expected in {"mean[new]": [], "difference[new]": [0], "ratio[new]": [1]}.items():
+            lines = result.plot(term=term).lines
+            assert [line.get_xdata()[0] for line in lines if line.get_linestyle() == "--"] == expected
+    assert "found to differ on mean[control] and mean[new]." in " ".join(grouped.summary().split())
+
+
+def test_a_backtest_scores_the_difference_and_says_so(command, tmp_path):  # noqa: F811
+    target, sources = network(0)
+    lines = ['formula = "y ~ 1"', 'family = "logistic"', 'treatment = "arm"', '[covariates]\ncolumns = ["x"]']
+    for name, frame in {"home": target, **sources}.items():
+        frame.write_csv(tmp_path / f"{name}.csv")
+        lines += ["[target]" if name == "home" else f"[sources.{name}]", f'file = "{name}.csv"']
+    (tmp_path / "study.toml").write_text("\n".join(lines))
+    printed = command("backtest", tmp_path / "study.toml", "--jobs", 1)
+    assert "error in the differences between arms" in printed and "log odds" not in printed
 
 
 def test_one_source_without_covariates_gives_its_two_sample_comparison():

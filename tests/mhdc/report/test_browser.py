@@ -99,8 +99,10 @@ def test_the_numbers_and_the_marks_are_those_of_the_result(visit, documents, nam
     page, headline = visit(document), document["estimates"][document["headline"]]
     estimates = {key.removeprefix("hdc:"): value for key, value in document["estimates"].items()}
     estimates |= {"transport": document["transport"]} if document["transport"] else {}
-    header, *rows = page.locator("#answer tr").evaluate_all(
-        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    header, *rows = (
+        page.locator("#answer table")
+        .first.locator("tr")
+        .evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
     )
     assert [row[0] for row in rows] == document["terms"]
     for j, row in enumerate(rows):

@@ -5,8 +5,9 @@ import numpy as np
 from mhdc_core.methods.stacked import stacked_method
 from mhdc_core.sites.stack import StackedFit
 from mhdc_core.stats.calibration.density_ratio import log_ratio
-from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, gram_correction_of, summarise
+from mhdc_core.stats.calibration.fit import WorkingModels, gram_correction_of, summarise
 from mhdc_core.stats.calibration.models import Calibration, ModelMoments, Projection
+from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.equations.arms import Arms
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows

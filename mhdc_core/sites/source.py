@@ -16,9 +16,10 @@ from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.lacking import with_predictions
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
-from mhdc_core.stats.calibration.fit import Weighting, WorkingModels, calibrate_source
+from mhdc_core.stats.calibration.fit import WorkingModels, calibrate_source
 from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
+from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.calibration.within_source import responses_under_arms
 from mhdc_core.stats.inference.influence import RowTerms
 from mhdc_core.stats.own_fit import constant_response, fit_own, own_score, own_values

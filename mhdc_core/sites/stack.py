@@ -8,8 +8,9 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.runtime.footprint import MOST_SEPARATE
 from mhdc_core.sites.source import Source
 from mhdc_core.stats.calibration.averaged_models import averaged_outcomes, borrowed_outcomes, mixed_ratios
-from mhdc_core.stats.calibration.fit import Weighting, WorkingModels
+from mhdc_core.stats.calibration.fit import WorkingModels
 from mhdc_core.stats.calibration.term_axes import on_axes
+from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.score import Point
 from mhdc_core.stats.site_rows import SiteRows, stack_rows
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.stats.calibration.diagnostics import weight_shares
-from mhdc_core.stats.calibration.fit import Weighting
+from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.own_fit import own_score, own_values
 from mhdc_core.stats.score import Point, Score
 from mhdc_core.stats.site_rows import SiteRows

@@ -13,6 +13,7 @@ nav:
   - index.md
   - Analysis:
       - tutorial.md
+      - recipes.md
       - reading.md
       - effects.md
       - groups.md

@@ -18,8 +18,8 @@ Methods = Annotated[
     typer.Option(
         "--method",
         metavar="NAME",
-        help="mhdc, transport, lc-hdc, share-hdc, hdc, hc, aipw or naive. Repeatable; the first is the "
-        "headline.",
+        help="mhdc, transport, lc-hdc, share-hdc, hdc, hc, aipw, entropy or naive. Repeatable; the first is "
+        "the headline.",
     ),
 ]
 Variance = Annotated[

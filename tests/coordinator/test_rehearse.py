@@ -16,7 +16,7 @@ from mhdc._rehearse import rehearse
 from mhdc._rehearse.interruptions import Interruptions
 from mhdc_core.errors import FederationError, InputError
 from mhdc_core.protocol.messages import ListColumns
-from mhdc_core.run import runner
+from mhdc_core.run import jobs
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
 from mhdc_core.study.study import Study
@@ -29,7 +29,7 @@ ENDLESS = """
 import signal, sys
 from pathlib import Path
 from mhdc._rehearse import rehearse
-from mhdc_core.run import runner
+from mhdc_core.run import jobs
 from mhdc_core.protocol.messages import ListColumns
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
@@ -42,7 +42,7 @@ def endless(network, plan, **_):
             print("running", flush=True)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-runner.run_study = endless
+jobs.run_study = endless
 rehearse(Study.load(Path(sys.argv[1])), progress=lambda _: None)
 """
 
@@ -83,7 +83,7 @@ def test_a_study_runs_under_any_names_and_only_agents_open_their_files(tmp_path,
     study = Study.load(write_study(tmp_path, ["A", ODD_NAME]))
     for name in ("grpc_proxy", "https_proxy", "http_proxy", "HTTPS_PROXY"):
         monkeypatch.setenv(name, "not a proxy")
-    run_study = runner.run_study
+    run_study = jobs.run_study
     tables = []
     table = Study.table
     monkeypatch.setattr(Study, "table", lambda self, site: tables.append(site) or table(self, site))
@@ -92,11 +92,12 @@ def test_a_study_runs_under_any_names_and_only_agents_open_their_files(tmp_path,
         (folder,) = scratch.iterdir()
         assert folder.stat().st_mode & 0o077 == 0
         assert len(list(folder.rglob("key.pem"))) == 2
+        tables.append("inspected")
         return run_study(network, plan, **options)
 
-    monkeypatch.setattr(runner, "run_study", inspected)
+    monkeypatch.setattr(jobs, "run_study", inspected)
     findings, traffic = rehearse(study, progress=lambda _: None)
-    assert tables == ["T"]
+    assert tables == ["T", "inspected"]
     assert 1 <= traffic.rounds <= 6
     assert set(traffic.sent) == {"A", ODD_NAME}
     assert 0 < sum(traffic.sent.values()) < traffic.bytes
@@ -136,7 +137,7 @@ def test_an_agent_that_dies_is_named(tmp_path, scratch, monkeypatch):
         threading.Timer(0.2, agent.kill).start()
         network.ask({"Shunyi": [ListColumns(plan)]})
 
-    monkeypatch.setattr(runner, "run_study", study)
+    monkeypatch.setattr(jobs, "run_study", study)
     with pytest.raises(FederationError, match=r"Shunyi's agent died.*signal 9"):
         rehearse(Study.load(write_study(tmp_path, ["Shunyi"])), progress=lambda _: None)
 

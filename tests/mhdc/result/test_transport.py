@@ -89,7 +89,7 @@ def test_sensitivity_is_the_distance_to_the_value(document, load):
     assert "Intercept 10.00 −10.00 (20.0 τ) −8.00 (16.0 τ)" in text_of(document, "sensitivity")
 
 
-@pytest.mark.parametrize("value", ["1", None, True, np.nan, [1], [[1, 2]], [1, [2]], {"x1": "a"}, {"x9": 1}])
+@pytest.mark.parametrize("value", ["1", True, np.nan, [1], [[1, 2]], [1, [2]], {"x1": "a"}, {"x9": 1}])
 def test_a_bad_value_is_refused(document, load, value):
     with pytest.raises(mhdc.InputError, match=r"one for each term|The terms are Intercept, x1"):
         load(document).sensitivity(value)

@@ -143,8 +143,8 @@ def test_a_damaged_log_is_reported_and_left_alone(hill, target, kept):
 
 def test_a_newer_log_asks_for_an_upgrade(hill):
     with closing(sqlite3.connect(hill.control.ledger.path)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         Ledger(hill.state)
 
 

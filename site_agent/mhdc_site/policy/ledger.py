@@ -15,11 +15,11 @@ from mhdc_core.errors import FederationError, InputError
 from mhdc_core.wording import excerpt
 
 FILE = "audit.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"mhdA")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 BEGIN;
 CREATE TABLE releases (
     entry INTEGER PRIMARY KEY, time TEXT NOT NULL, recipient TEXT NOT NULL, study TEXT NOT NULL,
@@ -40,6 +40,8 @@ CREATE TABLE approvals (
     decision TEXT NOT NULL DEFAULT 'pending', decided TEXT);
 COMMIT;
 """
+# What format 2 adds. A new log is made in format 1, and upgraded like any other.
+_FORMAT_2: tuple[str, ...] = ()
 _ENTRY = (
     "entry, time, recipient, study, run, task, outcome, asked, contents, numbers, charged, "
     "study_limit, total_limit, length(reply) AS bytes"
@@ -115,10 +117,17 @@ class Ledger:
                     f"{self.path} has format {version}, which is newer than this mhdc reads ({FORMAT}). "
                     "Upgrade mhdc."
                 )
-            if (kind, version) != (_APPLICATION, FORMAT) or transaction.value(
-                "PRAGMA quick_check(1)"
-            ) != "ok":
+            if kind != _APPLICATION or version < 1 or transaction.value("PRAGMA quick_check(1)") != "ok":
                 raise InputError(self._damaged())
+        if version < FORMAT:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        with self.transaction(writes=True) as transaction:
+            # Another process may have done it since.
+            if transaction.value("PRAGMA user_version") == 1:
+                for statement in (*_FORMAT_2, "PRAGMA user_version = 2"):
+                    transaction.rows(statement)
 
     def _create(self) -> None:
         """Create the file atomically, so that an empty one always means damage and never a fresh budget."""

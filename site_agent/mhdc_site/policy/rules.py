@@ -19,7 +19,8 @@ class Policy:
     """`columns` is the allow-list. None allows every column, which a settings file cannot ask for.
 
     `counts` is the one column that a study may take for `[design] counts`. With any other, a single row
-    could pass for many, and so for more than the minimum count.
+    could pass for many, and so for more than the minimum count. `max_leverage` is the most
+    leverage that a row may have in the span of all released sums; 1 turns that guard off.
     """
 
     columns: tuple[str, ...] | None = None
@@ -28,6 +29,7 @@ class Policy:
     total_budget: float = 0.5
     manual_approval: bool = False
     counts: str | None = None
+    max_leverage: float = 0.5
 
     @staticmethod
     def read(mapping: object) -> "Policy":
@@ -36,6 +38,9 @@ class Policy:
             raise InputError('[policy] must list the columns that studies may use, as in columns = ["age"].')
         min_count = table.integer("min_count", 1, 10**9)
         study, total = table.number("study_budget", 0), table.number("total_budget", 0)
+        leverage = table.number("max_leverage", 0)
+        if leverage is not None and not 0 < leverage <= 1:
+            raise InputError(f"[policy] max_leverage must be above 0 and at most 1, not {leverage:g}.")
         return Policy(
             table.texts("columns"),
             Policy.min_count if min_count is None else min_count,
@@ -43,6 +48,7 @@ class Policy:
             Policy.total_budget if total is None else total,
             table.flag("manual_approval"),
             table.text("counts"),
+            Policy.max_leverage if leverage is None else leverage,
         )
 
     def allows(self, column: str) -> bool:

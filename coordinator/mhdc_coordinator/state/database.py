@@ -13,7 +13,7 @@ from mhdc_core.errors import FederationError
 
 T = TypeVar("T")
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"mhdc")
 # SQLite cannot signal another process's commit, so one thread looks for them this often:
 # fast for a while after the last one, since rounds follow each other closely.
@@ -70,6 +70,8 @@ _SCHEMA = (
         payload BLOB NOT NULL
     )""",
 )
+# What format 2 adds. A new file is made in format 1, and upgraded like any other.
+_FORMAT_2: tuple[str, ...] = ()
 
 
 class Database:
@@ -144,10 +146,10 @@ class Database:
                 for statement in _SCHEMA:
                     connection.execute(statement)
                 connection.execute(f"PRAGMA application_id = {_APPLICATION}")
-                connection.execute(f"PRAGMA user_version = {FORMAT}")
+                connection.execute("PRAGMA user_version = 1")
         if self.query("PRAGMA application_id")[0][0] != _APPLICATION:
             raise CoordinatorError(f"{self._path} is not a coordinator's state. Name another folder.")
-        if (found := self.query("PRAGMA user_version")[0][0]) != FORMAT:
+        if (found := self.query("PRAGMA user_version")[0][0]) not in range(1, FORMAT + 1):
             raise CoordinatorError(
                 f"{self._path} has format {found}, and this version of mhdc reads format {FORMAT}. "
                 "Upgrade mhdc."
@@ -156,8 +158,17 @@ class Database:
             raise CoordinatorError(
                 f"{self._path} is damaged, and was left as it is. Restore it from a backup."
             )
-        # Only now, because this writes to the file.
+        # Only now, because these write to the file.
         self.query("PRAGMA journal_mode = WAL")
+        if found < FORMAT:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        with self.transaction() as connection:
+            # Another process may have done it since.
+            if self.query("PRAGMA user_version") == [(1,)]:
+                for statement in (*_FORMAT_2, "PRAGMA user_version = 2"):
+                    connection.execute(statement)
 
     def _watch(self) -> None:
         known, fast_until = None, 0.0

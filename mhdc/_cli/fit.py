@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, PolicyName, Seed, StudyPath, Variance
 from mhdc._cli.results import deliver, prepare
 from mhdc._progress import progress_line
 
@@ -42,12 +42,14 @@ def rehearse(
     methods: Methods = None,
     variance: Variance = None,
     seed: Seed = None,
+    policy: PolicyName = None,
 ) -> None:
     """Run a study as a real federation on this machine.
 
     Each source gets its own process, and sends only summaries, over gRPC with mutual TLS.
+    No steward approves studies by hand, even under the strict policy.
     """
-    deliver(_rehearse(load_study(study, data, methods, variance, seed, out)), as_json, out)
+    deliver(_rehearse(load_study(study, data, methods, variance, seed, out), policy), as_json, out)
 
 
 def demo(
@@ -89,7 +91,7 @@ def load_study(
     return study
 
 
-def _rehearse(study: "Study") -> "FitDocument | ResultsDocument":
+def _rehearse(study: "Study", policy: str | None = None) -> "FitDocument | ResultsDocument":
     from mhdc._rehearse import rehearse as run
     from mhdc._sizing import judge_files
     from mhdc_core.methods.registry import check_federated
@@ -97,7 +99,7 @@ def _rehearse(study: "Study") -> "FitDocument | ResultsDocument":
     check_federated(study.methods)
     judge_files(study, federated=True)
     with progress_line() as progress:
-        found, traffic = run(study, progress=progress)
+        found, traffic = run(study, progress=progress, policy=policy)
     from mhdc._result.results_document import write_federated
 
     return write_federated(study, found, traffic)

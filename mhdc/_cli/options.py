@@ -34,6 +34,14 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all that is drawn at random.")]
+PolicyName = Annotated[
+    str | None,
+    typer.Option(
+        "--policy",
+        metavar="NAME",
+        help="What may leave a site: open (for public data), standard (the default) or strict.",
+    ),
+]
 State = Annotated[
     Path | None,
     typer.Option(

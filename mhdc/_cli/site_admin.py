@@ -11,7 +11,7 @@ import typer
 
 from mhdc._cli import site_approvals
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
-from mhdc._cli.options import State, new_app
+from mhdc._cli.options import PolicyName, State, new_app
 from mhdc._text import printable
 from mhdc_core.wording import count
 
@@ -27,15 +27,17 @@ def join(
         str, typer.Argument(metavar="TOKEN", help="The analyst's token, or - to read it from standard input.")
     ],
     file: Annotated[Path, typer.Option("--file", metavar="FILE", help="This site's data. It stays here.")],
+    policy: PolicyName = None,
     state: State = None,
 ) -> None:
     """Enrol with a token, and write this site's settings."""
     from mhdc_site.client import membership
     from mhdc_site.state import SETTINGS
 
-    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file)
+    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file, policy)
     where = "" if state is None else f" --state {shlex.quote(str(settings.folder))}"
     _print_line(f"{settings.name} has joined the network at {settings.coordinator}.")
+    _print_line(f"Its policy is {settings.policy.describe()}.")
     _print_line(f"The columns on offer, and the limits on what leaves, are in {settings.folder / SETTINGS}")
     _print_line(f"Look them over, then start the agent: mhdc site run{where}")
 
@@ -49,6 +51,7 @@ def check(state: State = None) -> None:
 
     settings = load_settings(state)
     _print_line(f"Settings: {settings.folder / SETTINGS} can be used.")
+    _print_line(f"Policy: {settings.policy.describe()}.")
     table = FileTable(settings.name, settings.file)
     headers = table.headers()
     table.read(headers[:1])

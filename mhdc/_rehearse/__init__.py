@@ -19,11 +19,16 @@ if TYPE_CHECKING:
     from mhdc_core.run.jobs import JobOutcomes
 
 
-def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Findings | JobOutcomes", Traffic]:
+def rehearse(
+    study: Study, *, progress: Callable[[str], None], policy: str | None = None
+) -> tuple["Findings | JobOutcomes", Traffic]:
     """Run `study` with the target in this process and each source in its own, over gRPC on loopback.
 
     No process, key or file outlives the call, however it ends.
     """
+    from mhdc_site.policy.rules import Policy
+
+    policy = Policy.named(Policy.name if policy is None else policy).name
     files = {site: study.file(site) for site in sorted(study.sources)}
     for site, file in files.items():
         if not os.access(file.path, os.R_OK):
@@ -36,7 +41,7 @@ def rehearse(study: Study, *, progress: Callable[[str], None]) -> tuple["Finding
             agents = {}
             for number, (site, file) in enumerate(files.items()):
                 interruptions.check()
-                agent = AgentProcess(site, folder, number)
+                agent = AgentProcess(site, folder, number, policy)
                 stack.callback(agent.reap)
                 agents[agent] = file
 

@@ -23,8 +23,8 @@ class AgentProcess:
     Its files are named by `number`, since a site's name can be any text.
     """
 
-    def __init__(self, site: str, folder: Path, number: int) -> None:
-        self.site = site
+    def __init__(self, site: str, folder: Path, number: int, policy: str) -> None:
+        self.site, self._policy = site, policy
         self.credentials = folder / f"site-{number}"
         self._log = folder / f"site-{number}.log"
         # It must find the modules that this process does, and not those of the working directory.
@@ -47,7 +47,7 @@ class AgentProcess:
 
     def configure(self, file: SiteFile, address: str) -> None:
         settings = {"site": self.site, "file": file, "address": address, "credentials": self.credentials}
-        line = json.dumps(msgspec.to_builtins(settings, enc_hook=os.fspath)) + "\n"
+        line = json.dumps(msgspec.to_builtins(settings | {"policy": self._policy}, enc_hook=os.fspath)) + "\n"
         assert self._process.stdin is not None
         # If it has died already, `check` will say so.
         with suppress(OSError):

@@ -10,6 +10,7 @@ import queue
 import shutil
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 
@@ -48,7 +49,8 @@ def main(folder: Path) -> None:
     site, address, keys = settings["site"], settings["address"], Path(settings["credentials"])
     file = msgspec.convert(settings["file"], SiteFile)
     connection = Connection(site, address, Credentials.load(keys), direct=True)
-    control = ReleaseControl(keys.with_suffix(".state"), site, address, Policy)
+    policy = replace(Policy.named(settings["policy"]), manual_approval=False)
+    control = ReleaseControl(keys.with_suffix(".state"), site, address, lambda: policy)
     run_agent(connection, Worker(site, FileSiteData(site, file), control))
 
 

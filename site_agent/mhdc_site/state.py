@@ -71,7 +71,14 @@ def load_settings(given: Path | None) -> Settings:
         raise InputError(f"{path}: {error}", shareable) from None
 
 
-def write_settings(folder: Path, name: str, coordinator: str, file: SiteFile, columns: Sequence[str]) -> None:
+def write_settings(
+    folder: Path,
+    name: str,
+    coordinator: str,
+    file: SiteFile,
+    columns: Sequence[str],
+    policy: str = Policy.name,
+) -> None:
     text = f"""\
 # This site's settings. A change to [policy] holds from the next request; others need a restart.
 format = {FORMAT}
@@ -97,7 +104,7 @@ file = {toml_text.string(file.path)}
 # How this file gives the time. Each key takes the place of a study's. [policy] must list the columns.
 # time = {{ columns = ["Date", "Time"], format = "%d/%m/%Y", zone = "Europe/Zurich", stamp = "end" }}
 
-{policy_text(columns)}"""
+{policy_text(columns, policy)}"""
     write_private(folder / SETTINGS, text.encode())
 
 

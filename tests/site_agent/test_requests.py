@@ -12,7 +12,7 @@ from mhdc_core.stats.score import Point
 from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import OFFER, PREVIEW, Task
-from mhdc_site.policy import ApprovalPendingError, inquiries
+from mhdc_site.policy import ApprovalPendingError
 from tests.site_agent.stations import RunClient, describe_source
 
 PLAN = Plan("y ~ x", covariates=("w",))
@@ -189,7 +189,7 @@ def test_an_offer_shows_allowed_columns_and_months_of_allowed_ones_only(hill):
     assert [entry["outcome"] for entry in hill.log] == ["described"] * 2
 
 
-def test_a_preview_meets_the_guards_and_spends_nothing(hill, target, monkeypatch):
+def test_a_preview_meets_the_guards_and_spends_nothing(hill, target):
     def verdict(plan):
         found = hill.enquire(PREVIEW, describe_source(plan, target)).verdict
         return found.outcome, found.rule, found.budget_left
@@ -202,7 +202,7 @@ def test_a_preview_meets_the_guards_and_spends_nothing(hill, target, monkeypatch
     assert verdict(near) == ("held", "near_duplicate", None)
     hill.amend(study_budget=0.001)
     assert verdict(PLAN) == ("refused", "study_budget", None)
-    monkeypatch.setattr(inquiries, "DAILY_PREVIEWS", 5)
+    hill.amend(previews=5)
     assert verdict(PLAN) == ("refused", "previews", None)
     hill.amend(manual_approval=True)
     assert verdict(Plan("y ~ nine")) == ("held", "manual_approval", None)

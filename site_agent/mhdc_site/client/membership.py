@@ -20,10 +20,11 @@ from mhdc_net.protocol import format_time, one_line
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tokens import Token
 from mhdc_site.client.calls import REJOIN, call_once
+from mhdc_site.policy import Policy
 from mhdc_site.state import SETTINGS, Settings, load_settings, update_address, write_settings
 
 
-def join(given: Path | None, text: str, data: Path) -> Settings:
+def join(given: Path | None, text: str, data: Path, policy: str | None = None) -> Settings:
     """Enrol with a token. The local checks come before it is spent, and a failed join can be repeated."""
     token, folder = Token.decode(text), state_folder(given, "site")
     if os.path.lexists(folder / pki.CERTIFICATE):
@@ -35,9 +36,16 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
     require_utf8(file.path, "The path")
     if not os.path.isfile(file.path):  # noqa: PTH113
         raise InputError(f"There is no file {file.path}. Give this site's data as --file.")
+    named = Policy.named(Policy.name if policy is None else policy)
     returning = os.path.lexists(folder / SETTINGS)
     if returning:
-        earlier = load_settings(folder).file
+        kept = load_settings(folder)
+        if policy is not None and kept.policy.name != policy:
+            raise InputError(
+                f"{folder / SETTINGS} is kept from before, and its policy is {kept.policy.describe()}. "
+                "Join without --policy, or change [policy] there first."
+            )
+        earlier = kept.file
         if Path(earlier.path).resolve() != Path(file.path).resolve():
             raise InputError(
                 f"{folder / SETTINGS} is kept from before, and names {earlier.path}. "
@@ -65,7 +73,7 @@ def join(given: Path | None, text: str, data: Path) -> Settings:
     if returning:
         update_address(folder, name, token.address)
     else:
-        write_settings(folder, name, token.address, file, columns)
+        write_settings(folder, name, token.address, file, columns, named.name)
     write_private(folder / pki.AUTHORITY, anonymous.authority, replace=True)
     # Last, since it marks the join as complete.
     write_private(folder / pki.CERTIFICATE, grant.certificate)

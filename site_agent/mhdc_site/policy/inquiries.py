@@ -16,14 +16,11 @@ from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
 from mhdc_site.policy.jobs_session import check_jobs, screen
-from mhdc_site.policy.release_control import ReleaseControl, StudyScope
+from mhdc_site.policy.release_control import UNLIMITED, ReleaseControl, StudyScope
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.run_session import MANUAL, NEAR, FirstRequest, measure_scope, near_duplicate
 from mhdc_site.policy.wording import describe_jobs, describe_plan
 from mhdc_site.site_data import SiteData
-
-# A verdict is free, and is a yes or no about the data. Enough of them would add up to a count.
-DAILY_PREVIEWS = 100
 
 
 def make_offer(table: Table, policy: Policy) -> Offer:
@@ -70,8 +67,10 @@ def _verdict_on_plan(
         return Verdict(REFUSED, refusal.rule, refusal.reason)
     if policy.manual_approval:
         return Verdict(HELD, "manual_approval", MANUAL)
-    if control.previews_today() >= DAILY_PREVIEWS:
-        return Verdict(REFUSED, "previews", f"it checks {DAILY_PREVIEWS} studies a day; try again tomorrow")
+    if control.previews_today() >= policy.previews:
+        return Verdict(
+            REFUSED, "previews", f"it checks {policy.previews:g} studies a day; try again tomorrow"
+        )
     return None
 
 
@@ -93,8 +92,10 @@ def _verdict_on_jobs(
     return Verdict(ALLOWED, "", reason, _rounded_budget(control, found.whole, policy))
 
 
-def _rounded_budget(control: ReleaseControl, scope: StudyScope, policy: Policy) -> int:
+def _rounded_budget(control: ReleaseControl, scope: StudyScope, policy: Policy) -> int | None:
     """To its first digit, since the exact figure is a count of rows."""
+    if min(scope.limits(policy)) == UNLIMITED:
+        return None
     left = control.budget_left(scope, policy)
     return int(left - left % 10 ** (len(str(left)) - 1))
 

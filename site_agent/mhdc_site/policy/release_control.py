@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, as_recorded
 from mhdc_site.policy.wording import describe_answers
 
+UNLIMITED = 10**18
 EarlierStudy = tuple[str, Plan, bool, str, Selection]
 
 
@@ -76,8 +78,10 @@ class StudyScope:
 
     def limits(self, policy: Policy) -> tuple[int, int]:
         """The most numbers for this study, and for all."""
-        products = (policy.study_budget * self.cells, policy.total_budget * self.file_cells)
-        study, total = (int(min(product + 1e-6, 1e18)) for product in products)
+        pairs = ((policy.study_budget, self.cells), (policy.total_budget, self.file_cells))
+        study, total = (
+            int(min(rate * cells + 1e-6, UNLIMITED)) if rate < inf else UNLIMITED for rate, cells in pairs
+        )
         return study, total
 
 
@@ -147,8 +151,8 @@ class ReleaseControl:
             contents=contents,
             numbers=cost.run,
             charged=cost.ever,
-            study_limit=limits and limits[0],
-            total_limit=limits and limits[1],
+            study_limit=limits[0] if limits and limits[0] < UNLIMITED else None,
+            total_limit=limits[1] if limits and limits[1] < UNLIMITED else None,
             reply=payload,
         )
 

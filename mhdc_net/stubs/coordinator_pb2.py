@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mhdc_net/stubs/coordinator.proto\x12\x04mhdc\"\x07\n\x05\x45mpty\"4\n\x05\x43hunk\x12\r\n\x05total\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"6\n\x0fNextTaskRequest\x12\x11\n\theld_runs\x18\x01 \x03(\t\x12\x10\n\x08\x64\x65\x66\x65rred\x18\x02 \x03(\t\"T\n\x10NextTaskResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x13\n\x0b\x63losed_runs\x18\x03 \x03(\t\"2\n\x0fReadTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x04\"O\n\x10PostReplyRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"%\n\x11PostReplyResponse\x12\x10\n\x08received\x18\x01 \x01(\x04\"/\n\x0c\x44\x65\x66\x65rRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"&\n\x08Greeting\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\x01\"D\n\x0bJoinRequest\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\x17\n\x0fsigning_request\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x01\"*\n\x05Grant\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x13\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0c\x32\xf0\x02\n\x0b\x43oordinator\x12\x39\n\x08NextTask\x12\x15.mhdc.NextTaskRequest\x1a\x16.mhdc.NextTaskResponse\x12.\n\x08ReadTask\x12\x15.mhdc.ReadTaskRequest\x1a\x0b.mhdc.Chunk\x12<\n\tPostReply\x12\x16.mhdc.PostReplyRequest\x1a\x17.mhdc.PostReplyResponse\x12(\n\x05\x44\x65\x66\x65r\x12\x12.mhdc.DeferRequest\x1a\x0b.mhdc.Empty\x12\"\n\x06\x41ttend\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty\x12$\n\x05Greet\x12\x0b.mhdc.Empty\x1a\x0e.mhdc.Greeting\x12!\n\x05Renew\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Grant\x12!\n\x05Leave\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty23\n\tEnrolment\x12&\n\x04Join\x12\x11.mhdc.JoinRequest\x1a\x0b.mhdc.Grantb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mhdc_net/stubs/coordinator.proto\x12\x04mhdc\"\x07\n\x05\x45mpty\"4\n\x05\x43hunk\x12\r\n\x05total\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"6\n\x0fNextTaskRequest\x12\x11\n\theld_runs\x18\x01 \x03(\t\x12\x10\n\x08\x64\x65\x66\x65rred\x18\x02 \x03(\t\"h\n\x10NextTaskResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x13\n\x0b\x63losed_runs\x18\x03 \x03(\t\x12\x12\n\nended_runs\x18\x04 \x03(\t\"2\n\x0fReadTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x04\"O\n\x10PostReplyRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"%\n\x11PostReplyResponse\x12\x10\n\x08received\x18\x01 \x01(\x04\"/\n\x0c\x44\x65\x66\x65rRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"&\n\x08Greeting\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\x01\"D\n\x0bJoinRequest\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\x17\n\x0fsigning_request\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x01\"*\n\x05Grant\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x13\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0c\x32\xf0\x02\n\x0b\x43oordinator\x12\x39\n\x08NextTask\x12\x15.mhdc.NextTaskRequest\x1a\x16.mhdc.NextTaskResponse\x12.\n\x08ReadTask\x12\x15.mhdc.ReadTaskRequest\x1a\x0b.mhdc.Chunk\x12<\n\tPostReply\x12\x16.mhdc.PostReplyRequest\x1a\x17.mhdc.PostReplyResponse\x12(\n\x05\x44\x65\x66\x65r\x12\x12.mhdc.DeferRequest\x1a\x0b.mhdc.Empty\x12\"\n\x06\x41ttend\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty\x12$\n\x05Greet\x12\x0b.mhdc.Empty\x1a\x0e.mhdc.Greeting\x12!\n\x05Renew\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Grant\x12!\n\x05Leave\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty23\n\tEnrolment\x12&\n\x04Join\x12\x11.mhdc.JoinRequest\x1a\x0b.mhdc.Grantb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,23 +38,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_NEXTTASKREQUEST']._serialized_start=105
   _globals['_NEXTTASKREQUEST']._serialized_end=159
   _globals['_NEXTTASKRESPONSE']._serialized_start=161
-  _globals['_NEXTTASKRESPONSE']._serialized_end=245
-  _globals['_READTASKREQUEST']._serialized_start=247
-  _globals['_READTASKREQUEST']._serialized_end=297
-  _globals['_POSTREPLYREQUEST']._serialized_start=299
-  _globals['_POSTREPLYREQUEST']._serialized_end=378
-  _globals['_POSTREPLYRESPONSE']._serialized_start=380
-  _globals['_POSTREPLYRESPONSE']._serialized_end=417
-  _globals['_DEFERREQUEST']._serialized_start=419
-  _globals['_DEFERREQUEST']._serialized_end=466
-  _globals['_GREETING']._serialized_start=468
-  _globals['_GREETING']._serialized_end=506
-  _globals['_JOINREQUEST']._serialized_start=508
-  _globals['_JOINREQUEST']._serialized_end=576
-  _globals['_GRANT']._serialized_start=578
-  _globals['_GRANT']._serialized_end=620
-  _globals['_COORDINATOR']._serialized_start=623
-  _globals['_COORDINATOR']._serialized_end=991
-  _globals['_ENROLMENT']._serialized_start=993
-  _globals['_ENROLMENT']._serialized_end=1044
+  _globals['_NEXTTASKRESPONSE']._serialized_end=265
+  _globals['_READTASKREQUEST']._serialized_start=267
+  _globals['_READTASKREQUEST']._serialized_end=317
+  _globals['_POSTREPLYREQUEST']._serialized_start=319
+  _globals['_POSTREPLYREQUEST']._serialized_end=398
+  _globals['_POSTREPLYRESPONSE']._serialized_start=400
+  _globals['_POSTREPLYRESPONSE']._serialized_end=437
+  _globals['_DEFERREQUEST']._serialized_start=439
+  _globals['_DEFERREQUEST']._serialized_end=486
+  _globals['_GREETING']._serialized_start=488
+  _globals['_GREETING']._serialized_end=526
+  _globals['_JOINREQUEST']._serialized_start=528
+  _globals['_JOINREQUEST']._serialized_end=596
+  _globals['_GRANT']._serialized_start=598
+  _globals['_GRANT']._serialized_end=640
+  _globals['_COORDINATOR']._serialized_start=643
+  _globals['_COORDINATOR']._serialized_end=1011
+  _globals['_ENROLMENT']._serialized_start=1013
+  _globals['_ENROLMENT']._serialized_end=1064
 # @@protoc_insertion_point(module_scope)

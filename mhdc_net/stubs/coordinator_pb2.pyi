@@ -28,14 +28,16 @@ class NextTaskRequest(_message.Message):
     def __init__(self, held_runs: _Optional[_Iterable[str]] = ..., deferred: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class NextTaskResponse(_message.Message):
-    __slots__ = ("task_id", "first", "closed_runs")
+    __slots__ = ("task_id", "first", "closed_runs", "ended_runs")
     TASK_ID_FIELD_NUMBER: _ClassVar[int]
     FIRST_FIELD_NUMBER: _ClassVar[int]
     CLOSED_RUNS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_RUNS_FIELD_NUMBER: _ClassVar[int]
     task_id: str
     first: Chunk
     closed_runs: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, task_id: _Optional[str] = ..., first: _Optional[_Union[Chunk, _Mapping]] = ..., closed_runs: _Optional[_Iterable[str]] = ...) -> None: ...
+    ended_runs: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, task_id: _Optional[str] = ..., first: _Optional[_Union[Chunk, _Mapping]] = ..., closed_runs: _Optional[_Iterable[str]] = ..., ended_runs: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ReadTaskRequest(_message.Message):
     __slots__ = ("task_id", "offset")

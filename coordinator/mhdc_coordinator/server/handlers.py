@@ -106,6 +106,7 @@ class Handlers:
             task_id=task,
             first=self.read_task(caller, calls.ReadTaskRequest(task_id=task)) if task else None,
             closed_runs=self._queue.closed_among(request.held_runs),
+            ended_runs=self._queue.ended_among(request.held_runs),
         )
 
     def read_task(self, caller: Caller, request: calls.ReadTaskRequest) -> calls.Chunk:

@@ -146,3 +146,8 @@ class Queue:
     def closed_among(self, runs: Collection[str]) -> list[str]:
         running = {run for (run,) in self._database.query("SELECT id FROM runs WHERE closed IS NULL")}
         return [run for run in runs if run not in running]
+
+    def ended_among(self, runs: Collection[str]) -> list[str]:
+        """Those that cannot be resumed."""
+        unfinished = {run for (run,) in self._database.query("SELECT id FROM runs WHERE outcome IS NULL")}
+        return [run for run in runs if run not in unfinished]

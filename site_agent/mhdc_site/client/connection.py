@@ -44,6 +44,7 @@ class Delivery:
     task_id: str
     payload: bytes
     closed_runs: tuple[str, ...]
+    ended_runs: tuple[str, ...] = ()
 
 
 class Connection:
@@ -96,7 +97,7 @@ class Connection:
     def next_task(self, held_runs: Collection[str], deferred: Collection[str] = ()) -> Delivery:
         response = self._call("NextTask", wire.NextTaskRequest(held_runs=held_runs, deferred=deferred))
         payload = self._complete(response.task_id, response.first)
-        return Delivery(response.task_id, payload, tuple(response.closed_runs))
+        return Delivery(response.task_id, payload, tuple(response.closed_runs), tuple(response.ended_runs))
 
     def read_task(self, task_id: str) -> bytes:
         return self._complete(task_id, self._call("ReadTask", wire.ReadTaskRequest(task_id=task_id)))

@@ -23,6 +23,7 @@ PrivateKey = ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey
 # So that a peer whose clock is a little slow accepts a new certificate.
 _BACKDATE = timedelta(seconds=SKEW_SECONDS)
 _COMMON_NAME_BYTES = 63
+_OWN_AUTHORITY = "mhdc authority"
 _FILES = {"authority": AUTHORITY, "key": KEY, "certificate": CERTIFICATE}
 
 
@@ -120,10 +121,16 @@ class Authority:
     def expiry(self) -> datetime:
         return min(certificate.not_valid_after_utc for certificate in self.chain)
 
+    @property
+    def is_made_by_mhdc(self) -> bool:
+        return not self.above and self.certificate.subject.rfc4514_string().startswith(
+            f"CN={_OWN_AUTHORITY} "
+        )
+
     @staticmethod
     def create(lifetime: timedelta) -> "Authority":
         key = new_key()
-        name = _name(f"mhdc authority {os.urandom(4).hex()}")
+        name = _name(f"{_OWN_AUTHORITY} {os.urandom(4).hex()}")
         builder = _builder(name, name, key.public_key(), lifetime, signs=True)
         return Authority(builder.sign(key, hashes.SHA256()), key)
 
@@ -134,7 +141,9 @@ class Authority:
 
         The name in it is for people, and may be cut short. The coordinator goes by its fingerprint.
         """
-        return self._certify(site, key, lifetime, x509.ExtendedKeyUsage([ExtendedKeyUsageOID.CLIENT_AUTH]))
+        usage = x509.ExtendedKeyUsage([ExtendedKeyUsageOID.CLIENT_AUTH])
+        # With a space, since TLS holds a name that could be a host's to the authority's name constraints.
+        return self._certify(f"mhdc site {site}", key, lifetime, usage)
 
     def certify_coordinator(
         self, hosts: Sequence[str], key: ec.EllipticCurvePublicKey, lifetime: timedelta
@@ -155,7 +164,8 @@ class Authority:
         self, name: str, key: ec.EllipticCurvePublicKey, lifetime: timedelta, *extensions: x509.ExtensionType
     ) -> x509.Certificate:
         lifetime = min(lifetime, self.expiry - datetime.now(UTC))
-        builder = _builder(_name(name), self.certificate.subject, key, lifetime, signs=False)
+        subject = x509.Name([*self._required_prefix(), *_name(name).rdns])
+        builder = _builder(subject, self.certificate.subject, key, lifetime, signs=False)
         # An organisation's authority may have derived its key's identifier in another way.
         issuer = [
             x509.AuthorityKeyIdentifier.from_issuer_subject_key_identifier(extension.value)
@@ -165,6 +175,23 @@ class Authority:
         for extension in (*issuer, *extensions):
             builder = builder.add_extension(extension, critical=False)
         return builder.sign(self.key, hashes.SHA256())
+
+    def _required_prefix(self) -> list[x509.RelativeDistinguishedName]:
+        """How a subject must begin, as in C=CH, O=Hospital, to meet the chain's name constraints."""
+        permitted = [
+            [
+                name.value.rdns
+                for name in each.permitted_subtrees or ()
+                if isinstance(name, x509.DirectoryName)
+            ]
+            for certificate in self.chain
+            for extension in certificate.extensions
+            if isinstance(each := extension.value, x509.NameConstraints)
+        ]
+        for prefix in (prefix for choices in permitted for prefix in choices):
+            if all(any(prefix[: len(one)] == one for one in choices) for choices in permitted if choices):
+                return list(prefix)
+        return []
 
 
 def _builder(
@@ -199,7 +226,7 @@ def _builder(
 def _name(text: str) -> x509.Name:
     printable = "".join(filter(str.isprintable, text))
     short = printable.encode()[:_COMMON_NAME_BYTES].decode(errors="ignore")
-    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, short or "site")])
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, short)])
 
 
 def _host(host: str) -> x509.GeneralName:

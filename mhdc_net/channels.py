@@ -70,12 +70,30 @@ def open_channel(address: str, credentials: Credentials, *, direct: bool) -> grp
 
 
 def proxy_for(address: str) -> str | None:
-    """The proxy that the environment names for HOST:PORT. By itself, gRPC ignores upper-case variables."""
+    """The proxy that the environment names for HOST:PORT, if gRPC can use it."""
+    _, scheme, rest = _named_proxy(address) or ("", "", "")
+    return f"http://{rest}" if scheme == "http" else None
+
+
+def unusable_proxy(address: str) -> str | None:
+    """What to say if the environment names a proxy for HOST:PORT that gRPC cannot use."""
+    variable, scheme, _ = _named_proxy(address) or ("", "http", "")
+    if scheme == "http":
+        return None
+    return (
+        f"{variable} names a proxy by {scheme}://, and gRPC takes only http://, so {address} is dialled "
+        "directly. Set GRPC_PROXY=http://HOST:PORT, or list the host in NO_PROXY if it needs no proxy."
+    )
+
+
+def _named_proxy(address: str) -> tuple[str, str, str] | None:
+    """The variable, its scheme, and the rest. By itself, gRPC ignores upper-case variables."""
     # Slow to import, and a direct channel does without it.
     from urllib.request import proxy_bypass
 
     names = (case for name in ("grpc_proxy", "https_proxy", "http_proxy") for case in (name, name.upper()))
-    proxy = next(filter(None, map(os.environ.get, names)), None)
-    if proxy is None or proxy_bypass(address):
+    variable = next(filter(os.environ.get, names), None)
+    if variable is None or proxy_bypass(address):
         return None
-    return proxy if "://" in proxy else f"http://{proxy}"
+    scheme, has_scheme, rest = os.environ[variable].strip().partition("://")
+    return (variable, scheme.lower(), rest) if has_scheme else (variable, "http", scheme)

@@ -10,6 +10,8 @@ AGENT_HEADER = "mhdc-agent"
 
 # gRPC receives at most 4 MiB in one message.
 CHUNK_BYTES = 1 << 20
+# For an agent that names no size. At 128 kbit/s it holds up a sign of life for 8 s, and 15 s are allowed.
+DEFAULT_CHUNK_BYTES = 1 << 17
 # For one task or reply, both on the wire and decoded. A study of 5,000 covariates needs about 1 MiB.
 PAYLOAD_BYTES = 256 << 20
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from mhdc_coordinator.server.handlers import Handlers
+from mhdc_coordinator.server.handshakes import check_handshakes
 from mhdc_coordinator.server.listeners import serve, serve_enrolment
 from mhdc_coordinator.state.authority import check_dates, read_authority
 from mhdc_coordinator.state.database import Database
@@ -35,6 +36,7 @@ def set_up(given: Path | None, settings: Settings, own: tuple[Path, Path] | None
     folder = state_folder(given, "coordinator")
     authority = read_authority(*own) if own else Authority.create(_AUTHORITY_LIFETIME)
     check_dates(authority)
+    check_handshakes(authority, settings.hosts)
     files = {
         _KEY: key_pem(authority.key),
         AUTHORITY: certificates_pem(*authority.chain),
@@ -112,6 +114,7 @@ class CoordinatorState(ExitStack):
             with ExitStack() as stack:
                 stack.callback(self._listener.release)
                 check_dates(self.authority)
+                check_handshakes(self.authority, self.settings.hosts)
                 self.roster.note_all_absent()
                 stack.enter_context(serve(Handlers(self.database, self._issuer), self.settings.bind))
                 stack.enter_context(serve_enrolment(self._issuer, self.settings.enrolment_bind))

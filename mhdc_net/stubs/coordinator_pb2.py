@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mhdc_net/stubs/coordinator.proto\x12\x04mhdc\"\x07\n\x05\x45mpty\"4\n\x05\x43hunk\x12\r\n\x05total\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"6\n\x0fNextTaskRequest\x12\x11\n\theld_runs\x18\x01 \x03(\t\x12\x10\n\x08\x64\x65\x66\x65rred\x18\x02 \x03(\t\"h\n\x10NextTaskResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x13\n\x0b\x63losed_runs\x18\x03 \x03(\t\x12\x12\n\nended_runs\x18\x04 \x03(\t\"2\n\x0fReadTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x04\"O\n\x10PostReplyRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"%\n\x11PostReplyResponse\x12\x10\n\x08received\x18\x01 \x01(\x04\"/\n\x0c\x44\x65\x66\x65rRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"&\n\x08Greeting\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\x01\"D\n\x0bJoinRequest\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\x17\n\x0fsigning_request\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x01\"*\n\x05Grant\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x13\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0c\x32\xf0\x02\n\x0b\x43oordinator\x12\x39\n\x08NextTask\x12\x15.mhdc.NextTaskRequest\x1a\x16.mhdc.NextTaskResponse\x12.\n\x08ReadTask\x12\x15.mhdc.ReadTaskRequest\x1a\x0b.mhdc.Chunk\x12<\n\tPostReply\x12\x16.mhdc.PostReplyRequest\x1a\x17.mhdc.PostReplyResponse\x12(\n\x05\x44\x65\x66\x65r\x12\x12.mhdc.DeferRequest\x1a\x0b.mhdc.Empty\x12\"\n\x06\x41ttend\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty\x12$\n\x05Greet\x12\x0b.mhdc.Empty\x1a\x0e.mhdc.Greeting\x12!\n\x05Renew\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Grant\x12!\n\x05Leave\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty23\n\tEnrolment\x12&\n\x04Join\x12\x11.mhdc.JoinRequest\x1a\x0b.mhdc.Grantb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mhdc_net/stubs/coordinator.proto\x12\x04mhdc\"\x07\n\x05\x45mpty\"4\n\x05\x43hunk\x12\r\n\x05total\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"n\n\x0fNextTaskRequest\x12\x11\n\theld_runs\x18\x01 \x03(\t\x12\x10\n\x08\x64\x65\x66\x65rred\x18\x02 \x03(\t\x12\x12\n\nmost_bytes\x18\x03 \x01(\r\x12\"\n\x07records\x18\x04 \x01(\x0b\x32\x11.mhdc.SiteRecords\"\x93\x01\n\x10NextTaskResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x13\n\x0b\x63losed_runs\x18\x03 \x03(\t\x12\x12\n\nended_runs\x18\x04 \x03(\t\x12)\n\x07records\x18\x05 \x01(\x0b\x32\x18.mhdc.CoordinatorRecords\"F\n\x0fReadTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x12\n\nmost_bytes\x18\x03 \x01(\r\"o\n\x10PostReplyRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x1a\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x0b.mhdc.Chunk\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\x12\x1e\n\x03log\x18\x04 \x01(\x0b\x32\x11.mhdc.LogPosition\"%\n\x11PostReplyResponse\x12\x10\n\x08received\x18\x01 \x01(\x04\"/\n\x0c\x44\x65\x66\x65rRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"Q\n\x08Greeting\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\x01\x12)\n\x07records\x18\x03 \x01(\x0b\x32\x18.mhdc.CoordinatorRecords\"-\n\x0bLogPosition\x12\r\n\x05\x65ntry\x18\x01 \x01(\x04\x12\x0f\n\x07\x63harged\x18\x02 \x01(\x04\"S\n\x0bSiteRecords\x12\x1e\n\x03log\x18\x01 \x01(\x0b\x32\x11.mhdc.LogPosition\x12\x13\n\x0broster_note\x18\x02 \x01(\x0c\x12\x0f\n\x07revoked\x18\x03 \x01(\x08\"I\n\x12\x43oordinatorRecords\x12\x1e\n\x03log\x18\x01 \x01(\x0b\x32\x11.mhdc.LogPosition\x12\x13\n\x0broster_note\x18\x02 \x01(\x0c\"D\n\x0bJoinRequest\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\x17\n\x0fsigning_request\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x01\"*\n\x05Grant\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x13\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0c\x32\xf6\x02\n\x0b\x43oordinator\x12\x39\n\x08NextTask\x12\x15.mhdc.NextTaskRequest\x1a\x16.mhdc.NextTaskResponse\x12.\n\x08ReadTask\x12\x15.mhdc.ReadTaskRequest\x1a\x0b.mhdc.Chunk\x12<\n\tPostReply\x12\x16.mhdc.PostReplyRequest\x1a\x17.mhdc.PostReplyResponse\x12(\n\x05\x44\x65\x66\x65r\x12\x12.mhdc.DeferRequest\x1a\x0b.mhdc.Empty\x12\"\n\x06\x41ttend\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty\x12*\n\x05Greet\x12\x11.mhdc.SiteRecords\x1a\x0e.mhdc.Greeting\x12!\n\x05Renew\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Grant\x12!\n\x05Leave\x12\x0b.mhdc.Empty\x1a\x0b.mhdc.Empty23\n\tEnrolment\x12&\n\x04Join\x12\x11.mhdc.JoinRequest\x1a\x0b.mhdc.Grantb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,25 +36,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CHUNK']._serialized_start=51
   _globals['_CHUNK']._serialized_end=103
   _globals['_NEXTTASKREQUEST']._serialized_start=105
-  _globals['_NEXTTASKREQUEST']._serialized_end=159
-  _globals['_NEXTTASKRESPONSE']._serialized_start=161
-  _globals['_NEXTTASKRESPONSE']._serialized_end=265
-  _globals['_READTASKREQUEST']._serialized_start=267
-  _globals['_READTASKREQUEST']._serialized_end=317
-  _globals['_POSTREPLYREQUEST']._serialized_start=319
-  _globals['_POSTREPLYREQUEST']._serialized_end=398
-  _globals['_POSTREPLYRESPONSE']._serialized_start=400
-  _globals['_POSTREPLYRESPONSE']._serialized_end=437
-  _globals['_DEFERREQUEST']._serialized_start=439
-  _globals['_DEFERREQUEST']._serialized_end=486
-  _globals['_GREETING']._serialized_start=488
-  _globals['_GREETING']._serialized_end=526
-  _globals['_JOINREQUEST']._serialized_start=528
-  _globals['_JOINREQUEST']._serialized_end=596
-  _globals['_GRANT']._serialized_start=598
-  _globals['_GRANT']._serialized_end=640
-  _globals['_COORDINATOR']._serialized_start=643
-  _globals['_COORDINATOR']._serialized_end=1011
-  _globals['_ENROLMENT']._serialized_start=1013
-  _globals['_ENROLMENT']._serialized_end=1064
+  _globals['_NEXTTASKREQUEST']._serialized_end=215
+  _globals['_NEXTTASKRESPONSE']._serialized_start=218
+  _globals['_NEXTTASKRESPONSE']._serialized_end=365
+  _globals['_READTASKREQUEST']._serialized_start=367
+  _globals['_READTASKREQUEST']._serialized_end=437
+  _globals['_POSTREPLYREQUEST']._serialized_start=439
+  _globals['_POSTREPLYREQUEST']._serialized_end=550
+  _globals['_POSTREPLYRESPONSE']._serialized_start=552
+  _globals['_POSTREPLYRESPONSE']._serialized_end=589
+  _globals['_DEFERREQUEST']._serialized_start=591
+  _globals['_DEFERREQUEST']._serialized_end=638
+  _globals['_GREETING']._serialized_start=640
+  _globals['_GREETING']._serialized_end=721
+  _globals['_LOGPOSITION']._serialized_start=723
+  _globals['_LOGPOSITION']._serialized_end=768
+  _globals['_SITERECORDS']._serialized_start=770
+  _globals['_SITERECORDS']._serialized_end=853
+  _globals['_COORDINATORRECORDS']._serialized_start=855
+  _globals['_COORDINATORRECORDS']._serialized_end=928
+  _globals['_JOINREQUEST']._serialized_start=930
+  _globals['_JOINREQUEST']._serialized_end=998
+  _globals['_GRANT']._serialized_start=1000
+  _globals['_GRANT']._serialized_end=1042
+  _globals['_COORDINATOR']._serialized_start=1045
+  _globals['_COORDINATOR']._serialized_end=1419
+  _globals['_ENROLMENT']._serialized_start=1421
+  _globals['_ENROLMENT']._serialized_end=1472
 # @@protoc_insertion_point(module_scope)

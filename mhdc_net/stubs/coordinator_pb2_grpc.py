@@ -61,7 +61,7 @@ class CoordinatorStub(object):
                 _registered_method=True)
         self.Greet = channel.unary_unary(
                 '/mhdc.Coordinator/Greet',
-                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+                request_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.SiteRecords.SerializeToString,
                 response_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.FromString,
                 _registered_method=True)
         self.Renew = channel.unary_unary(
@@ -165,7 +165,7 @@ def add_CoordinatorServicer_to_server(servicer, server):
             ),
             'Greet': grpc.unary_unary_rpc_method_handler(
                     servicer.Greet,
-                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.FromString,
+                    request_deserializer=mhdc__net_dot_stubs_dot_coordinator__pb2.SiteRecords.FromString,
                     response_serializer=mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.SerializeToString,
             ),
             'Renew': grpc.unary_unary_rpc_method_handler(
@@ -339,7 +339,7 @@ class Coordinator(object):
             request,
             target,
             '/mhdc.Coordinator/Greet',
-            mhdc__net_dot_stubs_dot_coordinator__pb2.Empty.SerializeToString,
+            mhdc__net_dot_stubs_dot_coordinator__pb2.SiteRecords.SerializeToString,
             mhdc__net_dot_stubs_dot_coordinator__pb2.Greeting.FromString,
             options,
             channel_credentials,

@@ -10,11 +10,11 @@ class Relay:
     """Passes connections to the first of `ports`. As a `proxy`, to whichever of them is asked for.
 
     `delay` is in seconds, each way. With `lifetimes`, a range, a connection is dropped once it has carried
-    a number of bytes drawn from it.
+    a number of bytes drawn from it. `rate` limits each way of each connection, in bytes a second.
     """
 
     def __init__(self, *ports, proxy=False):
-        self.delay, self.lifetimes = 0.0, None
+        self.delay, self.lifetimes, self.rate = 0.0, None, None
         self.connections = self.dropped = self.carried = 0
         self._ports, self._proxy = ports, proxy
         self._draw = random.Random(0)
@@ -89,9 +89,11 @@ class Relay:
         line = asyncio.Queue()
 
         async def receive():
+            free = 0.0
             with suppress(OSError):
-                while data := await reader.read(1 << 16):
-                    line.put_nowait((self._loop.time() + self.delay, data))
+                while data := await reader.read(self.rate // 20 if self.rate else 1 << 16):
+                    free = max(free, self._loop.time()) + (len(data) / self.rate if self.rate else 0)
+                    line.put_nowait((free + self.delay, data))
             line.put_nowait((self._loop.time() + self.delay, b""))
 
         receiving, data = asyncio.create_task(receive()), True

@@ -269,3 +269,18 @@ def test_a_site_joins_and_works_through_a_proxy_that_drops_it(net, monkeypatch, 
     proxy.close()
     refused(outcome := net.site("Hill", "check"), 4, f"the proxy {proxy.address} allows")
     assert "hush" not in outcome.err
+
+
+@pytest.mark.parametrize("scheme", ["https", "socks5", "socks5h"])
+def test_a_proxy_that_grpc_cannot_use_is_named_and_not_blamed(net, monkeypatch, caplog, scheme):
+    proxy = net.init().serve().enter_context(Proxy())
+    monkeypatch.setenv("HTTPS_PROXY", f"{scheme}://someone:hush@{proxy.address}")
+    said = f"HTTPS_PROXY names a proxy by {scheme}://, and gRPC takes only http://"
+    net.enrol("Hill").agent("Hill").stop()
+    assert caplog.text.count(said) == 2 and not proxy.asked
+    monkeypatch.setenv("GRPC_PROXY", f"HTTP://{proxy.address}")
+    assert net.site("Hill", "check").status == 0 and proxy.asked and caplog.text.count(said) == 2
+    monkeypatch.delenv("GRPC_PROXY")
+    net.coordinator_state.close()
+    refused(outcome := net.site("Hill", "check"), 4, said)
+    assert "allows CONNECT" not in outcome.err and "hush" not in outcome.err + caplog.text

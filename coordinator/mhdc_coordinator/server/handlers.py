@@ -21,6 +21,7 @@ from mhdc_net.certificates import fingerprint
 from mhdc_net.protocol import (
     ATTEND_SECONDS,
     CHUNK_BYTES,
+    DEFAULT_CHUNK_BYTES,
     PAYLOAD_BYTES,
     POLL_SECONDS,
     RETRY_SECONDS,
@@ -102,16 +103,18 @@ class Handlers:
         seconds = RETRY_SECONDS if request.deferred else POLL_SECONDS
         stays_admitted = functools.partial(self.identify, caller.certificate)
         task = self._queue.await_task(caller.site, seconds, ended, set(request.deferred), stays_admitted)
+        first = calls.ReadTaskRequest(task_id=task, most_bytes=request.most_bytes)
         return calls.NextTaskResponse(
             task_id=task,
-            first=self.read_task(caller, calls.ReadTaskRequest(task_id=task)) if task else None,
+            first=self.read_task(caller, first) if task else None,
             closed_runs=self._queue.closed_among(request.held_runs),
             ended_runs=self._queue.ended_among(request.held_runs),
         )
 
     def read_task(self, caller: Caller, request: calls.ReadTaskRequest) -> calls.Chunk:
         offset = min(request.offset, PAYLOAD_BYTES)
-        found = self._queue.read(caller.site, request.task_id, offset, CHUNK_BYTES)
+        length = min(request.most_bytes or DEFAULT_CHUNK_BYTES, CHUNK_BYTES)
+        found = self._queue.read(caller.site, request.task_id, offset, length)
         if found is None:
             raise _unknown_task(caller.site)
         return calls.Chunk(total=found[0], offset=offset, data=found[1])

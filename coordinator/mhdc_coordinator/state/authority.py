@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
@@ -29,7 +30,12 @@ def read_authority(certificates: Path, key_file: Path) -> Authority:
     if not signs:
         raise InputError(f"{certificates} may not sign certificates. Ask for one that is marked as a CA.")
     chain = [own]
-    while not _issued(chain[-1], chain[-1]):
+    while not _is_root(chain[-1]):
+        if weak := _weak_hash(chain[-1]):
+            raise InputError(
+                f"{certificates} holds {chain[-1].subject.rfc4514_string()}, which is signed with {weak}. "
+                "Only a root may be, since such signatures can be forged. Ask for one signed with SHA-256."
+            )
         issuer = next((c for c in found if c not in chain and _issued(c, chain[-1])), None)
         if issuer is None:
             raise InputError(
@@ -70,6 +76,21 @@ def _can_sign(certificate: x509.Certificate) -> bool:
     values = [extension.value for extension in certificate.extensions]
     is_ca = any(isinstance(value, x509.BasicConstraints) and value.ca for value in values)
     return is_ca and all(value.key_cert_sign for value in values if isinstance(value, x509.KeyUsage))
+
+
+def _is_root(certificate: x509.Certificate) -> bool:
+    """A root is trusted as it is, so TLS never looks at its own signature, however weak."""
+    if _weak_hash(certificate):
+        return certificate.issuer == certificate.subject
+    return _issued(certificate, certificate)
+
+
+def _weak_hash(certificate: x509.Certificate) -> str | None:
+    try:
+        algorithm = certificate.signature_hash_algorithm
+    except UnsupportedAlgorithm:
+        return "an unknown algorithm"
+    return algorithm.name.upper() if isinstance(algorithm, hashes.SHA1 | hashes.MD5) else None
 
 
 def _issued(issuer: x509.Certificate, certificate: x509.Certificate) -> bool:

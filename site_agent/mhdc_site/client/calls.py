@@ -1,5 +1,6 @@
 """Single calls to the coordinator, and what to tell a station when one fails."""
 
+import logging
 import re
 import time
 from typing import Any
@@ -8,9 +9,11 @@ import grpc
 
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import Credentials
-from mhdc_net.channels import open_channel, proxy_for
+from mhdc_net.channels import open_channel, proxy_for, unusable_proxy
 from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, format_time, one_line
 from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub, EnrolmentStub
+
+_log = logging.getLogger(__name__)
 
 REJOIN = "ask the analyst for a new token, then run `mhdc site leave` and `mhdc site join`"
 FINAL = (
@@ -28,6 +31,11 @@ def headers() -> tuple[tuple[str, str], ...]:
     return ((PROTOCOL_HEADER, str(PROTOCOL)),)
 
 
+def warn_of_proxy(address: str) -> None:
+    if problem := unusable_proxy(address):
+        _log.warning("%s", problem)
+
+
 def call_once(address: str, credentials: Credentials, site: str, name: str, request: object) -> Any:
     """Make the call `name` on a new channel. A site with no certificate calls the enrolment service."""
     stub: Any = CoordinatorStub if credentials.certificate else EnrolmentStub
@@ -35,12 +43,15 @@ def call_once(address: str, credentials: Credentials, site: str, name: str, requ
     with open_channel(address, credentials, direct=False) as channel:
         while True:
             try:
-                return getattr(stub(channel), name)(request, metadata=headers(), timeout=_CALL_SECONDS)
+                response = getattr(stub(channel), name)(request, metadata=headers(), timeout=_CALL_SECONDS)
             except grpc.RpcError as error:
                 if error.code() in FINAL:
                     raise rejection(address, site, error) from None
                 if time.monotonic() > until:
                     raise unreachable(address, error, direct=False) from None
+            else:
+                warn_of_proxy(address)
+                return response
             time.sleep(0.1)
 
 
@@ -68,6 +79,8 @@ def unreachable(address: str, error: grpc.RpcError, *, direct: bool) -> Federati
             "What answers there cannot prove that it is this network's coordinator. Ask the analyst whether "
             "it was set up anew, and your network's staff whether a gateway inspects TLS."
         )
+    elif not direct and (problem := unusable_proxy(address)):
+        advice = f"{problem} Ask the analyst, too, whether `mhdc coordinator serve` is running."
     elif proxy:
         # A proxy's address may hold a password.
         shown = proxy.partition("://")[2].rpartition("@")[2]

@@ -25,6 +25,10 @@ _log = logging.getLogger(__name__)
 _CALL_SECONDS = POLL_SECONDS + 100
 # A link that is cut in silence shows first here, so this is short.
 _ATTEND_CALL_SECONDS = ATTEND_SECONDS + 15
+# A sign of life queues behind the chunk that is on the line. So chunks start small, and then are sized to
+# take this long.
+_CHUNK_SECONDS = 2.0
+_FIRST_CHUNK, _LEAST_CHUNK = 1 << 15, 1 << 12
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
 _REMINDER_SECONDS = 3600
 
@@ -75,6 +79,8 @@ class Connection:
         self._renew_from = 0.0
         self._redialling = threading.RLock()
         self._channel = open_channel(address, credentials, direct=direct)
+        if not direct:
+            calls.warn_of_proxy(address)
 
     def close(self) -> None:
         """End the call in progress and all later ones with `ConnectionClosedError`. Any thread may do so."""
@@ -95,24 +101,29 @@ class Connection:
             self.close()
 
     def next_task(self, held_runs: Collection[str], deferred: Collection[str] = ()) -> Delivery:
-        response = self._call("NextTask", wire.NextTaskRequest(held_runs=held_runs, deferred=deferred))
+        request = wire.NextTaskRequest(held_runs=held_runs, deferred=deferred, most_bytes=_FIRST_CHUNK)
+        response = self._call("NextTask", request)
         payload = self._complete(response.task_id, response.first)
         return Delivery(response.task_id, payload, tuple(response.closed_runs), tuple(response.ended_runs))
 
     def read_task(self, task_id: str) -> bytes:
-        return self._complete(task_id, self._call("ReadTask", wire.ReadTaskRequest(task_id=task_id)))
+        first = wire.ReadTaskRequest(task_id=task_id, most_bytes=_FIRST_CHUNK)
+        return self._complete(task_id, self._call("ReadTask", first))
 
     def defer(self, task_id: str, reason: str) -> None:
         self._call("Defer", wire.DeferRequest(task_id=task_id, reason=one_line(reason)))
 
     def post_reply(self, task_id: str, payload: bytes) -> None:
         """Return once the coordinator has the reply on its disk."""
-        digest, offset = hashlib.sha256(payload).digest(), 0
+        digest, offset, size = hashlib.sha256(payload).digest(), 0, _FIRST_CHUNK
+
+        def part(most: int) -> wire.PostReplyRequest:
+            chunk = wire.Chunk(total=len(payload), offset=offset, data=payload[offset : offset + most])
+            return wire.PostReplyRequest(task_id=task_id, chunk=chunk, digest=digest)
+
         while True:
-            chunk = wire.Chunk(total=len(payload), offset=offset, data=payload[offset : offset + CHUNK_BYTES])
-            request = wire.PostReplyRequest(task_id=task_id, chunk=chunk, digest=digest)
-            offset = self._call("PostReply", request).received
-            if offset >= len(payload):
+            response, size = self._move_chunk("PostReply", part, size)
+            if (offset := response.received) >= len(payload):
                 return
 
     def _renew_if_due(self) -> None:
@@ -139,15 +150,38 @@ class Connection:
 
     def _complete(self, task_id: str, first: wire.Chunk) -> bytes:
         check_size(first.total)
-        payload = bytearray(first.data)
+        payload, size = bytearray(first.data), _FIRST_CHUNK
+
+        def part(most: int) -> wire.ReadTaskRequest:
+            return wire.ReadTaskRequest(task_id=task_id, offset=len(payload), most_bytes=most)
+
         while len(payload) < first.total:
-            rest = wire.ReadTaskRequest(task_id=task_id, offset=len(payload))
-            if not (data := self._call("ReadTask", rest).data):
+            chunk, size = self._move_chunk("ReadTask", part, size)
+            if not chunk.data:
                 raise TaskGoneError(f"The coordinator sent {self.site} only part of a task.")
-            payload += data
+            payload += chunk.data
         return bytes(payload)
 
-    def _call(self, name: str, request: object, seconds: float = _CALL_SECONDS) -> Any:
+    def _move_chunk(self, name: str, part: Callable[[int], object], size: int) -> tuple[Any, int]:
+        """The response to a call that carries `size` bytes, and the size for the next such call."""
+
+        def smaller() -> object:
+            nonlocal size
+            return part(size := max(size // 8, _LEAST_CHUNK))
+
+        started = time.monotonic()
+        response = self._call(name, part(size), retry=smaller)
+        growth = _CHUNK_SECONDS / max(time.monotonic() - started, _CHUNK_SECONDS / 4)
+        return response, min(max(int(size * growth), _LEAST_CHUNK), CHUNK_BYTES)
+
+    def _call(
+        self,
+        name: str,
+        request: object,
+        seconds: float = _CALL_SECONDS,
+        retry: Callable[[], object] | None = None,
+    ) -> Any:
+        """After a failure, `retry` gives the request to send next."""
         pause, wait_ready = _FIRST_PAUSE, False
         while not self._closed.is_set():
             channel = self._channel
@@ -168,6 +202,7 @@ class Connection:
                     self._warned_at = None
                     _log.info("The coordinator can be reached again.")
                 return response
+            request = request if retry is None else retry()
             self._closed.wait(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
         raise self._cause or ConnectionClosedError(f"{self.site}'s agent was stopped.")

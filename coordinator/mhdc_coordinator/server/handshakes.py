@@ -71,7 +71,8 @@ def _handshake_failure(authority: Authority, host: str) -> str | None:
         server.start()
         try:
             with grpc.secure_channel(f"127.0.0.1:{port}", tls, options) as channel:
-                call = channel.unary_unary("/mhdc.Trial/None").future(b"", timeout=_SECONDS)
+                method: grpc.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary("/mhdc.Trial/None")
+                call = method.future(b"", timeout=_SECONDS)
                 code, details = call.code(), str(call.details())
         finally:
             server.stop(grace=None).wait()

@@ -22,6 +22,10 @@ class InputError(Error):
     """A study, a file or an argument cannot be used as it is."""
 
 
+class DataFileError(InputError):
+    """A site's file is missing, damaged or half-written, so that no study could read it."""
+
+
 class EstimationError(Error):
     """The input is well formed, but no valid estimate exists."""
 

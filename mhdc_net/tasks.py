@@ -6,7 +6,7 @@ from google.protobuf.message import DecodeError
 
 from mhdc_core import errors
 from mhdc_core.errors import Error, FederationError
-from mhdc_core.protocol.messages import Answer, Request
+from mhdc_core.protocol.messages import Answer, Refusal, Request
 from mhdc_core.protocol.released import error_kind
 from mhdc_core.runtime.memory import out_of_memory
 from mhdc_net import codec
@@ -130,6 +130,11 @@ class Reply:
     failure: Failure | None = None
     offer: Offer | None = None
     verdict: Verdict | None = None
+
+    @property
+    def may_change(self) -> bool:
+        """Whether it holds a failure or a refusal that could be put right at the site."""
+        return self.failure is not None or any(isinstance(a, Refusal) and a.by_guard for a in self.answers)
 
     def encode(self) -> bytes:
         return codec.encode(self, tasks_pb2.Reply)

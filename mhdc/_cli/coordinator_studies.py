@@ -131,8 +131,13 @@ def run(
     ] = None,
     min_sources: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Go on without sources that miss the deadline, if N others remain."),
+        typer.Option(
+            metavar="N", help="Go on without sources that miss the deadline or fail, if N others remain."
+        ),
     ] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Give up an unfinished run of this study, and start again.")
+    ] = False,
     state: State = None,
 ) -> None:
     """Run a study on the network. If it is interrupted, run it again to resume."""
@@ -140,15 +145,15 @@ def run(
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._rehearse.interruptions import Interruptions
     from mhdc._result.results_document import write_federated
-    from mhdc_coordinator.runs.driver import RunOptions, run_federated
+    from mhdc_coordinator.runs.driver import RunOptions, how_to_resume, run_federated
 
-    options = RunOptions(_label(study), deadline, min_sources)
+    options = RunOptions(_label(study), deadline, min_sources, fresh)
     with Interruptions() as interruptions, open_state(state) as opened, ExitStack() as running:
         try:
             with interruptions.allowed(), progress_line() as progress:
                 found, traffic = running.enter_context(run_federated(opened, loaded, options, progress))
         except KeyboardInterrupt:
-            print("Stopped. Run the same command again to resume.", file=sys.stderr, flush=True)
+            print(f"Stopped. {how_to_resume(options).capitalize()}", file=sys.stderr, flush=True)
             raise
         deliver(write_federated(loaded, found, traffic), as_json, out)
 

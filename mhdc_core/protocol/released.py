@@ -6,7 +6,7 @@ stay as they are when today's are reworded.
 
 from dataclasses import replace
 
-from mhdc_core.errors import FileChangedError
+from mhdc_core.errors import DataFileError, FileChangedError
 from mhdc_core.protocol import messages as m
 from mhdc_core.reasons import Cause
 
@@ -22,6 +22,8 @@ def with_cause(answer: m.Answer, response: str) -> m.Answer:
 
 def error_kind(kind: str, message: str) -> str:
     """The name of the class that a site's failure has today."""
+    if kind == "InputError" and (" cannot open its data file: " in message or ": its file " in message):
+        return DataFileError.__name__
     changed = kind == "FederationError" and "file changed while the study was running" in message
     return FileChangedError.__name__ if changed else kind
 

@@ -50,6 +50,11 @@ class Refusal:
     reason: str
     cause: str | None = None
 
+    @property
+    def by_guard(self) -> bool:
+        """Whether a guard made it, which a steward may lift."""
+        return self.rule not in _STATISTICAL_RULES
+
     def as_reason(self) -> Reason:
-        text = self.reason if self.rule in _STATISTICAL_RULES else f"{self.reason} (rule {self.rule})"
+        text = f"{self.reason} (rule {self.rule})" if self.by_guard else self.reason
         return Reason(Cause(self.cause or Cause.OTHER), text)

@@ -65,6 +65,10 @@ class DataLocations:
         files = (self.long_table, *self.own.values(), self.site_table)
         return tuple(Path(file.path) for file in files if file is not None and file.path)
 
+    def with_paths(self, paths: Mapping[str, str]) -> "DataLocations":
+        own = {s: structs.replace(file, path=paths.get(s, file.path)) for s, file in self.own.items()}
+        return replace(self, own=own)
+
     def without(self, site: str) -> "DataLocations":
         """With the site under [table] exclude, so that `to_dict` does not make it a source again."""
         table = self.long_table

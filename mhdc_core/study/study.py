@@ -130,6 +130,11 @@ class Study:
         """The same study, which shares what it has read with all that are made from it."""
         return replace(self, _read_once={})
 
+    def with_paths(self, paths: Mapping[str, str]) -> "Study":
+        """The same study, with these sites' own files read from elsewhere."""
+        each = tuple(each.with_paths(paths) for each in self._each)
+        return replace(self, _locations=self._locations.with_paths(paths), _each=each)
+
     def with_plans(self, change: Callable[[Plan], Plan]) -> "Study":
         each = tuple(each.with_plans(change) for each in self._each)
         return replace(self, plan=change(self.plan), _each=each)

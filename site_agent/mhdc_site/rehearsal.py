@@ -51,7 +51,7 @@ def main(folder: Path) -> None:
     connection = Connection(site, address, Credentials.load(keys), direct=True)
     policy = replace(Policy.named(settings["policy"]), manual_approval=False)
     control = ReleaseControl(keys.with_suffix(".state"), site, address, lambda: policy)
-    run_agent(connection, Worker(site, FileSiteData(site, file), control))
+    run_agent(connection, Worker(site, FileSiteData(site, file), control, copies=False))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A site's data file, as its policy and its runs read it."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -71,3 +71,7 @@ class FileSiteData:
         self._slot.clear()
         table = _SharedReadTable(self._site, self._file, self._slot, gives=False)
         return ValidatingSite(Target(table) if as_target else Source(table))
+
+    def copied(self, keep: Callable[[SiteFile], SiteFile]) -> "FileSiteData":
+        """The same data, read from the copy that `keep` makes."""
+        return FileSiteData(self._site, keep(self._file))

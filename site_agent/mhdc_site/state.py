@@ -89,7 +89,7 @@ name = {toml_text.string(name)}
 coordinator = {toml_text.string(coordinator)}
 
 [data]
-# The rows stay here. The file may grow or be replaced between studies.
+# The rows stay here. The file may grow or be replaced: a run keeps the rows that it began with.
 file = {toml_text.string(file.path)}
 
 # A name that studies use, and this file's header for it. [policy] must list the name on the left.

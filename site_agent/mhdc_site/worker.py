@@ -3,11 +3,13 @@
 import hashlib
 import logging
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from functools import partial
 
-from mhdc_core.errors import Error, FederationError, FileChangedError
+from mhdc_core.errors import DataFileError, Error, FederationError, FileChangedError
 from mhdc_core.runtime.blas import one_blas_thread
+from mhdc_net.kept_files import KeptFiles
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
 from mhdc_site.policy import ApprovalPendingError, AuditLogError, Policy, ReleaseControl
@@ -15,7 +17,7 @@ from mhdc_site.policy.inquiries import describe_preview, make_offer, preview_ver
 from mhdc_site.policy.jobs_session import JobsSession
 from mhdc_site.policy.release_control import TaskRecord
 from mhdc_site.policy.run_session import RunSession
-from mhdc_site.site_data import SiteData
+from mhdc_site.site_data import FileSiteData, SiteData
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +32,7 @@ _MOST_REQUESTS = 10_000
 @dataclass
 class _Run:
     session: RunSession
+    data: SiteData
     pin: str
     done: tuple[str, ...]
 
@@ -39,20 +42,31 @@ class _FetchError(Exception):
 
 
 class Worker:
-    def __init__(self, name: str, data: SiteData, control: ReleaseControl) -> None:
+    """With `copies`, each run reads its own copy of the file. Without one, a change to the file stops it."""
+
+    def __init__(self, name: str, data: SiteData, control: ReleaseControl, *, copies: bool = True) -> None:
         self._name = name
         self._data = data
         self._control = control
+        self._copies, self._kept = copies, KeptFiles(control.ledger.path.parent)
+        self._kept.remove(())
         self._runs: dict[str, _Run] = {}
         self._held: dict[bytes, tuple[str, str, Policy]] = {}
 
     @property
     def held_runs(self) -> tuple[str, ...]:
-        return tuple(self._runs)
+        """Those for which anything is kept, in memory or on disk."""
+        return tuple(dict.fromkeys((*self._runs, *self._kept.runs())))
 
     def forget(self, runs: Iterable[str]) -> None:
+        """Free the memory of runs that may yet be resumed."""
         for run in runs:
             self._runs.pop(run, None)
+
+    def end(self, runs: Collection[str]) -> None:
+        """Delete the rows kept for runs that will ask for nothing more."""
+        self.forget(runs)
+        self._kept.remove(runs)
 
     def reply(self, task_id: str, payload: bytes, recall: Callable[[str], bytes]) -> bytes:
         """The encoded reply to a task, once it is in the audit log. It may hold refusals, or a failure.
@@ -87,6 +101,9 @@ class Worker:
         except _FetchError as carried:
             raise carried.args[0] from None
         except Exception as error:
+            if isinstance(error, DataFileError | FileChangedError):
+                # The copy is of no use, and must not hide a file that has been put right.
+                self.end([record.run])
             failure = self._failure(f"Task {task_id}", error)
         return self._control.release_free(record, Reply(failure=failure), "failed", [failure.message])
 
@@ -143,21 +160,24 @@ class Worker:
             answers = tuple(run.session.answer(record, request, policy) for request in task.requests)
         finally:
             # After the work, to catch a change during it. A change also explains any error that it caused.
-            self._check_pin(task.run, run.pin)
+            self._check_pin(task.run, run.data, run.pin)
         payload = self._control.release(record, Reply(answers, run.pin), policy, run.session.scope)
         run.done += (record.task,)
         self._runs[task.run] = run
-        self.forget(self.held_runs[:-_MOST_RUNS])
+        self.forget(tuple(self._runs)[:-_MOST_RUNS])
         return payload
 
     def _rebuild(
         self, record: TaskRecord, task: Task, policy: Policy, recall: Callable[[str], bytes]
     ) -> _Run:
         """The coordinator may say anything of earlier tasks, so they meet every guard again."""
+        data = self._data
+        if self._copies and isinstance(data, FileSiteData):
+            data = data.copied(partial(self._kept.keep, task.run, self._name))
         if task.earlier:
-            self._check_pin(task.run, task.pin)
-        pin = task.pin if task.earlier else self._pin(task.run)
-        run = _Run(JobsSession(self._control, self._data, task.as_target), pin, task.earlier)
+            self._check_pin(task.run, data, task.pin)
+        pin = task.pin if task.earlier else self._pin(task.run, data)
+        run = _Run(JobsSession(self._control, data, task.as_target), data, pin, task.earlier)
         for earlier in task.earlier:
             try:
                 payload = recall(earlier)
@@ -167,12 +187,12 @@ class Worker:
                 run.session.answer(record, request, policy)
         return run
 
-    def _pin(self, run: str) -> str:
+    def _pin(self, run: str, data: SiteData) -> str:
         """A digest of the data's version. With the run mixed in, it hides changes between two studies."""
-        return hashlib.sha256(f"{run}\n{self._data.fingerprint()}".encode()).hexdigest()[:32]
+        return hashlib.sha256(f"{run}\n{data.fingerprint()}".encode()).hexdigest()[:32]
 
-    def _check_pin(self, run: str, pin: str) -> None:
-        if self._pin(run) != pin:
+    def _check_pin(self, run: str, data: SiteData, pin: str) -> None:
+        if self._pin(run, data) != pin:
             raise FileChangedError(
                 f"{self._name}'s file changed while the study was running, and two versions cannot be mixed. "
                 "Start the study afresh."

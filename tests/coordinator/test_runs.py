@@ -1,6 +1,7 @@
 """Studies on a deployed network: waiting, resuming, and the questions that spend nothing."""
 
 import json
+import shutil
 import signal
 import time
 
@@ -126,6 +127,8 @@ def test_a_resumed_run_asks_only_for_the_rest_and_pruning_spares_it(both):
 )
 def test_what_has_changed_is_never_mixed_with_stored_answers(both, changed, expected):
     interrupt(both)
+    # As after a month, when a site has given up the rows that it kept.
+    shutil.rmtree(both.folder / "Port" / "kept")
     text = STUDY
     if changed == "study.toml":
         edit(both.study, '"x3", "x4"', '"x3"')
@@ -144,15 +147,15 @@ def test_an_absent_source_is_named_or_with_min_sources_left_out(both):
     study, options = Study.load(both.study), RunOptions("study.toml", 1, 1)
     with (
         pytest.raises(KeyboardInterrupt),
-        run_federated(both.coordinator_state, study, options, lambda _: None),
+        run_federated(both.coordinator_state, study, options, lambda _: None) as (found, _),
     ):
         raise KeyboardInterrupt
-    # Port is back, but the run that went without it ends as it would have.
+    assert "no answer" in str(found.excluded["Port"]) and "without Port" in found.warnings[0]
+    # Port is back, and the resumed run asks it again.
     both.agent("Port")
     result = both.json("run", both.study, "--min-sources", 1)
-    assert "no answer" in result["excluded"]["Port"] and "without Port" in result["warnings"][0]
-    assert_equals_fit(both, result, STUDY.partition("[sources.Port]")[0])
-    assert both.json("run", both.study, "--min-sources", 1)["excluded"] == {}
+    assert result["excluded"] == {} and states(both) == ["finished"]
+    assert_equals_fit(both, result)
 
 
 def test_a_long_fit_is_waited_for_and_a_dead_site_is_not(both, monkeypatch):

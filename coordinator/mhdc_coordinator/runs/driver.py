@@ -4,7 +4,8 @@ import hashlib
 import json
 import math
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,41 +16,47 @@ import numpy as np
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.errors import CoordinatorError
 from mhdc_coordinator.runs.deadlines import Deadlines, OverdueError, out_of_network
-from mhdc_coordinator.runs.jobs import run_over
+from mhdc_coordinator.runs.jobs import could_not_answer, run_over
 from mhdc_coordinator.runs.network import QueueNetwork
+from mhdc_coordinator.runs.targets import TargetFiles, local_target, target_agents
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.state.run_records import Run
-from mhdc_core.data.tables import FileTable
-from mhdc_core.errors import Error, FederationError, FileChangedError, InputError
+from mhdc_core.errors import DataFileError, Error, FederationError, FileChangedError, InputError
 from mhdc_core.methods.registry import check_federated, check_published
 from mhdc_core.run.findings import Findings
 from mhdc_core.run.jobs import JobOutcomes, or_failure, require_some
 from mhdc_core.sites.published import target_site
 from mhdc_core.stats.solver import DenseColumns, exponential_tilt
 from mhdc_core.study.study import Study
+from mhdc_net.protocol import format_time
 
 # Without a deadline, a site that works or waits for its steward is given all the time it needs.
 _ABSENCE_SECONDS = 600
+# A result says so if its rows are older than this.
+_RECENT_SECONDS = 3600
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """`label` names the study in the sites' audit logs. `deadline` is in seconds, for each request."""
+    """`label` names the study in the sites' audit logs. `deadline` is in seconds, for each request.
+
+    `fresh` gives up any unfinished run. Without `ask_again`, a resumed run stands by its stored refusals,
+    the sources that it went without and its targets' rows, as it must where each question costs a trip.
+    """
 
     label: str
     deadline: float | None = None
     min_sources: int | None = None
+    fresh: bool = False
+    ask_again: bool = True
 
 
-def local_target(study: Study) -> FileTable | None:
-    """The target's file if the study names one. Otherwise the target is an agent."""
-    if "file" not in study.to_dict()["target"]:
-        return None
-    return FileTable(study.target, study.file(study.target))
+class _SourceFileError(Error):
+    """Too few sources can read their files."""
 
 
-def target_agents(study: Study) -> tuple[str, ...]:
-    return tuple(e.target for e in study.each_target() if e.published is None and local_target(e) is None)
+def how_to_resume(options: RunOptions) -> str:
+    return f"run the same command again{', without --fresh,' if options.fresh else ''} to resume."
 
 
 @contextmanager
@@ -60,7 +67,8 @@ def run_federated(
     driver = _Driver(state, study, options, progress)
     if any(map(local_target, study.each_target())):
         threading.Thread(target=_load_solver).start()
-    run = state.runs.resume_or_start(options.label, driver.digest)
+    while (run := state.runs.resume_or_start(options.label, driver.digest)).resumed and options.fresh:
+        state.runs.end(run, "failed")
     try:
         while (outcome := driver.attempt(run)) is None:
             run = state.runs.resume_or_start(options.label, driver.digest)
@@ -97,16 +105,20 @@ class _Driver:
         self._needed = len(study.sources) if options.min_sources is None else options.min_sources
         if not 1 <= self._needed <= len(study.sources):
             raise InputError(f"--min-sources must be from 1 to {len(study.sources)}, the study's sources.")
-        self._tables = {each.target: table for each in study.each_target() if (table := local_target(each))}
-        self._pins = {target: table.fingerprint() for target, table in self._tables.items()}
+        self._targets = TargetFiles(study, state.runs.kept)
+        self._accepted: set[str] = set()
         self._target_agents = target_agents(study)
         self._check_members()
-        # Paths are left out: the same rows under another name are the same study.
+
+    def digest(self, run: str) -> str:
+        """Of the study as `run` would fit it. The same rows under another path are the same study."""
+        study, options = self._study, self._options
+        versions = self._targets.versions(run, even_if_rewritten=not options.ask_again)
         parts = [
-            part for each in study.each_target() for part in (_keys(each), self._pins.get(each.target, ""))
+            part for each in study.each_target() for part in (_keys(each), versions.get(each.target, ""))
         ]
         identity = json.dumps([*parts, *study.by, options.label, version("mhdc")], sort_keys=True)
-        self.digest = hashlib.sha256(identity.encode()).hexdigest()
+        return hashlib.sha256(identity.encode()).hexdigest()
 
     def attempt(self, run: Run) -> tuple[Findings | JobOutcomes, Traffic] | None:
         """None if the run's stored answers are of no use any more, so that a new one must start."""
@@ -114,9 +126,14 @@ class _Driver:
             self._progress("Resuming the unfinished run of this study")
         self._state.listen()
         try:
-            return self._drive(run)
+            with self._targets.kept_for(run.id) as (study, changed):
+                found, traffic = self._drive(run, study)
+            return replace(found, warnings=(*found.warnings, *self._on_resuming(run, changed))), traffic
         except OverdueError as error:
-            raise FederationError(f"{error} {self._way_out(error)}") from None
+            raise FederationError(f"{error} {self._way_out(error.reasons)}") from None
+        except _SourceFileError as error:
+            # The run stays open, and with it the other sites' answers and their stewards' approvals.
+            raise DataFileError(f"{error} {self._way_out(())}") from None
         except Exception as error:
             # The coordinator's own trouble, such as a full disk, spoils no answer.
             if isinstance(error, CoordinatorError):
@@ -127,27 +144,52 @@ class _Driver:
         self._progress("A site's file has changed since that run, so the study starts afresh")
         return None
 
-    def _drive(self, run: Run) -> tuple[Findings | JobOutcomes, Traffic]:
+    def _on_resuming(self, run: Run, changed: list[str]) -> list[str]:
+        """Warnings that a resumed run's rows may not be today's."""
+        opened = self._state.runs.opened(run)
+        if not run.resumed or not (changed or time.time() - opened > _RECENT_SECONDS):
+            return []
+        since = "".join(f" {name}'s file has changed since." for name in changed)
+        return [
+            f"The run began at {format_time(opened)}, and each site kept the rows that it first read."
+            f"{since} For the rows as they are now, run the study again."
+        ]
+
+    def _drive(self, run: Run, study: Study) -> tuple[Findings | JobOutcomes, Traffic]:
         absent = self._state.runs.absent(run)
-        if not self._can_run_without(absent):
+        if absent and (self._options.ask_again or not self._can_run_without(absent)):
             self._state.runs.note_absent(run, absent := {})
         while True:
+            network = self._network(run, study, absent)
             try:
-                return self._run_once(run, absent)
+                return self._run_once(run, study, network), network.traffic
             except OverdueError as error:
-                absent |= {site: f"it gave no answer: {why}" for site, why in error.reasons.items()}
-                if not self._can_run_without(absent):
+                lost = {site: f"it gave no answer: {why}" for site, why in error.reasons.items()}
+                if not self._can_run_without(absent | lost):
                     raise
-                # From the top again, so that no estimate holds a part of what the source sent.
-                self._state.runs.note_absent(run, absent)
-                self._progress(f"Going on without {', '.join(error.reasons)}")
+            except Error as error:
+                lost = {site: could_not_answer(str(each)) for site, each in network.failures.items()}
+                if error not in network.failures.values() or (
+                    run.resumed and isinstance(error, FileChangedError)
+                ):
+                    raise
+                if not self._can_run_without(absent | lost):
+                    if not isinstance(error, DataFileError):
+                        raise
+                    self._state.runs.note_absent(run, {})
+                    others = [str(each) for each in network.failures.values() if each is not error]
+                    others += [f"{site} was left out, because {why}." for site, why in absent.items()]
+                    raise _SourceFileError(" ".join([str(error), *others[:5]])) from None
+            # From the top again, so that no estimate holds a part of what the source sent.
+            self._state.runs.note_absent(run, absent := absent | lost)
+            self._progress(f"Going on without {', '.join(lost)}")
 
-    def _run_once(self, run: Run, absent: dict[str, str]) -> tuple[Findings | JobOutcomes, Traffic]:
-        study, deadline = self._study, self._options.deadline
+    def _network(self, run: Run, study: Study, absent: dict[str, str]) -> QueueNetwork:
+        deadline = self._options.deadline
         state, target = self._state, None if study.target in self._target_agents else target_site(study)
         limits = (deadline or math.inf, deadline or _ABSENCE_SECONDS)
         deadlines = Deadlines(state.roster, state.queue, *limits, state.listen, self._progress)
-        network = QueueNetwork(
+        return QueueNetwork(
             deadlines,
             run.id,
             study.target,
@@ -156,12 +198,13 @@ class _Driver:
             self._options.label,
             absent,
             self._target_agents,
+            self._options.ask_again,
+            self._accepted,
         )
+
+    def _run_once(self, run: Run, study: Study, network: QueueNetwork) -> Findings | JobOutcomes:
         with network:
-            found = run_over(study, network, self._progress)
-        for name, table in self._tables.items():
-            if table.fingerprint() != self._pins[name]:
-                raise InputError(f"{name}'s file was changed during the run. Run the study again.")
+            found = run_over(study, network, self._progress, self._needed < len(study.sources))
         if isinstance(found, JobOutcomes):
             outcomes = [
                 (
@@ -172,12 +215,16 @@ class _Driver:
                 )
                 for job, each in found.outcomes
             ]
+            for error in (each for _, each in outcomes if isinstance(each, Error)):
+                self._targets.name_originals(run.id, error)
             require_some(outcomes)
             found = replace(found, outcomes=outcomes)
         else:
             self._with_enough_sources(found)
-        missing = [f"The result is without {site}, because {why}." for site, why in sorted(absent.items())]
-        return replace(found, warnings=(*missing, *self._cautions, *found.warnings)), network.traffic
+        missing = [
+            f"The result is without {site}, because {why}." for site, why in sorted(network.absent.items())
+        ]
+        return replace(found, warnings=(*missing, *self._cautions, *found.warnings))
 
     def _with_enough_sources(self, found: Findings) -> Findings:
         used = {source for sources in found.behind.values() for source in sources}
@@ -209,9 +256,9 @@ class _Driver:
             kind = FederationError if gone.keys() <= members.keys() else InputError
             raise kind(f"{causes} Compare with `mhdc coordinator status`, and invite what is missing.{hint}")
 
-    def _way_out(self, error: OverdueError) -> str:
-        way_out = "The answers so far are kept: run the same command again to resume."
-        if error.reasons.keys() & self._study.targets or len(self._study.sources) == 1:
+    def _way_out(self, lost: Collection[str]) -> str:
+        way_out = f"The answers so far are kept: {how_to_resume(self._options)}"
+        if any(site in self._study.targets for site in lost) or len(self._study.sources) == 1:
             return way_out
         if self._options.min_sources is None:
             return f"{way_out} To go on without a source, add --min-sources."

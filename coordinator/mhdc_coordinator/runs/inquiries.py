@@ -5,9 +5,9 @@ from typing import Any
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.runs.deadlines import Deadlines, OverdueError
-from mhdc_coordinator.runs.driver import target_agents
 from mhdc_coordinator.runs.jobs import source_openings, target_openings
 from mhdc_coordinator.runs.network import CHECK_SECONDS, read_reply
+from mhdc_coordinator.runs.targets import target_agents
 from mhdc_core.errors import Error, EstimationError, FederationError
 from mhdc_core.methods.registry import check_federated
 from mhdc_core.protocol import messages as m
@@ -76,7 +76,7 @@ def _inquire(
 ) -> dict[str, Any]:
     """Each site's offer or verdict, as `kind` asks, or else its error."""
     state.listen()
-    while (run := state.runs.resume_or_start(label, kind)).resumed:
+    while (run := state.runs.resume_or_start(label, lambda _: kind)).resumed:
         # Left by a command that was killed. Its answers may be out of date.
         state.runs.erase(run)
     found: dict[str, Offer | Verdict | Error] = {}

@@ -28,6 +28,10 @@ _MOST_REQUESTS = 5_000
 _Asks = Mapping[str, Sequence[m.Request]]
 
 
+def could_not_answer(message: str) -> str:
+    return f"it could not answer: {message.rstrip('.')}"
+
+
 class _StoppedError(BaseException):
     """The run has ended, and this job with it."""
 
@@ -35,7 +39,8 @@ class _StoppedError(BaseException):
 class _RunningJob:
     """The `Network` of one job. Its thread works only during `advance`, so jobs never run at once."""
 
-    def __init__(self, job: Job, target_is_here: bool) -> None:
+    def __init__(self, job: Job, target_is_here: bool, spares_sources: bool) -> None:
+        self._spares_sources = spares_sources
         self._study, self.target, self.sources = job.study, job.study.target, job.study.sources
         self._local = target_site(job.study) if target_is_here else None
         self._to_job: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -57,7 +62,7 @@ class _RunningJob:
             self._from_job.put(remote)
             if isinstance(replies := self._to_job.get(), BaseException):
                 raise replies
-            answers |= replies
+            answers |= self._with_failures_as_refusals(remote, replies) if self._spares_sources else replies
         for site in sorted(answers):
             for failure in (each for each in answers[site] if isinstance(each, m.JobFailure)):
                 no_estimate = failure.exit_status == EstimationError.exit_status
@@ -65,6 +70,23 @@ class _RunningJob:
                     site
                 )
         return answers
+
+    def _with_failures_as_refusals(
+        self, requests: _Asks, replies: dict[str, tuple[m.Answer, ...]]
+    ) -> dict[str, tuple[m.Answer, ...]]:
+        """Leave out a source that cannot describe this job's rows, unless no source can."""
+        failed = {
+            site: answers[0]
+            for site, answers in replies.items()
+            if site in self.sources and isinstance(requests[site][0], m.ListColumns | m.DescribeSource)
+            if isinstance(answers[0], m.JobFailure)
+        }
+        if all(isinstance(answers[0], m.JobFailure | m.Refusal) for answers in replies.values()):
+            return replies
+        return replies | {
+            site: (m.Refusal("min_sources", could_not_answer(failure.message)),) * len(replies[site])
+            for site, failure in failed.items()
+        }
 
     def advance(self, replies: Mapping[str, Sequence[m.Answer]] | None = None) -> None:
         """Start, or go on with `replies`, until the job has new `asks` or its `outcome`."""
@@ -124,20 +146,29 @@ def source_openings(study: Study, jobs: Sequence[Job]) -> dict[str, m.OpenJobs]:
     return {site: m.OpenJobs(for_site(study.plan, site), study.by, groups) for site in study.sources}
 
 
-def run_over(study: Study, network: QueueNetwork, progress: Callable[[str], None]) -> Findings | JobOutcomes:
+def run_over(
+    study: Study, network: QueueNetwork, progress: Callable[[str], None], spares_sources: bool = False
+) -> Findings | JobOutcomes:
     """A plain study's findings, or those of each of a study's jobs."""
     if not study.has_jobs:
         return run_job(study, network, progress)
-    return run_jobs(study, network, network.target_agents or (), progress)
+    return run_jobs(study, network, network.target_agents or (), progress, spares_sources)
 
 
 def run_jobs(
-    study: Study, network: Network, agents: Sequence[str], progress: Callable[[str], None]
+    study: Study,
+    network: Network,
+    agents: Sequence[str],
+    progress: Callable[[str], None],
+    spares_sources: bool = False,
 ) -> JobOutcomes:
-    """Each job's findings, or why it has none. `network` reaches the sources, and the targets in `agents`."""
+    """Each job's findings, or why it has none. `network` reaches the sources, and the targets in `agents`.
+
+    With `spares_sources`, a job goes on without a source that cannot read its rows.
+    """
     progress("Listing the groups")
     jobs, declined = list_jobs(study, network, agents)
-    running = [_RunningJob(job, job.study.target not in agents) for job in jobs.jobs]
+    running = [_RunningJob(job, job.study.target not in agents, spares_sources) for job in jobs.jobs]
     unopened = source_openings(study, jobs.jobs)
     # A target numbers its own jobs, and a source all of them.
     firsts = {job.target: number for number, job in reversed(list(enumerate(running)))}

@@ -26,6 +26,9 @@ class QueueNetwork:
     The target is `local_target`, or without one an agent like any other. A source in `absent` is not
     asked: it refuses everything, for the reason given there. `study` is the label for sites' audit logs.
     A run of many jobs names all its targets that are agents in `target_agents`, and asks no other target.
+
+    A stored failure or guard's refusal is asked again, unless `ask_again` is false or its task is in
+    `accepted`, which collects the tasks whose replies have been used. `failures` has the sources' errors.
     """
 
     deadlines: Deadlines
@@ -36,6 +39,8 @@ class QueueNetwork:
     study: str = ""
     absent: Mapping[str, str] = field(default_factory=dict)
     target_agents: tuple[str, ...] | None = None
+    ask_again: bool = True
+    accepted: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._queue, self.sources = self.deadlines.queue, tuple(sorted(self.sources))
@@ -44,6 +49,7 @@ class QueueNetwork:
         agents = sorted((*self.target_agents, *self.sources))
         self._earlier: dict[str, tuple[str, ...]] = dict.fromkeys(agents, ())
         self._pins = dict.fromkeys(agents, "")
+        self.failures: dict[str, Error] = {}
         self.traffic = Traffic(sent=dict.fromkeys(agents, 0))
 
     def __enter__(self) -> Self:
@@ -61,7 +67,7 @@ class QueueNetwork:
             self.traffic.rounds += 1
 
         results: dict[str, _Result] = {
-            site: (Refusal("deadline", reason),) * len(requests[site])
+            site: (Refusal("min_sources", reason),) * len(requests[site])
             for site, reason in self.absent.items()
             if site in requests
         }
@@ -96,9 +102,11 @@ class QueueNetwork:
             return {}
         payloads = {site: self._task(site, batch) for site, batch in requests.items()}
         sites = {task_id(site, payload): site for site, payload in payloads.items()}
-        for task, stored in self._queue.await_replies(self.run, sites, 0).items():
-            # What failed before the run was resumed may have been put right since.
-            if isinstance(read_reply(sites[task], stored, len(requests[sites[task]])), Error):
+        doubted = sites.keys() - self.accepted if self.ask_again else ()
+        for task, stored in self._queue.await_replies(self.run, doubted, 0).items():
+            # What went wrong before the run was resumed may have been put right since.
+            reply = read_reply(sites[task], stored, len(requests[sites[task]]))
+            if isinstance(reply, Error) or reply.may_change:
                 self._queue.discard_reply(task)
         self._queue.submit(self.run, payloads)
         self.traffic.bytes += sum(map(len, payloads.values()))
@@ -109,7 +117,12 @@ class QueueNetwork:
         self.traffic.sent[site] += len(payload)
         reply = read_reply(site, payload, expected)
         if isinstance(reply, Error):
+            # A failure is reported once, and never replayed.
+            self._queue.discard_reply(task)
+            if site in self.sources:
+                self.failures[site] = reply
             return reply
+        self.accepted.add(task)
         self._earlier[site] += (task,)
         self._pins[site] = reply.pin
         return reply.answers

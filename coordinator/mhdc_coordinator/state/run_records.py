@@ -3,11 +3,13 @@
 import json
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from mhdc_coordinator.state.database import Database
 from mhdc_coordinator.state.locks import Lock
+from mhdc_net.kept_files import KeptFiles
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,24 @@ class Runs:
     def __init__(self, database: Database, locks: Path) -> None:
         self._database = database
         self._locks = locks
+        self.kept = KeptFiles(locks.parent)
 
-    def resume_or_start(self, study: str, digest: str) -> Run:
-        """The latest unfinished run with this digest that nobody is driving, or else a new one."""
-        unfinished = "SELECT id FROM runs WHERE digest = ? AND outcome IS NULL ORDER BY opened DESC"
-        for (run,) in self._database.query(unfinished, digest):
-            if (lock := self._lock(run)).acquire():
+    def resume_or_start(self, study: str, digest_of: Callable[[str], str]) -> Run:
+        """The latest unfinished run of the study that nobody is driving, or else a new one.
+
+        `digest_of` gives the digest that a run, named by its id, must have.
+        """
+        unfinished = "SELECT id, digest FROM runs WHERE study = ? AND outcome IS NULL ORDER BY opened DESC"
+        for run, digest in self._database.query(unfinished, study):
+            if digest == digest_of(run) and (lock := self._lock(run)).acquire():
                 # Its driver may have finished just now.
-                if (run,) in self._database.query(unfinished, digest):
+                if (run, digest) in self._database.query(unfinished, study):
                     return Run(run, True, lock)
                 lock.discard()
         run = secrets.token_hex(8)
         (lock := self._lock(run)).acquire()
         insert = "INSERT INTO runs (id, opened, study, digest) VALUES (?, ?, ?, ?)"
-        self._database.query(insert, run, time.time(), study, digest)
+        self._database.query(insert, run, time.time(), study, digest_of(run))
         return Run(run, False, lock)
 
     def end(self, run: Run, outcome: str) -> None:
@@ -54,11 +60,16 @@ class Runs:
         self._database.query(
             "UPDATE runs SET outcome = ?, closed = ? WHERE id = ?", outcome, time.time(), run.id
         )
+        self.kept.remove([run.id])
         run.lock.discard()
 
     def erase(self, run: Run) -> None:
         self._database.query("DELETE FROM runs WHERE id = ?", run.id)
+        self.kept.remove([run.id])
         run.lock.discard()
+
+    def opened(self, run: Run) -> float:
+        return float(self._database.query("SELECT opened FROM runs WHERE id = ?", run.id)[0][0])
 
     def absent(self, run: Run) -> dict[str, str]:
         """The sources that the run goes without, and why."""

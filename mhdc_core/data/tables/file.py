@@ -14,14 +14,14 @@ from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
 from mhdc_core.data.tables.site_column import rows_of, tally
 from mhdc_core.data.tables.unreadable import UnreadableError
-from mhdc_core.errors import InputError
+from mhdc_core.errors import DataFileError, InputError
 
 # polars is slow to import, and many commands read no file.
 if TYPE_CHECKING:
     from mhdc_core.data.tables.file_cache import CachedFile
 
 
-class CannotOpenError(InputError):
+class CannotOpenError(DataFileError):
     """`problem` is the message without its advice."""
 
     problem: str

@@ -1,6 +1,6 @@
 """A fault of a file, found before it is known which site is asking."""
 
-from mhdc_core.errors import InputError
+from mhdc_core.errors import DataFileError
 from mhdc_core.wording import excerpt
 
 
@@ -12,8 +12,8 @@ class UnreadableError(Exception):
         self._problem, self._advice = problem, advice
         self._detail = (f" at {where}" if where else "") + ("" if quoted is None else f" ({excerpt(quoted)})")
 
-    def at(self, site: str, path: str) -> InputError:
-        return InputError(
+    def at(self, site: str, path: str) -> DataFileError:
+        return DataFileError(
             f"{site}: {path} {self._problem}{self._detail}. {self._advice}",
             shareable=f"{site}: its file {self._problem}. {self._advice}",
         )

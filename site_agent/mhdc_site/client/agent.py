@@ -43,6 +43,7 @@ def _serve_one(
     later = [task for task, (due, _) in deferred.items() if due > time.monotonic()]
     delivery = connection.next_task(worker.held_runs, later)
     worker.forget(delivery.closed_runs)
+    worker.end(delivery.ended_runs)
     if not (task := delivery.task_id):
         # Any that were due and did not come have been withdrawn.
         for withdrawn in deferred.keys() - later:

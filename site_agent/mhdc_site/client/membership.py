@@ -16,6 +16,7 @@ from mhdc_core.study.toml_text import require_utf8
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
 from mhdc_net.files import make_folder, read_file, state_folder, write_private, writing
+from mhdc_net.kept_files import KeptFiles
 from mhdc_net.protocol import format_time, one_line
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tokens import Token
@@ -123,6 +124,7 @@ def leave(settings: Settings) -> Error | None:
             for name in (pki.KEY, pki.AUTHORITY, pki.CERTIFICATE):
                 with writing(settings.folder / name):
                     (settings.folder / name).unlink(missing_ok=True)
+            KeptFiles(settings.folder).remove_all()
         call_once(settings.coordinator, credentials, settings.name, "Leave", calls.Empty())
     except Error as error:
         if is_member(settings):

@@ -8,7 +8,7 @@ import numpy as np
 
 from mhdc_core.data.tables import Table
 from mhdc_core.data.tables.read_once import ReadOnceTable
-from mhdc_core.errors import Error, EstimationError, FederationError, InputError
+from mhdc_core.errors import DataFileError, Error, EstimationError, FederationError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.checker import require
 from mhdc_core.protocol.network import Site
@@ -226,6 +226,8 @@ class JobsSession(RunSession):
         session = self._jobs[job]
         try:
             answer = session.failure or session.answer(record, request, policy)
+        except DataFileError:
+            raise
         except (InputError, EstimationError) as error:
             message = error.shareable.encode(errors="replace").decode()
             answer = session.failure = m.JobFailure(message, error.exit_status)

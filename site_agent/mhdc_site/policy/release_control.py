@@ -93,10 +93,13 @@ class ReleaseControl:
         self.ledger = Ledger(state)
 
     def stored(self, record: TaskRecord) -> bytes | None:
-        """The reply that this task has had. Failures and verdicts are made anew, as their cause may pass."""
-        sent = "SELECT reply FROM releases WHERE request = ? AND outcome IN ('released', 'refused')"
+        """The reply that this task has had. Failures, verdicts and guards' refusals are made anew."""
+        sent = (
+            "SELECT reply FROM releases WHERE request = ? AND outcome IN ('released', 'refused') "
+            "ORDER BY entry DESC"
+        )
         reply: bytes | None = self.ledger.value(sent, record.request)
-        return reply
+        return None if reply is None or Reply.decode(reply).may_change else reply
 
     def release(self, record: TaskRecord, reply: Reply, policy: Policy, scope: StudyScope | None) -> bytes:
         """The bytes to send: `reply`, or a refusal if the budget cannot pay for it."""
@@ -125,11 +128,10 @@ class ReleaseControl:
         return payload
 
     def release_free(self, record: TaskRecord, reply: Reply, outcome: str, contents: Sequence[str]) -> bytes:
-        """The bytes of a reply that holds no sums, and so costs nothing. A repeat is logged only once."""
-        payload, logged = reply.encode(), "SELECT 1 FROM releases WHERE request = ? AND reply = ?"
+        """The bytes of a reply that holds no sums, and so costs nothing."""
+        payload = reply.encode()
         with self.ledger.transaction(writes=True) as transaction:
-            if not transaction.value(logged, record.request, payload):
-                self._log(transaction, record, outcome, contents, payload, Cost(0, 0, 0, 0), None)
+            self._log(transaction, record, outcome, contents, payload, Cost(0, 0, 0, 0), None)
         return payload
 
     def _log(
@@ -142,6 +144,11 @@ class ReleaseControl:
         cost: Cost,
         limits: tuple[int, int] | None,
     ) -> None:
+        """A task that gets the same reply again is logged only once."""
+        if transaction.value(
+            "SELECT 1 FROM releases WHERE request = ? AND reply = ?", record.request, payload
+        ):
+            return
         transaction.add(
             "releases",
             **vars(record),

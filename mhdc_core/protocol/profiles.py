@@ -38,8 +38,8 @@ class ListColumns(BaseRequest[Catalog]):
 class SiteSummary:
     """A site's rows: how many, Kish's size under the design weights, and the features' means.
 
-    `usable` marks the features with no small cell, and `crossable` those that may also be multiplied
-    by Z or enter a density ratio. Means are zero where a feature is not usable.
+    `usable` marks the features that have no small cell and single out no row, and `crossable` those that
+    may also be multiplied by Z or enter a density ratio. Means are zero where a feature is not usable.
     `units` counts clusters or calendar blocks.
 
     A target that lost many rows to missing values counts them in `incomplete`, by the first column that each

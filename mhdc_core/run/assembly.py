@@ -178,9 +178,8 @@ def _warnings(state: RunState, comparison: Comparison | None, fits: _Fits) -> li
     warnings += [*state.preparation_notes, *(note for result in results for note in result.notes)]
     if folded := sorted({site or last.target_name for result in results for site in result.folded}):
         warnings.append(
-            f"At {listed(folded)}, time blocks of under {state.plan.tuning.min_count} effective rows were "
-            "joined to their neighbours, to keep them private. This affects only the standard errors, and "
-            "slightly."
+            f"At {listed(folded)}, time blocks whose sums would rest on a few rows were joined to their "
+            "neighbours, to keep them private. This affects only the standard errors."
         )
     return warnings
 

@@ -130,8 +130,8 @@ def _withheld_columns(plan: Plan, design: Design, summaries: dict[str, SiteSumma
     columns = [design.features[j] for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
     return [
         f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
-        f"{plan.tuning.min_count} rows, so the estimators that move no rows leave out {listing(columns, 5)} "
-        "where they are that small."
+        f"{plan.tuning.min_count} rows, or values that would single out a row, so the estimators that "
+        f"move no rows leave out {listing(columns, 5)} there."
     ]
 
 

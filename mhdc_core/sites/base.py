@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from mhdc_core.arrays import Flags, Ints
 from mhdc_core.data.rows import catalog
 from mhdc_core.data.rows.arms import arms_at
 from mhdc_core.data.tables import Table
@@ -17,9 +18,11 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import SiteSummary
 from mhdc_core.protocol.request import Role
 from mhdc_core.reasons import Cause
+from mhdc_core.sites.single_rows import joined_blocks, without_revealing
 from mhdc_core.sites.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.stats.inference.influence import RowTerms, sum_influence, sum_powers
 from mhdc_core.stats.inference.model_comparison import compare_with_model
+from mhdc_core.stats.inference.time_blocks import join_blocks
 from mhdc_core.stats.newton import DivergenceError, NotFiniteError
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
 from mhdc_core.stats.site_rows import SiteRows
@@ -40,6 +43,8 @@ class BaseSite(ABC):
     plan: Plan
     rows: SiteRows
     summary: SiteSummary
+    # The features that are not usable because of a small cell, rather than a row's leverage.
+    has_small_cell: Flags
 
     def __init__(self, table: Table) -> None:
         self.name = table.site
@@ -66,6 +71,8 @@ class BaseSite(ABC):
                 )
                 return m.Catalog(columns, arms_at(self._table, plan) if self.role is Role.SOURCE else ())
             case m.SumInfluence():
+                if request.variance == "block":
+                    self.released_blocks()
                 terms = [self.row_terms(equation) for equation in request.equations]
                 return sum_influence(self.rows, terms, request.variance, self.min_count)
             case m.SumPowers():
@@ -81,6 +88,24 @@ class BaseSite(ABC):
                     return m.Refusal("finite", error.shareable, Cause.NOT_FINITE)
         return self._answer(request)
 
+    def released_blocks(self) -> Ints:
+        """Each row's time block. Every sum by block that the site gives is over one or more whole ones."""
+        rows = self.rows
+        assert rows.block is not None
+        if rows.joined_block is None:
+            rows.joined_block = joined_blocks(rows, self.summary.usable) if self.min_count > 1 else rows.block
+        return rows.joined_block
+
+    def coarsen_blocks(self, exposed: Flags) -> bool:
+        """Join some of the `released_blocks` that hold an `exposed` row to a neighbour, in all later sums.
+
+        Call it until no row is exposed. False if there is nothing more to join.
+        """
+        joined = join_blocks(self.released_blocks(), exposed)
+        if joined is not None:
+            self.rows.joined_block = joined
+        return joined is not None
+
     @abstractmethod
     def _answer(self, request: m.Request) -> m.Answer: ...
 
@@ -92,6 +117,8 @@ class BaseSite(ABC):
 
     def _compare(self, request: m.CompareWithModel) -> m.ModelComparison | m.Refusal:
         rows, model = self.rows, request.model
+        if request.variance == "block" and rows.sample.response is not None:
+            self.released_blocks()
         try:
             return compare_with_model(
                 rows, model.predict(rows), model.spread, request.start, request.variance, self.min_count
@@ -141,6 +168,9 @@ class BaseSite(ABC):
     def _summarise_rows(self) -> SiteSummary:
         rows, sample = self.rows, self.rows.sample
         usable, crossable = releasable_features(sample, rows.design, self.min_count)
+        self.has_small_cell = ~usable
+        if self.min_count > 1:
+            usable, crossable = without_revealing(rows, usable, crossable)
         means = rows.features.cross(rows.weights)
         units = sample.rows if rows.groups is None else len(np.unique(rows.groups))
         if sample.cluster_repeats is not None:

@@ -151,7 +151,7 @@ def _revealing_column(site: BaseSite, layout: Layout) -> str | None:
     for j in np.flatnonzero((layout.centre != 0) | (layout.scale != 1)):
         name = rows.design.features[j]
         if name not in plain and (
-            not site.summary.usable[j] or (layout.indicator[j] and blurred(np.array([j]))[0])
+            site.has_small_cell[j] or (layout.indicator[j] and blurred(np.array([j]))[0])
         ):
             return name
     return None

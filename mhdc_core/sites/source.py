@@ -14,6 +14,7 @@ from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.lacking import with_predictions
+from mhdc_core.sites.single_rows import sparse_enough
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import WorkingModels, calibrate_source
@@ -152,9 +153,21 @@ class Source(BaseSite):
     def _outcome_model(self, model: int, usable: Flags) -> tuple[OutcomeModel, Floats] | None:
         features = self.rows.design.outcome[model]
         index = features[usable[features]]
-        return self._once(
+        fitted = self._once(
             ("outcome", model, index.tobytes()), lambda: fit_outcome_model(self.rows, model, index)
         )
+        if self.min_count <= 1:
+            return fitted
+
+        def releasable() -> tuple[OutcomeModel, Floats] | None:
+            arms = len(self.rows.design.arms) or 1
+            others = [self._outcome_model(other, usable) for other in range(model % arms, model, arms)]
+            earlier = np.concatenate([index[:0], *(each[0].score.index for each in others if each)])
+            return sparse_enough(
+                self.rows, fitted, index, earlier, lambda rows, kept: fit_outcome_model(rows, model, kept)
+            )
+
+        return self._once(("releasable outcome", model, usable.tobytes()), releasable)
 
     def _lacking_arm(self) -> m.Refusal | None:
         rows, least = self.rows, max(self.min_count, _FEWEST_IN_ARM)

@@ -26,7 +26,7 @@ from mhdc_core.stats.calibration.predictions import predict
 from mhdc_core.stats.calibration.product_columns import ProductColumns
 from mhdc_core.stats.calibration.shares import log_share, mixture_component
 from mhdc_core.stats.inference.influence import RowTerms
-from mhdc_core.stats.inference.time_blocks import choose_blocks
+from mhdc_core.stats.inference.time_blocks import block_width
 from mhdc_core.stats.sample import Sample, TargetCoordinates, base_pairs
 from mhdc_core.stats.support import target_cuts
 from mhdc_core.stats.whitening import find_whitening
@@ -92,12 +92,12 @@ class Target(BaseSite):
         refusal = self._small_cell(plan, sample, design)
         if refusal is not None:
             return refusal
-        origin, width = 0, 0
+        width = 0
         if sample.time is not None and plan.clock is not None:
-            origin, width = choose_blocks(sample.time, layout.step, plan.clock.block)
+            width = plan.clock.block or block_width(sample.time, layout.step)
         outside = max(plan.tuning.min_count, 10)
         cuts = self._once(("cuts", outside), lambda: target_cuts(sample, design, layout, outside))
-        coordinates = TargetCoordinates(layout, centre, whitening, origin, width, *cuts)
+        coordinates = TargetCoordinates(layout, centre, whitening, 0, width, *cuts)
         if plan.keep_missing:
             least = fewest_values(plan.tuning.min_count)
             moments = self._once("moments", lambda: target_moments(sample, design, layout, least))

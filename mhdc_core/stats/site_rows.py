@@ -42,6 +42,8 @@ class SiteRows:
         self.features, self.weights = sample.features, sample.weights
         self.count = len(sample.weights)
         self.size = self.size_under(sample.weights)
+        # Each row's block in the sums that leave the site, if that may differ from `block`.
+        self.joined_block: Ints | None = None
 
     def size_under(self, weights: Floats) -> float:
         return effective_size(weights, self.sample.repeats)

@@ -4,7 +4,7 @@ Equation labels are those of Zhan, Kim and Qiu (arXiv:2512.04412). Every product
 optimisation is stated in its primal form, and cvxpy or scikit-learn solves it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -125,7 +125,7 @@ def relaxed_lasso(x, y, weights, setup):
 
 
 def outcome_model(source, columns, setup):
-    """Step 1: m(x) as a function, the out-of-fold predictions, and the scale on which it is linear."""
+    """Step 1: m(x) as a function, the out-of-fold predictions, the scale on which it is linear, its slopes."""
     x, y = source.features[:, columns], source.y
 
     def index(coef, site):
@@ -142,8 +142,62 @@ def outcome_model(source, columns, setup):
         reach = logits.mean() + 6 * logits.std() * np.array([-1, 1])
         chances = expit(np.clip(logits, *reach))
         if np.sum((y - chances) ** 2) < np.sum((y - held_out) ** 2):
-            return (lambda site: expit(np.clip(index(linked, site), *reach))), chances, "logit"
-    return (lambda site: index(plain, site)), held_out, "identity"
+            return (lambda site: expit(np.clip(index(linked, site), *reach))), chances, "logit", linked[1:]
+    return (lambda site: index(plain, site)), held_out, "identity", plain[1:]
+
+
+def crowding(site, earlier, columns):
+    """The most that `columns` take of any row's room for leverage, beside Z and the `earlier` features."""
+    known = np.c_[np.ones(len(site.z)), site.z, site.features[:, earlier]]
+    before, after = leverages(known), leverages(np.c_[known, site.features[:, columns]])
+    ceiling = np.maximum(0.4, (before + np.where(before < 0.5, 0.5, 1)) / 2)
+    return ((after - before) / (ceiling - before)).max()
+
+
+def too_many(site, count):
+    return count + 1 + site.z[:, site.z.std(axis=0) > 1e-9].shape[1] > 0.2 * len(site.z)
+
+
+def usable(site):
+    """The features that single out no row."""
+    waiting, kept = list(range(site.features.shape[1])), []
+    if too_many(site, len(waiting)):
+        waiting = [j for j in waiting if crowding(site, [], [j]) <= 1]
+    if too_many(site, len(waiting)):
+        return set(waiting)
+    while waiting:
+        waiting.sort(key=lambda j: crowding(site, [], [*kept, j]))
+        if crowding(site, [], [*kept, waiting[0]]) > 1:
+            break
+        kept.append(waiting.pop(0))
+    return set(kept)
+
+
+def under_min_count(setup, source, target):
+    shown = usable(source) & usable(target)
+    ratio, outcome, [basis] = (
+        [[j for j in model if j in shown] for model in models]
+        for models in (setup.ratio, setup.outcome, [setup.basis])
+    )
+    return replace(setup, ratio=ratio, outcome=outcome, basis=basis)
+
+
+def releasable_model(source, columns, setup, earlier):
+    """The outcome model whose selected features single out no row. It adds them to `earlier`."""
+    while True:
+        model = outcome_model(source, columns, setup)
+        sizes = np.abs(model[3]) * source.features[:, columns].std(axis=0)
+        active, kept = [columns[k] for k in np.argsort(-sizes) if sizes[k]], []
+        for j in active:
+            if crowding(source, earlier, [*kept, j]) <= 1:
+                kept.append(j)
+        if kept == active:
+            earlier += active
+            return model
+        if too_many(source, len(earlier) + len(active)):
+            setup = replace(setup, outcome_penalty=1.3 * setup.outcome_penalty)
+        else:
+            columns = [j for j in columns if j in kept or j not in active]
 
 
 def tilt(own, base, goal, sd, penalty):
@@ -164,14 +218,15 @@ def whole(site):
 
 def shares(sources, target, setup):
     """Each source's π_u(x) ∝ n_u r_u(x) as a function, for sources without gaps."""
-    columns = sorted(set().union(*setup.ratio))
-    x, sizes = target.features[:, columns], np.array([len(source.z) for source in sources])
-    means = [source.features[:, columns].mean(axis=0) for source in sources]
-    penalties = omega(len(columns), sizes, len(x), setup.deff) / 2
-    tilts = [tilt(x, whole(target), m, x.std(axis=0), p) for m, p in zip(means, penalties, strict=True)]
+    sizes, tilts = [len(source.z) for source in sources], []
+    for source in sources:
+        columns = sorted(set().union(*under_min_count(setup, source, target).ratio))
+        x, means = target.features[:, columns], source.features[:, columns].mean(axis=0)
+        penalty = omega(len(columns), len(source.z), len(x), setup.deff) / 2
+        tilts.append((tilt(x, whole(target), means, x.std(axis=0), penalty), columns))
 
     def split(site):
-        return softmax(np.log(sizes) + np.transpose([r(site.features[:, columns]) for r in tilts]), axis=1)
+        return softmax(np.log(sizes) + np.transpose([r(site.features[:, c]) for r, c in tilts]), axis=1)
 
     return [lambda site, u=u: split(site)[:, u] for u in range(len(sources))]
 
@@ -240,6 +295,8 @@ def leverages(columns):
 
 def calibrate(sources, target, setup, least_size, share=whole):
     """Steps 1 to 6 on the sources' stacked rows, towards their share of the target."""
+    if least_size > 1:
+        setup = under_min_count(setup, sources[0], target)
     rows = Site(*(np.concatenate([getattr(s, part) for s in sources]) for part in ("features", "z", "y")))
     member = np.repeat(np.arange(len(sources)), [len(source.y) for source in sources])
     (n1, q), centre, part = rows.z.shape, rows.y.mean(), share(target)
@@ -247,8 +304,13 @@ def calibrate(sources, target, setup, least_size, share=whole):
 
     proxies, target_proxies, links = [], [], []
     for u, source in enumerate(sources):
+        earlier = []
         for columns in setup.outcome:
-            predict, held_out, link = outcome_model(source, columns, setup)
+            predict, held_out, link, _ = (
+                releasable_model(source, columns, setup, earlier)
+                if least_size > 1
+                else outcome_model(source, columns, setup)
+            )
             links.append(link)
             predictions = predict(rows)
             predictions[member == u] = held_out

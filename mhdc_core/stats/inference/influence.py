@@ -10,6 +10,8 @@ from mhdc_core.stats.inference.time_blocks import fold_blocks
 from mhdc_core.stats.site_rows import SiteRows
 
 _LEAST_ROOM = 0.05
+# Most hourly studies join a few blocks, which is not worth a warning while this part of them is left.
+_FEW_JOINED = 0.75
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class InfluenceSums:
 
     `adjusted` is the same sum over the site's `units`, rows or clusters, after the small-sample
     adjustment. For calendar blocks, `block_sums` has one row for each of `blocks` instead, and
-    `folded` says whether any short block was joined to its neighbour.
+    `folded` says whether a block of few effective rows, or many others, were joined to their neighbours.
     """
 
     rows: Floats
@@ -63,12 +65,14 @@ def sum_influence(
         count = len(units) if shared is None else round(float(shared.sum()))
         return InfluenceSums(plain, count, units.T @ units, None, None, False)
     assert rows.block is not None
-    labels, block = np.unique(rows.block, return_inverse=True)
+    joined = rows.block if rows.joined_block is None else rows.joined_block
+    labels, block = np.unique(joined, return_inverse=True)
     weights = np.column_stack([equation.weights for equation in equations])
     owner = fold_blocks(_sum_by(block, weights), _sum_by(block, _per_root(weights, repeats) ** 2), min_count)
     kept, group = np.unique(owner, return_inverse=True)
     sums = _sum_by(group[block], terms)
-    return InfluenceSums(plain, len(kept), None, labels[kept], sums, len(kept) < len(labels))
+    folded = len(kept) < max(len(labels), _FEW_JOINED * len(np.unique(rows.block)))
+    return InfluenceSums(plain, len(kept), None, labels[kept], sums, folded)
 
 
 def sum_powers(

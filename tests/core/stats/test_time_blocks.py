@@ -3,28 +3,44 @@
 import numpy as np
 import pytest
 
-from mhdc_core.stats.inference.time_blocks import choose_blocks, fold_blocks
+from mhdc_core.stats.inference.time_blocks import block_width, fold_blocks, join_blocks
 
 HOUR, DAY = 3600, 86_400
 
 
 @pytest.mark.parametrize(
     ("step", "count", "width"),
-    [(HOUR, 92 * 24, 3 * DAY), (HOUR, 365 * 24, 14 * DAY), (HOUR, 48, 12 * HOUR), (DAY, 3650, 91 * DAY)],
+    [(HOUR, 92 * 24, 3 * DAY), (HOUR, 365 * 24, 12 * DAY), (HOUR, 48, 12 * HOUR), (DAY, 3650, 192 * DAY)],
 )
-def test_the_widest_round_width_that_leaves_25_blocks_of_12_steps(step, count, width):
-    assert choose_blocks(16_000 * DAY + step * np.arange(count), step, None) == (16_000 * DAY, width)
+def test_the_widest_round_width_that_leaves_20_blocks_of_12_steps(step, count, width):
+    assert block_width(16_000 * DAY + step * np.arange(count), step) == width
 
 
 def test_empty_stretches_do_not_count_as_blocks():
     summer = HOUR * np.arange(40 * 24)
-    time = np.concatenate([summer, summer + 366 * DAY])
-    assert choose_blocks(time, HOUR, None) == (0, 3 * DAY)
+    assert block_width(np.concatenate([summer, summer + 366 * DAY]), HOUR) == 3 * DAY
 
 
-@pytest.mark.parametrize("day", [-400, 400])
-def test_a_fixed_width_is_kept_and_blocks_start_at_midnight(day):
-    assert choose_blocks(day * DAY + HOUR * np.arange(7, 99), HOUR, 5 * HOUR) == (day * DAY, 5 * HOUR)
+def test_a_longer_period_keeps_a_subset_of_the_edges():
+    widths = [block_width(HOUR * np.arange(24 * days), HOUR) for days in range(5, 3000, 7)]
+    assert len(set(widths)) > 6
+    assert not (np.array(widths[1:]) % widths[:-1]).any()
+
+
+@pytest.mark.parametrize("first", [-16, 0, 16])
+@pytest.mark.parametrize(("exposed", "lost"), [(0, 1), (4, 5), (5, 5), (6, 7), (8, 8)])
+def test_a_block_joins_the_one_that_shares_its_wider_block_or_at_an_end_the_only_one(first, exposed, lost):
+    block = np.repeat(np.arange(9), 2)
+    expected = np.where(block == lost, lost - 1, block)
+    assert (join_blocks(first + block, block == exposed) == first + expected).all()
+
+
+def test_joining_stops_at_five_blocks():
+    block = np.arange(40)
+    assert join_blocks(block, block < 0) is None
+    while (joined := join_blocks(block, block >= 0)) is not None:
+        block = joined
+    assert np.unique(block).tolist() == [0, 8, 16, 24, 32]
 
 
 @pytest.mark.parametrize(

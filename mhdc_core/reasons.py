@@ -17,6 +17,10 @@ class Cause(StrEnum):
     NO_OVERLAP = "no_overlap"
     SMALL_CELL = "small_cell"
     SMALL_RESPONSE_CELL = "small_response_cell"
+    # A site's guard stopped sums that would describe one of its few events.
+    SINGLE_EVENT = "single_event"
+    # Judged by the other sources' rate, and not by the source's own response.
+    FEW_EXPECTED_EVENTS = "few_expected_events"
     CONSTANT_RESPONSE = "constant_response"
     SEPARATION = "separation"
     UNDETERMINED = "undetermined"
@@ -31,7 +35,12 @@ class Cause(StrEnum):
 
     @property
     def depends_on_response(self) -> bool:
-        return self in (Cause.SMALL_RESPONSE_CELL, Cause.CONSTANT_RESPONSE, Cause.SEPARATION)
+        return self in (
+            Cause.SMALL_RESPONSE_CELL,
+            Cause.SINGLE_EVENT,
+            Cause.CONSTANT_RESPONSE,
+            Cause.SEPARATION,
+        )
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ def relaxed_lasso(x, y, weights, setup):
 
 
 def outcome_model(source, columns, setup):
-    """Step 1: m(x) as a function, the out-of-fold predictions, the scale on which it is linear, its slopes."""
+    """Step 1: m(x) as a function, out-of-fold predictions, the scale on which it is linear, its slopes."""
     x, y = source.features[:, columns], source.y
 
     def index(coef, site):

@@ -24,6 +24,7 @@ nav:
       - equations.md
   - Networks:
       - network.md
+      - by-files.md
       - stewards.md
       - deploy.md
   - Reference:

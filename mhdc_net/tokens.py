@@ -14,12 +14,18 @@ _WAY_OUT = "Copy all of it again from the analyst's message, or ask for a new on
 
 
 class Token(msgspec.Struct, frozen=True, array_like=True):
-    """`address` and `enrolment` are HOST:PORT, and `root` is the authority's certificate as DER."""
+    """`address` and `enrolment` are HOST:PORT, and `root` is the authority's certificate as DER.
+
+    A site by files gets no reply to its enrolment, so it takes its name and the coordinator's `file_keys`
+    from here. The first release passes over both.
+    """
 
     address: str
     enrolment: str
     secret: bytes
     root: bytes
+    site: str = ""
+    file_keys: bytes = b""
 
     def __repr__(self) -> str:
         return f"<Token for {self.address}>"

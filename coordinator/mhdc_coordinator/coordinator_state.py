@@ -14,6 +14,7 @@ from mhdc_coordinator.server.listeners import serve, serve_enrolment
 from mhdc_coordinator.state.authority import check_dates, read_authority
 from mhdc_coordinator.state.database import Database
 from mhdc_coordinator.state.enrolment import CertificateIssuer
+from mhdc_coordinator.state.file_sites import FileSites
 from mhdc_coordinator.state.locks import Lock
 from mhdc_coordinator.state.queue import Queue
 from mhdc_coordinator.state.roster import Roster
@@ -23,6 +24,7 @@ from mhdc_core.errors import FederationError, InputError
 from mhdc_core.study.sites import check_name
 from mhdc_net.certificates import AUTHORITY, Authority, certificates_pem, key_pem
 from mhdc_net.files import make_folder, state_folder, write_private
+from mhdc_net.sealing import FileKeys
 from mhdc_net.tokens import Token
 
 _log = logging.getLogger(__name__)
@@ -76,8 +78,9 @@ class CoordinatorState(ExitStack):
         self.database = self.enter_context(closing(Database(self.folder / _DATABASE, create=False)))
         self.queue, self.roster = Queue(self.database), Roster(self.database)
         self.runs = Runs(self.database, self.folder / "locks")
+        self.file_sites, self.file_keys = FileSites(self.database), FileKeys(self.authority.key)
         lifetime = timedelta(days=self.settings.certificate_days)
-        self._issuer = CertificateIssuer(self.database, self.authority, self.settings.hosts, lifetime)
+        self.issuer = CertificateIssuer(self.database, self.authority, self.settings.hosts, lifetime)
         self._listener = Lock(self.folder / "locks" / "listener")
         self._listening: ExitStack | None = None
         self.callback(self.stop_listening)
@@ -85,9 +88,10 @@ class CoordinatorState(ExitStack):
     def invite(self, site: str, lifetime: timedelta) -> str:
         check_name(site)
         check_dates(self.authority)
-        secret = self._issuer.invite(site, lifetime)
+        secret = self.issuer.invite(site, lifetime)
         root = self.authority.chain[-1].public_bytes(Encoding.DER)
-        return Token(self.settings.address, self.settings.enrolment, secret, root).encode()
+        address, enrolment = self.settings.address, self.settings.enrolment
+        return Token(address, enrolment, secret, root, site, self.file_keys.public).encode()
 
     def revoke(self, site: str) -> None:
         if not self.roster.remove(site, "revoked"):
@@ -116,8 +120,8 @@ class CoordinatorState(ExitStack):
                 check_dates(self.authority)
                 check_handshakes(self.authority, self.settings.hosts)
                 self.roster.note_all_absent()
-                stack.enter_context(serve(Handlers(self.database, self._issuer), self.settings.bind))
-                stack.enter_context(serve_enrolment(self._issuer, self.settings.enrolment_bind))
+                stack.enter_context(serve(Handlers(self.database, self.issuer), self.settings.bind))
+                stack.enter_context(serve_enrolment(self.issuer, self.settings.enrolment_bind))
                 self._listening = stack.pop_all()
             _log.info("Serving at %s, and enrolling at %s.", self.settings.bind, self.settings.enrolment_bind)
         return self._listening is not None

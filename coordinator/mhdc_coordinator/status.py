@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
+from mhdc_coordinator.runs.by_files import describe_request
 from mhdc_coordinator.runs.deadlines import describe_wait, out_of_network
 
 FORMAT = 1
@@ -25,7 +26,11 @@ def read_status(state: CoordinatorState) -> dict[str, Any]:
     served, members = state.is_served, state.roster.members()
     if not served:
         members = {site: replace(member, connected=False) for site, member in members.items()}
-    warnings = authority_warnings(state)
+    warnings, by_files = authority_warnings(state), state.file_sites.admitted()
+    out: dict[str, dict[str, str]] = {}
+    for each in state.file_sites.requests():
+        why = out_of_network(members.get(each.site)) or describe_request(each, each.site in by_files)
+        out.setdefault(each.run, {})[each.site] = why
     # A live agent renews when two thirds of the time are left.
     late = datetime.now(UTC).timestamp() + state.settings.certificate_days * 86400 / 6
     for site, member in members.items():
@@ -34,7 +39,10 @@ def read_status(state: CoordinatorState) -> dict[str, Any]:
         if member.status == "expired":
             warnings.append(f"{site}'s certificate or token has expired. Invite it again.")
         elif member.status == "enrolled" and not member.connected and (member.expires or late) < late:
-            warnings.append(f"{site}'s certificate expires soon. Start its agent, which will renew it.")
+            remedy = "Start its agent, which will renew it."
+            if site in by_files:
+                remedy = "Any answer renews it: run `mhdc coordinator describe --via FOLDER`."
+            warnings.append(f"{site}'s certificate expires soon. {remedy}")
     return {
         "format": FORMAT,
         "address": state.settings.address,
@@ -44,6 +52,7 @@ def read_status(state: CoordinatorState) -> dict[str, Any]:
             site: {
                 "standing": member.status,
                 "connected": member.connected,
+                "by_files": site in by_files,
                 "last_seen": _stamp(member.last_seen),
                 "expires": _stamp(member.expires),
             }
@@ -54,11 +63,12 @@ def read_status(state: CoordinatorState) -> dict[str, Any]:
                 "id": run.id,
                 "study": run.study,
                 "started": _stamp(run.opened),
-                "state": run.state,
+                "state": "waiting" if run.state == "interrupted" and run.id in out else run.state,
                 "waiting_for": {
                     site: out_of_network(members.get(site)) or describe_wait(members[site], stated)
                     for site, stated in state.queue.awaited(run.id).items()
-                },
+                }
+                | out.get(run.id, {}),
             }
             for run in state.runs.records()
         ],

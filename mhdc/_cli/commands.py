@@ -10,7 +10,8 @@ from mhdc._cli.options import new_app
 
 app = new_app(
     "Estimate a regression or a mean for a site that never measured the response, from sites that did.\n\n"
-    "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed."
+    "Exit status: 0 done, 2 bad usage or input, 3 no valid estimate, 4 the federation failed, "
+    "5 waiting for files."
 )
 app.command()(fit.demo)
 app.command()(init_and_check.init)

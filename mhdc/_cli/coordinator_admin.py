@@ -92,7 +92,8 @@ def invite(
     print(
         f"Send this to {name} privately. It works once, until {format_time(time.time() + days * _DAY)}.\n"
         "At the station: mhdc site join TOKEN --file FILE"
-        + ("" if served else "\nStart `mhdc coordinator serve` before then."),
+        + ("" if served else "\nStart `mhdc coordinator serve` before then.")
+        + "\nA site that may open no connection adds --via FOLDER, and needs no service.",
         file=sys.stderr,
     )
 

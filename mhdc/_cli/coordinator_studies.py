@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mhdc._cli.by_files import coordinator_turn
 from mhdc._cli.daemon import start_log
 from mhdc._cli.fit import load_study
-from mhdc._cli.options import Data, Json, Methods, Out, Seed, State, StudyPath, Variance
+from mhdc._cli.options import Data, Json, Methods, Out, Seed, State, StudyPath, Variance, Via
 from mhdc._cli.results import deliver, to_json
 from mhdc._progress import progress_line
 from mhdc._text import paragraph, printable, table
@@ -33,6 +34,8 @@ def status(as_json: Json = False, state: State = None) -> None:
     with open_state(state) as opened:
         document = read_status(opened)
     serving = "is serving" if document["serving"] else "is not serving: start `mhdc coordinator serve`"
+    if document["sites"] and all(site["by_files"] for site in document["sites"].values()):
+        serving = "needs no service, since all its sites work by files"
     parts = [f"The coordinator for {document['address']} {serving}."]
     sites = [
         [name, _site_status(site), _time(site["last_seen"]), _time(site["expires"])]
@@ -41,7 +44,7 @@ def status(as_json: Json = False, state: State = None) -> None:
     header = ["Site", "State", "Last seen (UTC)", "Good until"]
     parts.append(table(header, sites, range(4)) if sites else "No site has been invited yet.")
     runs = document["runs"]
-    shown = [r for r in runs[:-_RUNS_SHOWN] if r["state"] in ("running", "interrupted")] + runs[-_RUNS_SHOWN:]
+    shown = [r for r in runs[:-_RUNS_SHOWN] if r["state"] not in ("finished", "failed")] + runs[-_RUNS_SHOWN:]
     if shown:
         rows = [[run["study"], _time(run["started"]), run["state"]] for run in shown]
         parts.append(table(["Study", "Started (UTC)", "State"], rows, range(3)))
@@ -55,13 +58,17 @@ def status(as_json: Json = False, state: State = None) -> None:
         print(printable(paragraph(warning, "Warning: ")), file=sys.stderr)
 
 
-def describe(as_json: Json = False, deadline: _Wait = 60, state: State = None) -> None:
+def describe(as_json: Json = False, deadline: _Wait = 60, via: Via = None, state: State = None) -> None:
     """Ask each site which columns and which period it offers."""
     from mhdc_coordinator.runs.inquiries import ask_offers
 
     _prepare(deadline)
-    with open_state(state) as opened, progress_line() as progress:
-        offers = ask_offers(opened, deadline, progress)
+    with (
+        open_state(state) as opened,
+        coordinator_turn(opened, via, as_json) as exchange,
+        progress_line() as progress,
+    ):
+        offers = ask_offers(opened, deadline, progress, exchange)
     sites: dict[str, Any] = {}
     parts = []
     for site, offer in offers.items():
@@ -81,7 +88,12 @@ def describe(as_json: Json = False, deadline: _Wait = 60, state: State = None) -
 
 
 def check(
-    study: StudyPath, data: Data = None, as_json: Json = False, deadline: _Wait = 60, state: State = None
+    study: StudyPath,
+    data: Data = None,
+    as_json: Json = False,
+    deadline: _Wait = 60,
+    via: Via = None,
+    state: State = None,
 ) -> None:
     """Ask each site whether it would allow a study. This spends no budget."""
     from mhdc_coordinator.runs.inquiries import ask_verdicts
@@ -89,8 +101,12 @@ def check(
 
     _prepare(deadline)
     loaded = load_study(study, data, None, None, None, None)
-    with open_state(state) as opened, progress_line() as progress:
-        verdicts = ask_verdicts(opened, loaded, _label(study), deadline, progress)
+    with (
+        open_state(state) as opened,
+        coordinator_turn(opened, via, as_json) as exchange,
+        progress_line() as progress,
+    ):
+        verdicts = ask_verdicts(opened, loaded, _label(study), deadline, progress, exchange)
     sites: dict[str, Any] = {}
     parts = []
     for site, verdict in verdicts.items():
@@ -126,7 +142,8 @@ def run(
         typer.Option(
             metavar="SECONDS",
             help="How long to wait for a site's answer to any one request. By default, for as long as "
-            "its agent is connected, and ten minutes if it is not.",
+            "its agent is connected, and ten minutes if it is not. By files it counts from when the request "
+            "was written, and by default has no end.",
         ),
     ] = None,
     min_sources: Annotated[
@@ -138,6 +155,7 @@ def run(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Give up an unfinished run of this study, and start again.")
     ] = False,
+    via: Via = None,
     state: State = None,
 ) -> None:
     """Run a study on the network. If it is interrupted, run it again to resume."""
@@ -147,8 +165,11 @@ def run(
     from mhdc._result.results_document import write_federated
     from mhdc_coordinator.runs.driver import RunOptions, how_to_resume, run_federated
 
-    options = RunOptions(_label(study), deadline, min_sources, fresh)
     with Interruptions() as interruptions, open_state(state) as opened, ExitStack() as running:
+        exchange = running.enter_context(coordinator_turn(opened, via, as_json))
+        options = RunOptions(
+            _label(study), deadline, min_sources, fresh, ask_again=via is None, exchange=exchange
+        )
         try:
             with interruptions.allowed(), progress_line() as progress:
                 found, traffic = running.enter_context(run_federated(opened, loaded, options, progress))
@@ -178,6 +199,8 @@ def _label(study: Path) -> str:
 def _site_status(site: dict[str, Any]) -> str:
     if site["standing"] != "enrolled":
         return str(site["standing"])
+    if site["by_files"]:
+        return "by files"
     return "connected" if site["connected"] else "offline"
 
 

@@ -48,6 +48,12 @@ State = Annotated[
         metavar="DIR", help="The folder for keys, settings and records. By default, the platform's usual one."
     ),
 ]
+Via = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER", help="The folder through which sites with no connection get and send files."
+    ),
+]
 
 
 def new_app(description: str) -> typer.Typer:

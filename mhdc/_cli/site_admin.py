@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from mhdc._cli import site_approvals
+from mhdc._cli import by_files, site_approvals
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
-from mhdc._cli.options import PolicyName, State, new_app
+from mhdc._cli.options import PolicyName, State, Via, new_app
 from mhdc._text import printable
 from mhdc_core.wording import count
 
@@ -28,18 +28,27 @@ def join(
     ],
     file: Annotated[Path, typer.Option("--file", metavar="FILE", help="This site's data. It stays here.")],
     policy: PolicyName = None,
+    via: Via = None,
     state: State = None,
 ) -> None:
     """Enrol with a token, and write this site's settings."""
     from mhdc_site.client import membership
     from mhdc_site.state import SETTINGS
 
-    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file, policy)
-    where = "" if state is None else f" --state {shlex.quote(str(settings.folder))}"
-    _print_line(f"{settings.name} has joined the network at {settings.coordinator}.")
+    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file, policy, via)
+    where = by_files.state_option(state, settings.folder)
+    joined = "has joined" if via is None else "asks, by a file, to join"
+    _print_line(f"{settings.name} {joined} the network at {settings.coordinator}.")
     _print_line(f"Its policy is {settings.policy.describe()}.")
     _print_line(f"The columns on offer, and the limits on what leaves, are in {settings.folder / SETTINGS}")
-    _print_line(f"Look them over, then start the agent: mhdc site run{where}")
+    if via is None:
+        _print_line(f"Look them over, then start the agent: mhdc site run{where}")
+        return
+    _print_line(f"It is the analyst's turn, who needs this site's file from {via} before the token expires.")
+    _print_line("A linear study then takes up to six trips for a source.")
+    _print_line(
+        f"Look the limits over. When a request comes: mhdc site run --via {shlex.quote(str(via))}{where}"
+    )
 
 
 @site.command()
@@ -47,6 +56,7 @@ def check(state: State = None) -> None:
     """Test the settings, the file, the certificate and the connection."""
     from mhdc_core.data.tables import FileTable
     from mhdc_site.client import membership
+    from mhdc_site.client.file_link import FileLink, works_by_files
     from mhdc_site.state import SETTINGS, load_settings
 
     settings = load_settings(state)
@@ -58,6 +68,11 @@ def check(state: State = None) -> None:
     _print_line(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
     if absent := [name for name in settings.policy.columns or () if name not in headers]:
         _warn(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}.")
+    if works_by_files(settings.folder):
+        membership.file_keys(settings)
+        heard = "has sent requests" if FileLink.load(settings.folder).number else "has sent no request yet"
+        _print_line(f"Connection: none, since this site works by files. Its coordinator {heard}.")
+        return
     _print_line(
         f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it."
     )
@@ -72,12 +87,15 @@ def check(state: State = None) -> None:
 
 
 @site.command()
-def run(state: State = None) -> None:
-    """Answer the coordinator's tasks, until stopped."""
+def run(via: Via = None, state: State = None) -> None:
+    """Answer the coordinator's tasks, until stopped. With --via, answer those in the folder and exit."""
     # An agent answers on one thread, so pools of them would only cost memory.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     start_log()
+    if via is not None:
+        by_files.site_turn(state, via)
+        return
 
     def work(on_stop: Callable[[Callable[[], None]], None]) -> None:
         from mhdc_site.compiling import start_numba
@@ -93,7 +111,7 @@ def run(state: State = None) -> None:
 
 
 @site.command()
-def leave(state: State = None) -> None:
+def leave(via: Via = None, state: State = None) -> None:
     """Withdraw from the network, and delete this site's key.
 
     The settings, the audit log and the budget already spent are kept.
@@ -102,8 +120,10 @@ def leave(state: State = None) -> None:
     from mhdc_site.state import load_settings
 
     settings = load_settings(state)
-    problem = membership.leave(settings)
+    problem = membership.leave(settings, via)
     _print_line(f"{settings.name} has left, and its key is deleted. Its records stay in {settings.folder}")
+    if via is not None:
+        _print_line(f"Its notice for the analyst is in {via}.")
     if problem is not None:
         _warn(
             f"The coordinator did not confirm it, so ask the analyst to revoke {settings.name} if it is "
@@ -113,6 +133,7 @@ def leave(state: State = None) -> None:
 
 for _command in (site_approvals.pending, site_approvals.approve, site_approvals.reject, site_approvals.audit):
     site.command()(_command)
+site.command()(by_files.show)
 
 
 def _warn(line: str) -> None:

@@ -15,11 +15,13 @@ import numpy as np
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.errors import CoordinatorError
-from mhdc_coordinator.runs.deadlines import Deadlines, OverdueError, out_of_network
+from mhdc_coordinator.runs.by_files import Exchange, deadlines_for, require_folder
+from mhdc_coordinator.runs.deadlines import OverdueError, out_of_network
 from mhdc_coordinator.runs.jobs import could_not_answer, run_over
 from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.runs.targets import TargetFiles, local_target, target_agents
 from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_coordinator.runs.trips import trips_left
 from mhdc_coordinator.state.run_records import Run
 from mhdc_core.errors import DataFileError, Error, FederationError, FileChangedError, InputError
 from mhdc_core.methods.registry import check_federated, check_published
@@ -49,6 +51,7 @@ class RunOptions:
     min_sources: int | None = None
     fresh: bool = False
     ask_again: bool = True
+    exchange: Exchange | None = None
 
 
 class _SourceFileError(Error):
@@ -124,7 +127,10 @@ class _Driver:
         """None if the run's stored answers are of no use any more, so that a new one must start."""
         if run.resumed:
             self._progress("Resuming the unfinished run of this study")
-        self._state.listen()
+        if self._options.exchange is None:
+            self._state.listen()
+        else:
+            self._options.exchange.begin(run, self._options.label)
         try:
             with self._targets.kept_for(run.id) as (study, changed):
                 found, traffic = self._drive(run, study)
@@ -188,7 +194,8 @@ class _Driver:
         deadline = self._options.deadline
         state, target = self._state, None if study.target in self._target_agents else target_site(study)
         limits = (deadline or math.inf, deadline or _ABSENCE_SECONDS)
-        deadlines = Deadlines(state.roster, state.queue, *limits, state.listen, self._progress)
+        trips = partial(trips_left, study)
+        deadlines = deadlines_for(state, self._options.exchange, limits, self._progress, trips, deadline)
         return QueueNetwork(
             deadlines,
             run.id,
@@ -245,6 +252,7 @@ class _Driver:
         """Refuse a study that lacks its sites, before any site spends budget on it."""
         members, study = self._state.roster.members(), self._study
         agents = (*self._target_agents, *study.sources)
+        require_folder(self._state, agents, self._options.exchange)
         gone = {site: why for site in agents if (why := out_of_network(members.get(site)))}
         if not self._can_run_without(gone):
             causes = " ".join(f"{site} is not in the network: {why}." for site, why in gone.items())

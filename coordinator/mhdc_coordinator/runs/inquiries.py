@@ -1,13 +1,16 @@
 """Questions that spend no budget: what sites offer, and whether they would allow a study."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
-from mhdc_coordinator.runs.deadlines import Deadlines, OverdueError
+from mhdc_coordinator.runs.by_files import AwaitingFilesError, Exchange, deadlines_for, require_folder
+from mhdc_coordinator.runs.deadlines import OverdueError
 from mhdc_coordinator.runs.jobs import source_openings, target_openings
 from mhdc_coordinator.runs.network import CHECK_SECONDS, read_reply
 from mhdc_coordinator.runs.targets import target_agents
+from mhdc_coordinator.state.queue import task_id
 from mhdc_core.errors import Error, EstimationError, FederationError
 from mhdc_core.methods.registry import check_federated
 from mhdc_core.protocol import messages as m
@@ -22,13 +25,20 @@ _ABSENCE_SECONDS = 5.0
 Progress = Callable[[str], None]
 
 
-def ask_offers(state: CoordinatorState, deadline: float, progress: Progress) -> dict[str, Offer | Error]:
+def ask_offers(
+    state: CoordinatorState, deadline: float, progress: Progress, exchange: Exchange | None = None
+) -> dict[str, Offer | Error]:
     sites = [site for site, member in state.roster.members().items() if member.status == "enrolled"]
-    return _inquire(state, OFFER, "describe", dict.fromkeys(sites, ()), (), deadline, progress)
+    return _inquire(state, OFFER, "describe", dict.fromkeys(sites, ()), (), deadline, progress, exchange)
 
 
 def ask_verdicts(
-    state: CoordinatorState, study: Study, label: str, deadline: float, progress: Progress
+    state: CoordinatorState,
+    study: Study,
+    label: str,
+    deadline: float,
+    progress: Progress,
+    exchange: Exchange | None = None,
 ) -> dict[str, Verdict | Error]:
     check_federated(study.methods)
     for caution in study.check_for_agents():
@@ -53,7 +63,7 @@ def ask_verdicts(
             site: (m.DescribeSource(for_site(study.plan, site), profile.coordinates),)
             for site in study.sources
         }
-    return _inquire(state, PREVIEW, label, requests, study.targets, deadline, progress)
+    return _inquire(state, PREVIEW, label, requests, study.targets, deadline, progress, exchange)
 
 
 def _job_requests(study: Study) -> dict[str, tuple[m.Request, ...]]:
@@ -73,20 +83,37 @@ def _inquire(
     targets: tuple[str, ...],
     deadline: float,
     progress: Progress,
+    exchange: Exchange | None,
 ) -> dict[str, Any]:
-    """Each site's offer or verdict, as `kind` asks, or else its error."""
-    state.listen()
-    while (run := state.runs.resume_or_start(label, lambda _: kind)).resumed:
-        # Left by a command that was killed. Its answers may be out of date.
-        state.runs.erase(run)
+    """Each site's offer or verdict, as `kind` asks, or else its error. By files it takes one trip."""
     found: dict[str, Offer | Verdict | Error] = {}
-    try:
-        payloads = {
-            site: Task(run.id, site in targets, (), "", batch, label, kind).encode()
-            for site, batch in requests.items()
+    for site in requests:
+        try:
+            require_folder(state, [site], exchange)
+        except Error as error:
+            found[site] = error
+
+    def tasks(run: str) -> dict[str, bytes]:
+        asked = {site: batch for site, batch in requests.items() if site not in found}
+        return {
+            site: Task(run, site in targets, (), "", batch, label, kind).encode()
+            for site, batch in asked.items()
         }
-        awaited = {task: site for site, task in state.queue.submit(run.id, payloads).items()}
-        deadlines = Deadlines(state.roster, state.queue, deadline, _ABSENCE_SECONDS, state.listen, progress)
+
+    if exchange is None:
+        state.listen()
+        while (run := state.runs.resume_or_start(label, lambda _: kind)).resumed:
+            # Left by a command that was killed. Its answers may be out of date.
+            state.runs.erase(run)
+    else:
+        digest = hashlib.sha256("".join(task_id(*each) for each in tasks("").items()).encode()).hexdigest()
+        exchange.begin(run := state.runs.resume_or_start(label, lambda _: digest), label)
+    waits = False
+    try:
+        state.queue.open_run(run.id)
+        awaited = {task: site for site, task in state.queue.submit(run.id, tasks(run.id)).items()}
+        limits = (deadline, _ABSENCE_SECONDS)
+        deadlines = deadlines_for(state, exchange, limits, progress, lambda *_: "This is the only trip.")
         while awaited:
             for task, payload in state.queue.await_replies(run.id, awaited, CHECK_SECONDS).items():
                 site = awaited.pop(task)
@@ -96,8 +123,15 @@ def _inquire(
             except OverdueError as error:
                 found |= {site: OverdueError({site: why}) for site, why in error.reasons.items()}
                 awaited = {task: site for task, site in awaited.items() if site not in found}
+    except AwaitingFilesError:
+        waits = True
+        raise
     finally:
-        state.runs.erase(run)
+        if waits:
+            state.queue.close_run(run.id)
+            run.lock.release()
+        else:
+            state.runs.erase(run)
     return dict(sorted(found.items()))
 
 

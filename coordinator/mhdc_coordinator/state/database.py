@@ -71,7 +71,23 @@ _SCHEMA = (
     )""",
 )
 # What format 2 adds. A new file is made in format 1, and upgraded like any other.
-_FORMAT_2: tuple[str, ...] = ()
+_FORMAT_2: tuple[str, ...] = (
+    # Sites by files. `number` is that of the last request written to the site.
+    """CREATE TABLE file_sites (
+        site TEXT PRIMARY KEY REFERENCES sites ON DELETE CASCADE,
+        keys BLOB NOT NULL,
+        certificate BLOB NOT NULL,
+        fingerprint TEXT NOT NULL,
+        number INTEGER NOT NULL
+    )""",
+    """CREATE TABLE file_requests (
+        run TEXT NOT NULL REFERENCES runs ON DELETE CASCADE,
+        site TEXT NOT NULL,
+        task TEXT NOT NULL,
+        since REAL NOT NULL,
+        PRIMARY KEY (run, site)
+    )""",
+)
 
 
 class Database:

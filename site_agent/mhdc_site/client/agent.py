@@ -37,6 +37,11 @@ def run_agent(connection: Connection, worker: Worker, before_task: Callable[[], 
         attending.join()
 
 
+def hold_reason(held: ApprovalPendingError) -> str:
+    """As the coordinator is told."""
+    return f"its steward has yet to approve request {held.approval_id} ({held.reason})"
+
+
 def _serve_one(
     connection: Connection, worker: Worker, deferred: _Deferred, before_task: Callable[[], None]
 ) -> None:
@@ -54,7 +59,7 @@ def _serve_one(
     try:
         reply = worker.reply(task, delivery.payload, connection.read_task)
     except ApprovalPendingError as held:
-        reason = f"its steward has yet to approve request {held.approval_id} ({held.reason})"
+        reason = hold_reason(held)
         advice = "See `mhdc site pending`."
     except AuditLogError as error:
         reason = "it cannot write its audit log, so it sends nothing. Its disk may be full"

@@ -16,19 +16,33 @@ from mhdc_core.study.toml_text import require_utf8
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
 from mhdc_net.files import make_folder, read_file, state_folder, write_private, writing
+from mhdc_net.folder import Folder, JoinFile, LeaveFile
 from mhdc_net.kept_files import KeptFiles
 from mhdc_net.protocol import format_time, one_line
+from mhdc_net.sealing import FileKeys
 from mhdc_net.stubs import coordinator_pb2 as calls
 from mhdc_net.tokens import Token
+from mhdc_site.client import file_link
 from mhdc_site.client.calls import REJOIN, call_once
+from mhdc_site.client.file_link import FileLink, works_by_files
 from mhdc_site.policy import Policy
 from mhdc_site.state import SETTINGS, Settings, load_settings, update_address, write_settings
 
 
-def join(given: Path | None, text: str, data: Path, policy: str | None = None) -> Settings:
-    """Enrol with a token. The local checks come before it is spent, and a failed join can be repeated."""
+def join(
+    given: Path | None, text: str, data: Path, policy: str | None = None, via: Path | None = None
+) -> Settings:
+    """Enrol with a token. The local checks come before it is spent, and a failed join can be repeated.
+
+    With `via`, the enrolment is left in that folder as a file. That can be repeated until a request has come.
+    """
     token, folder = Token.decode(text), state_folder(given, "site")
-    if os.path.lexists(folder / pki.CERTIFICATE):
+    if via is not None and not token.file_keys:
+        raise InputError(
+            "This token is too old for --via. Ask the analyst to upgrade mhdc, and for a new one."
+        )
+    is_linked = works_by_files(folder) and (via is None or FileLink.load(folder).number > 0)
+    if is_linked or os.path.lexists(folder / pki.CERTIFICATE):
         raise InputError(
             f"A site has already joined from {folder}, and its key is never overwritten. "
             "Run `mhdc site leave` first, or name another folder with --state."
@@ -64,6 +78,24 @@ def join(given: Path | None, text: str, data: Path, policy: str | None = None) -
 
     make_folder(folder)
     key = _own_key(folder / pki.KEY)
+
+    def keep_settings(name: str) -> None:
+        if returning:
+            update_address(folder, name, token.address)
+        else:
+            write_settings(folder, name, token.address, file, columns, named.name)
+
+    if via is not None:
+        _send(
+            via,
+            FileKeys(key),
+            one_line(token.site),
+            token.file_keys,
+            JoinFile(token.secret, pki.signing_request(key)),
+        )
+        keep_settings(one_line(token.site))
+        FileLink(file_link.FORMAT, token.file_keys).save(folder)
+        return load_settings(folder)
     anonymous = Credentials(pki.certificates_pem(root), b"", b"")
     request = calls.JoinRequest(
         secret=token.secret, signing_request=pki.signing_request(key), time=time.time()
@@ -71,10 +103,7 @@ def join(given: Path | None, text: str, data: Path, policy: str | None = None) -
     grant = call_once(token.enrolment, anonymous, "this site", "Join", request)
     name = one_line(grant.site)
     replace(anonymous, certificate=grant.certificate, key=pki.key_pem(key)).check(name, "join again")
-    if returning:
-        update_address(folder, name, token.address)
-    else:
-        write_settings(folder, name, token.address, file, columns, named.name)
+    keep_settings(name)
     write_private(folder / pki.AUTHORITY, anonymous.authority, replace=True)
     # Last, since it marks the join as complete.
     write_private(folder / pki.CERTIFICATE, grant.certificate)
@@ -82,7 +111,7 @@ def join(given: Path | None, text: str, data: Path, policy: str | None = None) -
 
 
 def is_member(settings: Settings) -> bool:
-    return os.path.lexists(settings.folder / pki.CERTIFICATE)
+    return os.path.lexists(settings.folder / pki.CERTIFICATE) or works_by_files(settings.folder)
 
 
 def require_membership(settings: Settings) -> None:
@@ -95,9 +124,29 @@ def require_membership(settings: Settings) -> None:
 
 def own_credentials(settings: Settings) -> Credentials:
     require_membership(settings)
+    if works_by_files(settings.folder):
+        raise InputError(f"{settings.name} joined by files, and opens no connection. Add --via FOLDER.")
     credentials = Credentials.load(settings.folder)
     credentials.check(settings.name, REJOIN)
     return credentials
+
+
+def file_keys(settings: Settings) -> FileKeys:
+    require_membership(settings)
+    if not works_by_files(settings.folder):
+        raise InputError(
+            f"{settings.name} joined by a connection, and takes no files. To work by files, run "
+            "`mhdc site leave`, and join with a new token and --via."
+        )
+    # Or else a missing key would be made anew.
+    read_file(settings.folder / pki.KEY)
+    return FileKeys(_own_key(settings.folder / pki.KEY))
+
+
+def _send(via: Path, keys: FileKeys, name: str, coordinator: bytes, contents: JoinFile | LeaveFile) -> None:
+    folder = Folder(via, keys, lambda _: None)
+    folder.create()
+    folder.write(name, coordinator, contents)
 
 
 def keep_certificate(settings: Settings, certificate: bytes) -> None:
@@ -113,9 +162,19 @@ def greet(settings: Settings) -> tuple[str, float]:
     return one_line(greeting.site), time.time() - greeting.time
 
 
-def leave(settings: Settings) -> Error | None:
+def leave(settings: Settings, via: Path | None = None) -> Error | None:
     """Delete the key, whatever the coordinator says. Returns why it could not be told, if so."""
     require_membership(settings)
+    if via is not None:
+        _send(
+            via, file_keys(settings), settings.name, FileLink.load(settings.folder).coordinator, LeaveFile()
+        )
+    if works_by_files(settings.folder):
+        for name in (pki.KEY, file_link.FILE):
+            with writing(settings.folder / name):
+                (settings.folder / name).unlink(missing_ok=True)
+        KeptFiles(settings.folder).remove_all()
+        return None if via else FederationError("This site works by files, and was given no --via FOLDER.")
     try:
         try:
             credentials = own_credentials(settings)

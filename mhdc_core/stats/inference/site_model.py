@@ -131,7 +131,9 @@ def tau_prior(values: Floats, variances: Floats, residual_sd: float) -> tuple[Fl
     if len(values) < FEWEST_SOURCES:
         grid = residual_sd * np.geomspace(0.005, 2, 14)
         return grid, grid * np.exp(-4 * grid / residual_sd)
-    noise = 1 / float(np.mean(1 / variances))
+    # The "typical" variance of I². Only contrasts show τ, so one very large source must not make it small.
+    precisions = 1 / variances
+    noise = float((len(values) - 1) * precisions.sum() / (2 * precisions[1:] @ np.cumsum(precisions)[:-1]))
     grid = np.sqrt(max(between_variance(values, variances), noise / 2) * np.geomspace(0.01, 50, 13))
     return grid, grid / np.sqrt(grid**2 + noise)
 

@@ -22,7 +22,7 @@ _FORMAT = 1
 
 @contextmanager
 def coordinator_turn(
-    state: "CoordinatorState", via: Path | None, as_json: bool
+    state: "CoordinatorState", via: Path | None, as_json: bool, fresh: bool = False
 ) -> Iterator["Exchange | None"]:
     """Ends the command with 5 if the block must wait for files."""
     from mhdc_coordinator.runs.by_files import AwaitingFilesError, exchanging
@@ -31,7 +31,11 @@ def coordinator_turn(
         with exchanging(state, via, _tell) as exchange:
             yield exchange
     except AwaitingFilesError as waiting:
-        print(printable(_describe_wait(waiting, via)), file=sys.stderr if as_json else sys.stdout, flush=True)
+        print(
+            printable(_describe_wait(waiting, via, fresh)),
+            file=sys.stderr if as_json else sys.stdout,
+            flush=True,
+        )
         if as_json:
             sites = {
                 site: {"file": file and str(file), "reason": waiting.reasons.get(site, "")}
@@ -41,14 +45,14 @@ def coordinator_turn(
         raise typer.Exit(waiting.exit_status) from None
 
 
-def _describe_wait(waiting: "AwaitingFilesError", via: Path | None) -> str:
+def _describe_wait(waiting: "AwaitingFilesError", via: Path | None, fresh: bool) -> str:
     lines = [f"{waiting} {waiting.trips}"]
     for site, file in waiting.files.items():
         facts = [file and f"{file.name} ({_size(file)})", waiting.reasons.get(site)]
         lines.append(f"  {site}: {'; '.join(filter(None, facts))}")
     lines.append(
         f"Each site needs its file from {via}, and runs `mhdc site run --via FOLDER`.\n"
-        "When their files are in that folder, run this command again."
+        f"When their files are in that folder, run this command again{', without --fresh' * fresh}."
     )
     return "\n".join(lines)
 

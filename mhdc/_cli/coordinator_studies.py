@@ -166,7 +166,7 @@ def run(
     from mhdc_coordinator.runs.driver import RunOptions, how_to_resume, run_federated
 
     with Interruptions() as interruptions, open_state(state) as opened, ExitStack() as running:
-        exchange = running.enter_context(coordinator_turn(opened, via, as_json))
+        exchange = running.enter_context(coordinator_turn(opened, via, as_json, fresh))
         options = RunOptions(
             _label(study), deadline, min_sources, fresh, ask_again=via is None, exchange=exchange
         )

@@ -52,11 +52,14 @@ def answer_requests(
         else:
             folder.ignore(file.path, "this site's coordinator did not sign it")
     newest = max((request for _, request in requests), key=lambda request: request.number, default=None)
-    if newest is not None and newest.number > link.number:
-        (link := replace(link, number=newest.number, awaited=newest.awaited)).save(settings.folder)
-
     data = FileSiteData(settings.name, settings.file)
     worker, outcomes = Worker(settings.name, data, settings.control()), list[Answered]()
+    if newest is not None and newest.number > link.number:
+        worker.end([run for run in worker.held_runs if run not in newest.unfinished])
+        done = tuple(task for task in link.answered if task in newest.awaited)
+        link = replace(link, number=newest.number, awaited=newest.awaited, answered=done)
+        link.save(settings.folder)
+
     answered = {each.contents.task for each in sent if isinstance(each.contents, AnswerFile)}
     held = set()
     for file, request in sorted(requests, key=lambda each: each[1].number):
@@ -65,10 +68,16 @@ def answer_requests(
         elif request.task in answered | held:
             folder.remove(file, "it is a copy of a request that has been dealt with")
         else:
-            # Sent as the answer, a file that is away for now would end the run and lose its trips.
-            data.table().headers()
+            if request.run not in worker.held_runs:
+                # Sent as the answer, a file that is away for now would cost a trip.
+                data.table().headers()
             outcomes.append(outcome := _answer(settings, worker, folder, file, request))
             (held if outcome.approval else answered).add(request.task)
+            if request.task in link.answered:
+                name = one_line(file.path.name)
+                tell(f"{name} is a copy of a request that was answered. The answer goes again.")
+            elif not outcome.approval:
+                (link := replace(link, answered=(*link.answered, request.task))).save(settings.folder)
     unsent = []
     for file in sent:
         said = file.contents

@@ -141,7 +141,7 @@ def test_a_lost_answer_is_made_again_at_no_cost(begun):
     begun.answer()
     begun.file("from-Hill-*").unlink()
     assert list(json.loads(begun.ask().out)["sites"]) == ["Hill"]
-    begun.answer("Hill")
+    assert "a copy of a request that was answered" in begun.answer("Hill").err
     assert len(begun.log("Hill")) == 1
     assert counts([json.loads(begun.ask().out)["trips"]]) == [4]
 
@@ -167,8 +167,10 @@ def test_a_steward_holds_a_study_and_reads_what_comes_and_goes(begun):
 
 def test_a_refusal_is_not_asked_again_at_every_trip(begun):
     edit(begun.folder / "Hill" / "site.toml", '"x3",', "")
+    begun.answer()
+    assert "Hill refused: " in begun.ask().err
     result, trips = begun.finish()
-    assert len(trips) == 5
+    assert len(trips) == 4
     assert "x3" in json.dumps(result["excluded"]["Hill"])
     assert len(begun.log("Hill")) == 1
 
@@ -252,3 +254,45 @@ def test_a_data_file_or_a_folder_that_is_away_costs_no_trip(begun):
     assert "Cannot read the folder" in net.site("Hill", "run", "--via", net.folder / "drive").err
     net.answer()
     assert len(net.finish()[1]) == 4
+
+
+def test_fresh_asks_again_and_the_site_drops_the_rows_of_the_run_given_up(begun):
+    net = begun
+    net.answer()
+    (first,) = (kept := net.folder / "Hill" / "kept").iterdir()
+    assert "run this command again, without --fresh" in net.ask("--fresh").err
+    net.answer("Hill")
+    (second,) = kept.iterdir()
+    assert first != second
+    net.site("Hill", "leave")
+    assert not kept.exists()
+
+
+def test_a_run_keeps_its_rows_though_every_file_grows_between_trips(net):
+    edit(net.study, "[covariates]", 'by = ["cut(x3, 0)"]\n[covariates]')
+    expected = connected_result(net, "Hill", "Port")
+    net.join_by_files("Hill", "Port")
+    trips = []
+    while (outcome := net.ask()).status == 5:
+        trips.append(json.loads(outcome.out)["trips"])
+        net.answer()
+        for file in net.folder.glob("*.csv"):
+            lines = file.read_text().splitlines(keepends=True)
+            file.write_text("".join([*lines, lines[len(trips)]]))
+            os.utime(file, (0, 0))
+    assert counts(trips) == [5, 4, 3, 2, 1]
+    found = json.loads(outcome.out)
+    assert len(found["results"]) == 2
+    assert "Town's file has changed since" in json.dumps(found["warnings"])
+    for by_files, connected in zip(found["results"], expected["results"], strict=True):
+        assert {**by_files["result"], "study": None} == {**connected["result"], "study": None}
+
+
+def test_a_failure_is_told_at_once_and_kept_while_another_site_is_awaited(begun):
+    net = begun
+    edit(net.folder / "port.csv", "x1", "other")
+    net.answer("Port")
+    assert "Port could not answer" in net.ask("--min-sources", "1").err
+    assert list(json.loads(net.ask("--min-sources", "1").out)["sites"]) == ["Hill"]
+    assert "without Port" in json.dumps(net.finish("--min-sources", "1")[0]["warnings"])
+    assert len(net.log("Port")) == 1

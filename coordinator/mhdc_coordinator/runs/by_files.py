@@ -48,9 +48,9 @@ class Exchange:
         waiting = {request.run for request in self.state.file_sites.requests()}
         if not run.resumed and any(r.id in waiting and r.study == label for r in self.state.runs.records()):
             self.folder.tell(
-                f"An earlier run of {label} still waits for files. The study, its options, the target's file "
-                "or mhdc has changed since, so this is a new run, from the first trip. Undo the change to go "
-                "on with the earlier one. `mhdc coordinator prune --unfinished` drops all unfinished runs."
+                f"An earlier run of {label} still waits for files. The study, its options or mhdc has "
+                "changed since, so this is a new run, from the first trip. Undo the change to go on with the "
+                "earlier one. `mhdc coordinator prune --unfinished` drops all unfinished runs."
             )
 
     def sites(self) -> set[str]:

@@ -1,15 +1,18 @@
 """What sites by files have sent: enrolments, notices of leaving, and answers."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.errors import NotAdmittedError
 from mhdc_coordinator.state.file_sites import FileSite
+from mhdc_core.protocol.messages import Refusal
 from mhdc_net.folder import AnswerFile, Folder, HoldFile, JoinFile, LeaveFile, OpenedFile
-from mhdc_net.protocol import one_line
+from mhdc_net.protocol import WireError, one_line
 from mhdc_net.stubs import coordinator_pb2 as calls
+from mhdc_net.tasks import Reply
 
 
 class Inbox:
@@ -45,6 +48,7 @@ class Inbox:
                 state.queue.store_reply(site, task, said.reply)
                 renewed = state.issuer.renew(site, sender.certificate).certificate
                 state.file_sites.record(replace(sender, certificate=renewed))
+                self._tell_of_trouble(site, said.reply)
                 answered = True
             else:
                 state.queue.defer(site, task, one_line(said.reason))
@@ -52,6 +56,19 @@ class Inbox:
             self._folder.remove(file)
             del self._unused[file.path]
         return answered
+
+    def _tell_of_trouble(self, site: str, payload: bytes) -> None:
+        """At once, since the result that would show it may be days away."""
+        with suppress(WireError):
+            reply = Reply.decode(payload)
+            refusals = [each for each in reply.answers if isinstance(each, Refusal) and each.by_guard]
+            if reply.failure is not None:
+                self._folder.tell(f"{site} could not answer: {one_line(reply.failure.message)}")
+            elif refusals:
+                self._folder.tell(
+                    f"{site} refused: {one_line(str(refusals[0].as_reason()))}. This run will not ask again. "
+                    "If its steward lifts that, start again with --fresh."
+                )
 
     def name_unused(self, run: str | None) -> None:
         """`run` is the one that was driven."""

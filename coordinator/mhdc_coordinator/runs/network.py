@@ -62,7 +62,7 @@ class QueueNetwork:
     def ask(self, requests: Mapping[str, Sequence[Request]]) -> dict[str, tuple[Answer, ...]]:
         local = self.local_target if self.target in requests else None
         remote = [site for site in requests if site in self._earlier and site not in self.absent]
-        awaited = self._submit({site: requests[site] for site in remote})
+        awaited = dict(tasks := self._submit({site: requests[site] for site in remote}))
         if any(site in self.sources for site in requests):
             self.traffic.rounds += 1
 
@@ -84,6 +84,10 @@ class QueueNetwork:
                 if name not in results:
                     self.deadlines.check(self.run, awaited.values())
             if isinstance(result := results[name], Error):
+                # A failure is reported once, and never replayed. Until then it is kept, to save a trip.
+                for task, site in tasks.items():
+                    if isinstance(results.get(site), Error):
+                        self._queue.discard_reply(task)
                 raise result
             answers[name] = result
         return answers
@@ -117,8 +121,6 @@ class QueueNetwork:
         self.traffic.sent[site] += len(payload)
         reply = read_reply(site, payload, expected)
         if isinstance(reply, Error):
-            # A failure is reported once, and never replayed.
-            self._queue.discard_reply(task)
             if site in self.sources:
                 self.failures[site] = reply
             return reply

@@ -17,11 +17,15 @@ class _Versioned(msgspec.Struct, frozen=True):
 
 
 class FileLink(_Versioned, frozen=True):
-    """`coordinator` is its `FileKeys.public`. `number` and `awaited` are those of its newest request."""
+    """`coordinator` is its `FileKeys.public`. `number` and `awaited` are those of its newest request.
+
+    `answered` lists those of the awaited tasks that the site has answered.
+    """
 
     coordinator: bytes
     number: int = 0
     awaited: tuple[str, ...] = ()
+    answered: tuple[str, ...] = ()
 
     def save(self, folder: Path) -> None:
         write_private(folder / FILE, msgspec.json.encode(self), replace=True)

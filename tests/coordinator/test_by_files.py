@@ -53,6 +53,7 @@ def test_three_sources_take_six_trips_and_give_the_bits_of_a_connected_federatio
     assert [entry["outcome"] for entry in net.log("Hill")] == ["released"] * 6
 
 
+@pytest.mark.slow
 def test_a_target_by_files_beside_a_connected_source(net):
     edit(net.study, 'file = "town.csv"\n', "")
     net.serve().enrol("Port").agent("Port")
@@ -97,6 +98,7 @@ def test_a_damaged_or_stray_file_is_named_and_changes_nothing(begun, direction):
     assert len(net.finish()[1]) == 5
 
 
+@pytest.mark.slow
 def test_copies_of_every_earlier_file_are_named_and_change_nothing(net):
     net.join_by_files("Hill", "Port")
     kept, trips = {}, 0
@@ -175,6 +177,7 @@ def test_a_refusal_is_not_asked_again_at_every_trip(begun):
     assert len(begun.log("Hill")) == 1
 
 
+@pytest.mark.slow
 def test_a_site_that_misses_the_deadline_is_gone_without_and_its_answer_is_late(begun):
     net = begun
     net.answer("Port")
@@ -190,6 +193,7 @@ def test_a_site_that_misses_the_deadline_is_gone_without_and_its_answer_is_late(
     assert "without Hill" in json.dumps(net.finish("--min-sources", "1")[0]["warnings"])
 
 
+@pytest.mark.slow
 def test_a_revoked_site_is_not_heard_and_can_join_again(begun):
     net = begun
     net.answer()
@@ -230,6 +234,7 @@ def test_an_answer_renews_a_certificate_unless_it_has_expired(begun):
     assert [warning.split("'")[0] for warning in net.json("status")["warnings"]] == ["Port"]
 
 
+@pytest.mark.slow
 def test_the_other_commands_know_a_site_by_files(begun):
     net = begun
     status = net.json("status")
@@ -246,6 +251,7 @@ def test_the_other_commands_know_a_site_by_files(begun):
     assert len(net.finish()[1]) == 4
 
 
+@pytest.mark.slow
 def test_a_data_file_or_a_folder_that_is_away_costs_no_trip(begun):
     net = begun
     away = (net.folder / "hill.csv").rename(net.folder / "away")
@@ -268,6 +274,7 @@ def test_fresh_asks_again_and_the_site_drops_the_rows_of_the_run_given_up(begun)
     assert not kept.exists()
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_rows_though_every_file_grows_between_trips(net):
     edit(net.study, "[covariates]", 'by = ["cut(x3, 0)"]\n[covariates]')
     expected = connected_result(net, "Hill", "Port")
@@ -284,8 +291,7 @@ def test_a_run_keeps_its_rows_though_every_file_grows_between_trips(net):
     found = json.loads(outcome.out)
     assert len(found["results"]) == 2
     assert "Town's file has changed since" in json.dumps(found["warnings"])
-    for by_files, connected in zip(found["results"], expected["results"], strict=True):
-        assert {**by_files["result"], "study": None} == {**connected["result"], "study": None}
+    assert found["results"] == expected["results"]
 
 
 def test_a_failure_is_told_at_once_and_kept_while_another_site_is_awaited(begun):

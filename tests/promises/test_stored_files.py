@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
 
 import mhdc
+from mhdc_net.folder import AnswerFile, Folder, HoldFile, JoinFile, LeaveFile, RequestFile
+from mhdc_net.sealing import FileKeys
+from mhdc_site.client.file_link import FileLink
 from mhdc_site.state import load_settings
 from tests.mhdc.cli.conftest import run  # noqa: F401
 
@@ -62,3 +66,19 @@ def test_a_coordinator_s_settings_and_state(run, tmp_path):  # noqa: F811
     assert status["address"] == "127.0.0.1:38351"
     assert list(status["sites"]) == ["north", "south"]
     assert [(each["study"], each["state"]) for each in status["runs"]] == [("study.toml", "finished")]
+
+
+def test_the_files_of_a_site_with_no_connection():
+    folder = STORED.with_name("by_files1")
+    coordinator, site = (FileKeys(ec.derive_private_key(n, ec.SECP256R1())) for n in (1, 2))
+    (received,), sent = Folder(folder, site, lambda _: None).read()
+    assert received.contents == RequestFile(
+        "run", "second", b"task", {"first": b"earlier"}, 7, ("second",), ("run",), "5 trips remain."
+    )
+    assert {file.contents for file in sent} == {
+        AnswerFile("run", "first", b"reply"),
+        HoldFile("run", "second", "held"),
+        JoinFile(b"secret", b"request"),
+        LeaveFile(),
+    }
+    assert FileLink.load(folder) == FileLink(1, coordinator.public, 7, ("second",), ("first",))

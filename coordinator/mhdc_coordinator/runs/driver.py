@@ -215,7 +215,7 @@ class _Driver:
         if isinstance(found, JobOutcomes):
             outcomes = [
                 (
-                    job,
+                    replace(job, study=self._targets.with_originals(job.study)),
                     each
                     if isinstance(each, Error)
                     else or_failure(partial(self._with_enough_sources, each), (Error,)),

@@ -57,6 +57,10 @@ class TargetFiles:
             if version != versions[name]:
                 raise InputError(f"{name}'s file was changed during the run. Run the study again.")
 
+    def with_originals(self, study: Study) -> Study:
+        """As a result records it: the copies go when the run ends."""
+        return study.with_paths({name: file.path for name, file in self._files.items()})
+
     def name_originals(self, run: str, error: Error) -> None:
         """Make the message name the user's own files."""
         for file in self._files.values():

@@ -20,6 +20,17 @@ ALLOWED, HELD, REFUSED = "allowed", "held", "refused"
 
 
 @dataclass(frozen=True)
+class Outline:
+    """What a study's cost at a site depends on, besides its plan. Only a target is told of the `sources`."""
+
+    sources: int = 0
+    entropy: bool = False
+
+    def for_site(self, as_target: bool) -> "Outline | None":
+        return self if as_target else Outline(entropy=True) if self.entropy else None
+
+
+@dataclass(frozen=True)
 class Task:
     """One site's requests in one round.
 
@@ -37,6 +48,7 @@ class Task:
     requests: tuple[Request, ...]
     study: str = ""
     kind: str = RUN
+    outline: Outline | None = None
 
     def encode(self) -> bytes:
         return codec.encode(self, tasks_pb2.Task)

@@ -25,23 +25,25 @@ _sym_db = _symbol_database.Default()
 from mhdc_net.stubs import messages_pb2 as mhdc__net_dot_stubs_dot_messages__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amhdc_net/stubs/tasks.proto\x12\x04mhdc\x1a\x1dmhdc_net/stubs/messages.proto\"\x82\x01\n\x04Task\x12\x0b\n\x03run\x18\x01 \x01(\t\x12\x11\n\tas_target\x18\x02 \x01(\x08\x12\x0f\n\x07\x65\x61rlier\x18\x03 \x03(\t\x12\x0b\n\x03pin\x18\x04 \x01(\t\x12\x1f\n\x08requests\x18\x05 \x03(\x0b\x32\r.mhdc.Request\x12\r\n\x05study\x18\x06 \x01(\t\x12\x0c\n\x04kind\x18\x07 \x01(\t\"+\n\rOfferedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\"V\n\x05Offer\x12$\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x13.mhdc.OfferedColumn\x12\x13\n\x0b\x66irst_month\x18\x02 \x01(\t\x12\x12\n\nlast_month\x18\x03 \x01(\t\"b\n\x07Verdict\x12\x0f\n\x07outcome\x18\x01 \x01(\t\x12\x0c\n\x04rule\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x18\n\x0b\x62udget_left\x18\x04 \x01(\x12H\x00\x88\x01\x01\x42\x0e\n\x0c_budget_left\"=\n\x07\x46\x61ilure\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x13\n\x0b\x65xit_status\x18\x02 \x01(\x12\x12\x0f\n\x07message\x18\x03 \x01(\t\"\xc0\x01\n\x05Reply\x12\x1d\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x0c.mhdc.Answer\x12\x0b\n\x03pin\x18\x02 \x01(\t\x12#\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\r.mhdc.FailureH\x00\x88\x01\x01\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x0b.mhdc.OfferH\x01\x88\x01\x01\x12#\n\x07verdict\x18\x05 \x01(\x0b\x32\r.mhdc.VerdictH\x02\x88\x01\x01\x42\n\n\x08_failureB\x08\n\x06_offerB\n\n\x08_verdictb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1amhdc_net/stubs/tasks.proto\x12\x04mhdc\x1a\x1dmhdc_net/stubs/messages.proto\"+\n\x07Outline\x12\x0f\n\x07sources\x18\x01 \x01(\x12\x12\x0f\n\x07\x65ntropy\x18\x02 \x01(\x08\"\xb3\x01\n\x04Task\x12\x0b\n\x03run\x18\x01 \x01(\t\x12\x11\n\tas_target\x18\x02 \x01(\x08\x12\x0f\n\x07\x65\x61rlier\x18\x03 \x03(\t\x12\x0b\n\x03pin\x18\x04 \x01(\t\x12\x1f\n\x08requests\x18\x05 \x03(\x0b\x32\r.mhdc.Request\x12\r\n\x05study\x18\x06 \x01(\t\x12\x0c\n\x04kind\x18\x07 \x01(\t\x12#\n\x07outline\x18\x0c \x01(\x0b\x32\r.mhdc.OutlineH\x00\x88\x01\x01\x42\n\n\x08_outline\"+\n\rOfferedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\"V\n\x05Offer\x12$\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x13.mhdc.OfferedColumn\x12\x13\n\x0b\x66irst_month\x18\x02 \x01(\t\x12\x12\n\nlast_month\x18\x03 \x01(\t\"b\n\x07Verdict\x12\x0f\n\x07outcome\x18\x01 \x01(\t\x12\x0c\n\x04rule\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x18\n\x0b\x62udget_left\x18\x04 \x01(\x12H\x00\x88\x01\x01\x42\x0e\n\x0c_budget_left\"=\n\x07\x46\x61ilure\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x13\n\x0b\x65xit_status\x18\x02 \x01(\x12\x12\x0f\n\x07message\x18\x03 \x01(\t\"\xc0\x01\n\x05Reply\x12\x1d\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x0c.mhdc.Answer\x12\x0b\n\x03pin\x18\x02 \x01(\t\x12#\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\r.mhdc.FailureH\x00\x88\x01\x01\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x0b.mhdc.OfferH\x01\x88\x01\x01\x12#\n\x07verdict\x18\x05 \x01(\x0b\x32\r.mhdc.VerdictH\x02\x88\x01\x01\x42\n\n\x08_failureB\x08\n\x06_offerB\n\n\x08_verdictb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mhdc_net.stubs.tasks_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TASK']._serialized_start=68
-  _globals['_TASK']._serialized_end=198
-  _globals['_OFFEREDCOLUMN']._serialized_start=200
-  _globals['_OFFEREDCOLUMN']._serialized_end=243
-  _globals['_OFFER']._serialized_start=245
-  _globals['_OFFER']._serialized_end=331
-  _globals['_VERDICT']._serialized_start=333
-  _globals['_VERDICT']._serialized_end=431
-  _globals['_FAILURE']._serialized_start=433
-  _globals['_FAILURE']._serialized_end=494
-  _globals['_REPLY']._serialized_start=497
-  _globals['_REPLY']._serialized_end=689
+  _globals['_OUTLINE']._serialized_start=67
+  _globals['_OUTLINE']._serialized_end=110
+  _globals['_TASK']._serialized_start=113
+  _globals['_TASK']._serialized_end=292
+  _globals['_OFFEREDCOLUMN']._serialized_start=294
+  _globals['_OFFEREDCOLUMN']._serialized_end=337
+  _globals['_OFFER']._serialized_start=339
+  _globals['_OFFER']._serialized_end=425
+  _globals['_VERDICT']._serialized_start=427
+  _globals['_VERDICT']._serialized_end=525
+  _globals['_FAILURE']._serialized_start=527
+  _globals['_FAILURE']._serialized_end=588
+  _globals['_REPLY']._serialized_start=591
+  _globals['_REPLY']._serialized_end=783
 # @@protoc_insertion_point(module_scope)

@@ -6,8 +6,16 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Outline(_message.Message):
+    __slots__ = ("sources", "entropy")
+    SOURCES_FIELD_NUMBER: _ClassVar[int]
+    ENTROPY_FIELD_NUMBER: _ClassVar[int]
+    sources: int
+    entropy: bool
+    def __init__(self, sources: _Optional[int] = ..., entropy: bool = ...) -> None: ...
+
 class Task(_message.Message):
-    __slots__ = ("run", "as_target", "earlier", "pin", "requests", "study", "kind")
+    __slots__ = ("run", "as_target", "earlier", "pin", "requests", "study", "kind", "outline")
     RUN_FIELD_NUMBER: _ClassVar[int]
     AS_TARGET_FIELD_NUMBER: _ClassVar[int]
     EARLIER_FIELD_NUMBER: _ClassVar[int]
@@ -15,6 +23,7 @@ class Task(_message.Message):
     REQUESTS_FIELD_NUMBER: _ClassVar[int]
     STUDY_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
+    OUTLINE_FIELD_NUMBER: _ClassVar[int]
     run: str
     as_target: bool
     earlier: _containers.RepeatedScalarFieldContainer[str]
@@ -22,7 +31,8 @@ class Task(_message.Message):
     requests: _containers.RepeatedCompositeFieldContainer[_messages_pb2.Request]
     study: str
     kind: str
-    def __init__(self, run: _Optional[str] = ..., as_target: bool = ..., earlier: _Optional[_Iterable[str]] = ..., pin: _Optional[str] = ..., requests: _Optional[_Iterable[_Union[_messages_pb2.Request, _Mapping]]] = ..., study: _Optional[str] = ..., kind: _Optional[str] = ...) -> None: ...
+    outline: Outline
+    def __init__(self, run: _Optional[str] = ..., as_target: bool = ..., earlier: _Optional[_Iterable[str]] = ..., pin: _Optional[str] = ..., requests: _Optional[_Iterable[_Union[_messages_pb2.Request, _Mapping]]] = ..., study: _Optional[str] = ..., kind: _Optional[str] = ..., outline: _Optional[_Union[Outline, _Mapping]] = ...) -> None: ...
 
 class OfferedColumn(_message.Message):
     __slots__ = ("name", "kind")

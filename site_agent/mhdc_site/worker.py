@@ -4,6 +4,7 @@ import hashlib
 import logging
 import traceback
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -58,15 +59,25 @@ class Worker:
         """Those for which anything is kept, in memory or on disk."""
         return tuple(dict.fromkeys((*self._runs, *self._kept.runs())))
 
+    def open_runs(self) -> tuple[str, ...]:
+        """The runs for which the site keeps anything. An unusable log is reported with the next task."""
+        runs = list(self.held_runs)
+        with suppress(AuditLogError):
+            runs += self._control.open_runs()
+        return tuple(dict.fromkeys(runs))
+
     def forget(self, runs: Iterable[str]) -> None:
         """Free the memory of runs that may yet be resumed."""
         for run in runs:
             self._runs.pop(run, None)
 
     def end(self, runs: Collection[str]) -> None:
-        """Delete the rows kept for runs that will ask for nothing more."""
+        """Give up the rows, the budget and the holds kept for runs that will ask for nothing more."""
         self.forget(runs)
         self._kept.remove(runs)
+        if runs:
+            with suppress(AuditLogError):
+                self._control.end_runs(runs)
 
     def reply(self, task_id: str, payload: bytes, recall: Callable[[str], bytes]) -> bytes:
         """The encoded reply to a task, once it is in the audit log. It may hold refusals, or a failure.
@@ -83,6 +94,7 @@ class Worker:
             self._check_held(record, policy)
             task = Task.decode(payload)
             record.run, record.study = task.run, task.study[:_LABEL_CHARACTERS]
+            record.outline = task.outline
             with one_blas_thread():
                 if task.kind == OFFER:
                     return self._offer(record, policy)
@@ -103,7 +115,8 @@ class Worker:
         except Exception as error:
             if isinstance(error, DataFileError | FileChangedError):
                 # The copy is of no use, and must not hide a file that has been put right.
-                self.end([record.run])
+                self.forget([record.run])
+                self._kept.remove([record.run])
             failure = self._failure(f"Task {task_id}", error)
         return self._control.release_free(record, Reply(failure=failure), "failed", [failure.message])
 
@@ -161,7 +174,9 @@ class Worker:
         finally:
             # After the work, to catch a change during it. A change also explains any error that it caused.
             self._check_pin(task.run, run.data, run.pin)
-        payload = self._control.release(record, Reply(answers, run.pin), policy, run.session.scope)
+        pairs = zip(task.requests, answers, strict=True)
+        reserve = sum(self._control.to_reserve(*pair, task.outline) for pair in pairs)
+        payload = self._control.release(record, Reply(answers, run.pin), policy, run.session.scope, reserve)
         run.done += (record.task,)
         self._runs[task.run] = run
         self.forget(tuple(self._runs)[:-_MOST_RUNS])

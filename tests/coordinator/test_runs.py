@@ -259,3 +259,17 @@ def test_real_processes_survive_a_kill_of_each_end_and_stop_cleanly(net):
         process.send_signal(signal.SIGTERM)
         assert process.wait(10) == 0
         assert process.log.read_text().endswith("Stopped.\n")
+
+
+def test_a_pruned_run_leaves_the_stewards_list(both):
+    edit(both.folder / "Hill/site.toml", "manual_approval = false", "manual_approval = true")
+    for site in ("Hill", "Port"):
+        both.agent(site)
+
+    def waiting():
+        return "ID 1" in both.site("Hill", "pending").out
+
+    eventually(lambda: both.coordinator("run", both.study, "--deadline", 0.3).status and waiting())
+    assert "1 run" in both.coordinator("prune", "--unfinished").out
+    eventually(lambda: not waiting())
+    assert "has ended" in both.site("Hill", "approve", 1).err

@@ -11,7 +11,7 @@ from mhdc_core.protocol import messages as m
 from mhdc_core.run.runner import run_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
-from mhdc_net.tasks import Reply, Task
+from mhdc_net.tasks import Outline, Reply, Task
 from mhdc_site.policy import Policy, ReleaseControl
 from mhdc_site.site_data import FileSiteData
 from mhdc_site.worker import Worker
@@ -70,12 +70,15 @@ class Station:
 class RunClient:
     """One run's tasks to one station. `tasks` holds those that were answered."""
 
-    def __init__(self, station, as_target=False, study="a study"):
+    def __init__(self, station, as_target=False, study="a study", outline=None):
         self.station, self.as_target, self.study = station, as_target, study
         self.run, self.pin, self.tasks = f"run {next(_runs)}", "", {}
+        self.outline = outline
 
     def ask(self, *requests):
-        payload = Task(self.run, self.as_target, tuple(self.tasks), self.pin, requests, self.study).encode()
+        payload = Task(
+            self.run, self.as_target, tuple(self.tasks), self.pin, requests, self.study, outline=self.outline
+        ).encode()
         task_id = f"{self.run}/{len(self.tasks)}"
         reply = Reply.decode(self.station.worker.reply(task_id, payload, self.tasks.__getitem__))
         if reply.failure:
@@ -88,14 +91,22 @@ class RunClient:
 
 
 class Network:
-    """`before` is called with a station ahead of each of its tasks."""
+    """`before` is called with a station ahead of each of its tasks. A target may be a site with a `name`."""
 
-    def __init__(self, target, sources, target_is_agent=False, before=lambda station: None):
-        self.target, self.sources = target.name, tuple(sorted(source.name for source in sources))
-        self.clients = {source.name: RunClient(source) for source in sources}
-        self.local, self.before = Target(target.table), before
+    def __init__(self, target, sources, target_is_agent=False, before=lambda _: None, outline=None, name=""):
+        outline = outline or Outline(len(sources))
+        self.target, self.sources = name or target.name, tuple(sorted(source.name for source in sources))
+        self.clients = {source.name: RunClient(source, outline=outline.for_site(False)) for source in sources}
+        self.local, self.before = Target(target.table) if isinstance(target, Station) else target, before
         if target_is_agent:
-            self.clients[target.name] = RunClient(target, as_target=True)
+            self.clients[target.name] = RunClient(target, as_target=True, outline=outline)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for client in self.clients.values():
+            client.station.worker.end([client.run])
 
     def ask(self, requests):
         answers = {}
@@ -109,8 +120,8 @@ class Network:
 
 
 def federate(plan, target, sources, **options):
-    network = Network(target, sources, **options)
-    return run_study(network, plan, methods=(), variance=None, progress=lambda _: None)
+    with Network(target, sources, **options) as network:
+        return run_study(network, plan, methods=(), variance=None, progress=lambda _: None)
 
 
 def fit(plan, target, sources):

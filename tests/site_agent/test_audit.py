@@ -159,7 +159,7 @@ def test_a_steward_sees_approves_audits_and_stops_a_study(hill, target):
         "analyst:7000",
         "y ~ x",
         "w, x, y",
-        "at most 240 new numbers in all, from 400 rows",
+        "at most 1,200 new numbers in all, from 400 rows",
     ):
         assert words in shown
     assert "\x1b" not in shown and "\nID 9" not in shown

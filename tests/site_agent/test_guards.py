@@ -113,7 +113,7 @@ def test_the_total_budget_outlives_the_agent_and_a_repeat_is_free(hill, port, ta
     other = Plan("y ~ w", covariates=("x",))
     assert "(rule total_budget)" in federate(other, target, [hill, port]).excluded["Hill"]
     assert spent(hill) == once
-    hill.amend(total_budget=2 * once / (400 * 3))
+    hill.amend(total_budget=3 * once / (400 * 3))
     assert not federate(other, target, [hill, port]).excluded
 
 

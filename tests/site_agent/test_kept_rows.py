@@ -30,7 +30,7 @@ def test_a_file_replaced_before_every_task_changes_no_bit(hill, port, target, lo
     expected, seeds = federate(PLAN, target, [hill, port], target_is_agent=True), count(50)
 
     def disturb(station):
-        if len(station.worker.held_runs) > 1:
+        if station.worker.held_runs:
             write_csv(station.file, draw(next(seeds)))
         if loses_memory == "by restart":
             station.restart()

@@ -53,7 +53,7 @@ def test_the_response_must_be_on_the_allow_list(target, hill, port):
 def test_the_responses_count_among_the_cells(target):
     for plan in (PLAIN, PLAN):
         describe(target, plan)
-    assert [entry["study_limit"] for entry in target.log] == [400 * 2 // 5, (400 * 2 + 80) // 5]
+    assert [entry["study_limit"] for entry in target.log] == [400 * 2, 400 * 2 + 80]
 
 
 def test_the_steward_is_shown_that_responses_would_be_read(target):

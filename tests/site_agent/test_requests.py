@@ -195,7 +195,7 @@ def test_a_preview_meets_the_guards_and_spends_nothing(hill, target):
         return found.outcome, found.rule, found.budget_left
 
     near = replace(PLAN, where=("n != 7",))
-    assert (verdict(PLAN), verdict(near)) == (("allowed", "", 200), ("allowed", "", 300))
+    assert (verdict(PLAN), verdict(near)) == (("allowed", "", 1000), ("allowed", "", 1000))
     assert verdict(Plan("y ~ nine")) == ("refused", "min_count", None)
     assert [(entry["outcome"], entry["charged"]) for entry in hill.log] == [("checked", 0)] * 3
     opened(hill, describe_source(PLAN, target))

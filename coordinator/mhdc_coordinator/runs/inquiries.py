@@ -7,7 +7,7 @@ from typing import Any
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.runs.by_files import AwaitingFilesError, Exchange, deadlines_for, require_folder
 from mhdc_coordinator.runs.deadlines import OverdueError
-from mhdc_coordinator.runs.jobs import source_openings, target_openings
+from mhdc_coordinator.runs.jobs import outline_of, source_openings, target_openings
 from mhdc_coordinator.runs.network import CHECK_SECONDS, read_reply
 from mhdc_coordinator.runs.targets import target_agents
 from mhdc_coordinator.state.queue import task_id
@@ -18,7 +18,7 @@ from mhdc_core.run.jobs import local_jobs
 from mhdc_core.sites.published import target_site
 from mhdc_core.study.plan import for_site
 from mhdc_core.study.study import Study
-from mhdc_net.tasks import OFFER, PREVIEW, Offer, Task, Verdict
+from mhdc_net.tasks import OFFER, PREVIEW, Offer, Outline, Task, Verdict
 
 _ABSENCE_SECONDS = 5.0
 
@@ -63,7 +63,8 @@ def ask_verdicts(
             site: (m.DescribeSource(for_site(study.plan, site), profile.coordinates),)
             for site in study.sources
         }
-    return _inquire(state, PREVIEW, label, requests, study.targets, deadline, progress, exchange)
+    outline = outline_of(study)
+    return _inquire(state, PREVIEW, label, requests, study.targets, deadline, progress, exchange, outline)
 
 
 def _job_requests(study: Study) -> dict[str, tuple[m.Request, ...]]:
@@ -84,6 +85,7 @@ def _inquire(
     deadline: float,
     progress: Progress,
     exchange: Exchange | None,
+    outline: Outline | None = None,
 ) -> dict[str, Any]:
     """Each site's offer or verdict, as `kind` asks, or else its error. By files it takes one trip."""
     found: dict[str, Offer | Verdict | Error] = {}
@@ -95,8 +97,9 @@ def _inquire(
 
     def tasks(run: str) -> dict[str, bytes]:
         asked = {site: batch for site, batch in requests.items() if site not in found}
+        told = {site: outline and outline.for_site(site in targets) for site in asked}
         return {
-            site: Task(run, site in targets, (), "", batch, label, kind).encode()
+            site: Task(run, site in targets, (), "", batch, label, kind, outline=told[site]).encode()
             for site, batch in asked.items()
         }
 

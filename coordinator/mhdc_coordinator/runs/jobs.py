@@ -10,6 +10,7 @@ from typing import Any
 from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.server.handlers import unusable_reply
 from mhdc_core.errors import Error, EstimationError, InputError
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.network import Network
 from mhdc_core.run.findings import Findings
@@ -20,7 +21,7 @@ from mhdc_core.study.plan import for_site
 from mhdc_core.study.study import Study
 from mhdc_core.wording import count
 from mhdc_net.protocol import WireError
-from mhdc_net.tasks import Failure
+from mhdc_net.tasks import Failure, Outline
 
 # Half of what an agent takes in one task.
 _MOST_REQUESTS = 5_000
@@ -146,10 +147,16 @@ def source_openings(study: Study, jobs: Sequence[Job]) -> dict[str, m.OpenJobs]:
     return {site: m.OpenJobs(for_site(study.plan, site), study.by, groups) for site in study.sources}
 
 
+def outline_of(study: Study) -> Outline:
+    published = any(each.published is not None for each in study.each_target())
+    return Outline(len(study.sources), published or ENTROPY.name in study.methods)
+
+
 def run_over(
     study: Study, network: QueueNetwork, progress: Callable[[str], None], spares_sources: bool = False
 ) -> Findings | JobOutcomes:
     """A plain study's findings, or those of each of a study's jobs."""
+    network.outline = outline_of(study)
     if not study.has_jobs:
         return run_job(study, network, progress)
     return run_jobs(study, network, network.target_agents or (), progress, spares_sources)

@@ -12,7 +12,7 @@ from mhdc_core.errors import Error, InputError
 from mhdc_core.protocol.messages import Answer, Refusal, Request
 from mhdc_core.protocol.network import Site
 from mhdc_net.protocol import WireError
-from mhdc_net.tasks import Reply, Task
+from mhdc_net.tasks import Outline, Reply, Task
 
 CHECK_SECONDS = 0.1
 
@@ -41,6 +41,7 @@ class QueueNetwork:
     target_agents: tuple[str, ...] | None = None
     ask_again: bool = True
     accepted: set[str] = field(default_factory=set)
+    outline: Outline = field(default_factory=Outline)
 
     def __post_init__(self) -> None:
         self._queue, self.sources = self.deadlines.queue, tuple(sorted(self.sources))
@@ -94,7 +95,9 @@ class QueueNetwork:
 
     def _task(self, site: str, requests: Sequence[Request]) -> bytes:
         earlier, pin = self._earlier[site], self._pins[site]
-        task = Task(self.run, site not in self.sources, earlier, pin, tuple(requests), self.study)
+        as_target = site not in self.sources
+        outline = self.outline.for_site(as_target)
+        task = Task(self.run, as_target, earlier, pin, tuple(requests), self.study, outline=outline)
         try:
             return task.encode()
         except WireError as cause:

@@ -46,7 +46,7 @@ def _serve_one(
     connection: Connection, worker: Worker, deferred: _Deferred, before_task: Callable[[], None]
 ) -> None:
     later = [task for task, (due, _) in deferred.items() if due > time.monotonic()]
-    delivery = connection.next_task(worker.held_runs, later)
+    delivery = connection.next_task(worker.open_runs(), later)
     worker.forget(delivery.closed_runs)
     worker.end(delivery.ended_runs)
     if not (task := delivery.task_id):

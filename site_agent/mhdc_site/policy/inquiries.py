@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.rows.catalogs import column_kind
 from mhdc_core.data.rows.stamps import read_stamps, stamp_text
 from mhdc_core.data.tables import Cells, Table
-from mhdc_core.errors import FederationError, InputError
+from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
 from mhdc_site.policy.jobs_session import check_jobs, screen
-from mhdc_site.policy.release_control import UNLIMITED, ReleaseControl, StudyScope
+from mhdc_site.policy.release_control import UNLIMITED, ReleaseControl, StudyScope, study_budget_refusal
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.run_session import MANUAL, NEAR, FirstRequest, measure_scope, near_duplicate
 from mhdc_site.policy.wording import describe_jobs, describe_plan
@@ -75,8 +76,9 @@ def _verdict_on_plan(
 
 
 def _verdict_on_jobs(
-    control: ReleaseControl, data: SiteData, policy: Policy, request: m.OpenJobs, as_target: bool
+    control: ReleaseControl, data: SiteData, policy: Policy, request: m.OpenJobs, task: Task
 ) -> Verdict:
+    as_target = task.as_target
     plan = check_jobs(control.site, request, as_target)
     if verdict := _verdict_on_plan(control, data, policy, plan, as_target):
         return verdict
@@ -87,9 +89,36 @@ def _verdict_on_jobs(
         return Verdict(
             REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows in each group"
         )
-    some_small = found.listed.incomplete or len(found.scopes) < len(set(found.listed.groups))
+    costs = {group: _own_cost(control, data, each, task) for group, each in found.scopes.items()}
+    # A source has a job in the group for each target.
+    costs = {group: cost * found.listed.groups.count(group) for group, cost in costs.items()}
+    paid = [cost for group, cost in costs.items() if cost <= found.scopes[group].limits(policy)[0]]
+    if (
+        refusal := control.budget_refusal(sum(paid), found.whole, policy)
+        if paid
+        else study_budget_refusal(policy)
+    ):
+        return Verdict(REFUSED, refusal.rule, refusal.reason)
+    some_small = found.listed.incomplete or len(paid) < len(set(found.listed.groups))
     reason = "some groups have too few rows there, and would be left out" if some_small else ""
     return Verdict(ALLOWED, "", reason, _rounded_budget(control, found.whole, policy))
+
+
+def _own_cost(control: ReleaseControl, data: SiteData, scope: StudyScope, task: Task) -> int:
+    """What a run would reserve. The site's own levels and time blocks stand in for the target's."""
+    plan = scope.plan
+    with suppress(InputError, EstimationError):
+        if plan.treatment is not None:
+            own = None if task.as_target else data.open(False).answer(m.ListColumns(plan))
+            arms = own.arms if isinstance(own, Catalog) else ()
+            plan = replace(plan, arms=arms if len(arms) > 1 else ("0", "1"))
+        request: m.Request = m.DescribeTarget(plan)
+        answer = data.open(True).answer(request)
+        if isinstance(answer, m.TargetProfile) and not task.as_target:
+            request = m.DescribeSource(plan, answer.coordinates)
+            answer = data.open(False).answer(request)
+        return control.to_reserve(request, answer, task.outline)
+    return 0
 
 
 def _rounded_budget(control: ReleaseControl, scope: StudyScope, policy: Policy) -> int | None:
@@ -104,7 +133,7 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
     """What the policy would do with a study's first request. The answer is computed but not sent."""
     match task.requests:
         case (m.OpenJobs() as jobs,):
-            return _verdict_on_jobs(control, data, policy, jobs, task.as_target)
+            return _verdict_on_jobs(control, data, policy, jobs, task)
     request = first_request(control.site, task)
     with malformed_requests_reported(control.site):
         check_plan(request)
@@ -116,11 +145,16 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
         return Verdict(HELD, "near_duplicate", NEAR)
     if scope.selection.rows < policy.min_count:
         return Verdict(REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows")
-    if not isinstance(request, m.ListColumns):
-        answer = data.open(task.as_target).answer(request)
-        refusal = answer if isinstance(answer, m.Refusal) else control.budget_refusal(answer, scope, policy)
-        if refusal:
-            return Verdict(REFUSED, refusal.rule, refusal.reason)
+    if isinstance(request, m.ListColumns):
+        cost = _own_cost(control, data, scope, task)
+    elif isinstance(answer := data.open(task.as_target).answer(request), m.Refusal):
+        return Verdict(REFUSED, answer.rule, answer.reason)
+    else:
+        cost = control.to_reserve(request, answer, task.outline)
+    # With columns = "all", that is only the least that it can cost, and more columns bring more cells.
+    refusal = control.budget_refusal(cost, scope, policy)
+    if refusal and not (request.plan.all_covariates and refusal.rule == "study_budget"):
+        return Verdict(REFUSED, refusal.rule, refusal.reason)
     if request.plan.all_covariates:
         return Verdict(ALLOWED)
     return Verdict(ALLOWED, budget_left=_rounded_budget(control, scope, policy))

@@ -1,6 +1,6 @@
 """A run that may hold many jobs. The steward decides once, and every guard holds in each group."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -145,7 +145,9 @@ class _JobSession(RunSession):
     def _essentials(self, plan: Plan) -> Plan:
         """Without what may differ by target, and chooses no row or column here."""
         labelled = self.as_target and plan.labelled
-        return replace(plan, where=tuple(sorted(plan.where)), labelled=labelled, rows_as_clusters=False)
+        arms = () if self.as_target else plan.arms
+        where = tuple(sorted(plan.where))
+        return replace(plan, where=where, labelled=labelled, rows_as_clusters=False, arms=arms)
 
 
 class JobsSession(RunSession):
@@ -159,6 +161,7 @@ class JobsSession(RunSession):
         self._job: int | None = None
         # By group, the count of numbers behind each digest that has been sent. Its targets share one budget.
         self._spent: dict[Group, dict[bytes, int]] = defaultdict(dict)
+        self._expected: Counter[Group] = Counter()
         self._parts: dict[Group, StudyScope] = {}
 
     def answer(self, record: TaskRecord, request: m.Request, policy: Policy) -> m.Answer:
@@ -233,6 +236,10 @@ class JobsSession(RunSession):
             answer = session.failure = m.JobFailure(message, error.exit_status)
         if session.scope is None or isinstance(answer, m.Refusal | m.JobFailure):
             return answer
+        if expected := self._control.to_reserve(request, answer, record.outline):
+            if self._expected[group] + expected > session.scope.limits(policy)[0]:
+                return study_budget_refusal(policy)
+            self._expected[group] += expected
         spent = self._spent[group] | released_counts([answer])
         if len(spent) > len(self._spent[group]) and sum(spent.values()) > session.scope.limits(policy)[0]:
             return study_budget_refusal(policy)

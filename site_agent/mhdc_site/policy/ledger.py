@@ -41,7 +41,11 @@ CREATE TABLE approvals (
 COMMIT;
 """
 # What format 2 adds. A new log is made in format 1, and upgraded like any other.
-_FORMAT_2: tuple[str, ...] = ()
+_FORMAT_2: tuple[str, ...] = (
+    "CREATE TABLE reservations (run TEXT PRIMARY KEY, numbers INTEGER NOT NULL, time TEXT NOT NULL, "
+    "complete INTEGER NOT NULL DEFAULT 0)",
+    "ALTER TABLE approvals ADD COLUMN run TEXT",
+)
 _ENTRY = (
     "entry, time, recipient, study, run, task, outcome, asked, contents, numbers, charged, "
     "study_limit, total_limit, length(reply) AS bytes"
@@ -208,6 +212,8 @@ class Ledger:
             )
             if not found:
                 raise InputError(f"No study has the ID {excerpt(approval)}. `mhdc site pending` lists them.")
+            if found[0]["decision"] == "lapsed":
+                raise InputError(f"The run behind {approval} has ended, so there is nothing to decide.")
             if approved and found[0]["decision"] == "rejected":
                 raise InputError(f"{approval} was rejected. Ask the analyst to start the study afresh.")
             if found[0]["decision"] != decision:

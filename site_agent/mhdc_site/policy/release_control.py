@@ -1,7 +1,7 @@
 """Every reply passes through here, to be charged to the budget and logged before it is sent."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
@@ -11,10 +11,12 @@ import msgspec
 
 from mhdc_core.data.rows import columns_read
 from mhdc_core.data.rows.pipeline import columns_used
-from mhdc_core.protocol.messages import Answer, Refusal
+from mhdc_core.protocol.messages import Answer, InfluenceSums, Refusal, Request
 from mhdc_core.study.plan import Plan
-from mhdc_net.tasks import Reply
+from mhdc_net.tasks import Outline, Reply
+from mhdc_site.policy import reservations
 from mhdc_site.policy.counting import released_counts
+from mhdc_site.policy.expected_cost import expected_cost
 from mhdc_site.policy.ledger import Cost, Ledger, LedgerTransaction, now
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, as_recorded
@@ -40,6 +42,7 @@ class TaskRecord:
     """What the audit log records of the task being answered, filled in as it becomes known.
 
     `request` is a digest of the task's id and bytes, and `asked` describes its study for the steward.
+    The `outline` that came with it is not logged.
     """
 
     task: str
@@ -47,6 +50,7 @@ class TaskRecord:
     run: str = ""
     study: str = ""
     asked: dict[str, Any] = field(default_factory=dict)
+    outline: Outline | None = None
 
 
 @dataclass(frozen=True)
@@ -101,15 +105,35 @@ class ReleaseControl:
         reply: bytes | None = self.ledger.value(sent, record.request)
         return None if reply is None or Reply.decode(reply).may_change else reply
 
-    def release(self, record: TaskRecord, reply: Reply, policy: Policy, scope: StudyScope | None) -> bytes:
-        """The bytes to send: `reply`, or a refusal if the budget cannot pay for it."""
+    def to_reserve(self, request: Request, answer: Answer, outline: Outline | None) -> int:
+        """The whole cost of any job that this answer opens. A job that has been run before needs nothing."""
+        if not (expected := expected_cost(request, answer, outline)):
+            return 0
+        with self.ledger.transaction() as transaction:
+            return (
+                0 if reservations.sent_in_complete_runs(transaction, released_counts([answer])) else expected
+            )
+
+    def release(
+        self, record: TaskRecord, reply: Reply, policy: Policy, scope: StudyScope | None, reserve: int = 0
+    ) -> bytes:
+        """The bytes to send: `reply`, or a refusal if the budget cannot pay for it.
+
+        With the reply, the run is to `reserve` that many numbers, which include the reply's own.
+        """
         payload, paid = reply.encode(), released_counts(reply.answers)
         limits = None if scope is None else scope.limits(policy)
         with self.ledger.transaction(writes=True) as transaction:
             cost = transaction.cost(record.run, paid)
-            if limits and (refusal := _budget_refusal(cost, *limits, policy)):
+            if limits and (
+                refusal := _budget_refusal(transaction, record.run, cost, reserve, limits, policy)
+            ):
                 reply = replace(reply, answers=(refusal,) * len(reply.answers))
                 payload, paid, cost = reply.encode(), {}, replace(cost, run=0, ever=0)
+            elif paid:
+                reservations.reserve(transaction, record.run, reserve)
+                completes = any(isinstance(answer, InfluenceSums) for answer in reply.answers)
+                reservations.draw(transaction, record.run, cost.run, completes)
             for digest in paid:
                 transaction.add("parcels", digest=digest, run=record.run)
             for part in (scope, *scope.parts) if scope is not None and paid else ():
@@ -151,7 +175,7 @@ class ReleaseControl:
             return
         transaction.add(
             "releases",
-            **vars(record),
+            **{name: value for name, value in vars(record).items() if name != "outline"},
             time=now(),
             recipient=self.recipient,
             outcome=outcome,
@@ -166,13 +190,31 @@ class ReleaseControl:
     def budget_left(self, scope: StudyScope, policy: Policy) -> int:
         """The most new numbers that a run of this study could take."""
         study, total = scope.limits(policy)
-        return max(min(study, total - int(self.ledger.value("SELECT total(charged) FROM releases"))), 0)
-
-    def budget_refusal(self, answer: Answer, scope: StudyScope, policy: Policy) -> Refusal | None:
-        """The refusal that `answer` would meet as the first of a new run. Nothing is charged."""
         with self.ledger.transaction() as transaction:
-            cost = transaction.cost(None, released_counts([answer]))
-        return _budget_refusal(cost, *scope.limits(policy), policy)
+            taken = transaction.cost(None, {}).ever_before + reservations.reserved(transaction)
+        return max(min(study, total - taken), 0)
+
+    def budget_refusal(self, reserve: int, scope: StudyScope, policy: Policy) -> Refusal | None:
+        """The refusal that a new run would meet if it were to `reserve` that much. Nothing is charged."""
+        with self.ledger.transaction() as transaction:
+            cost = transaction.cost(None, {})
+            return _budget_refusal(transaction, None, cost, reserve, scope.limits(policy), policy)
+
+    def open_runs(self) -> list[str]:
+        """The runs that have budget set aside, or that wait for the steward."""
+        waiting = "SELECT run FROM approvals WHERE decision = 'pending' AND run IS NOT NULL"
+        with self.ledger.transaction() as transaction:
+            return [*reservations.reserving_runs(transaction), *(r["run"] for r in transaction.rows(waiting))]
+
+    def end_runs(self, runs: Iterable[str]) -> None:
+        """Give back what these runs did not use, and take them off the steward's list."""
+        if ended := set(runs).intersection(self.open_runs()):
+            with self.ledger.transaction(writes=True) as transaction:
+                for run in ended:
+                    reservations.give_back(transaction, run)
+                    transaction.rows(
+                        "UPDATE approvals SET decision = 'lapsed' WHERE run = ? AND decision = 'pending'", run
+                    )
 
     def previews_today(self) -> int:
         since = "SELECT count(*) FROM releases WHERE outcome = 'checked' AND time > ?"
@@ -192,7 +234,8 @@ class ReleaseControl:
     ) -> str:
         """The id under which `subject` is put to the steward, which happens once in a run."""
         digest = hashlib.sha256(msgspec.json.encode([record.run, subject])).digest()
-        find = "SELECT id FROM approvals WHERE subject = ?"
+        # One from the first release has no run, and a restored coordinator may take up a run that had ended.
+        find = "SELECT id FROM approvals WHERE subject = ? AND run IS NOT NULL AND decision != 'lapsed'"
         if self.ledger.value(find, digest) is None:
             details = {"reason": reason, "asked": record.asked, "would_leave": would_leave()}
             with self.ledger.transaction(writes=True) as transaction:
@@ -203,6 +246,10 @@ class ReleaseControl:
                     recipient=self.recipient,
                     study=record.study,
                     **details,
+                )
+                reopen = "decision = CASE decision WHEN 'lapsed' THEN 'pending' ELSE decision END"
+                transaction.rows(
+                    f"UPDATE approvals SET run = ?, {reopen} WHERE subject = ?", record.run, digest
                 )
         return str(self.ledger.value(find, digest))
 
@@ -215,14 +262,31 @@ def study_budget_refusal(policy: Policy) -> Refusal:
     )
 
 
-def _budget_refusal(cost: Cost, study_limit: int, total_limit: int, policy: Policy) -> Refusal | None:
+def _budget_refusal(
+    transaction: LedgerTransaction,
+    run: str | None,
+    cost: Cost,
+    reserve: int,
+    limits: tuple[int, int],
+    policy: Policy,
+) -> Refusal | None:
     """The limits themselves stay at the site, since they would give away its count of rows."""
-    if cost.run and cost.run_before + cost.run > study_limit:
+    study_limit, total_limit = limits
+    if (needed := max(cost.run, reserve)) and cost.run_before + needed > study_limit:
         return study_budget_refusal(policy)
-    if cost.ever and cost.ever_before + cost.ever > total_limit:
+    if not (needed := max(cost.ever, reserve)):
+        return None
+    if cost.ever_before + needed > total_limit:
         return Refusal(
             "total_budget",
-            f"all studies together would pass {policy.total_budget:g} numbers for each cell of its file; "
-            "only its data steward can allow more",
+            f"with this study, all studies together would pass {policy.total_budget:g} numbers for each cell "
+            "of its file; only its data steward can allow more",
+        )
+    # What a run has set aside for its earlier jobs is not there for its later ones.
+    if cost.ever_before + needed + reservations.reserved(transaction, None if reserve else run) > total_limit:
+        return Refusal(
+            "total_budget",
+            "the rest of its total budget is set aside for unfinished runs; finish them, or end them with "
+            "`mhdc coordinator prune --unfinished`",
         )
     return None

@@ -27,8 +27,8 @@ class Policy:
 
     columns: tuple[str, ...] | None = None
     min_count: int = 10
-    study_budget: float = 0.2
-    total_budget: float = 0.5
+    study_budget: float = 1.0
+    total_budget: float = 2.0
     manual_approval: bool = False
     counts: str | None = None
     max_leverage: float = 0.5

@@ -126,6 +126,7 @@ class SourceProfile:
     is the scale of the response about its own least squares. If that fit does not exist, `failure`
     says why, and `cause` is the value of a `Cause`. `abilities` are as in a `TargetProfile`.
     `binary` says that the family is linear and that every response is 0 or 1.
+    `event_rate` is the mean response, if that counts events and there is a minimum count.
     """
 
     summary: SiteSummary
@@ -140,6 +141,7 @@ class SourceProfile:
     cause: str | None = None
     abilities: tuple[str, ...] = ()
     binary: bool = False
+    event_rate: float | None = None
 
     @property
     def own_fit_failure(self) -> Reason | None:
@@ -164,6 +166,7 @@ class DescribeSource(BaseRequest[SourceProfile]):
         check_shape("the own fit", answer.own_fit, size)
         check_shape("the Jacobian", answer.own_jacobian, size, size)
         require(answer.deff >= 1 and answer.spread >= 0, "the design effect or the spread")
+        require(answer.event_rate is None or answer.event_rate >= 0, "the rate of events")
 
 
 def check_plan(request: ListColumns | DescribeTarget | DescribeSource) -> None:

@@ -44,11 +44,15 @@ class BaseRequest(Generic[_Answer]):
 
 @dataclass(frozen=True)
 class Refusal:
-    """A site's answer to a request that one of its rules forbids. `cause` is the value of a `Cause`."""
+    """A site's answer to a request that one of its rules forbids. `cause` is the value of a `Cause`.
+
+    A source that refuses for its few events gives its count of `rows`.
+    """
 
     rule: str
     reason: str
     cause: str | None = None
+    rows: int = 0
 
     @property
     def by_guard(self) -> bool:

@@ -14,6 +14,7 @@ from mhdc_core.protocol.abilities import lacking
 from mhdc_core.protocol.profiles import SiteSummary
 from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, attempt, together
 from mhdc_core.reasons import Cause, NoEstimateError, Note, common_cause
+from mhdc_core.run.rare_events import expecting_few_events
 from mhdc_core.stats.equations.base import Equation
 from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
@@ -75,6 +76,8 @@ def open_study(
         {target_name: target.coordinates.layout.units} | {name: p.units for name, p in profiles.items()}
     )
     _check_distinct(profiles)
+    left_out |= expecting_few_events(plan, profiles, refusals)
+    profiles = {name: profile for name, profile in profiles.items() if name not in left_out}
 
     equation = equation_of(plan, design, target.coordinates)
     summaries = {target_name: target.summary} | {name: profile.summary for name, profile in profiles.items()}

@@ -154,8 +154,7 @@ class BaseSite(ABC):
         reason = f"its design weights rest on fewer than {self.min_count} rows"
         return m.Refusal("effective_size", reason, Cause.FEW_ROWS)
 
-    def _small_cell(self, plan: Plan, sample: Sample, design: Design) -> m.Refusal | None:
-        least = plan.tuning.min_count
+    def _small_cell(self, sample: Sample, design: Design, least: int) -> m.Refusal | None:
         if len(sample.weights) < least:
             return m.Refusal("min_count", f"it has fewer than {least} usable rows", Cause.FEW_ROWS)
         found = small_term(sample, design, least)

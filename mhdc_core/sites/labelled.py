@@ -44,7 +44,9 @@ class LabelledRows(Source):
         self._take_rows(plan, design, coordinates, replace(sample, drops={}))
         self.rows.equation.check_response(self.name, self.rows.y)
         self.refusal = (
-            self._lacking_arm() or self._small_cell(plan, sample, design) or self._few_effective_rows()
+            self._lacking_arm()
+            or self._small_cell(sample, design, plan.tuning.min_count)
+            or self._few_effective_rows()
         )
         if 0 < target_rows - sample.rows < self.min_count:
             reason = f"all but a few of its rows are labelled, and those few are under {self.min_count}"

@@ -11,6 +11,11 @@ from mhdc_core.reasons import DropReason
 from mhdc_core.stats.sample import Design, Layout, Sample
 
 
+def fewest_events(min_count: int) -> int:
+    """The least count of events in a cell that is not empty. Chance seldom takes `min_count` below it."""
+    return min(min_count, max(3, -(-3 * min_count // 10)))
+
+
 def small_term(sample: Sample, design: Design, min_count: int) -> tuple[str, bool] | None:
     """A term, the response or a product of two that has a small cell, and whether the response is in it."""
     if min_count <= 1:

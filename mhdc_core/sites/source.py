@@ -15,6 +15,7 @@ from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.lacking import with_predictions
 from mhdc_core.sites.single_rows import sparse_enough
+from mhdc_core.sites.small_cells import fewest_events
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import WorkingModels, calibrate_source
@@ -85,11 +86,7 @@ class Source(BaseSite):
         # No event at all is a finding. A measurement that never moves is a stuck instrument.
         if rows.constant_response and rows.equation.link == "identity":
             return m.Refusal("constant", constant_response(design).text, Cause.CONSTANT_RESPONSE)
-        if (
-            refusal := self._lacking_arm()
-            or self._small_cell(plan, sample, design)
-            or self._few_effective_rows()
-        ):
+        if refusal := self._lacking_arm() or self._small_cell_or_count() or self._few_effective_rows():
             return refusal
         self.summary = self._summarise_rows()
         if refusal := self._contrast_arms():
@@ -112,7 +109,30 @@ class Source(BaseSite):
             own.failure.cause if own.failure else None,
             m.ABILITIES,
             binary=is_family(plan) and plan.family == "linear" and bool(np.isin(rows.y, (0, 1)).all()),
+            event_rate=float(rows.weights @ rows.y) if self._counts_events() else None,
         )
+
+    def _counts_events(self) -> bool:
+        """Whether its expected events choose it. Under design weights, a rate implies no count of rows."""
+        plan = self.plan
+        if (
+            self.min_count <= 1
+            or plan.weights is not None
+            or not is_family(plan)
+            or plan.family == "quantile"
+        ):
+            return False
+        return plan.family == "poisson" or bool(np.isin(self.rows.y, (0, 1)).all())
+
+    def _small_cell_or_count(self) -> m.Refusal | None:
+        """Events are held to a lower count than other cells, since refusing by them biases their rate."""
+        sample, design = self.rows.sample, self.rows.design
+        if not self._counts_events():
+            return self._small_cell(sample, design, self.min_count)
+        if refusal := self._small_cell(replace(sample, response=None), design, self.min_count):
+            return refusal
+        refusal = self._small_cell(sample, design, fewest_events(self.min_count))
+        return refusal and replace(refusal, rows=sample.rows)
 
     def _sample(self, plan: Plan, design: Design, coordinates: TargetCoordinates) -> Sample:
         def build() -> Sample:

@@ -89,7 +89,7 @@ class Target(BaseSite):
                 f"{len(design.terms) + _SPARE_ROWS}. Widen the period, or shorten the formula."
             )
         centre, whitening = self._once("whitening", lambda: find_whitening(self.name, sample, design))
-        refusal = self._small_cell(plan, sample, design)
+        refusal = self._small_cell(sample, design, plan.tuning.min_count)
         if refusal is not None:
             return refusal
         width = 0

@@ -618,14 +618,16 @@ class SumPowers(_message.Message):
     def __init__(self, influence: _Optional[_Union[SumInfluence, _Mapping]] = ..., linear: _Optional[_Union[Floats, _Mapping]] = ..., quadratic: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Refusal(_message.Message):
-    __slots__ = ("rule", "reason", "cause")
+    __slots__ = ("rule", "reason", "cause", "rows")
     RULE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     CAUSE_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
     rule: str
     reason: str
     cause: str
-    def __init__(self, rule: _Optional[str] = ..., reason: _Optional[str] = ..., cause: _Optional[str] = ...) -> None: ...
+    rows: int
+    def __init__(self, rule: _Optional[str] = ..., reason: _Optional[str] = ..., cause: _Optional[str] = ..., rows: _Optional[int] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "kind")
@@ -690,7 +692,7 @@ class TargetProfile(_message.Message):
     def __init__(self, frame: _Optional[_Union[Frame, _Mapping]] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., shares: _Optional[_Union[Floats, _Mapping]] = ..., abilities: _Optional[_Iterable[str]] = ..., labelled: _Optional[_Union[Census, _Mapping]] = ..., labelled_refusal: _Optional[_Union[Refusal, _Mapping]] = ..., weight_total: _Optional[float] = ..., ranges: _Optional[_Iterable[_Union[Range, _Mapping]]] = ...) -> None: ...
 
 class SourceProfile(_message.Message):
-    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities", "binary")
+    __slots__ = ("census", "empty", "scarce", "deff", "own_fit", "own_jacobian", "spread", "failure", "units", "cause", "abilities", "binary", "event_rate")
     CENSUS_FIELD_NUMBER: _ClassVar[int]
     EMPTY_FIELD_NUMBER: _ClassVar[int]
     SCARCE_FIELD_NUMBER: _ClassVar[int]
@@ -703,6 +705,7 @@ class SourceProfile(_message.Message):
     CAUSE_FIELD_NUMBER: _ClassVar[int]
     ABILITIES_FIELD_NUMBER: _ClassVar[int]
     BINARY_FIELD_NUMBER: _ClassVar[int]
+    EVENT_RATE_FIELD_NUMBER: _ClassVar[int]
     census: Census
     empty: Ints
     scarce: Ints
@@ -715,7 +718,8 @@ class SourceProfile(_message.Message):
     cause: str
     abilities: _containers.RepeatedScalarFieldContainer[str]
     binary: bool
-    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ..., abilities: _Optional[_Iterable[str]] = ..., binary: bool = ...) -> None: ...
+    event_rate: float
+    def __init__(self, census: _Optional[_Union[Census, _Mapping]] = ..., empty: _Optional[_Union[Ints, _Mapping]] = ..., scarce: _Optional[_Union[Ints, _Mapping]] = ..., deff: _Optional[float] = ..., own_fit: _Optional[_Union[Floats, _Mapping]] = ..., own_jacobian: _Optional[_Union[Floats, _Mapping]] = ..., spread: _Optional[float] = ..., failure: _Optional[str] = ..., units: _Optional[_Iterable[_Union[Unit, _Mapping]]] = ..., cause: _Optional[str] = ..., abilities: _Optional[_Iterable[str]] = ..., binary: bool = ..., event_rate: _Optional[float] = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ("claims",)

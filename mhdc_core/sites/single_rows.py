@@ -19,6 +19,7 @@ _COLUMNS_LIMIT = 0.4
 _BLOCKS_LIMIT = 0.45
 _MOST_TOGETHER = 100
 _PENALTY_STEP = 1.3
+_ROWS_PER_TERM = 10
 
 Fitted = tuple[OutcomeModel, Floats] | None
 
@@ -29,6 +30,8 @@ def without_revealing(rows: SiteRows, usable: Flags, crossable: Flags) -> tuple[
     Features that are too many to fit together are judged one by one. A lasso releases only those that it
     selects, and `sparse_enough` holds these to the limit.
     """
+    if _crowded(rows):
+        return usable, crossable
     usable = _fitting(rows, _terms(rows), usable)
     crossable = crossable & usable
     for arm in range(len(rows.design.arms) if rows.sample.arm is not None else 0):
@@ -44,7 +47,7 @@ def sparse_enough(
     `earlier` are the features that other models of the same rows have selected. A model with too many gets a
     higher penalty: refitting its best ones would let each row help to choose its own out-of-fold prediction.
     """
-    if fitted is None or isinstance(fitted[0], LocalModel):
+    if fitted is None or isinstance(fitted[0], LocalModel) or _crowded(rows):
         return fitted
     span = _terms(rows, fitted[0].model % len(rows.design.arms) if rows.design.arms else None)
     span = replace(span, columns=np.hstack([span.columns, rows.features.take(earlier)]))
@@ -86,6 +89,14 @@ def joined_blocks(rows: SiteRows, usable: Flags) -> Ints:
 def _terms(rows: SiteRows, arm: int | None = None) -> Span:
     weights = rows.weights if arm is None else rows.weights * rows.in_arm(arm)
     return Span(rows.multipliers, weights, rows.sample.stands_for)
+
+
+def _crowded(rows: SiteRows) -> bool:
+    """Whether the terms leave so little room that a model would lose the columns that matter.
+
+    Such a site keeps them, and its steward decides.
+    """
+    return rows.sample.rows < _ROWS_PER_TERM * rows.multipliers.shape[1]
 
 
 def _too_many(span: Span, count: int) -> bool:

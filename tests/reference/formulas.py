@@ -154,13 +154,15 @@ def crowding(site, earlier, columns):
     return ((after - before) / (ceiling - before)).max()
 
 
-def too_many(site, count):
-    return count + 1 + site.z[:, site.z.std(axis=0) > 1e-9].shape[1] > 0.2 * len(site.z)
+def too_many(site, count, part=0.2):
+    return count + 1 + site.z[:, site.z.std(axis=0) > 1e-9].shape[1] > part * len(site.z)
 
 
 def usable(site):
     """The features that single out no row."""
     waiting, kept = list(range(site.features.shape[1])), []
+    if too_many(site, 0, 0.1):
+        return set(waiting)
     if too_many(site, len(waiting)):
         waiting = [j for j in waiting if crowding(site, [], [j]) <= 1]
     if too_many(site, len(waiting)):
@@ -191,7 +193,7 @@ def releasable_model(source, columns, setup, earlier):
         for j in active:
             if crowding(source, earlier, [*kept, j]) <= 1:
                 kept.append(j)
-        if kept == active:
+        if kept == active or too_many(source, 0, 0.1):
             earlier += active
             return model
         if too_many(source, len(earlier) + len(active)):

@@ -46,7 +46,7 @@ def deployment(released_python, tmp_path_factory):
     files = write_sites(folder)
     for site, file in files.items():
         frame = pl.read_csv(file)
-        event = np.arange(len(frame)) < 3 if site == _RARE else random.random(len(frame)) < 0.3
+        event = np.arange(len(frame)) < 2 if site == _RARE else random.random(len(frame)) < 0.3
         frame.with_columns(event=event.astype(int)).write_csv(file)
     with Deployment(folder, site_command=(released_python, "-I", "-m", "mhdc")) as deployment:
         deployment.enrol(files)

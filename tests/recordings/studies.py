@@ -91,7 +91,7 @@ AWKWARD = {
     "gap": (FAMILIES["linear"], {"a": lambda frame: frame.filter(pl.col("kind") != "c")}),
     "far": (FAMILIES["linear"], {"a": _shift("x4", 1.6), "b": _shift("y", 1.0)}),
     "few rows": (FAMILIES["linear"], {"b": lambda frame: frame.head(12)}),
-    "few events": (FAMILIES["logistic"], {"c": _first(4, 1.0, 0.0, "event")}),
+    "few events": (FAMILIES["logistic"], {"c": _first(2, 1.0, 0.0, "event")}),
     "no events": (FAMILIES["logistic"], {"c": _first(0, 1.0, 0.0, "event")}),
     "separation": (
         FAMILIES["logistic"],

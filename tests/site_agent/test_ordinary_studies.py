@@ -47,7 +47,7 @@ def test_beijing_with_the_target_as_an_agent(tmp_path, variant, sources):
     assert_same(found, fit(plan, target, others))
 
 
-def test_the_stroke_trial_keeps_eight_countries(tmp_path):
+def test_the_stroke_trial_keeps_fourteen_countries(tmp_path):
     header, *rows = csv.reader((data("ist") / "ist.csv").read_text().splitlines())
     countries, stations = defaultdict(list), {}
     for row in rows:
@@ -59,5 +59,5 @@ def test_the_stroke_trial_keeps_eight_countries(tmp_path):
     at_entry = tuple(header[header.index("RDELAY") : header.index("ID14")])
     plan, poland = Plan("ID14 ~ AGE + SEX", family="logistic", covariates=at_entry), stations.pop("POLA")
     found = federate(plan, poland, stations.values())
-    assert len(found.behind["share-hdc"]) >= 8
+    assert len(found.behind["share-hdc"]) >= 14
     assert_same(found, fit(plan, poland, stations.values()))

@@ -37,7 +37,7 @@ def test_several_sources_have_hc0_with_scores_centred_in_each():
 def test_blocks_are_clusters():
     hours = pd.date_range("2020-01-01", periods=720, freq="h")
     target, sources = everywhere(lambda frame: frame.assign(time=hours), *network(rows=720, shifts=[0.5]))
-    result = fit(target, sources, methods="naive", time={"column": "time"})
+    result = fit(target, sources, methods="naive", time={"column": "time"}, tuning={"min_count": 1})
     assert (result.to_dict()["variance"], result.to_dict()["tuning"]["block_seconds"]) == ("block", 86_400)
     options = {"groups": np.arange(720) // 24, "use_correction": False}
     oracle = smf.ols("y ~ x1 + x2", sources["a"]).fit(cov_type="cluster", cov_kwds=options)

@@ -26,7 +26,7 @@ def test_a_source_with_no_event_counts_in_the_pooled_estimate():
 
 
 def test_a_headline_that_lacks_sources_for_their_few_events_says_so_first():
-    result = fit_events([0, 3, 20, 17], methods=["lc-hdc"])
+    result = fit_events([0, 2, 20, 17, 25], methods=["lc-hdc"])
     (caveat,) = result.to_dict()["caveats"]
     assert "lc-hdc lacks s1 and s0 because of their values of y" in caveat
     assert result.summary().startswith("Caution: lc-hdc lacks")

@@ -69,7 +69,11 @@ def site_turn(state: Path | None, via: Path) -> None:
     outcomes, unsent = answer_requests(settings, via, _tell)
     where, lines = state_option(state, settings.folder), []
     for each in outcomes:
-        if each.approval is None:
+        if each.declines:
+            lines.append(
+                f"{each.file.name} declines all or part of {each.study}: see `mhdc site audit{where}`."
+            )
+        elif each.approval is None:
             lines.append(f"Answered {each.study} in {each.file.name} ({_size(each.file)}). {each.trips}")
         else:
             lines.append(

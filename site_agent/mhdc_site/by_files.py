@@ -28,12 +28,16 @@ RECEIVED = "received"
 
 @dataclass(frozen=True)
 class Answered:
-    """`file` is to go to the analyst. With an `approval`, it only says that the study waits for that."""
+    """`file` is to go to the analyst. With an `approval`, it only says that the study waits for that.
+
+    It `declines` if it holds a guard's refusal or a failure.
+    """
 
     study: str
     file: Path
     trips: str
     approval: str | None = None
+    declines: bool = False
 
 
 def answer_requests(
@@ -113,7 +117,7 @@ def _answer(
         return Answered(study, note.path, trips, held.approval_id)
     answer = folder.write(settings.name, coordinator, AnswerFile(request.run, request.task, reply))
     folder.remove(file)
-    return Answered(study, answer.path, trips)
+    return Answered(study, answer.path, trips, declines=Reply.decode(reply).may_change)
 
 
 def read_in_full(settings: Settings, path: Path) -> dict[str, Any]:

@@ -169,7 +169,7 @@ def test_a_steward_holds_a_study_and_reads_what_comes_and_goes(begun):
 
 def test_a_refusal_is_not_asked_again_at_every_trip(begun):
     edit(begun.folder / "Hill" / "site.toml", '"x3",', "")
-    begun.answer()
+    assert "declines all or part of study.toml" in begun.answer("Port", "Hill").out
     assert "Hill refused: " in begun.ask().err
     result, trips = begun.finish()
     assert len(trips) == 4
@@ -302,3 +302,22 @@ def test_a_failure_is_told_at_once_and_kept_while_another_site_is_awaited(begun)
     assert list(json.loads(net.ask("--min-sources", "1").out)["sites"]) == ["Hill"]
     assert "without Port" in json.dumps(net.finish("--min-sources", "1")[0]["warnings"])
     assert len(net.log("Port")) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [("--variance", "paper"), ("--method", "hdc")])
+def test_the_count_of_trips_follows_the_options(net, options):
+    trips = net.join_by_files("Hill", "Port").finish(*options)[1]
+    assert counts(trips) == list(range(len(trips), 0, -1))
+
+
+@pytest.mark.slow
+def test_a_site_whose_certificate_expired_joins_again_and_the_run_goes_on(begun):
+    net = begun
+    net.answer()
+    net.ask()
+    with closing(sqlite3.connect(net.state / "coordinator.sqlite")) as database, database:
+        database.execute("UPDATE certificates SET expires = 1 WHERE site = 'Hill'")
+    assert "expired" in net.ask().err
+    net.site("Hill", "leave")
+    assert len(net.join_by_files("Hill").finish()[1]) == 4

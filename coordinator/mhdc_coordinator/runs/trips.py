@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Iterable
 
+from mhdc_core.methods.entropy import ENTROPY
 from mhdc_core.methods.registry import FEDERATED_DEFAULT
 from mhdc_core.protocol import messages as m
 from mhdc_core.stats.inference.site_model import FEWEST_SOURCES
+from mhdc_core.study.plan import default_variance
 from mhdc_core.study.study import Study
 from mhdc_net.tasks import Task
 
+_BALANCING = "Entropy weights take a trip for each step until they settle, often ten or more."
 _TARGET, _SOURCES, _ALL = frozenset([True]), frozenset([False]), frozenset([True, False])
 # The exchanges of a linear study under the default methods, each with the values of `as_target` that it asks.
 _STEPS: tuple[tuple[type, frozenset[bool]], ...] = (
@@ -34,21 +37,32 @@ _STEPS: tuple[tuple[type, frozenset[bool]], ...] = (
 def trips_left(study: Study, by_files: Collection[str], tasks: Iterable[Task]) -> str:
     """As a sentence. `tasks` are those now going out, and `by_files` the sites that work by files."""
     roles = {site in study.targets for site in (*study.targets, *study.sources) if site in by_files}
-    compared = len(study.sources) >= FEWEST_SOURCES or study.plan.labelled
+    skipped = _skipped(study)
     # Where the equation is linear, a source's part of it comes with its calibration.
     costs = [
-        bool(roles & (_TARGET if kind is m.Evaluate else asked))
-        and (compared or kind is not m.CompareWithModel)
+        bool(roles & (_TARGET if kind is m.Evaluate else asked)) and kind not in skipped
         for kind, asked in _STEPS
     ]
     places = [place for task in tasks for request in task.requests for place in _places(request, task)]
+    balances = study.published or ENTROPY.name in study.methods
     if not places:
-        return "How many trips remain depends on when the weights settle."
+        return _BALANCING if balances else "How many trips remain depends on when the fit converges."
     left = 1 + sum(costs[min(places) + 1 :])
-    usual = set(study.methods) <= {*FEDERATED_DEFAULT, "transport"} and not study.published
+    usual = set(study.methods) <= {*FEDERATED_DEFAULT, "transport"}
     is_linear = study.plan.family == "linear" and not study.plan.equation
     trips = f"{left} {'trip remains' if left == 1 else 'trips remain'}, this one included."
-    return trips if usual and is_linear else f"At least {trips} This kind of study adds some as it converges."
+    if balances:
+        return f"About {trips} That is without the weights. {_BALANCING}"
+    return trips if usual and is_linear else f"About {trips} The number depends on when the fit converges."
+
+
+def _skipped(study: Study) -> set[type]:
+    variance = study.variance or default_variance(study.plan)
+    needed: dict[type, bool] = {
+        m.SumPowers: variance != "paper" and (variance != "block" or len(study.sources) > 1),
+        m.CompareWithModel: len(study.sources) >= FEWEST_SOURCES or study.plan.labelled,
+    }
+    return {kind for kind, is_needed in needed.items() if not is_needed}
 
 
 def _places(request: m.Request, task: Task) -> list[int]:

@@ -59,7 +59,7 @@ def answer_requests(
     data = FileSiteData(settings.name, settings.file)
     worker, outcomes = Worker(settings.name, data, settings.control()), list[Answered]()
     if newest is not None and newest.number > link.number:
-        worker.end([run for run in worker.held_runs if run not in newest.unfinished])
+        worker.end([run for run in worker.open_runs() if run not in newest.unfinished])
         done = tuple(task for task in link.answered if task in newest.awaited)
         link = replace(link, number=newest.number, awaited=newest.awaited, answered=done)
         link.save(settings.folder)

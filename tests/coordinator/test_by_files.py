@@ -167,6 +167,7 @@ def test_a_steward_holds_a_study_and_reads_what_comes_and_goes(begun):
     assert "not between Port and its coordinator" in net.site("Port", "show", answer).err
 
 
+@pytest.mark.slow
 def test_a_refusal_is_not_asked_again_at_every_trip(begun):
     edit(begun.folder / "Hill" / "site.toml", '"x3",', "")
     assert "declines all or part of study.toml" in begun.answer("Port", "Hill").out
@@ -294,6 +295,7 @@ def test_a_run_keeps_its_rows_though_every_file_grows_between_trips(net):
     assert found["results"] == expected["results"]
 
 
+@pytest.mark.slow
 def test_a_failure_is_told_at_once_and_kept_while_another_site_is_awaited(begun):
     net = begun
     edit(net.folder / "port.csv", "x1", "other")
@@ -321,3 +323,14 @@ def test_a_site_whose_certificate_expired_joins_again_and_the_run_goes_on(begun)
     assert "expired" in net.ask().err
     net.site("Hill", "leave")
     assert len(net.join_by_files("Hill").finish()[1]) == 4
+
+
+def test_the_next_request_clears_the_hold_of_a_run_that_was_pruned(begun):
+    net = begun
+    edit(net.folder / "Hill" / "site.toml", "manual_approval = false", "manual_approval = true")
+    net.answer("Hill")
+    assert "study.toml" in net.site("Hill", "pending").out
+    net.coordinator("prune", "--unfinished")
+    assert net.coordinator("describe", "--via", net.via).status == 5
+    net.answer("Hill")
+    assert "No study is waiting" in net.site("Hill", "pending").out

@@ -48,7 +48,7 @@ def coordinator_turn(
 def _describe_wait(waiting: "AwaitingFilesError", via: Path | None, fresh: bool) -> str:
     lines = [f"{waiting} {waiting.trips}"]
     for site, file in waiting.files.items():
-        facts = [file and f"{file.name} ({_size(file)})", waiting.reasons.get(site)]
+        facts = [f"{file.name} ({_size(file)})" if file else None, waiting.reasons.get(site)]
         lines.append(f"  {site}: {'; '.join(filter(None, facts))}")
     lines.append(
         f"Each site needs its file from {via}, and runs `mhdc site run --via FOLDER`.\n"

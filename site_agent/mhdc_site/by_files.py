@@ -65,7 +65,7 @@ def answer_requests(
         link.save(settings.folder)
 
     answered = {each.contents.task for each in sent if isinstance(each.contents, AnswerFile)}
-    held = set()
+    held: set[str] = set()
     for file, request in sorted(requests, key=lambda each: each[1].number):
         if request.task not in link.awaited:
             folder.remove(file, "it is late, or from an earlier run: the coordinator no longer waits for it")

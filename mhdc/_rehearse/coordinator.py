@@ -58,7 +58,10 @@ def start_coordinator(
         for site, reason in queue.awaited(_RUN).items():
             if reason:
                 # There is no steward to wait for.
-                raise FederationError(f"{site} cannot answer: {reason}")
+                raise FederationError(
+                    f"The study would be held at {site}: {reason}. A rehearsal has no steward to wait for. "
+                    "Change the study, or rehearse with --policy open to see the rest."
+                )
 
     deadlines = Deadlines(roster, queue, math.inf, _ABSENCE_SECONDS + _START_SECONDS * len(agents), check)
     sources = tuple(agent.site for agent in agents)

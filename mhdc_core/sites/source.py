@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mhdc_core.arrays import Flags, Floats
+from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.rows import build_source, design_of
 from mhdc_core.data.transforms.missing import fewest_values
 from mhdc_core.errors import InfeasibleError, InputError
@@ -38,6 +38,8 @@ _FEWEST_IN_ARM = 5
 
 class Source(BaseSite):
     role = Role.SOURCE
+    # Features that its agent keeps out of the outcome models, because of what earlier studies have taken.
+    withheld: Ints = np.zeros(0, dtype=np.int64)
 
     def _forget_fits(self) -> None:
         self.working: dict[str, WorkingModels] = {}
@@ -156,7 +158,8 @@ class Source(BaseSite):
         ratio, failed = fit_ratio_models(rows, request, columns, models)
         arms = len(rows.design.arms)
         # A model of one arm is a product of its features with that arm.
-        usable = request.crossable if arms else request.usable
+        usable = (request.crossable if arms else request.usable).copy()
+        usable[self.withheld] = False
         numbers = range(len(rows.design.outcome))[: models and models * (arms or 1)]
         outcome = [fitted for model in numbers if (fitted := self._outcome_model(model, usable))]
         notes = tuple(

@@ -29,20 +29,20 @@ class ValidatingSite:
     """It gives no sums until it has described itself for a study, and none at all if it refused to."""
 
     def __init__(self, site: BaseSite) -> None:
-        self._site, site.is_remote = site, True
+        self.site, site.is_remote = site, True
         self._checker: Checker | None = None
         self._refusal: m.Refusal | None = None
 
     def answer(self, request: m.Request) -> m.Answer:
-        with malformed_requests_reported(self._site.name):
+        with malformed_requests_reported(self.site.name):
             if isinstance(request, m.ListColumns):
-                return self._site.answer(request)
+                return self.site.answer(request)
             if isinstance(request, m.DescribeSource | m.DescribeTarget):
                 return self._describe(request)
             return self._refusal or self._answer(request)
 
     def _describe(self, request: m.DescribeSource | m.DescribeTarget) -> m.Answer:
-        site = self._site
+        site = self.site
         require(self._checker is None and self._refusal is None, "a second study")
         if isinstance(request, m.DescribeSource):
             check_coordinates(request.plan, request.coordinates)
@@ -61,7 +61,7 @@ class ValidatingSite:
         return answer
 
     def _answer(self, request: m.Request) -> m.Answer:
-        site, checker = self._site, self._checker
+        site, checker = self.site, self._checker
         declared: BaseRequest[Any] = request
         if checker is None:
             raise MalformedError(f"{type(request).__name__} before any study")

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Protocol
 
 from mhdc_core.data.tables import Cells, FileTable, SiteFile, Table
-from mhdc_core.protocol.network import Site
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.validation import ValidatingSite
 
@@ -20,8 +19,8 @@ class SiteData(Protocol):
 
     def table(self) -> Table: ...
 
-    def open(self, as_target: bool) -> Site:
-        """A new `Site`, for one run. It gives no sums before it has accepted a plan."""
+    def open(self, as_target: bool) -> ValidatingSite:
+        """A new site, for one run. It gives no sums before it has accepted a plan."""
 
 
 class _SharedReadTable(FileTable):
@@ -67,7 +66,7 @@ class FileSiteData:
     def table(self) -> Table:
         return _SharedReadTable(self._site, self._file, self._slot, gives=True)
 
-    def open(self, as_target: bool) -> Site:
+    def open(self, as_target: bool) -> ValidatingSite:
         self._slot.clear()
         table = _SharedReadTable(self._site, self._file, self._slot, gives=False)
         return ValidatingSite(Target(table) if as_target else Source(table))

@@ -18,6 +18,7 @@ from mhdc_site.policy.inquiries import describe_preview, make_offer, preview_ver
 from mhdc_site.policy.jobs_session import JobsSession
 from mhdc_site.policy.release_control import TaskRecord
 from mhdc_site.policy.run_session import RunSession
+from mhdc_site.policy.span.store import SpanChangedError
 from mhdc_site.site_data import FileSiteData, SiteData
 
 _log = logging.getLogger(__name__)
@@ -108,6 +109,8 @@ class Worker:
             if len(self._held) > _MOST_HELD:
                 del self._held[next(iter(self._held))]
             raise
+        except SpanChangedError:
+            return self.reply(task_id, payload, recall)
         except AuditLogError:
             raise
         except _FetchError as carried:
@@ -174,9 +177,15 @@ class Worker:
         finally:
             # After the work, to catch a change during it. A change also explains any error that it caused.
             self._check_pin(task.run, run.data, run.pin)
+        answers, span = run.session.settle(record, answers, policy)
         pairs = zip(task.requests, answers, strict=True)
         reserve = sum(self._control.to_reserve(*pair, task.outline) for pair in pairs)
-        payload = self._control.release(record, Reply(answers, run.pin), policy, run.session.scope, reserve)
+        payload = self._control.release(
+            record, Reply(answers, run.pin), policy, run.session.scope, reserve, span
+        )
+        if span is not None and not span.saved:
+            # The run knows sums that the span does not, so any later task must replay them through the guard.
+            return payload
         run.done += (record.task,)
         self._runs[task.run] = run
         self.forget(tuple(self._runs)[:-_MOST_RUNS])

@@ -14,7 +14,7 @@ from mhdc_core.stats.tuning import Tuning
 from mhdc_core.study.plan import Clock, Plan
 from mhdc_site.policy import ApprovalPendingError, Policy, policy_text
 from mhdc_site.policy.counting import released_counts
-from mhdc_site.policy.selections import Selection, select
+from mhdc_site.policy.selections import select, unpack_used
 from tests.paths import ROOT
 from tests.site_agent.stations import RunClient, assert_same, describe_source, draw, federate, fit, write_csv
 
@@ -28,10 +28,6 @@ def rule(station, plan, target):
 
 def spent(station):
     return sum(entry["charged"] for entry in station.log)
-
-
-def period(last):
-    return replace(PLAN, clock=Clock(("day",), None, str(np.datetime64("2020-01-01") + last)))
 
 
 @pytest.mark.parametrize(
@@ -85,6 +81,7 @@ def test_a_term_needs_the_minimum_count_and_an_auxiliary_column_is_left_out(hill
 @pytest.mark.parametrize(("heavy", "expected"), [(9, "effective_size"), (10, None)])
 def test_weights_need_the_minimum_effective_size(hill, target, heavy, expected):
     write_csv(hill.file, draw(1) | {"n": np.where(np.arange(400) < heavy, 1e6, 1)})
+    hill.amend(max_leverage=1)
     assert rule(hill, replace(PLAN, weights="n"), target) == expected
 
 
@@ -125,57 +122,6 @@ def test_numbers_are_counted_once_each():
         sum(released_counts([replace(score, jacobian=np.triu(symmetric) + np.eye(3, k=-2))]).values())
         == 2 + 6
     )
-
-
-@pytest.mark.parametrize(
-    ("first", "near", "far"),
-    [
-        (PLAN, replace(PLAN, where=("n >= 9",)), replace(PLAN, where=("n >= 10",))),
-        (period(299), period(308), period(309)),
-        (period(299), replace(PLAN, where=("n <= 298",)), replace(PLAN, where=("n <= 299",))),
-    ],
-)
-def test_rows_that_differ_by_a_few_are_held(hill, target, first, near, far):
-    assert rule(hill, first, target) is None
-    hill.restart()
-    with pytest.raises(ApprovalPendingError, match="rule near_duplicate"):
-        rule(hill, near, target)
-    assert len(hill.log) == 1
-    assert rule(hill, far, target) is None
-
-
-@pytest.mark.parametrize("approved", [True, False])
-def test_the_steward_decides_on_a_near_duplicate(hill, target, approved):
-    rule(hill, PLAN, target)
-    client, request = RunClient(hill), describe_source(replace(PLAN, where=("n != 7",)), target)
-    with pytest.raises(ApprovalPendingError) as held:
-        client.answer(request)
-    assert "differ by 1 " in hill.control.ledger.pending()[0]["reason"]
-    hill.control.ledger.decide(held.value.approval_id, approved)
-    assert getattr(client.answer(request), "rule", None) == (None if approved else "near_duplicate")
-    assert rule(hill, PLAN, target) is None
-
-
-def test_missing_values_and_growth_do_not_count(hill, target):
-    columns = draw(1, 403)
-    columns["secret"][:3] = np.nan
-    write_csv(hill.file, {name: values[:400] for name, values in columns.items()})
-    for plan in (PLAN, replace(PLAN, covariates=("secret",)), replace(PLAN, where=("secret > -99",))):
-        assert rule(hill, plan, target) is None
-    write_csv(hill.file, columns)
-    for plan in (PLAN, replace(PLAN, where=("n >= 0",))):
-        assert rule(hill, plan, target) is None
-    with pytest.raises(ApprovalPendingError):
-        rule(hill, replace(PLAN, where=("n != 7",)), target)
-
-
-def test_growth_does_not_hide_a_near_duplicate(hill, target):
-    columns = draw(1, 500)
-    write_csv(hill.file, {name: values[:400] for name, values in columns.items()})
-    rule(hill, PLAN, target)
-    write_csv(hill.file, columns)
-    with pytest.raises(ApprovalPendingError):
-        rule(hill, replace(PLAN, where=("n < 399",)), target)
 
 
 def test_one_approval_covers_a_study_of_all_columns_and_no_other(hill, target):
@@ -233,7 +179,7 @@ def test_a_mistake_in_the_policy_is_named(table, words):
         Policy.read(table)
 
 
-def test_the_policy_selects_the_rows_of_the_fit_and_stores_them_as_the_first_release_did(hill, target):
+def test_the_policy_selects_the_rows_of_the_fit_and_reads_those_that_the_first_release_stored(hill, target):
     clock = Clock(("day",), first_day="2020-01-03", last_day="2020-01-09")
     plan = Plan("y ~ lag(x, 3)", where=("n != 5",), weights="ward", clock=clock)
     chosen = select(hill.table, plan, as_target=False)
@@ -241,5 +187,4 @@ def test_the_policy_selects_the_rows_of_the_fit_and_stores_them_as_the_first_rel
     assert chosen.used.nonzero()[0].tolist() == fitted.position.tolist() == [3, 6, 7]
     # One byte for each row: 1 if used, 2 if excluded, and 0 if it lacks a value, as row 2 does its lag.
     stored = zlib.compress(bytes([2, 2, 0, 1, 2, 2, 1, 1] + [2] * 392))
-    assert zlib.decompress(chosen.pack()) == zlib.decompress(stored)
-    assert Selection.unpack(stored).excluded.tolist() == chosen.excluded.tolist()
+    assert unpack_used(stored).tolist() == unpack_used(chosen.pack()).tolist() == chosen.used.tolist()

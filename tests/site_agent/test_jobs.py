@@ -100,15 +100,15 @@ def test_a_small_group_is_refused_and_an_agent_does_not_name_it(sites):
 
 
 def test_groups_that_together_nearly_repeat_a_study_are_held_whichever_comes_first(tmp_path):
-    part = np.where(np.arange(1200) < 3, 2, np.arange(1200) % 2)
+    part = np.where(np.arange(1200) < 1, 2, np.arange(1200) % 2)
     town, hill, port = (station(tmp_path, name, seed, part=part) for seed, name in enumerate("THP"))
     federate(PLAN, town, [hill])
     assert hill.enquire(PREVIEW, m.OpenJobs(PLAN, ("part",))).verdict.outcome == HELD
     with pytest.raises(ApprovalPendingError):
         run([town, hill], "part")
-    assert "all its groups together: Its rows differ by 3" in hill.control.ledger.pending()[0]["reason"]
+    assert "Its sums in the group part = 1, with all that" in hill.control.ledger.pending()[0]["reason"]
     run([town, port], "part")
-    for where in ((), ("part == 0", "n > 5")):
+    for where in ((), ("part == 0", "n > 2")):
         with pytest.raises(ApprovalPendingError):
             federate(Plan("y ~ 1", where=where), town, [port])
 

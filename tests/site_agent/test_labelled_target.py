@@ -14,6 +14,8 @@ from tests.site_agent.stations import RunClient, describe_source, draw, federate
 
 PLAIN = Plan("y ~ x", covariates=("w",))
 PLAN = replace(PLAIN, labelled=True)
+# It drops 81 rows, of which one is labelled.
+ALL_BUT_ONE_LABEL = "n > 0 and (n >= 100 or abs(sin(pi * n / 5)) < 0.1)"
 
 
 @pytest.fixture(autouse=True)
@@ -65,22 +67,20 @@ def test_the_steward_is_shown_that_responses_would_be_read(target):
     assert held["would_leave"][-1].endswith("from 400 rows, 80 of them with a response")
 
 
-def test_filters_that_differ_by_a_few_labelled_rows_are_held(target):
+def test_filters_that_differ_by_a_labelled_row_are_held(target):
     describe(target, PLAN)
-    near = replace(PLAN, where=("n >= 45",))
-    assert preview(target, near).rule == "near_duplicate"
+    near = replace(PLAN, where=(ALL_BUT_ONE_LABEL,))
+    assert preview(target, near).rule == "max_leverage"
     with pytest.raises(ApprovalPendingError):
         describe(target, near)
-    assert target.control.ledger.pending()[0]["reason"].startswith("Its labelled rows differ by 9 ")
+    assert target.control.ledger.pending()[0]["reason"].startswith("Its sums of the labelled rows, ")
     assert describe(target, replace(PLAN, where=("n >= 200",))).labelled.rows == 40
 
 
 def test_an_earlier_study_without_labels_does_not_clear_the_labelled_rows(target):
     describe(target, PLAN)
-    target.amend(min_count=1)
-    near = replace(PLAIN, where=("n >= 45",))
+    near = replace(PLAIN, where=(ALL_BUT_ONE_LABEL,))
     describe(target, near)
-    target.amend(min_count=10)
     with pytest.raises(ApprovalPendingError):
         describe(target, replace(near, labelled=True))
 
@@ -95,4 +95,3 @@ def test_a_source_takes_a_labelled_study_for_the_same(target, hill):
         RunClient(hill).answer(describe_source(plan, target))
     assert hill.log[1]["charged"] == 0 < hill.log[0]["charged"]
     assert hill.log[0]["asked"] == hill.log[1]["asked"]
-    assert len(list(hill.control.earlier())) == 1

@@ -33,10 +33,10 @@ def test_its_columns_must_be_allowed(target, hill, port):
     assert 'does not offer "secret"' in found.excluded["Hill"]
 
 
-def test_a_near_duplicate_waits_for_the_steward(target, hill, port):
+def test_a_filter_that_drops_one_row_waits_for_the_steward(target, hill, port):
     federate(PLAIN, target, [hill, port])
     with pytest.raises(ApprovalPendingError):
-        federate(at_hill(where=("n > 2",)), target, [hill, port])
+        federate(at_hill(where=("n > 0",)), target, [hill, port])
 
 
 def test_keys_that_are_not_yet_in_force_are_refused(target, hill):

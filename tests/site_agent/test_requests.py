@@ -199,7 +199,7 @@ def test_a_preview_meets_the_guards_and_spends_nothing(hill, target):
     assert verdict(Plan("y ~ nine")) == ("refused", "min_count", None)
     assert [(entry["outcome"], entry["charged"]) for entry in hill.log] == [("checked", 0)] * 3
     opened(hill, describe_source(PLAN, target))
-    assert verdict(near) == ("held", "near_duplicate", None)
+    assert verdict(near) == ("held", "max_leverage", None)
     hill.amend(study_budget=0.001)
     assert verdict(PLAN) == ("refused", "study_budget", None)
     hill.amend(previews=5)

@@ -1,5 +1,6 @@
 """What a site says before any study: what it offers, and what its policy would make of a plan."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -7,19 +8,25 @@ from typing import Any
 import numpy as np
 
 from mhdc_core.data.catalog import Catalog
+from mhdc_core.data.rows.arms import arms_at
 from mhdc_core.data.rows.catalogs import column_kind
 from mhdc_core.data.rows.stamps import read_stamps, stamp_text
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
+from mhdc_core.sites.small_cells import small_term
 from mhdc_core.sites.validation import malformed_requests_reported
+from mhdc_core.stats.sample import Layout
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import ALLOWED, HELD, REFUSED, Offer, OfferedColumn, Task, Verdict
 from mhdc_site.policy.jobs_session import check_jobs, screen
 from mhdc_site.policy.release_control import UNLIMITED, ReleaseControl, StudyScope, study_budget_refusal
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.run_session import MANUAL, NEAR, FirstRequest, measure_scope, near_duplicate
+from mhdc_site.policy.run_session import MANUAL, FirstRequest, measure_scope
+from mhdc_site.policy.span.audit import RULE
+from mhdc_site.policy.span.guard import audit_opening
+from mhdc_site.policy.span.vectors import StudyRows
 from mhdc_site.policy.wording import describe_jobs, describe_plan
 from mhdc_site.site_data import SiteData
 
@@ -75,6 +82,35 @@ def _verdict_on_plan(
     return None
 
 
+def _verdict_of_guard(
+    control: ReleaseControl,
+    data: SiteData,
+    policy: Policy,
+    scopes: Iterable[StudyScope],
+    layout: Layout | None,
+) -> Verdict | None:
+    """The verdict, if the guard on single rows would stop the first answers for these rows."""
+    if not policy.guards_rows:
+        return None
+    audit, table, refusals = control.audit(data, policy), data.table(), []
+    for scope in scopes:
+        for as_target in scope.selections():
+            plan = replace(scope.plan, labelled=as_target != scope.as_target)
+            # The run itself reports any error.
+            with suppress(InputError, EstimationError):
+                plan = plan if as_target or plan.arms else replace(plan, arms=arms_at(table, plan))
+                rows, least = StudyRows.build(table, plan, as_target, layout), plan.tuning.min_count
+                if rows.sample.rows >= max(least, 1) and not small_term(rows.sample, rows.design, least):
+                    refusals.append(audit_opening(audit, audit.placed(rows, plan), plan))
+    if audit.findings:
+        return Verdict(HELD, RULE, audit.findings[0].clause)
+    return (
+        Verdict(REFUSED, RULE, refusal.reason)
+        if all(refusals) and (refusal := next(iter(refusals), None))
+        else None
+    )
+
+
 def _verdict_on_jobs(
     control: ReleaseControl, data: SiteData, policy: Policy, request: m.OpenJobs, task: Task
 ) -> Verdict:
@@ -83,8 +119,6 @@ def _verdict_on_jobs(
     if verdict := _verdict_on_plan(control, data, policy, plan, as_target):
         return verdict
     found = screen(control, data, policy, request, as_target)
-    if found.near:
-        return Verdict(HELD, "near_duplicate", NEAR)
     if found.whole is None:
         return Verdict(
             REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows in each group"
@@ -99,6 +133,8 @@ def _verdict_on_jobs(
         else study_budget_refusal(policy)
     ):
         return Verdict(REFUSED, refusal.rule, refusal.reason)
+    if verdict := _verdict_of_guard(control, data, policy, found.scopes.values(), None):
+        return verdict
     some_small = found.listed.incomplete or len(paid) < len(set(found.listed.groups))
     reason = "some groups have too few rows there, and would be left out" if some_small else ""
     return Verdict(ALLOWED, "", reason, _rounded_budget(control, found.whole, policy))
@@ -141,8 +177,6 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
     if verdict := _verdict_on_plan(control, data, policy, plan, task.as_target):
         return verdict
     scope = measure_scope(data, policy, plan, task.as_target)
-    if near_duplicate(control, data.table(), scope, policy.min_count):
-        return Verdict(HELD, "near_duplicate", NEAR)
     if scope.selection.rows < policy.min_count:
         return Verdict(REFUSED, "min_count", f"it has fewer than {policy.min_count} usable rows")
     if isinstance(request, m.ListColumns):
@@ -155,6 +189,9 @@ def preview_verdict(control: ReleaseControl, data: SiteData, policy: Policy, tas
     refusal = control.budget_refusal(cost, scope, policy)
     if refusal and not (request.plan.all_covariates and refusal.rule == "study_budget"):
         return Verdict(REFUSED, refusal.rule, refusal.reason)
+    layout = request.coordinates.layout if isinstance(request, m.DescribeSource) else None
+    if verdict := _verdict_of_guard(control, data, policy, [scope], layout):
+        return verdict
     if request.plan.all_covariates:
         return Verdict(ALLOWED)
     return Verdict(ALLOWED, budget_left=_rounded_budget(control, scope, policy))

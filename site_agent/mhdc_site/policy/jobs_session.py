@@ -11,7 +11,6 @@ from mhdc_core.data.tables.read_once import ReadOnceTable
 from mhdc_core.errors import DataFileError, Error, EstimationError, FederationError, InputError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.checker import require
-from mhdc_core.protocol.network import Site
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.groups import find_groups
@@ -21,7 +20,7 @@ from mhdc_core.study.plan import Plan
 from mhdc_site.policy.counting import released_counts
 from mhdc_site.policy.release_control import ReleaseControl, StudyScope, TaskRecord, study_budget_refusal
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.run_session import MANUAL_REASON, RunSession, measure_scope, near_duplicate
+from mhdc_site.policy.run_session import MANUAL_REASON, RunSession, measure_scope
 from mhdc_site.policy.selections import Selection
 from mhdc_site.policy.wording import describe_jobs
 from mhdc_site.site_data import SiteData
@@ -37,7 +36,7 @@ class _ReadOnceData:
     def table(self) -> Table:
         return self._table
 
-    def open(self, as_target: bool) -> Site:
+    def open(self, as_target: bool) -> ValidatingSite:
         return ValidatingSite(Target(self._table) if as_target else Source(self._table))
 
 
@@ -48,7 +47,6 @@ class Screening:
     listed: m.Groups
     scopes: dict[Group, StudyScope] = field(default_factory=dict)
     whole: StudyScope | None = None
-    near: str | None = None
 
 
 def check_jobs(site: str, request: m.OpenJobs, as_target: bool) -> Plan:
@@ -82,7 +80,6 @@ def screen(
                 found.scopes[group] = scope
     scopes = list(found.scopes.values())
     if len(scopes) > 1:
-        # The groups' sums add up, so all of them together may nearly repeat an earlier study.
         labelled = [scope.labelled for scope in scopes if scope.labelled and scope.labelled.rows >= least]
         found.whole = replace(
             scopes[0],
@@ -93,38 +90,21 @@ def screen(
         )
         if sum(scope.selection.rows for scope in scopes) > found.whole.selection.rows:
             raise FederationError(f"{control.site} was sent groups that share rows, and did not answer.")
-    parts = {
-        f"In the group {group.label(by)}: " if by else "": scope for group, scope in found.scopes.items()
-    }
-    parts |= {} if found.whole is None else {"In all its groups together: ": found.whole}
-    earlier = list(control.earlier())
-    nears = [
-        where + near
-        for where, scope in parts.items()
-        if (near := near_duplicate(control, data.table(), scope, policy.min_count, earlier))
-    ]
-    found.near, found.whole = " ".join(nears) or None, found.whole or next(iter(scopes), None)
+    found.whole = found.whole or next(iter(scopes), None)
     return found
 
 
 def _union(selections: list[Selection]) -> Selection:
-    used = np.any([each.used for each in selections], axis=0)
-    return Selection(used, np.all([each.excluded for each in selections], axis=0), selections[0].counts)
+    return Selection(np.any([each.used for each in selections], axis=0), selections[0].counts)
 
 
 class _JobSession(RunSession):
     """It serves only the `expected` plan, under the approvals of the whole study."""
 
-    def __init__(
-        self,
-        control: ReleaseControl,
-        data: SiteData,
-        as_target: bool,
-        expected: Plan,
-        approvals: dict[str, str],
-    ) -> None:
-        super().__init__(control, data, as_target)
-        self._expected, self._approvals = expected, approvals
+    def __init__(self, whole: RunSession, job: int, where: str, expected: Plan) -> None:
+        super().__init__(whole._control, whole._data, whole.as_target)
+        self._whole, self._job_name, self._where = whole, str(job), where
+        self._expected, self._approvals = expected, whole._approvals
         self.failure: m.JobFailure | None = None
 
     def _check_approval(
@@ -135,11 +115,6 @@ class _JobSession(RunSession):
             require(self._essentials(approved) == self._essentials(self._expected), "a job outside it")
         if describes:
             self.scope = measure_scope(self._data, policy, plan, self.as_target)
-            # With columns = "all" or a treatment, the rows are known only now.
-            if approved != plan and "near_duplicate" not in self._approvals:
-                table = self._data.table()
-                if near := near_duplicate(self._control, table, self.scope, policy.min_count):
-                    self._request_approval(record, "near_duplicate", plan, near, plan, policy)
         return self._decisions()
 
     def _essentials(self, plan: Plan) -> Plan:
@@ -194,20 +169,22 @@ class JobsSession(RunSession):
         record.asked = asked
         return answer
 
+    def _subject(self) -> object:
+        return self._opened or self._plan
+
     def _admit(
         self, record: TaskRecord, request: m.OpenJobs, plan: Plan, policy: Policy, opens: bool
     ) -> m.Refusal | None:
         failure = None
         if opens:
+            self._recall_decision(record)
             try:
                 self._found = screen(self._control, self._data, policy, request, self.as_target)
                 self.scope = self._found.whole
-                if self._found.near:
-                    self._request_approval(record, "near_duplicate", request, self._found.near, plan, policy)
             except Error as error:
                 # Even an error says something of the data, so it too waits for the steward.
                 failure = error
-        if policy.manual_approval and not self._approvals:
+        if policy.manual_approval and "manual_approval" not in self._approvals:
             self._request_approval(record, "manual_approval", request, MANUAL_REASON, plan, policy)
         refusal = self._decisions()
         if failure is not None and refusal is None:
@@ -225,7 +202,8 @@ class JobsSession(RunSession):
     ) -> m.Answer:
         if job not in self._jobs:
             plan = in_group(study.plan, study.by, group)
-            self._jobs[job] = _JobSession(self._control, self._data, self.as_target, plan, self._approvals)
+            where = f" in the group {group.label(study.by)}" if study.by else ""
+            self._jobs[job] = _JobSession(self, job, where, plan)
         session = self._jobs[job]
         try:
             answer = session.failure or session.answer(record, request, policy)

@@ -1,4 +1,4 @@
-"""A site's own SQLite file: the audit log, the budget spent, earlier studies' rows, and approvals."""
+"""A site's own SQLite file: the audit log, the budget spent, the span of released sums, and approvals."""
 
 import json
 import os
@@ -42,6 +42,9 @@ COMMIT;
 """
 # What format 2 adds. A new log is made in format 1, and upgraded like any other.
 _FORMAT_2: tuple[str, ...] = (
+    "CREATE TABLE span_arrays (name TEXT PRIMARY KEY, type TEXT NOT NULL, shape TEXT NOT NULL, "
+    "bytes BLOB NOT NULL)",
+    "CREATE TABLE span_state (state TEXT NOT NULL)",
     "CREATE TABLE reservations (run TEXT PRIMARY KEY, numbers INTEGER NOT NULL, time TEXT NOT NULL, "
     "complete INTEGER NOT NULL DEFAULT 0)",
     "ALTER TABLE approvals ADD COLUMN run TEXT",

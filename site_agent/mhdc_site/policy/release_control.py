@@ -1,7 +1,7 @@
 """Every reply passes through here, to be charged to the budget and logged before it is sent."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
@@ -20,10 +20,12 @@ from mhdc_site.policy.expected_cost import expected_cost
 from mhdc_site.policy.ledger import Cost, Ledger, LedgerTransaction, now
 from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.selections import Selection, as_recorded
+from mhdc_site.policy.span.audit import Audit
+from mhdc_site.policy.span.store import Draft, SpanStore
 from mhdc_site.policy.wording import describe_answers
+from mhdc_site.site_data import SiteData
 
 UNLIMITED = 10**18
-EarlierStudy = tuple[str, Plan, bool, str, Selection]
 
 
 @dataclass(eq=False)
@@ -95,6 +97,11 @@ class ReleaseControl:
     def __init__(self, state: Path, site: str, recipient: str, policy: Callable[[], Policy]) -> None:
         self.site, self.recipient, self.policy = site, recipient, policy
         self.ledger = Ledger(state)
+        self._span = SpanStore(self.ledger)
+
+    def audit(self, data: SiteData, policy: Policy) -> Audit:
+        """The span of all that has been released, against which one task's sums are judged."""
+        return Audit(self.ledger, self._span.draft(), data, policy.max_leverage)
 
     def stored(self, record: TaskRecord) -> bytes | None:
         """The reply that this task has had. Failures, verdicts and guards' refusals are made anew."""
@@ -115,11 +122,18 @@ class ReleaseControl:
             )
 
     def release(
-        self, record: TaskRecord, reply: Reply, policy: Policy, scope: StudyScope | None, reserve: int = 0
+        self,
+        record: TaskRecord,
+        reply: Reply,
+        policy: Policy,
+        scope: StudyScope | None,
+        reserve: int = 0,
+        span: Draft | None = None,
     ) -> bytes:
         """The bytes to send: `reply`, or a refusal if the budget cannot pay for it.
 
         With the reply, the run is to `reserve` that many numbers, which include the reply's own.
+        The `span` is saved unless the budget refuses. Raises `SpanChangedError`.
         """
         payload, paid = reply.encode(), released_counts(reply.answers)
         limits = None if scope is None else scope.limits(policy)
@@ -130,13 +144,19 @@ class ReleaseControl:
             ):
                 reply = replace(reply, answers=(refusal,) * len(reply.answers))
                 payload, paid, cost = reply.encode(), {}, replace(cost, run=0, ever=0)
+                span = None
             elif paid:
                 reservations.reserve(transaction, record.run, reserve)
                 completes = any(isinstance(answer, InfluenceSums) for answer in reply.answers)
                 reservations.draw(transaction, record.run, cost.run, completes)
             for digest in paid:
                 transaction.add("parcels", digest=digest, run=record.run)
-            for part in (scope, *scope.parts) if scope is not None and paid else ():
+            if span is not None:
+                self._span.save(transaction, span)
+            # With the guard off, a study's rows are noted for the day when it is turned on.
+            for part in (
+                (scope, *scope.parts) if scope is not None and paid and not policy.guards_rows else ()
+            ):
                 for as_target, selection in part.selections().items():
                     transaction.add(
                         "selections",
@@ -220,11 +240,11 @@ class ReleaseControl:
         since = "SELECT count(*) FROM releases WHERE outcome = 'checked' AND time > ?"
         return int(self.ledger.value(since, now().partition("T")[0]))
 
-    def earlier(self) -> Iterator[EarlierStudy]:
-        """Each study that has had numbers: its label, plan, role, the file's version, and its rows then."""
-        for row in self.ledger.rows("SELECT * FROM selections"):
-            plan = msgspec.json.decode(row["plan"], type=Plan)
-            yield row["study"], plan, bool(row["as_target"]), row["version"], Selection.unpack(row["rows"])
+    def decided(self, record: TaskRecord, subject: object) -> str | None:
+        """The id under which the steward has decided on `subject` in this run, if that has happened."""
+        find = "SELECT id FROM approvals WHERE subject = ? AND decision IN ('approved', 'rejected')"
+        found = self.ledger.value(find, _digest(record, subject))
+        return None if found is None else str(found)
 
     def decision(self, approval_id: str) -> str:
         return str(self.ledger.value("SELECT decision FROM approvals WHERE id = ?", approval_id))
@@ -233,7 +253,7 @@ class ReleaseControl:
         self, record: TaskRecord, subject: object, reason: str, would_leave: Callable[[], list[str]]
     ) -> str:
         """The id under which `subject` is put to the steward, which happens once in a run."""
-        digest = hashlib.sha256(msgspec.json.encode([record.run, subject])).digest()
+        digest = _digest(record, subject)
         # One from the first release has no run, and a restored coordinator may take up a run that had ended.
         find = "SELECT id FROM approvals WHERE subject = ? AND run IS NOT NULL AND decision != 'lapsed'"
         if self.ledger.value(find, digest) is None:
@@ -252,6 +272,10 @@ class ReleaseControl:
                     f"UPDATE approvals SET run = ?, {reopen} WHERE subject = ?", record.run, digest
                 )
         return str(self.ledger.value(find, digest))
+
+
+def _digest(record: TaskRecord, subject: object) -> bytes:
+    return hashlib.sha256(msgspec.json.encode([record.run, subject])).digest()
 
 
 def study_budget_refusal(policy: Policy) -> Refusal:

@@ -62,6 +62,10 @@ class Policy:
         own = [f"{key} = {str(value).lower()}" for key, value in vars(self).items() if value != named[key]]
         return f"{self.name}, but with {', '.join(own)}" if own else self.name
 
+    @property
+    def guards_rows(self) -> bool:
+        return self.max_leverage < 1
+
     def allows(self, column: str) -> bool:
         return self.columns is None or column in self.columns
 

@@ -7,31 +7,31 @@ import numpy as np
 
 from mhdc_core.data.catalog import Catalog
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.tables import Table
 from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.errors import Error, FederationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.profiles import check_plan
 from mhdc_core.sites.validation import malformed_requests_reported
 from mhdc_core.study.plan import Plan
-from mhdc_core.wording import excerpt
 from mhdc_site.policy.release_control import (
     ApprovalPendingError,
-    EarlierStudy,
     ReleaseControl,
     StudyScope,
     TaskRecord,
 )
 from mhdc_site.policy.rules import Policy
-from mhdc_site.policy.selections import Selection, as_recorded, same_filter, select
+from mhdc_site.policy.selections import select
+from mhdc_site.policy.span.audit import RULE, Audit
+from mhdc_site.policy.span.guard import SiteGuard
+from mhdc_site.policy.span.store import Draft
 from mhdc_site.policy.wording import describe_plan, expected_releases
 from mhdc_site.site_data import SiteData
 
 FirstRequest = m.ListColumns | m.DescribeTarget | m.DescribeSource
 MANUAL = "its steward approves each study by hand"
-NEAR = "its rows differ from an earlier study's by fewer than the minimum count"
 MANUAL_REASON = "The policy asks for manual approval of every study."
-_REASONS = {"manual_approval": MANUAL, "near_duplicate": NEAR}
+_REASONS = {"manual_approval": MANUAL, RULE: "it could single out a row, so its steward had to decide"}
+_MOST_SHOWN = 5
 
 
 def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -> StudyScope:
@@ -48,46 +48,6 @@ def measure_scope(data: SiteData, policy: Policy, plan: Plan, as_target: bool) -
     return scope.with_rows(selection.rows)
 
 
-def near_duplicate(
-    control: ReleaseControl,
-    table: Table,
-    scope: StudyScope,
-    least: int,
-    earlier: list[EarlierStudy] | None = None,
-) -> str | None:
-    """For the steward: how the study nearly repeats an earlier one's rows, if it does."""
-    earlier = list(control.earlier()) if earlier is None else earlier
-    for as_target, selection in scope.selections().items():
-        part = replace(scope, as_target=as_target, selection=selection)
-        if near := _near_earlier(earlier, table, part, least):
-            return f"Its {'rows' if as_target == scope.as_target else 'labelled rows'} {near}"
-    return None
-
-
-def _near_earlier(earlier: list[EarlierStudy], table: Table, scope: StudyScope, least: int) -> str | None:
-    today: dict[tuple[Plan, bool], Selection] = {}
-    if any(each[1:4] == (as_recorded(scope.plan), scope.as_target, scope.version) for each in earlier):
-        return None
-    for study, plan, as_target, version, then in earlier:
-        if same_filter(plan, scope.plan):
-            continue
-        distances = [scope.selection.distance(then)]
-        if version != scope.version:
-            # The earlier filter on today's file, so that neither growth nor a new order of rows counts.
-            with suppress(Error):
-                if (plan, as_target) not in today:
-                    today[plan, as_target] = select(table, plan, as_target)
-                distances.insert(0, scope.selection.distance(today[plan, as_target]))
-        if distances[0] and (few := [distance for distance in distances if 0 < distance < least]):
-            asked = describe_plan(plan, as_target)
-            chosen = "; ".join([*plan.where, *filter(None, [asked.get("period")])]) or "every row"
-            return (
-                f"differ by {few[0]} from those of the study {excerpt(study)} ({chosen}). "
-                "Taking one study's sums from the other's could show those rows."
-            )
-    return None
-
-
 class RunSession:
     def __init__(self, control: ReleaseControl, data: SiteData, as_target: bool) -> None:
         self._control, self._data, self.as_target = control, data, as_target
@@ -98,6 +58,10 @@ class RunSession:
         self._approvals: dict[str, str] = {}
         self._refusal: m.Refusal | None = None
         self.scope: StudyScope | None = None
+        # The session whose tasks this one answers, and which of its jobs and groups it is.
+        self._whole, self._job_name, self._where = self, "", ""
+        self._guard: SiteGuard | None = None
+        self._audit: Audit | None = None
 
     def answer(self, record: TaskRecord, request: m.Request, policy: Policy) -> m.Answer:
         """Raises `ApprovalPendingError` if a steward has yet to decide."""
@@ -110,6 +74,8 @@ class RunSession:
             with malformed_requests_reported(self._control.site):
                 check_plan(request)
             self._plan = request.plan
+            job = repr((record.run, self._job_name, self.as_target, self._plan))
+            self._guard = SiteGuard(self._site, job, self._where)
         if self._plan is not None:
             record.asked = describe_plan(self._plan, self.as_target)
             # At every request, so that a stricter policy or a withdrawn approval stops a study under way.
@@ -120,7 +86,7 @@ class RunSession:
             )
         if self._refusal:
             return self._refusal
-        answer = self._site.answer(request)
+        answer = self._guarded_answer(request, policy)
         if isinstance(answer, Catalog) and self._plan is not None:
             answer = replace(
                 answer, columns=tuple(each for each in answer.columns if policy.allows(each.name))
@@ -132,22 +98,59 @@ class RunSession:
             self.scope = self.scope.with_rows(answer.summary.rows)
         return answer
 
+    def _guarded_answer(self, request: m.Request, policy: Policy) -> m.Answer:
+        if self._guard is None or not policy.guards_rows or not self._guard.watches(request):
+            return self._site.answer(request)
+        whole = self._whole
+        whole._audit = whole._audit or self._control.audit(self._data, policy)
+        answer = self._guard.answer(whole._audit, request)
+        if isinstance(answer, m.Refusal) and answer.rule == RULE:
+            self._refusal = answer
+        return answer
+
+    def settle(
+        self, record: TaskRecord, answers: tuple[m.Answer, ...], policy: Policy
+    ) -> tuple[tuple[m.Answer, ...], Draft | None]:
+        """End a task: the answers that may leave, and the span that must be saved with them.
+
+        Raises `ApprovalPendingError` if they would expose a row, and a steward has yet to decide.
+        """
+        audit, self._audit = self._audit, None
+        if audit is not None and audit.findings and self._plan is not None:
+            texts = list(dict.fromkeys(finding.text for finding in audit.findings))
+            more = [f"{len(texts) - _MOST_SHOWN:,} more of its results are alike."] * (
+                len(texts) > _MOST_SHOWN
+            )
+            reason = " ".join(texts[:_MOST_SHOWN] + more)
+            self._request_approval(record, RULE, self._subject(), reason, self._plan, policy)
+            self._refusal = self._decisions(audit.findings[0].clause)
+            if self._refusal:
+                return (self._refusal,) * len(answers), None
+        return answers, audit and audit.draft
+
+    def _subject(self) -> object:
+        """What a steward's decision on the guard's findings covers."""
+        return self._plan
+
+    def _recall_decision(self, record: TaskRecord) -> None:
+        """A replay exposes nothing new, but an approval that has since been withdrawn must still stop it."""
+        if approval := self._control.decided(record, (RULE, self._subject(), self.as_target)):
+            self._approvals[RULE] = approval
+
     def _check_approval(
         self, record: TaskRecord, plan: Plan, policy: Policy, describes: bool
     ) -> m.Refusal | None:
-        control, failure, near = self._control, None, None
+        failure = None
         if describes:
+            self._recall_decision(record)
             try:
                 self.scope = measure_scope(self._data, policy, plan, self.as_target)
-                near = near_duplicate(control, self._data.table(), self.scope, policy.min_count)
             except Error as error:
                 # Even an error says something of the data, so it too waits for the steward.
                 failure = error
-        # A near duplicate is put to the steward in any case, and that approval stands for both.
-        wanted = "near_duplicate" if near else "manual_approval" if policy.manual_approval else None
-        if wanted and (near or "near_duplicate" not in self._approvals):
-            subject = plan if near else self._as_approved(plan)
-            self._request_approval(record, wanted, subject, near or MANUAL_REASON, plan, policy)
+        if policy.manual_approval:
+            subject = self._as_approved(plan)
+            self._request_approval(record, "manual_approval", subject, MANUAL_REASON, plan, policy)
         refusal = self._decisions()
         if failure is not None and refusal is None:
             raise failure
@@ -160,13 +163,15 @@ class RunSession:
             record, (rule, subject, self.as_target), reason, lambda: self._would_leave(plan, policy)
         )
 
-    def _decisions(self) -> m.Refusal | None:
+    def _decisions(self, clause: str = "") -> m.Refusal | None:
         for rule, approval in self._approvals.items():
             decision = self._control.decision(approval)
             if decision == "rejected":
                 return m.Refusal(rule, f"{_REASONS[rule]}, and the study was rejected")
             if decision != "approved":
-                raise ApprovalPendingError(approval, f"{_REASONS[rule]} (rule {rule})")
+                raise ApprovalPendingError(
+                    approval, f"{(rule == RULE and clause) or _REASONS[rule]} (rule {rule})"
+                )
         return None
 
     def _as_approved(self, plan: Plan) -> Plan:

@@ -14,7 +14,6 @@ from mhdc_core.data.tables import FrameTable, SiteFile, TimeOptions
 from mhdc_core.study.plan import Clock, Plan
 from mhdc_core.study.study import Study
 from mhdc_site.policy import Policy
-from mhdc_site.policy.selections import select
 from mhdc_site.state import load_settings, write_settings
 from tests.core.data.rows.sites import patients
 from tests.core.networks import network
@@ -118,12 +117,6 @@ def test_no_spelling_gets_round_the_allow_list():
     assert refused(Plan("y ~ G"))
     assert refused(Plan("y ~ X"), columns={"x": "z"})
     assert refused(Plan("y ~ x", clock=Clock(("t",))), time=TimeOptions(("ward",)))
-
-
-def test_a_studys_codes_count_as_a_filter():
-    frame = patients()
-    chosen = select(FrameTable("S", frame), Plan("y ~ x", missing_codes=(str(frame.x[3]),)), False)
-    assert chosen.excluded.nonzero()[0].tolist() == [3]
 
 
 @real

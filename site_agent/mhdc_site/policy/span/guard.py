@@ -1,0 +1,213 @@
+"""The guard over one site's answers to one job.
+
+The terms and the response are the study, so if they expose a row it is held. An outcome model's columns and
+the time blocks are only means to its end, so they are given up instead.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mhdc_core.arrays import Flags, Ints
+from mhdc_core.protocol import messages as m
+from mhdc_core.reasons import Cause
+from mhdc_core.sites import Source, Target
+from mhdc_core.sites.base import BaseSite
+from mhdc_core.sites.validation import ValidatingSite
+from mhdc_core.stats.inference.model_comparison import OwnValue
+from mhdc_core.stats.inference.time_blocks import FEWEST_BLOCKS, join_blocks
+from mhdc_core.study.plan import Plan
+from mhdc_core.wording import listing
+from mhdc_site.policy.span.audit import MIXED, RULE, Audit, Trial
+from mhdc_site.policy.span.basis import Span, digest
+from mhdc_site.policy.span.vectors import StudyRows, response_mixes_columns
+
+# On rows that earlier studies have used, columns and blocks stop at this part of the limit. That leaves room
+# for later studies' terms. On new rows they may go to the limit, where the core's own rules have kept them.
+_COLUMNS_SHARE, _BLOCKS_SHARE = 0.8, 0.9
+_MOST_JUDGED = 100
+_RARE = 0.05
+_EDGES = "span/edges"
+_SINGLE_EVENT = m.Refusal(RULE, "its sums would describe one of its few events", Cause.SINGLE_EVENT)
+
+
+def audit_opening(audit: Audit, rows: StudyRows, plan: Plan, where: str = "") -> m.Refusal | None:
+    """Count the sums that every method takes. A source whose few events alone go too far is refused."""
+    arrays = audit.copy()
+    terms = rows.terms(arrays)
+    untried = dict(arrays)
+    trial = audit.trial(arrays, [*terms, *rows.response(arrays)])
+    if rows.sample.response is not None and response_mixes_columns(plan):
+        audit.findings.append(MIXED)
+    elif (
+        trial.exposed(audit.limit).any()
+        and _has_few_events(rows, plan)
+        and not audit.trial(untried, terms).exposed(audit.limit).any()
+    ):
+        return _SINGLE_EVENT
+    audit.keep(trial, where=where)
+    return None
+
+
+def _has_few_events(rows: StudyRows, plan: Plan) -> bool:
+    y = rows.sample.response
+    if y is None or plan.labelled or not (plan.family == "poisson" or np.isin(y, (0, 1)).all()):
+        return False
+    events = np.count_nonzero(y)
+    events = events if plan.family == "poisson" else min(events, len(y) - events)
+    return bool(events < max(2 * plan.tuning.min_count, _RARE * len(y)))
+
+
+class SiteGuard:
+    """What it gives up is stored under `job` and the request's turn, so a replay gives up the same.
+
+    `where` says which of a study's groups it guards, for the steward.
+    """
+
+    def __init__(self, validating: ValidatingSite, job: str, where: str = "") -> None:
+        self._validating, self._job, self._where = validating, digest(job.encode()), where
+        self._rows: dict[BaseSite, StudyRows] = {}
+        self._blocks: dict[BaseSite, bool] = {}
+        self._turn = 0
+
+    @staticmethod
+    def watches(request: m.Request) -> bool:
+        if isinstance(request, m.SumInfluence | m.CompareWithModel):
+            return request.variance == "block"
+        return isinstance(request, m.DescribeSource | m.DescribeTarget | m.FitModels)
+
+    def answer(self, audit: Audit, request: m.Request) -> m.Answer:
+        """The answer to a request that it `watches`. The `audit` says whether that may leave."""
+        self._turn += 1
+        site = self._validating.site
+        if isinstance(request, m.FitModels) and isinstance(site, Source):
+            return self._fit_models(audit, site, request)
+        answer = self._validating.answer(request)
+        match answer:
+            case m.SourceProfile():
+                return self._open(audit, site, self._where) or answer
+            case m.TargetProfile() if isinstance(site, Target):
+                self._open(audit, site, self._where)
+                if answer.labelled is not None:
+                    self._open(audit, site.labelled, f" of the labelled rows{self._where}")
+            case m.InfluenceSums() | m.ModelComparison(own=OwnValue()):
+                if isinstance(site, Target) and isinstance(answer, m.ModelComparison):
+                    site = site.labelled
+                if site not in self._blocks:
+                    self._blocks[site] = self._join_blocks(audit, site)
+                    answer = self._validating.answer(request) if self._blocks[site] else answer
+                if self._blocks[site] and isinstance(answer, m.InfluenceSums):
+                    answer = replace(answer, folded=True)
+        return answer
+
+    def _placed(self, audit: Audit, site: BaseSite) -> StudyRows:
+        if site not in self._rows:
+            rows = StudyRows(site.rows.sample, site.rows.design, site.rows.coordinates.layout)
+            self._rows[site] = audit.placed(rows, site.plan)
+        return self._rows[site]
+
+    def _open(self, audit: Audit, site: BaseSite, where: str) -> m.Refusal | None:
+        rows = self._placed(audit, site)
+        if not Span(audit.draft.arrays).leverage[rows.places].any():
+            audit.draft.arrays[f"job/{self._job}/new rows"] = np.ones(1)
+        return audit_opening(
+            audit, rows, replace(site.plan, labelled=site is not self._validating.site), where
+        )
+
+    def _share(self, audit: Audit, share: float) -> float:
+        return 1.0 if f"job/{self._job}/new rows" in audit.draft.arrays else share
+
+    def _fit_models(self, audit: Audit, site: Source, request: m.FitModels) -> m.Answer:
+        """The outcome models are refitted without the columns that would go too far."""
+        key, share = f"job/{self._job}/{self._turn}/withheld", self._share(audit, _COLUMNS_SHARE)
+        site.withheld = stored = audit.draft.arrays.get(key, np.zeros(0, np.int64))
+        while isinstance(answer := self._validating.answer(request), m.Models):
+            rows, arrays, chosen = self._placed(audit, site), audit.copy(), _by_importance(answer)
+            trial = audit.trial(arrays, [each for j in chosen for each in rows.feature(arrays, j)])
+            if trial.full or not trial.exposed(audit.limit, share).any():
+                audit.keep(trial)
+                break
+            site.withheld = np.union1d(site.withheld, self._unfitting(audit, site, request, chosen, share))
+        if site.withheld is not stored:
+            audit.draft.arrays[key] = site.withheld
+        if isinstance(answer, m.Models) and len(site.withheld):
+            names = listing([site.rows.design.features[j] for j in site.withheld], 5)
+            note = (
+                f"{site.name}: its outcome models leave out {names}, which with its earlier studies' sums "
+                "could single out a row. So the estimate may differ a little from that of `mhdc fit`."
+            )
+            answer = replace(answer, notes=(*answer.notes, note))
+        return answer
+
+    def _unfitting(
+        self, audit: Audit, site: Source, request: m.FitModels, chosen: list[int], share: float
+    ) -> list[int]:
+        """At least one of the `chosen` features. Those that a new fit might take instead are judged too."""
+        others = np.setdiff1d(np.concatenate(site.rows.design.outcome), [*chosen, *site.withheld])
+        others = others[request.usable[others]]
+        judged = chosen + (others.tolist() if len(chosen) + len(others) <= _MOST_JUDGED else [])
+        rows, arrays = self._placed(audit, site), audit.copy()
+        groups = [rows.feature(arrays, j) for j in judged]
+        fits = Span(arrays).fitting(groups, audit.limit, share)
+        fits[len(chosen) - 1] &= not fits[: len(chosen)].all()
+        return [j for j, fit in zip(judged, fits, strict=True) if not fit]
+
+    def _join_blocks(self, audit: Audit, site: BaseSite) -> bool:
+        """Settle the site's time blocks for the whole job, and say whether any had to be joined."""
+        key = f"job/{self._job}/{self._turn}/blocks"
+        rows, share = self._placed(audit, site), self._share(audit, _BLOCKS_SHARE)
+        coordinates = site.rows.coordinates
+        block = own = site.released_blocks()
+        if (starts := audit.draft.arrays.get(key)) is not None:
+            block = _within(starts, own)
+        known = audit.draft.arrays.get(_EDGES, np.zeros(0, np.int64))
+        best: tuple[Ints, Trial] | None = None
+        while True:
+            arrays, labels = audit.copy(), np.unique(block)
+            trial = audit.trial(arrays, rows.terms(arrays, (block == label for label in labels)))
+            exposed = trial.exposed(audit.limit, share)
+            if not exposed.any() or (best is None and not trial.exposed(audit.limit).any()):
+                best = block, trial
+            edges = labels * coordinates.block_width + coordinates.block_origin
+            joined = _join_new(block, exposed[rows.places], ~np.isin(edges, known)) if exposed.any() else None
+            if joined is None:
+                break
+            block = joined
+        block, trial = best or (block, trial)
+        audit.keep(trial, "sums by time block", self._where)
+        labels, site.rows.joined_block = np.unique(block), block
+        if len(new := np.setdiff1d(labels[1:] * coordinates.block_width + coordinates.block_origin, known)):
+            audit.draft.arrays[_EDGES] = np.union1d(known, new)
+        changed = len(labels) < len(np.unique(own))
+        if changed and (starts is None or not np.array_equal(starts, labels)):
+            audit.draft.arrays[key] = labels
+        return changed
+
+
+def _by_importance(models: m.Models) -> list[int]:
+    """The features that the outcome models use. They are standardised, so the largest slope comes first."""
+    slopes = [
+        pair
+        for each in models.outcome
+        for pair in zip(-abs(each.score.values), each.score.index, strict=True)
+    ]
+    return list(dict.fromkeys(int(feature) for _, feature in sorted(slopes)))
+
+
+def _within(starts: Ints, block: Ints) -> Ints:
+    return np.asarray(starts[np.maximum(np.searchsorted(starts, block, side="right") - 1, 0)])
+
+
+def _join_new(block: Ints, exposed: Flags, new: Flags) -> Ints | None:
+    """Each row's block, after those with an `exposed` row have given up an edge. None if none can.
+
+    An edge that is `new` goes first, since one that earlier studies had is seldom the cause.
+    """
+    labels, place = np.unique(block, return_inverse=True)
+    chosen, inner = np.unique(place[exposed]), np.concatenate([[False], new[1:], [False]])
+    edges = np.unique(np.where(inner[chosen], chosen, chosen + 1))
+    edges = edges[inner[edges]][: max(len(labels) - FEWEST_BLOCKS, 0)]
+    if len(edges):
+        return _within(np.delete(labels, edges), block)
+    # A row that only earlier studies use can be exposed too, and then any block may be the cause.
+    return join_blocks(block, exposed if exposed.any() else ~exposed)

@@ -14,11 +14,12 @@ import msgspec
 from mhdc_core.errors import InputError
 from mhdc_core.wording import listing
 from mhdc_net.files import writing
-from mhdc_net.protocol import one_line
+from mhdc_net.protocol import LogPosition, one_line
 from mhdc_net.sealing import FileKeys, Header, SealedFile, StrayFileError, UnusableFileError, seal
 
 _MAIL_BYTES = 10_000_000
 _NAMES_SHOWN = 12
+_NO_LOG = LogPosition()
 
 
 class JoinFile(msgspec.Struct, frozen=True, tag="join"):
@@ -35,7 +36,7 @@ class RequestFile(msgspec.Struct, frozen=True, tag="request"):
 
     `number` grows with each request to the site, and `awaited` lists every task that the coordinator then
     wanted from it. By these a site knows a late file. `unfinished` lists its runs that have not ended, and
-    `trips` says how many remain in this one.
+    `trips` says how many remain in this one. `log` is the furthest that the site has reported.
     """
 
     run: str
@@ -46,12 +47,14 @@ class RequestFile(msgspec.Struct, frozen=True, tag="request"):
     awaited: tuple[str, ...]
     unfinished: tuple[str, ...]
     trips: str
+    log: LogPosition = _NO_LOG
 
 
 class AnswerFile(msgspec.Struct, frozen=True, tag="answer"):
     run: str
     task: str
     reply: bytes
+    log: LogPosition = _NO_LOG
 
 
 class HoldFile(msgspec.Struct, frozen=True, tag="hold"):

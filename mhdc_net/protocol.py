@@ -1,12 +1,15 @@
 """The version, sizes and times on which both ends must agree."""
 
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from mhdc_core.errors import FederationError
 
 PROTOCOL = 1
 PROTOCOL_HEADER = "mhdc-protocol"
 AGENT_HEADER = "mhdc-agent"
+# With a rejection: the caller is known to have been removed, and is not merely unknown.
+REMOVED_TRAILER = "mhdc-removed"
 
 # gRPC receives at most 4 MiB in one message.
 CHUNK_BYTES = 1 << 20
@@ -22,6 +25,17 @@ RETRY_SECONDS = 2.0
 ATTEND_SECONDS = 10.0
 # How far the two ends' clocks may differ. Certificates are backdated by as much.
 SKEW_SECONDS = 3600
+
+
+class LogPosition(NamedTuple):
+    """How far a site's audit log has come: its last entry, and the numbers charged in all."""
+
+    entry: int = 0
+    charged: int = 0
+
+    def is_beyond(self, other: "LogPosition") -> bool:
+        """One that no log could reach is not believed."""
+        return max(self) < 1 << 50 and (self.entry > other.entry or self.charged > other.charged)
 
 
 class WireError(FederationError):

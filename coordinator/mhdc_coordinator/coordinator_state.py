@@ -17,11 +17,13 @@ from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.file_sites import FileSites
 from mhdc_coordinator.state.locks import Lock
 from mhdc_coordinator.state.queue import Queue
+from mhdc_coordinator.state.restores import SiteRecords, mark_restored
 from mhdc_coordinator.state.roster import Roster
 from mhdc_coordinator.state.run_records import Runs
 from mhdc_coordinator.state.settings import SETTINGS, Settings
 from mhdc_core.errors import FederationError, InputError
 from mhdc_core.study.sites import check_name
+from mhdc_net.backups import unpack_backup
 from mhdc_net.certificates import AUTHORITY, Authority, certificates_pem, key_pem
 from mhdc_net.files import make_folder, state_folder, write_private
 from mhdc_net.sealing import FileKeys
@@ -61,6 +63,15 @@ def set_up(given: Path | None, settings: Settings, own: tuple[Path, Path] | None
     return folder
 
 
+def restore(backup: Path, given: Path | None) -> Path:
+    def prepare(files: Path, made: float) -> None:
+        with CoordinatorState(files) as state:
+            mark_restored(state.database, made)
+
+    unpack_backup(backup, "coordinator", folder := state_folder(given, "coordinator"), SETTINGS, prepare)
+    return folder
+
+
 class CoordinatorState(ExitStack):
     """An open state folder. Any number of processes may have it open, and one of them listens."""
 
@@ -79,6 +90,7 @@ class CoordinatorState(ExitStack):
         self.queue, self.roster = Queue(self.database), Roster(self.database)
         self.runs = Runs(self.database, self.folder / "locks")
         self.file_sites, self.file_keys = FileSites(self.database), FileKeys(self.authority.key)
+        self.site_records = SiteRecords(self.database, self.authority.key)
         lifetime = timedelta(days=self.settings.certificate_days)
         self.issuer = CertificateIssuer(self.database, self.authority, self.settings.hosts, lifetime)
         self._listener = Lock(self.folder / "locks" / "listener")
@@ -96,7 +108,6 @@ class CoordinatorState(ExitStack):
     def revoke(self, site: str) -> None:
         if not self.roster.remove(site, "revoked"):
             raise InputError(f"There is no site called {site}. `mhdc coordinator status` lists the names.")
-        self.queue.wake(site)
 
     @property
     def is_served(self) -> bool:

@@ -12,6 +12,10 @@ class NotAdmittedError(FederationError):
     """The caller's certificate or token does not stand for a site."""
 
 
+class RemovedError(NotAdmittedError):
+    """The caller's key is that of a site which was revoked, or has left."""
+
+
 class ProtocolError(FederationError):
     """The two ends disagree on the version, or on the time."""
 

@@ -7,6 +7,7 @@ from typing import Any
 from mhdc_coordinator.coordinator_state import CoordinatorState
 from mhdc_coordinator.runs.by_files import describe_request
 from mhdc_coordinator.runs.deadlines import describe_wait, out_of_network
+from mhdc_coordinator.state.restores import restore_warnings
 
 FORMAT = 1
 _AUTHORITY_WARNING = timedelta(days=365)
@@ -26,7 +27,8 @@ def read_status(state: CoordinatorState) -> dict[str, Any]:
     served, members = state.is_served, state.roster.members()
     if not served:
         members = {site: replace(member, connected=False) for site, member in members.items()}
-    warnings, by_files = authority_warnings(state), state.file_sites.admitted()
+    warnings = [*authority_warnings(state), *restore_warnings(state.database)]
+    by_files = state.file_sites.admitted()
     out: dict[str, dict[str, str]] = {}
     for each in state.file_sites.requests():
         why = out_of_network(members.get(each.site)) or describe_request(each, each.site in by_files)

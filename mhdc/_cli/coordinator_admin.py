@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from mhdc._cli import coordinator_studies
+from mhdc._cli import backups, coordinator_studies
 from mhdc._cli.coordinator_studies import open_state
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
 from mhdc._cli.options import State, new_app
@@ -112,6 +112,7 @@ def serve(state: State = None) -> None:
     start_log()
 
     def work(on_stop: Callable[[Callable[[], None]], None]) -> None:
+        from mhdc_coordinator.state.restores import restore_warnings
         from mhdc_coordinator.status import authority_warnings
 
         stopping = threading.Event()
@@ -123,7 +124,7 @@ def serve(state: State = None) -> None:
             while not opened.listen() and not stopping.wait(0.2):
                 pass
             while not stopping.is_set():
-                for warning in authority_warnings(opened):
+                for warning in (*authority_warnings(opened), *restore_warnings(opened.database)):
                     _log.warning("%s", warning)
                 stopping.wait(_DAY)
 
@@ -137,6 +138,9 @@ for _command in (
     coordinator_studies.run,
 ):
     coordinator.command()(_command)
+coordinator.command("backup")(backups.back_up_coordinator)
+coordinator.command("restore")(backups.restore_coordinator)
+coordinator.command()(backups.confirm)
 
 
 @coordinator.command()

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mhdc._cli import by_files, site_approvals
+from mhdc._cli import backups, by_files, site_approvals
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
 from mhdc._cli.options import PolicyName, State, Via, new_app
 from mhdc._text import printable
@@ -72,12 +72,14 @@ def check(state: State = None) -> None:
         membership.file_keys(settings)
         heard = "has sent requests" if FileLink.load(settings.folder).number else "has sent no request yet"
         _print_line(f"Connection: none, since this site works by files. Its coordinator {heard}.")
+        site_approvals.tell_of_restore(state)
         return
     _print_line(
         f"Certificate: valid until {membership.own_credentials(settings).expiry:%F}. The agent renews it."
     )
     name, ahead = membership.greet(settings)
     _print_line(f"Connection: the coordinator at {settings.coordinator} knows this site as {name}.")
+    site_approvals.tell_of_restore(state)
     if abs(ahead) > _NOTABLE_SKEW:
         side = "ahead of" if ahead > 0 else "behind"
         _warn(
@@ -133,6 +135,8 @@ def leave(via: Via = None, state: State = None) -> None:
 
 for _command in (site_approvals.pending, site_approvals.approve, site_approvals.reject, site_approvals.audit):
     site.command()(_command)
+site.command("backup")(backups.back_up_site)
+site.command("restore")(backups.restore_site)
 site.command()(by_files.show)
 
 

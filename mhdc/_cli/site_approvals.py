@@ -1,13 +1,16 @@
 """A data steward's commands: decide on studies that wait, and read what has left."""
 
 import json
+import sys
 import textwrap
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mhdc._cli.options import Json, State
 from mhdc._text import paragraph, printable, table
+from mhdc_core.errors import InputError
 from mhdc_core.wording import count
 
 if TYPE_CHECKING:
@@ -22,10 +25,14 @@ _Id = Annotated[
 
 def pending(state: State = None, as_json: Json = False) -> None:
     """Show the studies that wait for approval: what each asks, and what would leave."""
-    waiting = _ledger(state).pending()
+    waiting, restored = _ledger(state).pending(), _restore_notice(state)
     if as_json:
-        _print_json(pending=waiting)
+        _print_json(pending=waiting, **({"restored": restored} if restored else {}))
         return
+    if restored:
+        print(paragraph(_line(f"ID restore: {restored}")), end="\n\n" if waiting else "\n")
+        if not waiting:
+            return
     for each in waiting:
         print(_line(f"ID {each['id']}: {_study(each)}, from {each['recipient']}, since {each['time']}"))
         _print_facts({"held because": each["reason"], **each["asked"]})
@@ -40,12 +47,21 @@ def pending(state: State = None, as_json: Json = False) -> None:
 
 def approve(approval: _Id, state: State = None) -> None:
     """Let a waiting study go ahead, within the rest of the policy."""
+    from mhdc_site.policy import restores
+
+    if approval == restores.APPROVAL_ID and restores.accept(_ledger(state)):
+        print("Accepted the restore. Studies go on, and the guard does not count those that were lost.")
+        return
     decided = _ledger(state).decide(approval, approved=True)
     print(_line(f"Approved {_study(decided)}. A running agent carries on with it in a few seconds."))
 
 
 def reject(approval: _Id, state: State = None) -> None:
     """Refuse a waiting study, or stop one that was approved."""
+    from mhdc_site.policy import restores
+
+    if approval == restores.APPROVAL_ID and _restore_notice(state):
+        raise InputError("A restore waits until it is approved. To withdraw for good, run `mhdc site leave`.")
     decided = _ledger(state).decide(approval, approved=False)
     print(_line(f"Rejected {_study(decided)}. No more of its sums will leave this site."))
 
@@ -58,6 +74,8 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Show what has left this site: to whom, when, and for which study."""
+    from mhdc_site.policy.restores import restorations
+
     ledger = _ledger(state)
     if entry is not None:
         from mhdc_net.tasks import Reply
@@ -69,7 +87,7 @@ def audit(
     spent = sum(each["charged"] for each in entries)
     decisions = [each for each in ledger.approvals() if each["decided"]]
     if as_json:
-        _print_json(charged=spent, entries=entries, decisions=decisions)
+        _print_json(charged=spent, entries=entries, decisions=decisions, restores=restorations(ledger))
         return
     runs: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for each in entries:
@@ -78,6 +96,9 @@ def audit(
         _print_run(members)
     for each in decisions:
         print(_line(f"{each['decided']}: a steward {each['decision']} {_study(each)} (ID {each['id']})."))
+    for each in restorations(ledger):
+        accepted = f" A steward accepted that at {each['accepted']}." if each["accepted"] else ""
+        print(paragraph(_line(f"{each['time']}: this site was restored. {each['sign']}{accepted}")))
     limit = _last(entries, "total_limit")
     allowed = "" if limit is None else f", of the {limit:,} that the policy allowed at the last study"
     print(
@@ -85,6 +106,21 @@ def audit(
         if entries
         else "Nothing has left this site."
     )
+
+
+def tell_of_restore(state: State) -> None:
+    if notice := _restore_notice(state):
+        print(paragraph(_line(f"Warning: {notice}")), file=sys.stderr)
+
+
+def _restore_notice(state: State) -> str | None:
+    from mhdc_site.policy import restores
+    from mhdc_site.state import load_settings
+
+    policy = None
+    with suppress(InputError):
+        policy = load_settings(state).policy
+    return restores.notice(_ledger(state), policy)
 
 
 def _print_run(entries: list[dict[str, Any]]) -> None:

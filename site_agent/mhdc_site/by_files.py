@@ -16,7 +16,7 @@ from mhdc_net.tasks import Reply, Task, study_of
 from mhdc_site.client.agent import hold_reason
 from mhdc_site.client.file_link import FileLink
 from mhdc_site.client.membership import file_keys
-from mhdc_site.policy import ApprovalPendingError
+from mhdc_site.policy import ApprovalPendingError, restores
 from mhdc_site.policy.wording import as_plain_data, describe_answers
 from mhdc_site.site_data import FileSiteData
 from mhdc_site.state import Settings
@@ -64,6 +64,8 @@ def answer_requests(
         link = replace(link, number=newest.number, awaited=newest.awaited, answered=done)
         link.save(settings.folder)
 
+    if newest is not None:
+        restores.catch_up(worker.control.ledger, worker.control.recipient, newest.log)
     answered = {each.contents.task for each in sent if isinstance(each.contents, AnswerFile)}
     held: set[str] = set()
     for file, request in sorted(requests, key=lambda each: each[1].number):
@@ -115,7 +117,11 @@ def _answer(
             settings.name, coordinator, HoldFile(request.run, request.task, hold_reason(held))
         )
         return Answered(study, note.path, trips, held.approval_id)
-    answer = folder.write(settings.name, coordinator, AnswerFile(request.run, request.task, reply))
+    answer = folder.write(
+        settings.name,
+        coordinator,
+        AnswerFile(request.run, request.task, reply, restores.position(worker.control.ledger)),
+    )
     folder.remove(file)
     return Answered(study, answer.path, trips, declines=Reply.decode(reply).may_change)
 
@@ -129,6 +135,8 @@ def read_in_full(settings: Settings, path: Path) -> dict[str, Any]:
             raise UnusableFileError(f"it is not between {settings.name} and its coordinator")
         contents = open_file(path, own, sealed).contents
         facts = {name: getattr(contents, name) for name in contents.__struct_fields__}
+        if isinstance(contents, RequestFile | AnswerFile):
+            facts["log"] = contents.log._asdict()
         if isinstance(contents, RequestFile):
             facts["payload"] = as_plain_data(Task.decode(contents.payload))
             facts["earlier"] = {

@@ -13,7 +13,7 @@ from mhdc_core.runtime.blas import one_blas_thread
 from mhdc_net.kept_files import KeptFiles
 from mhdc_net.protocol import WireError
 from mhdc_net.tasks import OFFER, PREVIEW, RUN, Failure, Reply, Task
-from mhdc_site.policy import ApprovalPendingError, AuditLogError, Policy, ReleaseControl
+from mhdc_site.policy import ApprovalPendingError, AuditLogError, Policy, ReleaseControl, restores
 from mhdc_site.policy.inquiries import describe_preview, make_offer, preview_verdict
 from mhdc_site.policy.jobs_session import JobsSession
 from mhdc_site.policy.release_control import TaskRecord
@@ -54,6 +54,10 @@ class Worker:
         self._kept.remove(())
         self._runs: dict[str, _Run] = {}
         self._held: dict[bytes, tuple[str, str, Policy]] = {}
+
+    @property
+    def control(self) -> ReleaseControl:
+        return self._control
 
     @property
     def held_runs(self) -> tuple[str, ...]:
@@ -103,6 +107,7 @@ class Worker:
                     return self._preview(record, task, policy)
                 if task.kind != RUN:
                     raise WireError("it is a task of an unknown kind")
+                restores.require_accepted(self._control.ledger, policy)
                 return self._answer(record, task, policy, recall)
         except ApprovalPendingError as held:
             self._held[record.request] = held.approval_id, held.reason, policy
@@ -131,7 +136,9 @@ class Worker:
         return self._control.release_free(record, Reply(offer=offer), "described", told)
 
     def _preview(self, record: TaskRecord, task: Task, policy: Policy) -> bytes:
-        verdict = preview_verdict(self._control, self._data, policy, task)
+        verdict = restores.verdict(self._control.ledger, policy) or preview_verdict(
+            self._control, self._data, policy, task
+        )
         told = f"that the study would be {verdict.outcome}"
         told += f" by the rule {verdict.rule}: {verdict.reason}" if verdict.rule else ""
         record.asked = describe_preview(self._name, task)

@@ -82,6 +82,7 @@ class Exchange:
             tuple(each.task for each in file_sites.requests() if each.site == site.name),
             file_sites.unfinished_runs(site.name),
             trips,
+            self.state.site_records.log(site.name),
         )
         try:
             self._sent.append(written := self.folder.write(site.name, site.keys, contents))

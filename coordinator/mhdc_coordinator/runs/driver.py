@@ -22,6 +22,7 @@ from mhdc_coordinator.runs.network import QueueNetwork
 from mhdc_coordinator.runs.targets import TargetFiles, local_target, target_agents
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_coordinator.runs.trips import trips_left
+from mhdc_coordinator.state.restores import restore_warnings
 from mhdc_coordinator.state.run_records import Run
 from mhdc_core.errors import DataFileError, Error, FederationError, FileChangedError, InputError
 from mhdc_core.methods.registry import check_federated, check_published
@@ -231,7 +232,10 @@ class _Driver:
         missing = [
             f"The result is without {site}, because {why}." for site, why in sorted(network.absent.items())
         ]
-        return replace(found, warnings=(*missing, *self._cautions, *found.warnings))
+        return replace(
+            found,
+            warnings=(*missing, *self._cautions, *restore_warnings(self._state.database), *found.warnings),
+        )
 
     def _with_enough_sources(self, found: Findings) -> Findings:
         used = {source for sources in found.behind.values() for source in sources}

@@ -45,6 +45,7 @@ class Inbox:
             ):
                 continue
             if isinstance(said, AnswerFile):
+                state.site_records.note_log(site, said.log)
                 state.queue.store_reply(site, task, said.reply)
                 renewed = state.issuer.renew(site, sender.certificate).certificate
                 state.file_sites.record(replace(sender, certificate=renewed))

@@ -10,11 +10,18 @@ from dataclasses import dataclass, field
 
 from cryptography import x509
 
-from mhdc_coordinator.errors import NotAdmittedError, ProtocolError, UnknownTaskError, check_protocol
+from mhdc_coordinator.errors import (
+    NotAdmittedError,
+    ProtocolError,
+    RemovedError,
+    UnknownTaskError,
+    check_protocol,
+)
 from mhdc_coordinator.server.leases import AgentLeases
 from mhdc_coordinator.state.database import Database
 from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_coordinator.state.queue import Queue
+from mhdc_coordinator.state.restores import SiteRecords
 from mhdc_coordinator.state.roster import Roster
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import fingerprint
@@ -25,6 +32,7 @@ from mhdc_net.protocol import (
     PAYLOAD_BYTES,
     POLL_SECONDS,
     RETRY_SECONDS,
+    LogPosition,
     WireError,
     check_size,
     format_time,
@@ -67,6 +75,7 @@ class Handlers:
     ) -> None:
         self._queue = Queue(database)
         self._roster = Roster(database)
+        self._records = SiteRecords(database, issuer.authority.key)
         self.issuer = issuer
         self.leases = AgentLeases(self._roster, attend_seconds)
         # One for each site, which bounds the memory. If it is lost, the agent is told to start again.
@@ -80,9 +89,10 @@ class Handlers:
         digest, expiry = _inspect(certificate)
         if expiry < time.time():
             raise NotAdmittedError(f"This site's certificate expired at {format_time(expiry)}. {_REJOIN}")
-        site = self._roster.holder(digest)
+        site = self._roster.holder(digest) or self.issuer.recognise(certificate)
         if site is None:
-            raise NotAdmittedError(f"This site's certificate was revoked, or never admitted. {_REJOIN}")
+            kind = RemovedError if self.issuer.was_removed(certificate) else NotAdmittedError
+            raise kind(f"This site's certificate was revoked, or never admitted. {_REJOIN}")
         return site
 
     def check_protocol(self, site: str, stated: str | None) -> None:
@@ -99,16 +109,24 @@ class Handlers:
             ended.set()
             self._queue.wake(caller.site)
 
+        def news() -> calls.CoordinatorRecords | None:
+            self.identify(caller.certificate)
+            # An agent of the first release sends no records, and would take none.
+            return self._records.news(caller.site, request.records) if request.HasField("records") else None
+
         caller.on_end(end)
+        self._records.learn(caller.site, request.records)
         seconds = RETRY_SECONDS if request.deferred else POLL_SECONDS
-        stays_admitted = functools.partial(self.identify, caller.certificate)
-        task = self._queue.await_task(caller.site, seconds, ended, set(request.deferred), stays_admitted)
+        task = self._queue.await_task(
+            caller.site, seconds, ended, set(request.deferred), lambda: news() is not None
+        )
         first = calls.ReadTaskRequest(task_id=task, most_bytes=request.most_bytes)
         return calls.NextTaskResponse(
             task_id=task,
             first=self.read_task(caller, first) if task else None,
             closed_runs=self._queue.closed_among(request.held_runs),
             ended_runs=self._queue.ended_among(request.held_runs),
+            records=news(),
         )
 
     def read_task(self, caller: Caller, request: calls.ReadTaskRequest) -> calls.Chunk:
@@ -124,6 +142,7 @@ class Handlers:
         state = self._queue.state(site, task)
         if state is None:
             raise _unknown_task(site)
+        self._records.note_log(site, LogPosition(request.log.entry, request.log.charged))
         if state != "answered":
             try:
                 received = self._add_chunk(site, request)
@@ -147,15 +166,18 @@ class Handlers:
         self.leases.attend(caller.site, caller.agent, caller.on_end)
         return calls.Empty()
 
-    def greet(self, caller: Caller, request: calls.Empty) -> calls.Greeting:
-        return calls.Greeting(site=caller.site, time=time.time())
+    def greet(self, caller: Caller, request: calls.SiteRecords) -> calls.Greeting:
+        self._records.learn(caller.site, request)
+        self.identify(caller.certificate)
+        return calls.Greeting(
+            site=caller.site, time=time.time(), records=self._records.news(caller.site, request)
+        )
 
     def renew(self, caller: Caller, request: calls.Empty) -> calls.Grant:
         return self.issuer.renew(caller.site, caller.certificate)
 
     def leave(self, caller: Caller, request: calls.Empty) -> calls.Empty:
         self._roster.remove(caller.site, "left")
-        self._queue.wake(caller.site)
         _log.warning("%s has left the network.", caller.site)
         return calls.Empty()
 

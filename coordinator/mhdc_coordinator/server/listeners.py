@@ -15,7 +15,7 @@ from mhdc_coordinator.server.handlers import Caller, Handlers
 from mhdc_coordinator.state.enrolment import CertificateIssuer
 from mhdc_core.errors import FederationError
 from mhdc_net.channels import SERVER_OPTIONS, server_credentials
-from mhdc_net.protocol import AGENT_HEADER, PROTOCOL_HEADER
+from mhdc_net.protocol import AGENT_HEADER, PROTOCOL_HEADER, REMOVED_TRAILER
 from mhdc_net.stubs import coordinator_pb2_grpc as services
 
 _log = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ _MOST_ENROLMENTS, _ENROLMENT_BYTES = 64, 1 << 14
 _Method = Callable[[Any, grpc.ServicerContext], object]
 _STATUS = {
     errors.NotAdmittedError: grpc.StatusCode.UNAUTHENTICATED,
+    errors.RemovedError: grpc.StatusCode.UNAUTHENTICATED,
     errors.ProtocolError: grpc.StatusCode.FAILED_PRECONDITION,
     errors.UnknownTaskError: grpc.StatusCode.NOT_FOUND,
     errors.LeaseHeldError: grpc.StatusCode.ALREADY_EXISTS,
@@ -40,6 +41,8 @@ def _errors_as_status(context: grpc.ServicerContext) -> Iterator[None]:
     except FederationError as error:
         if type(error) in _STATUS:
             _log.warning("Turned away a call from %s, which was told: %s", context.peer(), error)
+            if isinstance(error, errors.RemovedError):
+                context.set_trailing_metadata(((REMOVED_TRAILER, "1"),))
             context.abort(_STATUS[type(error)], str(error))
         # The coordinator's own trouble, such as a full disk. The agent will try again.
         _log.error("%s", error)

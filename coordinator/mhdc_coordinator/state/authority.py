@@ -36,7 +36,7 @@ def read_authority(certificates: Path, key_file: Path) -> Authority:
                 f"{certificates} holds {chain[-1].subject.rfc4514_string()}, which is signed with {weak}. "
                 "Only a root may be, since such signatures can be forged. Ask for one signed with SHA-256."
             )
-        issuer = next((c for c in found if c not in chain and _issued(c, chain[-1])), None)
+        issuer = next((c for c in found if c not in chain and issued(c, chain[-1])), None)
         if issuer is None:
             raise InputError(
                 f"{certificates} lacks the certificate of {chain[-1].issuer.rfc4514_string()}. "
@@ -82,7 +82,7 @@ def _is_root(certificate: x509.Certificate) -> bool:
     """A root is trusted as it is, so TLS never looks at its own signature, however weak."""
     if _weak_hash(certificate):
         return certificate.issuer == certificate.subject
-    return _issued(certificate, certificate)
+    return issued(certificate, certificate)
 
 
 def _weak_hash(certificate: x509.Certificate) -> str | None:
@@ -93,7 +93,7 @@ def _weak_hash(certificate: x509.Certificate) -> str | None:
     return algorithm.name.upper() if isinstance(algorithm, hashes.SHA1 | hashes.MD5) else None
 
 
-def _issued(issuer: x509.Certificate, certificate: x509.Certificate) -> bool:
+def issued(issuer: x509.Certificate, certificate: x509.Certificate) -> bool:
     try:
         certificate.verify_directly_issued_by(issuer)
     except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):

@@ -87,6 +87,12 @@ _FORMAT_2: tuple[str, ...] = (
         since REAL NOT NULL,
         PRIMARY KEY (run, site)
     )""",
+    # For either end's restore: how far each site's audit log has come, the enrolments that have ended
+    # (by the digests that `invitations` had), and what shows that this file was restored.
+    "ALTER TABLE sites ADD COLUMN log_entry INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE sites ADD COLUMN log_charged INTEGER NOT NULL DEFAULT 0",
+    "CREATE TABLE removals (token BLOB PRIMARY KEY, key BLOB, standing TEXT NOT NULL)",
+    "CREATE TABLE restore_signs (sign TEXT PRIMARY KEY)",
 )
 
 

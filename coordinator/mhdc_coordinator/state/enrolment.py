@@ -13,11 +13,14 @@ from datetime import UTC, datetime, timedelta
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.types import CertificatePublicKeyTypes
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from mhdc_coordinator.errors import NotAdmittedError, ProtocolError
+from mhdc_coordinator.state.authority import issued
 from mhdc_coordinator.state.database import Database
-from mhdc_coordinator.state.roster import admit, set_status
+from mhdc_coordinator.state.restores import note_sign
+from mhdc_coordinator.state.roster import admit, remove, set_status
 from mhdc_core.errors import InputError
 from mhdc_net.certificates import Authority, Credentials, fingerprint, new_key
 from mhdc_net.protocol import SKEW_SECONDS, format_time
@@ -58,8 +61,8 @@ class CertificateIssuer:
                 raise InputError(
                     f"{site} is enrolled already. To enrol it again, run `mhdc coordinator revoke` first."
                 )
+            remove(connection, site, "revoked")
             set_status(connection, site, "invited")
-            connection.execute("DELETE FROM certificates WHERE site = ?", (site,))
             connection.execute(
                 "INSERT OR REPLACE INTO invitations VALUES (?, ?, ?, NULL)",
                 (site, hashlib.sha256(secret).digest(), now + lifetime.total_seconds()),
@@ -69,7 +72,7 @@ class CertificateIssuer:
     def join(self, request: calls.JoinRequest) -> calls.Grant:
         """The key that used a token may use it again, since the first answer may have been lost."""
         key, now = _requested_key(request.signing_request), time.time()
-        holder = hashlib.sha256(key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)).digest()
+        holder = _digest(key)
         with self.database.transaction() as connection:
             found = self.database.query(
                 "SELECT site, expires, used_by FROM invitations WHERE digest = ?",
@@ -113,6 +116,38 @@ class CertificateIssuer:
             admit(connection, site, new)
         _log.info("%s has renewed its certificate, until %s.", site, new.not_valid_after_utc.date())
         return calls.Grant(site=site, certificate=self.authority.with_links(new))
+
+    def recognise(self, presented: bytes) -> str | None:
+        """Admit a certificate that is not on record, if it is for an enrolled site's key.
+
+        A renewal keeps the key, so this is one that a restore at either end has brought back or forgotten.
+        """
+        certificate = x509.load_pem_x509_certificate(presented)
+        if not issued(self.authority.certificate, certificate):
+            return None
+        key, expires = _digest(certificate.public_key()), certificate.not_valid_after_utc.timestamp()
+        if not self.database.query(enrolled := "SELECT site FROM invitations WHERE used_by = ?", key):
+            return None
+        with self.database.transaction() as connection:
+            # It may have been revoked since, or admitted by the same agent's other call.
+            for (site,) in self.database.query(enrolled, key):
+                known = dict(
+                    self.database.query("SELECT fingerprint, expires FROM certificates WHERE site = ?", site)
+                )
+                if expires > max(known.values(), default=0):
+                    note_sign(connection, f"{site} had renewed its certificate, which is admitted again")
+                if fingerprint(certificate) not in known:
+                    admit(connection, site, certificate)
+                return str(site)
+        return None
+
+    def was_removed(self, presented: bytes) -> bool:
+        key = _digest(x509.load_pem_x509_certificate(presented).public_key())
+        return bool(self.database.query("SELECT 1 FROM removals WHERE key = ?", key))
+
+
+def _digest(key: CertificatePublicKeyTypes) -> bytes:
+    return hashlib.sha256(key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)).digest()
 
 
 def _requested_key(pem: bytes) -> ec.EllipticCurvePublicKey:

@@ -87,21 +87,21 @@ class Queue:
         seconds: float,
         abandoned: threading.Event,
         skip: Collection[str],
-        check: Callable[[], object],
+        check: Callable[[], bool],
     ) -> str | None:
         """The site's oldest open task, waiting up to `seconds`. To stop early, set `abandoned` and `wake`.
 
-        `check` is called at each poll, and ends the wait by raising.
+        `check` is called at each poll, and ends the wait by raising or by returning True.
         """
 
         def poll() -> list[str | None]:
             if abandoned.is_set():
                 return [None]
-            check()
+            ends = check()
             rows = self._database.query(
                 "SELECT id FROM tasks WHERE site = ? AND state = 'open' ORDER BY number", site
             )
-            return [task for (task,) in rows if task not in skip]
+            return [task for (task,) in rows if task not in skip] or ([None] if ends else [])
 
         return next(iter(self._database.wait(("site", site), poll, seconds)), None)
 

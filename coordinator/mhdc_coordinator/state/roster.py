@@ -40,10 +40,10 @@ class Roster:
     def remove(self, site: str, status: str) -> bool:
         """Void a site's certificates and its token. Returns whether there is such a site."""
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM certificates WHERE site = ?", (site,))
-            connection.execute("DELETE FROM invitations WHERE site = ?", (site,))
-            change = "UPDATE sites SET standing = ?, present = 0, trouble = '' WHERE name = ?"
-            return connection.execute(change, (status, site)).rowcount > 0
+            found = remove(connection, site, status)
+        # Every agent is to hear of it.
+        self._database.announce(None)
+        return found
 
     def holder(self, fingerprint: str) -> str | None:
         """The site that a certificate stands for, if it is admitted."""
@@ -77,6 +77,17 @@ class Roster:
             recent = trouble if trouble and now - troubled < _TROUBLE_SECONDS else ""
             members[name] = Member(status, connected, seen, expires, recent)
         return members
+
+
+def remove(connection: sqlite3.Connection, site: str, status: str) -> bool:
+    connection.execute(
+        "INSERT OR IGNORE INTO removals SELECT digest, used_by, ? FROM invitations WHERE site = ?",
+        (status, site),
+    )
+    connection.execute("DELETE FROM certificates WHERE site = ?", (site,))
+    connection.execute("DELETE FROM invitations WHERE site = ?", (site,))
+    change = "UPDATE sites SET standing = ?, present = 0, trouble = '' WHERE name = ?"
+    return connection.execute(change, (status, site)).rowcount > 0
 
 
 def set_status(connection: sqlite3.Connection, site: str, status: str) -> None:

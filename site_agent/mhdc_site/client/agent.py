@@ -9,6 +9,7 @@ from contextlib import suppress
 from mhdc_net.protocol import RETRY_SECONDS, one_line
 from mhdc_net.tasks import study_of
 from mhdc_site.client.connection import Connection, ConnectionClosedError, TaskGoneError
+from mhdc_site.client.records import Records
 from mhdc_site.policy import ApprovalPendingError, AuditLogError
 from mhdc_site.worker import Worker
 
@@ -25,11 +26,12 @@ def run_agent(connection: Connection, worker: Worker, before_task: Callable[[], 
     attending = threading.Thread(target=connection.attend, name="mhdc-attend", daemon=True)
     attending.start()
     deferred: _Deferred = {}
+    records = Records(worker.control, connection.key)
     try:
-        with suppress(ConnectionClosedError):
+        with suppress(ConnectionClosedError), records.noting_removal():
             while True:
                 try:
-                    _serve_one(connection, worker, deferred, before_task)
+                    _serve_one(connection, worker, records, deferred, before_task)
                 except TaskGoneError as error:
                     _log.warning("%s", error)
     finally:
@@ -43,10 +45,15 @@ def hold_reason(held: ApprovalPendingError) -> str:
 
 
 def _serve_one(
-    connection: Connection, worker: Worker, deferred: _Deferred, before_task: Callable[[], None]
+    connection: Connection,
+    worker: Worker,
+    records: Records,
+    deferred: _Deferred,
+    before_task: Callable[[], None],
 ) -> None:
     later = [task for task, (due, _) in deferred.items() if due > time.monotonic()]
-    delivery = connection.next_task(worker.open_runs(), later)
+    delivery = connection.next_task(worker.open_runs(), later, records.offer())
+    records.take(delivery.records)
     worker.forget(delivery.closed_runs)
     worker.end(delivery.ended_runs)
     if not (task := delivery.task_id):
@@ -57,7 +64,9 @@ def _serve_one(
     before_task()
     started, (_, told) = time.monotonic(), deferred.pop(task, (0, ""))
     try:
+        records.require_compared()
         reply = worker.reply(task, delivery.payload, connection.read_task)
+        log = records.log()
     except ApprovalPendingError as held:
         reason = hold_reason(held)
         advice = "See `mhdc site pending`."
@@ -65,7 +74,7 @@ def _serve_one(
         reason = "it cannot write its audit log, so it sends nothing. Its disk may be full"
         advice = str(error)
     else:
-        connection.post_reply(task, reply)
+        connection.post_reply(task, reply, log)
         study = one_line(study_of(delivery.payload))
         _log.info("Answered task %s of %s with %d bytes.", task[:8], study, len(reply))
         return

@@ -10,7 +10,7 @@ import grpc
 from mhdc_core.errors import FederationError
 from mhdc_net.certificates import Credentials
 from mhdc_net.channels import open_channel, proxy_for, unusable_proxy
-from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, format_time, one_line
+from mhdc_net.protocol import PROTOCOL, PROTOCOL_HEADER, REMOVED_TRAILER, format_time, one_line
 from mhdc_net.stubs.coordinator_pb2_grpc import CoordinatorStub, EnrolmentStub
 
 _log = logging.getLogger(__name__)
@@ -25,6 +25,10 @@ FINAL = (
 _CALL_SECONDS = 15
 # Enough to outlast a dropped connection, or a coordinator that is just starting.
 _PERSIST_SECONDS = 3
+
+
+class RemovedError(FederationError):
+    """The coordinator says that this site was revoked, or has left."""
 
 
 def headers() -> tuple[tuple[str, str], ...]:
@@ -61,7 +65,10 @@ def rejection(address: str, site: str, error: grpc.RpcError) -> FederationError:
         reason = (
             "It does not know this call. Check the port, and that both ends have the same version of mhdc."
         )
-    return FederationError(f"The coordinator at {address} turned {site} away. {reason}")
+    removed = any(key == REMOVED_TRAILER for key, _ in error.trailing_metadata() or ())
+    return (RemovedError if removed else FederationError)(
+        f"The coordinator at {address} turned {site} away. {reason}"
+    )
 
 
 def unreachable(address: str, error: grpc.RpcError, *, direct: bool) -> FederationError:

@@ -49,6 +49,7 @@ class Delivery:
     payload: bytes
     closed_runs: tuple[str, ...]
     ended_runs: tuple[str, ...] = ()
+    records: wire.CoordinatorRecords | None = None
 
 
 class Connection:
@@ -82,6 +83,10 @@ class Connection:
         if not direct:
             calls.warn_of_proxy(address)
 
+    @property
+    def key(self) -> bytes:
+        return self._credentials.key
+
     def close(self) -> None:
         """End the call in progress and all later ones with `ConnectionClosedError`. Any thread may do so."""
         with self._redialling:
@@ -100,11 +105,24 @@ class Connection:
             self._cause = error
             self.close()
 
-    def next_task(self, held_runs: Collection[str], deferred: Collection[str] = ()) -> Delivery:
-        request = wire.NextTaskRequest(held_runs=held_runs, deferred=deferred, most_bytes=_FIRST_CHUNK)
+    def next_task(
+        self,
+        held_runs: Collection[str],
+        deferred: Collection[str] = (),
+        records: wire.SiteRecords | None = None,
+    ) -> Delivery:
+        request = wire.NextTaskRequest(
+            held_runs=held_runs, deferred=deferred, most_bytes=_FIRST_CHUNK, records=records
+        )
         response = self._call("NextTask", request)
         payload = self._complete(response.task_id, response.first)
-        return Delivery(response.task_id, payload, tuple(response.closed_runs), tuple(response.ended_runs))
+        return Delivery(
+            response.task_id,
+            payload,
+            tuple(response.closed_runs),
+            tuple(response.ended_runs),
+            response.records,
+        )
 
     def read_task(self, task_id: str) -> bytes:
         first = wire.ReadTaskRequest(task_id=task_id, most_bytes=_FIRST_CHUNK)
@@ -113,13 +131,13 @@ class Connection:
     def defer(self, task_id: str, reason: str) -> None:
         self._call("Defer", wire.DeferRequest(task_id=task_id, reason=one_line(reason)))
 
-    def post_reply(self, task_id: str, payload: bytes) -> None:
+    def post_reply(self, task_id: str, payload: bytes, log: wire.LogPosition | None = None) -> None:
         """Return once the coordinator has the reply on its disk."""
         digest, offset, size = hashlib.sha256(payload).digest(), 0, _FIRST_CHUNK
 
         def part(most: int) -> wire.PostReplyRequest:
             chunk = wire.Chunk(total=len(payload), offset=offset, data=payload[offset : offset + most])
-            return wire.PostReplyRequest(task_id=task_id, chunk=chunk, digest=digest)
+            return wire.PostReplyRequest(task_id=task_id, chunk=chunk, digest=digest, log=log)
 
         while True:
             response, size = self._move_chunk("PostReply", part, size)

@@ -25,6 +25,7 @@ from mhdc_net.tokens import Token
 from mhdc_site.client import file_link
 from mhdc_site.client.calls import REJOIN, call_once
 from mhdc_site.client.file_link import FileLink, works_by_files
+from mhdc_site.client.records import Records
 from mhdc_site.policy import Policy
 from mhdc_site.state import SETTINGS, Settings, load_settings, update_address, write_settings
 
@@ -156,9 +157,12 @@ def keep_certificate(settings: Settings, certificate: bytes) -> None:
 
 def greet(settings: Settings) -> tuple[str, float]:
     """The name by which the coordinator knows this site, and how many seconds this clock is ahead of its."""
-    greeting = call_once(
-        settings.coordinator, own_credentials(settings), settings.name, "Greet", calls.Empty()
-    )
+    credentials = own_credentials(settings)
+    records = Records(settings.control(), credentials.key)
+    with records.noting_removal():
+        greeting = call_once(settings.coordinator, credentials, settings.name, "Greet", records.offer())
+    records.take(greeting.records)
+    records.require_compared()
     return one_line(greeting.site), time.time() - greeting.time
 
 

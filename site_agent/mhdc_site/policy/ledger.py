@@ -48,6 +48,9 @@ _FORMAT_2: tuple[str, ...] = (
     "CREATE TABLE reservations (run TEXT PRIMARY KEY, numbers INTEGER NOT NULL, time TEXT NOT NULL, "
     "complete INTEGER NOT NULL DEFAULT 0)",
     "ALTER TABLE approvals ADD COLUMN run TEXT",
+    # Signs that the file was restored from a backup, and what the coordinator would lose in a restore.
+    "CREATE TABLE restores (time TEXT NOT NULL, sign TEXT NOT NULL, accepted TEXT)",
+    "CREATE TABLE coordinator_notes (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
 )
 _ENTRY = (
     "entry, time, recipient, study, run, task, outcome, asked, contents, numbers, charged, "

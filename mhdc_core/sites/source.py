@@ -14,12 +14,11 @@ from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.lacking import with_predictions
-from mhdc_core.sites.single_rows import sparse_enough
+from mhdc_core.sites.single_rows import Fitted, sparse_enough
 from mhdc_core.sites.small_cells import fewest_events
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import WorkingModels, calibrate_source
-from mhdc_core.stats.calibration.models import OutcomeModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
 from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.calibration.within_source import responses_under_arms
@@ -167,22 +166,31 @@ class Source(BaseSite):
             "the rows near the target's means. The fit leans on the other models."
             for model in failed
         )
+        notes += self._given_up(numbers, usable)
         answer = m.Models(
             tuple(ratio), tuple(pair[0] for pair in outcome), float(rows.weights @ rows.y), notes
         )
         self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
         return answer
 
-    def _outcome_model(self, model: int, usable: Flags) -> tuple[OutcomeModel, Floats] | None:
+    def _given_up(self, models: range, usable: Flags) -> tuple[str, ...]:
+        """A note if a model was refitted. It names no column, since the response chose them."""
+        if all(self._outcome_model(each, usable) is self._first_fit(each, usable)[1] for each in models):
+            return ()
+        return (f"{self.name}: an outcome model has fewer columns, since more would single out a row.",)
+
+    def _first_fit(self, model: int, usable: Flags) -> tuple[Ints, Fitted]:
         features = self.rows.design.outcome[model]
         index = features[usable[features]]
-        fitted = self._once(
-            ("outcome", model, index.tobytes()), lambda: fit_outcome_model(self.rows, model, index)
-        )
+        key = ("outcome", model, index.tobytes())
+        return index, self._once(key, lambda: fit_outcome_model(self.rows, model, index))
+
+    def _outcome_model(self, model: int, usable: Flags) -> Fitted:
+        index, fitted = self._first_fit(model, usable)
         if self.min_count <= 1:
             return fitted
 
-        def releasable() -> tuple[OutcomeModel, Floats] | None:
+        def releasable() -> Fitted:
             arms = len(self.rows.design.arms) or 1
             others = [self._outcome_model(other, usable) for other in range(model % arms, model, arms)]
             earlier = np.concatenate([index[:0], *(each[0].score.index for each in others if each)])

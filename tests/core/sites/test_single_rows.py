@@ -62,3 +62,14 @@ def test_blocks_are_joined_until_their_sums_single_out_no_row():
     assert most_leverage(by_block(site.rows.block)) > 0.8
     assert most_leverage(by_block(site.released_blocks())) < 0.5
     assert len(np.unique(site.released_blocks())) > 5
+
+
+def test_a_lasso_on_more_columns_than_rows_selects_only_what_singles_out_no_row():
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(120)]
+    target, source = (pd.DataFrame(rng.normal(size=(100, 120)), columns=names) for _ in range(2))
+    source["y"] = source[names[:40]] @ 0.95 ** np.arange(40) + 0.1 * rng.normal(size=100)
+    site = described(target, source, formula="y ~ 1", covariates=names)
+    model, _ = site._outcome_model(0, site.summary.usable)
+    assert most_leverage(np.c_[site.rows.multipliers, site.rows.features.take(model.score.index)]) < 0.4
+    result = mhdc.fit("y ~ 1", target=target, sources={"s": source}, covariates=names, methods=["lc-hdc"])
+    assert any("s: an outcome model has fewer columns" in line for line in result.to_dict()["warnings"])

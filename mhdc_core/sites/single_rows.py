@@ -96,7 +96,7 @@ def _crowded(rows: SiteRows) -> bool:
 
     Such a site keeps them, and its steward decides.
     """
-    return rows.sample.rows < _ROWS_PER_TERM * rows.multipliers.shape[1]
+    return bool(rows.sample.rows < _ROWS_PER_TERM * rows.multipliers.shape[1])
 
 
 def _too_many(span: Span, count: int) -> bool:

@@ -101,7 +101,7 @@ class BaseSite(ABC):
 
         Call it until no row is exposed. False if there is nothing more to join.
         """
-        joined = join_blocks(self.released_blocks(), exposed)
+        joined = join_blocks(self.released_blocks(), exposed, self.rows.block)
         if joined is not None:
             self.rows.joined_block = joined
         return joined is not None

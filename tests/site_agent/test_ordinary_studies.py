@@ -43,7 +43,9 @@ def test_beijing_with_the_target_as_an_agent(tmp_path, variant, sources):
     sites = [("Dongsi", study["target"]), *list(study["sources"].items())[:sources]]
     target, *others = [Station(name, folder / site["file"], tmp_path / name) for name, site in sites]
     found = federate(plan, target, others, target_is_agent=True)
-    assert not found.excluded
+    # Temperature nearly separates Changping's high hours, and its calibrated equation alone has no root.
+    assert found.excluded.keys() <= ({"Changping"} if variant == "logistic" else set())
+    assert all("(separation)" in why for why in found.excluded.values())
     assert_same(found, fit(plan, target, others))
 
 

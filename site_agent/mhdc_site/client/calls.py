@@ -65,7 +65,9 @@ def rejection(address: str, site: str, error: grpc.RpcError) -> FederationError:
         reason = (
             "It does not know this call. Check the port, and that both ends have the same version of mhdc."
         )
-    removed = any(key == REMOVED_TRAILER for key, _ in error.trailing_metadata() or ())
+    # gRPC's type stubs do not know that these are pairs.
+    trailers: Any = error.trailing_metadata() or ()
+    removed = REMOVED_TRAILER in dict(trailers)
     return (RemovedError if removed else FederationError)(
         f"The coordinator at {address} turned {site} away. {reason}"
     )

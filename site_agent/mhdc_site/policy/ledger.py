@@ -158,7 +158,7 @@ class Ledger:
     def _damaged(self) -> str:
         return (
             f"The audit log {self.path} is damaged, and was left as it is. Nothing is sent without it. "
-            "Restore it from a backup. Moving it away starts a new log, and forgets the budget spent."
+            "Restore it from a backup. Moving it away starts a new log, which knows no earlier study."
         )
 
     def _unusable(self, error: Exception) -> AuditLogError:

@@ -16,6 +16,8 @@ from mhdc_core.stats.features import Features
 LIMIT = 0.5
 # A column that keeps less than this part of its sum of squares lies in the span of the others.
 _SPANNED = 1e-10
+# A direction with less than this part of the longest one's length is rounding, as for a site's guard.
+_FAINTEST = 1e-8
 _CELLS = 1 << 20
 
 
@@ -127,9 +129,9 @@ def leverage_by_group(span: Span, group: Ints, features: Features, index: Ints) 
     rest *= span.scale[:, None]
     sizes, leverage = np.einsum("ij,ij->j", rest, rest), np.zeros(len(group))
     for rows in members:
-        own = span.basis[rows]
-        gram = own.T @ own
-        own = own @ whitening_of(gram, np.full(len(gram), np.trace(gram)))
+        # A spline's term can be tiny in all but one of a block's rows, which a Gram matrix would not show.
+        own, singular, _ = np.linalg.svd(span.basis[rows], full_matrices=False)
+        own = own[:, singular > _FAINTEST * singular[0]]
         leverage[rows] = np.einsum("ij,ij->i", own, own)
         part = rest[rows]
         rest[rows] = part - own @ (own.T @ part)

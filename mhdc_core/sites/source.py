@@ -39,10 +39,16 @@ class Source(BaseSite):
     role = Role.SOURCE
     # Features that its agent keeps out of the outcome models, because of what earlier studies have taken.
     withheld: Ints = np.zeros(0, dtype=np.int64)
+    # The input's rows that its agent keeps out of the study, for the same reason.
+    left_out: tuple[int, ...] = ()
 
     def _forget_fits(self) -> None:
         self.working: dict[str, WorkingModels] = {}
         self.weightings: dict[str, Weighting] = {}
+
+    def leave_out(self, rows: tuple[int, ...]) -> None:
+        """It must then describe itself anew."""
+        self.left_out, self._memo = rows, {}
 
     def _answer(self, request: m.Request) -> m.Answer:
         match request:
@@ -137,7 +143,7 @@ class Source(BaseSite):
 
     def _sample(self, plan: Plan, design: Design, coordinates: TargetCoordinates) -> Sample:
         def build() -> Sample:
-            sample = build_source(self._table, plan, coordinates.layout)
+            sample = build_source(self._table, plan, coordinates.layout, self.left_out)
             if coordinates.moments is None or not len(sample.weights):
                 return sample
             return with_predictions(sample, design, coordinates.moments, fewest_values(plan.tuning.min_count))

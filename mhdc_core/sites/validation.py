@@ -41,6 +41,11 @@ class ValidatingSite:
                 return self._describe(request)
             return self._refusal or self._answer(request)
 
+    def describe_again(self, request: m.DescribeSource) -> m.Answer:
+        """In place of a first answer that has not been sent."""
+        self._checker = None
+        return self.answer(request)
+
     def _describe(self, request: m.DescribeSource | m.DescribeTarget) -> m.Answer:
         site = self.site
         require(self._checker is None and self._refusal is None, "a second study")

@@ -1,5 +1,6 @@
 """A site's sample, from its table."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -64,13 +65,15 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     return layout, _with_offset(sample, offset, plan)
 
 
-def build_source(table: Table, plan: Plan, layout: Layout) -> Sample:
-    """A source's sample in the target's layout. It may have few rows, or none."""
+def build_source(table: Table, plan: Plan, layout: Layout, left_out: Sequence[int] = ()) -> Sample:
+    """A source's sample in the target's layout, less the input's rows `left_out`. It may have few or none."""
     plan = for_site(plan, table.site)
     parsed = parse_plan(plan)
     columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
     rows = _select(table, plan, layout)
     keep_arms(rows, plan)
+    if left_out:
+        rows.rule_out(np.isin(rows.kept, left_out), "would be singled out, given earlier studies")
     transforms = Transforms(layout)
     known, everyone = np.ones(len(rows.kept), dtype=bool), rows.values(transforms)
     for node, unknown in unknown_levels(parsed.factors, levels, everyone):

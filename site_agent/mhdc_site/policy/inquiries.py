@@ -26,6 +26,7 @@ from mhdc_site.policy.rules import Policy
 from mhdc_site.policy.run_session import MANUAL, FirstRequest, measure_scope
 from mhdc_site.policy.span.audit import RULE
 from mhdc_site.policy.span.guard import audit_opening
+from mhdc_site.policy.span.new_rows import rows_to_leave_out
 from mhdc_site.policy.span.vectors import StudyRows
 from mhdc_site.policy.wording import describe_jobs, describe_plan
 from mhdc_site.site_data import SiteData
@@ -101,7 +102,10 @@ def _verdict_of_guard(
                 plan = plan if as_target or plan.arms else replace(plan, arms=arms_at(table, plan))
                 rows, least = StudyRows.build(table, plan, as_target, layout), plan.tuning.min_count
                 if rows.sample.rows >= max(least, 1) and not small_term(rows.sample, rows.design, least):
-                    refusals.append(audit_opening(audit, audit.placed(rows, plan), plan))
+                    rows = audit.placed(rows, plan)
+                    if not scope.as_target and (left_out := rows_to_leave_out(audit, rows, plan)):
+                        rows = audit.built(plan, rows.layout, left_out)
+                    refusals.append(audit_opening(audit, rows, plan))
     if audit.findings:
         return Verdict(HELD, RULE, audit.findings[0].clause)
     return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mhdc_core.arrays import Flags
+from mhdc_core.stats.sample import Layout
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import count
 from mhdc_site.policy.ledger import Ledger
@@ -76,6 +77,10 @@ class Audit:
         names = columns_of_study(plan, table, rows.sample.response is None)
         numbers = row_numbers(arrays, table, self._data.fingerprint(), names)
         return replace(rows, places=places_of(arrays, numbers[rows.sample.position]))
+
+    def built(self, plan: Plan, layout: Layout, left_out: tuple[int, ...]) -> StudyRows:
+        """A source's rows, less some."""
+        return self.placed(StudyRows.build(self._data.table(), plan, False, layout, left_out), plan)
 
     def trial(self, arrays: Arrays, vectors: list[Vector]) -> Trial:
         before, after = Span(dict(arrays)), Span(arrays)

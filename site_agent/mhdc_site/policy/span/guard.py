@@ -20,6 +20,7 @@ from mhdc_core.study.plan import Plan
 from mhdc_core.wording import listing
 from mhdc_site.policy.span.audit import MIXED, RULE, Audit, Trial
 from mhdc_site.policy.span.basis import Span, digest
+from mhdc_site.policy.span.new_rows import rows_to_leave_out
 from mhdc_site.policy.span.vectors import StudyRows, response_mixes_columns
 
 # On rows that earlier studies have used, columns and blocks stop at this part of the limit. That leaves room
@@ -83,6 +84,8 @@ class SiteGuard:
         if isinstance(request, m.FitModels) and isinstance(site, Source):
             return self._fit_models(audit, site, request)
         answer = self._validating.answer(request)
+        if isinstance(answer, m.SourceProfile) and isinstance(site, Source):
+            answer = self._without_exposed_rows(audit, site, answer)
         match answer:
             case m.SourceProfile():
                 return self._open(audit, site, self._where) or answer
@@ -99,6 +102,23 @@ class SiteGuard:
                 if self._blocks[site] and isinstance(answer, m.InfluenceSums):
                     answer = replace(answer, folded=True)
         return answer
+
+    def _without_exposed_rows(self, audit: Audit, site: Source, answer: m.SourceProfile) -> m.Answer:
+        key = f"job/{self._job}/left out"
+        stored = audit.draft.arrays.get(key, np.zeros(0, np.int64)).tolist()
+        if not (rows := tuple(stored) or rows_to_leave_out(audit, self._placed(audit, site), site.plan)):
+            return answer
+        audit.draft.arrays.setdefault(key, np.array(rows))
+        self._rows.pop(site, None)
+        site.leave_out(rows)
+        again = self._validating.describe_again(m.DescribeSource(site.plan, site.rows.coordinates))
+        if not isinstance(again, m.SourceProfile):
+            return again
+        note = (
+            f"{site.name}: a few of its new rows are left out, since with its earlier studies' sums they "
+            "would be singled out. So the estimate may differ a little from that of `mhdc fit`."
+        )
+        return replace(again, summary=replace(again.summary, notes=(*again.summary.notes, note)))
 
     def _placed(self, audit: Audit, site: BaseSite) -> StudyRows:
         if site not in self._rows:

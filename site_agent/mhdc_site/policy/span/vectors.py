@@ -25,13 +25,19 @@ class StudyRows:
     places: Ints | None = None
 
     @staticmethod
-    def build(table: Table, plan: Plan, as_target: bool, layout: Layout | None = None) -> "StudyRows":
+    def build(
+        table: Table,
+        plan: Plan,
+        as_target: bool,
+        layout: Layout | None = None,
+        left_out: tuple[int, ...] = (),
+    ) -> "StudyRows":
         """Without the target's `layout`, a source goes by its own levels and knots."""
         plan = replace(plan, labelled=False)
         if as_target or layout is None:
             layout, sample = build_target(table, plan)
         if not as_target:
-            sample = build_source(table, plan, layout)
+            sample = build_source(table, plan, layout, left_out)
         return StudyRows(sample, design_of(plan, layout), layout)
 
     def terms(self, arrays: Arrays, parts: Iterable[Flags] | None = None) -> list[Vector]:

@@ -3,6 +3,7 @@
 import csv
 import tomllib
 from collections import defaultdict
+from pathlib import Path
 
 import pytest
 
@@ -53,7 +54,7 @@ def example(name, folder, **changes):
 
 def stations_of(study, folder, **policy):
     names = study.sources if study.published else (study.target, *study.sources)
-    return {name: Station(name, study.file(name).path, folder / name, **policy) for name in names}
+    return {name: Station(name, Path(study.file(name).path), folder / name, **policy) for name in names}
 
 
 def run_at(stations, study):

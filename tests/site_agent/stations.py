@@ -68,18 +68,19 @@ class Station:
 
 
 class RunClient:
-    """One run's tasks to one station. `tasks` holds those that were answered."""
+    """One run's tasks to one station. `tasks` holds those that were answered, and `sent` all of them."""
 
     def __init__(self, station, as_target=False, study="a study", outline=None):
         self.station, self.as_target, self.study = station, as_target, study
         self.run, self.pin, self.tasks = f"run {next(_runs)}", "", {}
-        self.outline = outline
+        self.outline, self.sent = outline, {}
 
     def ask(self, *requests):
         payload = Task(
             self.run, self.as_target, tuple(self.tasks), self.pin, requests, self.study, outline=self.outline
         ).encode()
         task_id = f"{self.run}/{len(self.tasks)}"
+        self.sent[task_id] = payload
         reply = Reply.decode(self.station.worker.reply(task_id, payload, self.tasks.__getitem__))
         if reply.failure:
             raise reply.failure.error(self.station.name)

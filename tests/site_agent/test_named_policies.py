@@ -1,5 +1,6 @@
 """The policies open, standard and strict."""
 
+import re
 import tomllib
 from dataclasses import replace
 from math import inf
@@ -21,6 +22,18 @@ def test_a_name_means_the_same_alone_and_as_join_writes_it(name):
     assert Policy.read(tomllib.loads(policy_text(["x"], name))["policy"]) == expected
     assert Policy.read({"name": name, "columns": ["x"]}) == expected
     assert expected.describe() == name
+
+
+@pytest.mark.parametrize(("place", "name"), list(enumerate(["open", "standard", "strict"])))
+def test_the_stewards_page_lists_the_keys_that_are_accepted_and_their_values(place, name):
+    table = (ROOT / "docs/stewards.md").read_text().split("\n| Key |")[1].split("\n\n")[0]
+    listed = {
+        key: values.split("|")[place].strip(" `") for key, values in re.findall(r"\n\| `(\w+)` \|(.*)", table)
+    }
+    assert listed.keys() == vars(Policy()).keys()
+    listed |= {"columns": '["n"]', "counts": '"n"'}
+    found = Policy.read(tomllib.loads("\n".join(f"{key} = {value}" for key, value in listed.items())))
+    assert found == replace(Policy.named(name), columns=("n",), counts="n")
 
 
 def test_other_keys_take_the_place_of_the_named_values():

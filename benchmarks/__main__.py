@@ -30,6 +30,7 @@ NAMES = (
     "many_results",
     "report",
     "federation",
+    "guard",
 )
 
 

@@ -93,7 +93,8 @@ def _verdict_of_guard(
     """The verdict, if the guard on single rows would stop the first answers for these rows."""
     if not policy.guards_rows:
         return None
-    audit, table, refusals = control.audit(data, policy), data.table(), []
+    table, refusals = data.table(), []
+    audit = control.audit(table, data.fingerprint(), policy)
     for scope in scopes:
         for as_target in scope.selections():
             plan = replace(scope.plan, labelled=as_target != scope.as_target)

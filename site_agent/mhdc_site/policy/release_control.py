@@ -11,6 +11,7 @@ import msgspec
 
 from mhdc_core.data.rows import columns_read
 from mhdc_core.data.rows.pipeline import columns_used
+from mhdc_core.data.tables import Table
 from mhdc_core.protocol.messages import Answer, InfluenceSums, Refusal, Request
 from mhdc_core.study.plan import Plan
 from mhdc_net.tasks import Outline, Reply
@@ -23,7 +24,6 @@ from mhdc_site.policy.selections import Selection, as_recorded
 from mhdc_site.policy.span.audit import Audit
 from mhdc_site.policy.span.store import Draft, SpanStore
 from mhdc_site.policy.wording import describe_answers
-from mhdc_site.site_data import SiteData
 
 UNLIMITED = 10**18
 
@@ -99,9 +99,9 @@ class ReleaseControl:
         self.ledger = Ledger(state)
         self._span = SpanStore(self.ledger)
 
-    def audit(self, data: SiteData, policy: Policy) -> Audit:
+    def audit(self, table: Table, version: str, policy: Policy) -> Audit:
         """The span of all that has been released, against which one task's sums are judged."""
-        return Audit(self.ledger, self._span.draft(), data, policy.max_leverage)
+        return Audit(self.ledger, self._span.draft(), table, version, policy.max_leverage)
 
     def stored(self, record: TaskRecord) -> bytes | None:
         """The reply that this task has had. Failures, verdicts and guards' refusals are made anew."""

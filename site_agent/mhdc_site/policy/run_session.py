@@ -102,7 +102,8 @@ class RunSession:
         if self._guard is None or not policy.guards_rows or not self._guard.watches(request):
             return self._site.answer(request)
         whole = self._whole
-        whole._audit = whole._audit or self._control.audit(self._data, policy)
+        version = self._data.fingerprint() if self.scope is None else self.scope.version
+        whole._audit = whole._audit or self._control.audit(self._data.table(), version, policy)
         answer = self._guard.answer(whole._audit, request)
         if isinstance(answer, m.Refusal) and answer.rule == RULE:
             self._refusal = answer

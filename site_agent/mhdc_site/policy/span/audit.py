@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mhdc_core.arrays import Flags
+from mhdc_core.data.tables import Table
 from mhdc_core.stats.sample import Layout
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import count
@@ -14,7 +15,6 @@ from mhdc_site.policy.span.earlier import uncounted
 from mhdc_site.policy.span.identity import columns_of_study, places_of, row_numbers
 from mhdc_site.policy.span.store import Draft
 from mhdc_site.policy.span.vectors import StudyRows
-from mhdc_site.site_data import SiteData
 
 RULE = "max_leverage"
 MOST_VECTORS = 5_000
@@ -59,11 +59,11 @@ class Trial:
 class Audit:
     """Nothing that it does lasts unless its `draft` is saved."""
 
-    def __init__(self, ledger: Ledger, draft: Draft, data: SiteData, limit: float) -> None:
-        self.draft, self.limit, self._data = draft, limit, data
+    def __init__(self, ledger: Ledger, draft: Draft, table: Table, version: str, limit: float) -> None:
+        self.draft, self.limit, self._table, self._version = draft, limit, table, version
         self.findings: list[Finding] = []
         arrays = draft.arrays
-        for vectors in uncounted(ledger, arrays, data.table(), data.fingerprint()):
+        for vectors in uncounted(ledger, arrays, table, version):
             # These have left already, so there is nothing to decide.
             self.keep(self.trial(dict(arrays), vectors))
         self.findings.clear()
@@ -73,14 +73,14 @@ class Audit:
         return dict(self.draft.arrays)
 
     def placed(self, rows: StudyRows, plan: Plan) -> StudyRows:
-        table, arrays = self._data.table(), self.draft.arrays
+        table, arrays = self._table, self.draft.arrays
         names = columns_of_study(plan, table, rows.sample.response is None)
-        numbers = row_numbers(arrays, table, self._data.fingerprint(), names)
+        numbers = row_numbers(arrays, table, self._version, names)
         return replace(rows, places=places_of(arrays, numbers[rows.sample.position]))
 
     def built(self, plan: Plan, layout: Layout, left_out: tuple[int, ...]) -> StudyRows:
         """A source's rows, less some."""
-        return self.placed(StudyRows.build(self._data.table(), plan, False, layout, left_out), plan)
+        return self.placed(StudyRows.build(self._table, plan, False, layout, left_out), plan)
 
     def trial(self, arrays: Arrays, vectors: list[Vector]) -> Trial:
         before, after = Span(dict(arrays)), Span(arrays)

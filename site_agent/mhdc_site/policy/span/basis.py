@@ -40,8 +40,12 @@ def digest(value: bytes | NDArray[Any]) -> str:
     return hashlib.sha256(value if isinstance(value, bytes) else value.tobytes()).hexdigest()[:16]
 
 
+def named(values: NDArray[Any]) -> tuple[str, NDArray[Any]]:
+    return f"array/{digest(values)}", values
+
+
 def keep_array(arrays: Arrays, values: NDArray[Any]) -> str:
-    name = f"array/{digest(values)}"
+    name = named(values)[0]
     arrays.setdefault(name, values)
     return name
 
@@ -63,15 +67,15 @@ def keep_column(arrays: Arrays, label: str, rows: Ints, values: Floats) -> str:
     while f"{prefix}{count}" in arrays:
         count += 1
     for name in (f"{prefix}{k}" for k in reversed(range(count)[-_COLUMNS_TRIED:])):
-        column = padded(arrays[name], length, np.nan)
+        column = arrays[name] if len(arrays[name]) >= length else padded(arrays[name], length, np.nan)
         stored = column[rows]
         known = ~np.isnan(stored)
         # With no row in common any map will do, and the first study's is the likeliest to suit later ones.
         mapped = _mapped_onto(values, stored, known) if known.any() else values - arrays[f"{name}/centre"]
         if mapped is not None:
             if not known.all():
+                arrays[name] = column = column.copy()
                 column[rows[~known]] = mapped[~known]
-                arrays[name] = column
             return name
     name, centre = f"{prefix}{count}", values.mean(keepdims=True)
     arrays[name], arrays[f"{name}/centre"] = np.full(length, np.nan), centre

@@ -69,6 +69,7 @@ class SiteGuard:
         self._validating, self._job, self._where = validating, digest(job.encode()), where
         self._rows: dict[BaseSite, StudyRows] = {}
         self._blocks: dict[BaseSite, bool] = {}
+        self._counted: set[int] = set()
         self._turn = 0
 
     @staticmethod
@@ -142,10 +143,12 @@ class SiteGuard:
         key, share = f"job/{self._job}/{self._turn}/withheld", self._share(audit, _COLUMNS_SHARE)
         site.withheld = stored = audit.draft.arrays.get(key, np.zeros(0, np.int64))
         while isinstance(answer := self._validating.answer(request), m.Models):
-            rows, arrays, chosen = self._placed(audit, site), audit.copy(), _by_importance(answer)
+            rows, arrays = self._placed(audit, site), audit.copy()
+            chosen = [j for j in _by_importance(answer) if j not in self._counted]
             trial = audit.trial(arrays, [each for j in chosen for each in rows.feature(arrays, j)])
             if trial.full or not trial.exposed(audit.limit, share).any():
                 audit.keep(trial)
+                self._counted.update(chosen)
                 break
             site.withheld = np.union1d(site.withheld, self._unfitting(audit, site, request, chosen, share))
         if site.withheld is not stored:
@@ -163,7 +166,9 @@ class SiteGuard:
         self, audit: Audit, site: Source, request: m.FitModels, chosen: list[int], share: float
     ) -> list[int]:
         """At least one of the `chosen` features. Those that a new fit might take instead are judged too."""
-        others = np.setdiff1d(np.concatenate(site.rows.design.outcome), [*chosen, *site.withheld])
+        others = np.setdiff1d(
+            np.concatenate(site.rows.design.outcome), [*chosen, *site.withheld, *self._counted]
+        )
         others = others[request.usable[others]]
         judged = chosen + (others.tolist() if len(chosen) + len(others) <= _MOST_JUDGED else [])
         rows, arrays = self._placed(audit, site), audit.copy()

@@ -67,9 +67,14 @@ def row_numbers(arrays: Arrays, table: Table, version: str, names: Sequence[str]
 
 def places_of(arrays: Arrays, numbers: Ints) -> Ints:
     """Each of these rows' place in the span. A row that `counts` repeats has a place for each copy."""
-    keys = numbers.astype(np.int64) << 32 | _earlier_equals(numbers)
-    known = arrays.get("rows/places", keys[:0])
-    places = _find(known, keys)
+    keys, known = numbers.astype(np.int64) << 32, arrays.get("rows/places", np.zeros(0, np.int64))
+    if np.bincount(numbers).max(initial=0) > 1:
+        keys |= _earlier_equals(numbers)
+        places = _find(known, keys)
+    else:
+        first, by_number = np.flatnonzero(known % (1 << 32) == 0), np.full(arrays["rows/count"].item(), -1)
+        by_number[known[first] >> 32] = first
+        places = by_number[numbers]
     if len(new := np.flatnonzero(places < 0)):
         places[new] = len(known) + np.arange(len(new))
         arrays["rows/places"] = np.concatenate([known, keys[new]])

@@ -1,9 +1,12 @@
 """The vectors behind each kind of sum that a site gives of a study's rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.formula import nodes
@@ -12,7 +15,9 @@ from mhdc_core.data.rows.parsed_plan import leaves_of, parse_plan
 from mhdc_core.data.tables import Table
 from mhdc_core.stats.sample import Design, Layout, Sample
 from mhdc_core.study.plan import Plan
-from mhdc_site.policy.span.basis import Arrays, Vector, keep_array, keep_column
+from mhdc_site.policy.span.basis import Arrays, Vector, keep_column, named
+
+_Named: TypeAlias = tuple[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -69,25 +74,29 @@ class StudyRows:
         return keep_column(arrays, label, self.places, values)
 
     def _vectors(self, arrays: Arrays, columns: list[str], parts: Iterable[Flags] | None) -> list[Vector]:
-        sample, design = self.sample, self.design
-        arms = [None] if sample.arm is None else [sample.arm == arm for arm in range(len(design.arms))]
         found = []
-        for part in [None] if parts is None else parts:
-            for arm in arms:
-                chosen = arm if part is None else part if arm is None else part & arm
-                if chosen is None or chosen.any():
-                    rows, weights = self._rows(arrays, chosen)
-                    found += [Vector(rows, weights, column) for column in dict.fromkeys(columns)]
+        for rows, weights in (
+            self._whole if parts is None else (a for part in parts for a in self._arms(part))
+        ):
+            arrays |= {name: values for name, values in (rows, weights) if name and name not in arrays}
+            found += [Vector(rows[0], weights[0], column) for column in dict.fromkeys(columns)]
         return found
 
-    def _rows(self, arrays: Arrays, chosen: Flags | None) -> tuple[str, str]:
+    @cached_property
+    def _whole(self) -> list[tuple[_Named, _Named]]:
+        return list(self._arms(np.ones(len(self.sample.weights), dtype=bool)))
+
+    def _arms(self, part: Flags) -> Iterator[tuple[_Named, _Named]]:
+        """The places and the weights of these rows, in each arm if there are arms."""
         assert self.places is not None
-        taken = slice(None) if chosen is None else chosen
-        places, weights = self.places[taken].astype(np.int32), self.sample.weights[taken]
-        if np.ptp(weights) == 0:
-            return keep_array(arrays, np.sort(places)), ""
-        order = np.argsort(places)
-        return keep_array(arrays, places[order]), keep_array(arrays, weights[order] / weights.max())
+        arm = self.sample.arm
+        for chosen in [part] if arm is None else (part & (arm == each) for each in np.unique(arm[part])):
+            places, weights = self.places[chosen].astype(np.int32), self.sample.weights[chosen]
+            if np.ptp(weights) == 0:
+                yield named(np.sort(places)), ("", weights[:0])
+            else:
+                order = np.argsort(places)
+                yield named(places[order]), named(weights[order] / weights.max())
 
 
 def response_mixes_columns(plan: Plan) -> bool:

@@ -116,11 +116,11 @@ class Span:
     def ceiling(self, limit: float, share: float = 1.0) -> Floats:
         """How high more sums may take each row: to the limit, or half-way to one from where it was accepted.
 
-        With a `share`, to that part of the way, or else through a twentieth of the room that it has left.
+        With a `share`, to that part of the way, or else through a fiftieth of the room that it has left.
         """
         accepted, leverage = padded(self._get("accepted"), self._length), self.leverage
         ceiling = np.maximum(np.where(accepted > limit, (1 + accepted) / 2, limit), leverage)
-        return np.maximum(share * ceiling, leverage + (ceiling - leverage) / 20) + 1e-6
+        return np.maximum(share * ceiling, leverage + (ceiling - leverage) / 50) + 1e-6
 
     def accept(self, rows: Flags) -> None:
         """Let these rows stand where they are."""

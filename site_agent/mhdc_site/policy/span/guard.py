@@ -8,27 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from mhdc_core.arrays import Flags, Ints
 from mhdc_core.protocol import messages as m
 from mhdc_core.reasons import Cause
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.validation import ValidatingSite
 from mhdc_core.stats.inference.model_comparison import OwnValue
-from mhdc_core.stats.inference.time_blocks import FEWEST_BLOCKS, join_blocks
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import listing
-from mhdc_site.policy.span.audit import MIXED, RULE, Audit, Trial
+from mhdc_site.policy.span.audit import MIXED, RULE, Audit
 from mhdc_site.policy.span.basis import Span, digest
+from mhdc_site.policy.span.blocks import Blocks
 from mhdc_site.policy.span.new_rows import rows_to_leave_out
 from mhdc_site.policy.span.vectors import StudyRows, response_mixes_columns
 
 # On rows that earlier studies have used, columns and blocks stop at this part of the limit. That leaves room
 # for later studies' terms. On new rows they may go to the limit, where the core's own rules have kept them.
-_COLUMNS_SHARE, _BLOCKS_SHARE = 0.8, 0.9
+_COLUMNS_SHARE, _BLOCKS_SHARE = 0.6, 0.7
 _MOST_JUDGED = 100
 _RARE = 0.05
-_EDGES = "span/edges"
 _SINGLE_EVENT = m.Refusal(RULE, "its sums would describe one of its few events", Cause.SINGLE_EVENT)
 
 
@@ -180,33 +178,15 @@ class SiteGuard:
     def _join_blocks(self, audit: Audit, site: BaseSite) -> bool:
         """Settle the site's time blocks for the whole job, and say whether any had to be joined."""
         key = f"job/{self._job}/{self._turn}/blocks"
-        rows, share = self._placed(audit, site), self._share(audit, _BLOCKS_SHARE)
-        coordinates = site.rows.coordinates
-        block = own = site.released_blocks()
-        if (starts := audit.draft.arrays.get(key)) is not None:
-            block = _within(starts, own)
-        known = audit.draft.arrays.get(_EDGES, np.zeros(0, np.int64))
-        best: tuple[Ints, Trial] | None = None
-        while True:
-            arrays, labels = audit.copy(), np.unique(block)
-            trial = audit.trial(arrays, rows.terms(arrays, (block == label for label in labels)))
-            exposed = trial.exposed(audit.limit, share)
-            if not exposed.any() or (best is None and not trial.exposed(audit.limit).any()):
-                best = block, trial
-            edges = labels * coordinates.block_width + coordinates.block_origin
-            joined = _join_new(block, exposed[rows.places], ~np.isin(edges, known)) if exposed.any() else None
-            if joined is None:
-                break
-            block = joined
-        block, trial = best or (block, trial)
-        audit.keep(trial, "sums by time block", self._where)
-        labels, site.rows.joined_block = np.unique(block), block
-        if len(new := np.setdiff1d(labels[1:] * coordinates.block_width + coordinates.block_origin, known)):
-            audit.draft.arrays[_EDGES] = np.union1d(known, new)
-        changed = len(labels) < len(np.unique(own))
-        if changed and (starts is None or not np.array_equal(starts, labels)):
-            audit.draft.arrays[key] = labels
-        return changed
+        labels, block = np.unique(site.released_blocks(), return_inverse=True)
+        arrays = audit.draft.arrays
+        owners = arrays[key] if len(arrays.get(key, ())) == len(labels) else np.arange(len(labels))
+        blocks = Blocks(audit, self._placed(audit, site), block)
+        owners = blocks.settle(owners, self._share(audit, _BLOCKS_SHARE), self._where)
+        site.rows.joined_block = labels[owners][block]
+        if joined := len(np.unique(owners)) < len(labels):
+            arrays[key] = owners
+        return joined
 
 
 def _by_importance(models: m.Models) -> list[int]:
@@ -217,22 +197,3 @@ def _by_importance(models: m.Models) -> list[int]:
         for pair in zip(-abs(each.score.values), each.score.index, strict=True)
     ]
     return list(dict.fromkeys(int(feature) for _, feature in sorted(slopes)))
-
-
-def _within(starts: Ints, block: Ints) -> Ints:
-    return np.asarray(starts[np.maximum(np.searchsorted(starts, block, side="right") - 1, 0)])
-
-
-def _join_new(block: Ints, exposed: Flags, new: Flags) -> Ints | None:
-    """Each row's block, after those with an `exposed` row have given up an edge. None if none can.
-
-    An edge that is `new` goes first, since one that earlier studies had is seldom the cause.
-    """
-    labels, place = np.unique(block, return_inverse=True)
-    chosen, inner = np.unique(place[exposed]), np.concatenate([[False], new[1:], [False]])
-    edges = np.unique(np.where(inner[chosen], chosen, chosen + 1))
-    edges = edges[inner[edges]][: max(len(labels) - FEWEST_BLOCKS, 0)]
-    if len(edges):
-        return _within(np.delete(labels, edges), block)
-    # A row that only earlier studies use can be exposed too, and then any block may be the cause.
-    return join_blocks(block, exposed if exposed.any() else ~exposed)

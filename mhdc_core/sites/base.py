@@ -22,7 +22,6 @@ from mhdc_core.sites.single_rows import joined_blocks, without_revealing
 from mhdc_core.sites.small_cells import blur_dropped, releasable_features, small_term
 from mhdc_core.stats.inference.influence import RowTerms, sum_influence, sum_powers
 from mhdc_core.stats.inference.model_comparison import compare_with_model
-from mhdc_core.stats.inference.time_blocks import join_blocks
 from mhdc_core.stats.newton import DivergenceError, NotFiniteError
 from mhdc_core.stats.sample import Design, Sample, TargetCoordinates
 from mhdc_core.stats.site_rows import SiteRows
@@ -95,16 +94,6 @@ class BaseSite(ABC):
         if rows.joined_block is None:
             rows.joined_block = joined_blocks(rows, self.summary.usable) if self.min_count > 1 else rows.block
         return rows.joined_block
-
-    def coarsen_blocks(self, exposed: Flags) -> bool:
-        """Join some of the `released_blocks` that hold an `exposed` row to a neighbour, in all later sums.
-
-        Call it until no row is exposed. False if there is nothing more to join.
-        """
-        joined = join_blocks(self.released_blocks(), exposed, self.rows.block)
-        if joined is not None:
-            self.rows.joined_block = joined
-        return joined is not None
 
     @abstractmethod
     def _answer(self, request: m.Request) -> m.Answer: ...

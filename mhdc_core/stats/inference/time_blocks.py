@@ -26,15 +26,12 @@ def block_width(time: Ints, step: int) -> int:
     return candidates[0]
 
 
-def join_blocks(block: Ints, exposed: Flags, unjoined: Ints | None = None) -> Ints | None:
+def join_blocks(block: Ints, exposed: Flags) -> Ints | None:
     """Each row's block, after each block with an `exposed` row has joined a neighbour.
 
     A joined block has the label of its first. Of its two edges, a block gives up the one that fewer of the
     wider calendars share, so other sites and later studies make the same join. None if no row is exposed,
     or only `FEWEST_BLOCKS` are left.
-
-    Given the rows' `unjoined` blocks, the edge nearer to the row goes first. That removes an edge which an
-    earlier study had joined away, however many calendars share it.
     """
     labels, place = np.unique(block, return_inverse=True)
     if not exposed.any() or len(labels) <= FEWEST_BLOCKS:
@@ -42,13 +39,8 @@ def join_blocks(block: Ints, exposed: Flags, unjoined: Ints | None = None) -> In
     # An edge's rank is the power of two in its label. Block k lies between edges k and k + 1.
     ranks = np.concatenate([[np.inf], labels[1:] & -labels[1:], [np.inf]])
     ranks[1:-1][labels[1:] == 0] = 2.0**62
-    chosen = place[exposed]
-    later = ranks[chosen + 1] < ranks[chosen]
-    if unjoined is not None:
-        bounds, own = np.concatenate([[-np.inf], labels[1:], [np.inf]]), unjoined[exposed]
-        before, after = own - bounds[chosen], bounds[chosen + 1] - 1 - own
-        later = np.where(before == after, later, after < before)
-    edges = np.unique(chosen + later)
+    chosen = np.unique(place[exposed])
+    edges = np.unique(chosen + (ranks[chosen + 1] < ranks[chosen]))
     # Joins within narrower blocks come first, since they may be enough.
     edges = edges[ranks[edges] == ranks[edges].min()][: len(labels) - FEWEST_BLOCKS]
     starts = np.delete(labels, edges)

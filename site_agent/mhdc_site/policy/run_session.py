@@ -127,7 +127,7 @@ class RunSession:
             self._refusal = self._decisions(audit.findings[0].clause)
             if self._refusal:
                 return (self._refusal,) * len(answers), None
-        return answers, audit and audit.draft
+        return answers, None if audit is None else audit.draft
 
     def _subject(self) -> object:
         """What a steward's decision on the guard's findings covers."""

@@ -35,13 +35,6 @@ def test_a_block_joins_the_one_that_shares_its_wider_block_or_at_an_end_the_only
     assert (join_blocks(first + block, block == exposed) == first + expected).all()
 
 
-def test_the_edge_nearer_to_the_row_goes_first_if_the_rows_own_blocks_are_given():
-    own = np.arange(24)
-    block = own // 2 * 2
-    assert set(block) - set(join_blocks(block, own == 16)) == {18}
-    assert set(block) - set(join_blocks(block, own == 16, own)) == {16}
-
-
 def test_joining_stops_at_five_blocks():
     block = np.arange(40)
     assert join_blocks(block, block < 0) is None

@@ -138,7 +138,7 @@ class Sequence:
         self.history.append((outcome, len(self.rows), dict(self.choices)))
         return outcome == "done"
 
-    def play(self, studies):
+    def play(self, studies, until=lambda sequence: False):
         """After a study that got no estimate, the analyst goes back to the one before."""
         self.run()
         for _ in range(studies - 1):
@@ -146,4 +146,6 @@ class Sequence:
             self.change()
             if not self.run():
                 self.choices = before
+            elif until(self):
+                break
         return self

@@ -63,4 +63,5 @@ def test_no_response_is_recovered(tmp_path, seed, studies):
 
 @pytest.mark.parametrize(("seed", "studies"), SEQUENCES)
 def test_responses_are_recovered_with_the_guard_off(tmp_path, seed, studies):
-    assert read(Sequence(tmp_path, seed, UNGUARDED).play(studies)).recovered
+    sequence = Sequence(tmp_path, seed, UNGUARDED).play(studies, until=lambda so_far: read(so_far).recovered)
+    assert read(sequence).recovered

@@ -155,7 +155,8 @@ class SiteGuard:
             names = listing([site.rows.design.features[j] for j in site.withheld], 5)
             note = (
                 f"{site.name}: its outcome models leave out {names}, which with its earlier studies' sums "
-                "could single out a row. So the estimate may differ a little from that of `mhdc fit`."
+                "could single out a row. So the estimate may differ from that of `mhdc fit`, even by more "
+                "than its standard error."
             )
             answer = replace(answer, notes=(*answer.notes, note))
         return answer

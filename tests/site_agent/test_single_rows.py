@@ -1,6 +1,7 @@
 """The guard holds what would single out a row, however it comes about, and lets the nearest study through."""
 
 import sqlite3
+import weakref
 from contextlib import closing
 from dataclasses import replace
 from math import inf
@@ -248,6 +249,14 @@ def test_a_study_that_another_process_answers_meanwhile_is_counted(hill, target,
     monkeypatch.setattr(hill.control, "release", late)
     with pytest.raises(ApprovalPendingError):
         opens(hill, where("n != 7"), target)
+
+
+def test_an_ended_runs_rows_are_freed_without_a_collection_of_cycles(hill, target):
+    client = RunClient(hill)
+    client.answer(describe_source(PLAN, target))
+    session = weakref.ref(hill.worker._runs[client.run].session)
+    hill.worker.end([client.run])
+    assert session() is None
 
 
 def test_a_full_record_holds_new_studies_and_forgets_none(hill, target, monkeypatch):

@@ -103,7 +103,7 @@ class _JobSession(RunSession):
 
     def __init__(self, whole: RunSession, job: int, where: str, expected: Plan) -> None:
         super().__init__(whole._control, whole._data, whole.as_target)
-        self._whole, self._job_name, self._where = whole, str(job), where
+        self._audits, self._job_name, self._where = whole._audits, str(job), where
         self._expected, self._approvals = expected, whole._approvals
         self.failure: m.JobFailure | None = None
 

@@ -58,10 +58,11 @@ class RunSession:
         self._approvals: dict[str, str] = {}
         self._refusal: m.Refusal | None = None
         self.scope: StudyScope | None = None
-        # The session whose tasks this one answers, and which of its jobs and groups it is.
-        self._whole, self._job_name, self._where = self, "", ""
+        # Which of a study's jobs and groups it answers.
+        self._job_name, self._where = "", ""
         self._guard: SiteGuard | None = None
-        self._audit: Audit | None = None
+        # The audit of the task in hand, if it has begun. A study's jobs share the list.
+        self._audits: list[Audit] = []
 
     def answer(self, record: TaskRecord, request: m.Request, policy: Policy) -> m.Answer:
         """Raises `ApprovalPendingError` if a steward has yet to decide."""
@@ -101,10 +102,10 @@ class RunSession:
     def _guarded_answer(self, request: m.Request, policy: Policy) -> m.Answer:
         if self._guard is None or not policy.guards_rows or not self._guard.watches(request):
             return self._site.answer(request)
-        whole = self._whole
-        version = self._data.fingerprint() if self.scope is None else self.scope.version
-        whole._audit = whole._audit or self._control.audit(self._data.table(), version, policy)
-        answer = self._guard.answer(whole._audit, request)
+        if not self._audits:
+            version = self._data.fingerprint() if self.scope is None else self.scope.version
+            self._audits.append(self._control.audit(self._data.table(), version, policy))
+        answer = self._guard.answer(self._audits[0], request)
         if isinstance(answer, m.Refusal) and answer.rule == RULE:
             self._refusal = answer
         return answer
@@ -116,7 +117,7 @@ class RunSession:
 
         Raises `ApprovalPendingError` if they would expose a row, and a steward has yet to decide.
         """
-        audit, self._audit = self._audit, None
+        audit = self._audits.pop() if self._audits else None
         if audit is not None and audit.findings and self._plan is not None:
             texts = list(dict.fromkeys(finding.text for finding in audit.findings))
             more = [f"{len(texts) - _MOST_SHOWN:,} more of its results are alike."] * (

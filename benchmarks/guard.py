@@ -107,4 +107,4 @@ def figures() -> Iterator[Figure]:
     for when, (on, off) in ((f"in its first {_STUDIES}", first), (f"after {_STUDIES} others", later)):
         work = f"A study at a source of {_ROWS:,} rows, {when}: {duration(on)}"
         yield Figure(work, f"With no guard on single rows: {duration(off)}", on / off, most=1.25)
-    yield Figure("Memory of that source's agent", "500 MB", peak / 5e8, most=1, memory=peak)
+    yield Figure("Memory of both agents, over all studies", "500 MB", peak / 5e8, most=1, memory=peak)

@@ -33,10 +33,11 @@ class Sums:
     values: np.ndarray
 
 
-def read_log(log, tasks, known):
+def read_log(log, tasks, known, joins):
     """`tasks` has each task's bytes by its id. `known` has each run's table and the numbers of its rows.
 
-    A table's responses are made up, and only tell which rows have one.
+    A table's responses are made up, and only tell which rows have one. The log does not say which time
+    blocks were joined, so the analyst is granted that in `joins`, by `join_key`.
     """
     with closing(sqlite3.connect(log)) as database:
         entries = database.execute("SELECT run, task, reply FROM releases ORDER BY entry").fetchall()
@@ -57,7 +58,7 @@ def read_log(log, tasks, known):
                     rows[key] = _rows(table, request.plan, answer.coordinates)
             if key in rows:
                 own = rows[key]
-                for kind, weights, values in _equations(own, request, answer):
+                for kind, weights, values in _equations(own, request, answer, joins):
                     yield Sums(kind, own.design.response, numbers[own.sample.position], weights, values)
 
 
@@ -68,7 +69,7 @@ def _rows(table, plan, coordinates):
     return SiteRows(plan.tuning, ModelOptions(0, False, {}), design, coordinates, equation, sample)
 
 
-def _equations(rows, request, answer):
+def _equations(rows, request, answer, joins):
     z, mean = rows.z, LINKS[rows.equation.link].mean
     terms = z.T * rows.weights
     match request, answer:
@@ -80,20 +81,25 @@ def _equations(rows, request, answer):
                 column = rows.features.take(model.score.index).T * rows.weights
                 yield "line", column, column @ rows.evaluate(model.score)
         case m.SumInfluence((m.Evaluate((), point),)), m.InfluenceSums() if answer.blocks is not None:
-            for inside, sums in zip(_members(rows, answer.blocks), answer.block_sums, strict=True):
+            for inside, sums in zip(_members(rows, answer.blocks, joins), answer.block_sums, strict=True):
                 centred = terms * (inside - rows.weights @ inside)
                 yield "score by block", centred, sums / rows.size + centred @ mean(z @ point.beta)
         case _, m.ModelComparison(own=own) if own and rows.equation.link == "identity":
             yield "compared fit", terms, terms @ z @ own.value
             if own.blocks is not None:
                 expected = request.model.predict(rows) + z @ (own.value - answer.modelled)
-                for inside, sums in zip(_members(rows, own.blocks), own.block_sums, strict=True):
+                for inside, sums in zip(_members(rows, own.blocks, joins), own.block_sums, strict=True):
                     yield "comparison by block", terms * inside, terms @ z @ sums + terms * inside @ expected
 
 
-def _members(rows, labels):
-    """Blocks that were joined are taken to bear the label of their first, which is not always so."""
-    place = np.maximum(np.searchsorted(labels, rows.block, side="right") - 1, 0)
+def join_key(rows, labels):
+    return rows.z.tobytes(), labels.tobytes()
+
+
+def _members(rows, labels, joins):
+    """A short block is taken to be summed with the one before, which is not always so."""
+    block = joins.get(join_key(rows, labels), rows.block)
+    place = np.maximum(np.searchsorted(labels, block, side="right") - 1, 0)
     return place == np.arange(len(labels))[:, None]
 
 

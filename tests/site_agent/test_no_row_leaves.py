@@ -7,8 +7,9 @@ from math import inf
 import numpy as np
 import pytest
 
+from mhdc_core.stats.inference.influence import sum_influence
 from mhdc_site.policy import Policy
-from tests.site_agent.log_reader import read_log, rows_between_thresholds, solve
+from tests.site_agent.log_reader import join_key, read_log, rows_between_thresholds, solve
 from tests.site_agent.random_studies import ROWS, Sequence
 
 # No budget, so that the guard alone stands between the analyst and the rows.
@@ -30,10 +31,27 @@ def true_values(response, y):
     return y if response == "y" else (y > float(response.strip("I(y>) "))).astype(float)
 
 
-def read(sequence):
+@pytest.fixture
+def joins(monkeypatch):
+    """Each row's time block in the sums that the core makes, after any joining."""
+    seen = {}
+
+    def watched(rows, *arguments):
+        sums = sum_influence(rows, *arguments)
+        if sums.blocks is not None and rows.joined_block is not None:
+            seen[join_key(rows, sums.blocks)] = rows.joined_block
+        return sums
+
+    for module in ("sites.base", "stats.inference.model_comparison"):
+        monkeypatch.setattr(f"mhdc_core.{module}.sum_influence", watched)
+    return seen
+
+
+def read(sequence, joins):
     """The true responses only discard sums that were misread, and confirm what is recovered."""
     y, found, usable = sequence.columns["y"], Found(set(), 0.0, Counter(), Counter()), []
-    for sums in read_log(sequence.stations["Hill"].control.ledger.path, sequence.tasks, sequence.known):
+    log = sequence.stations["Hill"].control.ledger.path
+    for sums in read_log(log, sequence.tasks, sequence.known, joins):
         holds = np.allclose(sums.weights @ true_values(sums.response, y)[sums.rows], sums.values, 0, 1e-8)
         (found.right if holds else found.wrong)[sums.kind] += 1
         usable += [sums] if holds else []
@@ -52,9 +70,9 @@ SEQUENCES = [(0, 10), *(pytest.param(seed, 50, marks=pytest.mark.slow) for seed 
 
 
 @pytest.mark.parametrize(("seed", "studies"), SEQUENCES)
-def test_no_response_is_recovered(tmp_path, seed, studies):
+def test_no_response_is_recovered(tmp_path, joins, seed, studies):
     sequence = Sequence(tmp_path, seed, GUARDED).play(studies)
-    found = read(sequence)
+    found = read(sequence, joins)
     assert not found.recovered, sequence.history
     assert found.leverage <= GUARDED.max_leverage + 1e-6, sequence.history
     assert sequence.outcomes["done"] > 1
@@ -62,6 +80,6 @@ def test_no_response_is_recovered(tmp_path, seed, studies):
 
 
 @pytest.mark.parametrize(("seed", "studies"), SEQUENCES)
-def test_responses_are_recovered_with_the_guard_off(tmp_path, seed, studies):
-    sequence = Sequence(tmp_path, seed, UNGUARDED).play(studies, until=lambda so_far: read(so_far).recovered)
-    assert read(sequence).recovered
+def test_responses_are_recovered_with_the_guard_off(tmp_path, joins, seed, studies):
+    sequence = Sequence(tmp_path, seed, UNGUARDED).play(studies, until=lambda now: read(now, joins).recovered)
+    assert read(sequence, joins).recovered

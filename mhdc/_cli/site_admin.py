@@ -27,15 +27,28 @@ def join(
         str, typer.Argument(metavar="TOKEN", help="The analyst's token, or - to read it from standard input.")
     ],
     file: Annotated[Path, typer.Option("--file", metavar="FILE", help="This site's data. It stays here.")],
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The table in a database, or the object in an R file.")
+    ] = None,
+    long: Annotated[
+        tuple[str, str] | None,
+        typer.Option(
+            metavar="NAME VALUE",
+            help="For a file with a row for each time and variable: its columns of names and of values.",
+        ),
+    ] = None,
     policy: PolicyName = None,
     via: Via = None,
     state: State = None,
 ) -> None:
     """Enrol with a token, and write this site's settings."""
+    from mhdc_core.study.site_keys import read_options
     from mhdc_site.client import membership
     from mhdc_site.state import SETTINGS
 
-    settings = membership.join(state, sys.stdin.read(100_000) if token == "-" else token, file, policy, via)
+    read = read_options("", {"table": table, "long": long and {"name": long[0], "value": long[1]}})
+    text = sys.stdin.read(100_000) if token == "-" else token
+    settings = membership.join(state, text, file, policy, via, read)
     where = by_files.state_option(state, settings.folder)
     joined = "has joined" if via is None else "asks, by a file, to join"
     _print_line(f"{settings.name} {joined} the network at {settings.coordinator}.")

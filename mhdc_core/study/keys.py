@@ -11,6 +11,7 @@ from mhdc_core.data.formula import limits
 from mhdc_core.data.rows.dates import DAY, format_patterns
 from mhdc_core.data.rows.stamps import NUMBER_FORMATS, check_time_columns
 from mhdc_core.data.rows.zones import check_zone
+from mhdc_core.data.tables.options import LongColumns
 from mhdc_core.data.tables.records import is_separator
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import ColumnValues
@@ -108,6 +109,15 @@ def _sheet(section: Section, key: str) -> str | int | None:
     return section.text(key) if isinstance(section.get(key), str) else section.integer(key, 1, 10_000)
 
 
+def _long(section: Section, key: str) -> LongColumns:
+    given = section.get(key)
+    columns = Section(section.name(key), given if isinstance(given, Mapping) else None, ("name", "value"))
+    name, value = columns.text("name"), columns.text("value")
+    if name is None or value is None or name == value:
+        section.refuse(key, 'two columns, as in { name = "parameter", value = "value" }')
+    return LongColumns(name, value)
+
+
 # At the top of the file: the keys that fill a Plan, and those that fill a Study.
 PLAN_KEYS = {
     "formula": Key(Section.text),
@@ -191,6 +201,8 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "decimal": Key(Section.choice, (".", ",")),
         "encoding": Key(_encoding),
         "sheet": Key(_sheet),
+        "table": Key(Section.text),
+        "long": Key(_long, write=lambda long: {"name": long.name, "value": long.value}),
     },
 }
 

@@ -27,8 +27,11 @@ def read_file_keys(site: Section, prefix: str) -> SiteFile:
     """From `columns` and `read` alone."""
     renames = Section.of_columns(f"[{prefix}columns]", site.get("columns"), 'O3 = "Ozone"')
     columns = {name: str(renames.text(name)) for name in renames.names()}
-    read = Section(f"[{prefix}read]", site.get("read"), list(TABLES["read"]))
-    return SiteFile("", ReadOptions(**read.read(TABLES["read"])), columns)
+    return SiteFile("", read_options(f"[{prefix}read]", site.get("read")), columns)
+
+
+def read_options(title: str, values: object) -> ReadOptions:
+    return ReadOptions(**Section(title, values, list(TABLES["read"])).read(TABLES["read"]))
 
 
 def write_site_keys(file: SiteFile) -> dict[str, Any]:

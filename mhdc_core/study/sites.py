@@ -168,7 +168,8 @@ def _check_distinct(sources: tuple[str, ...], locations: DataLocations) -> None:
     for name in sources:
         file = locations.options(name)
         if name in frames or file.path:
-            key = id(frames[name]) if name in frames else (_identity(file), file.read.sheet, file.rows)
+            part = (file.read.sheet, file.read.table, file.rows)
+            key = id(frames[name]) if name in frames else (_identity(file), part)
             # One wide file may hold each site in columns of its own.
             first = seen.setdefault((key, frozenset(file.columns.items())), name)
             if first != name:

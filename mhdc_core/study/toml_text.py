@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mhdc_core.errors import InputError
 from mhdc_core.wording import as_unicode
@@ -29,6 +29,15 @@ def string(text: str) -> str:
 
 def key(name: str) -> str:
     return name if _BARE.fullmatch(name) else string(name)
+
+
+def inline(value: object) -> str:
+    """Text, a whole number, or a list or table of such, on one line."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key(name)} = {inline(each)}" for name, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline, value))}]"
+    return string(value) if isinstance(value, str) else str(value)
 
 
 def array(name: str, texts: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from mhdc_core.errors import InputError
 from mhdc_core.study import toml_text
 from mhdc_core.study.keys import SITE_KEYS
 from mhdc_core.study.section import Section
-from mhdc_core.study.site_keys import read_site_keys
+from mhdc_core.study.site_keys import read_site_keys, write_site_keys
 from mhdc_core.study.sites import expand_home
 from mhdc_net.files import read_file, read_settings, state_folder, write_private
 from mhdc_site.policy import Policy, ReleaseControl, policy_text
@@ -91,7 +91,7 @@ coordinator = {toml_text.string(coordinator)}
 [data]
 # The rows stay here. The file may grow or be replaced: a run keeps the rows that it began with.
 file = {toml_text.string(file.path)}
-
+{_read_line(file)}
 # A name that studies use, and this file's header for it. [policy] must list the name on the left.
 # columns = {{ O3 = "Ozone", TEMP = "Air temperature" }}
 
@@ -106,6 +106,11 @@ file = {toml_text.string(file.path)}
 
 {policy_text(columns, policy)}"""
     write_private(folder / SETTINGS, text.encode())
+
+
+def _read_line(file: SiteFile) -> str:
+    keys = write_site_keys(file).get("read")
+    return f"read = {toml_text.inline(keys)}\n" if keys else ""
 
 
 def update_address(folder: Path, name: str, coordinator: str) -> None:

@@ -94,6 +94,8 @@ class FileTable:
             digest = hashlib.file_digest(stream, "sha256")
         if self.options.rows or self.options.read.sheet is not None:
             digest.update(repr((self.options.rows, self.options.read.sheet)).encode())
+        if self.options.read.table is not None:
+            digest.update(repr(self.options.read.table).encode())
         return digest.hexdigest()
 
     @contextmanager

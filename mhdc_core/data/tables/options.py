@@ -5,11 +5,19 @@ import msgspec
 from mhdc_core.wording import listed
 
 
+class LongColumns(msgspec.Struct, frozen=True):
+    """In a file with a row for each time and variable, the columns of the variable's `name` and `value`."""
+
+    name: str
+    value: str
+
+
 class ReadOptions(msgspec.Struct, frozen=True):
     """None leaves a setting to be detected.
 
     skip: how many lines come before the header.
     sheet: a name, or a place counted from 1.
+    table: the table in a database, or the object in an R file.
     """
 
     skip: int | None = None
@@ -17,6 +25,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    table: str | None = None
+    long: LongColumns | None = None
 
 
 class TimeOptions(msgspec.Struct, frozen=True):

@@ -10,8 +10,9 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
-from mhdc_core.data.tables import FileTable, SiteFile
+from mhdc_core.data.tables import FileTable, ReadOptions, SiteFile
 from mhdc_core.errors import Error, FederationError, InputError
+from mhdc_core.study.site_keys import overlaid
 from mhdc_core.study.toml_text import require_utf8
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
@@ -29,9 +30,16 @@ from mhdc_site.client.records import Records
 from mhdc_site.policy import Policy
 from mhdc_site.state import SETTINGS, Settings, load_settings, update_address, write_settings
 
+_DETECTED = ReadOptions()
+
 
 def join(
-    given: Path | None, text: str, data: Path, policy: str | None = None, via: Path | None = None
+    given: Path | None,
+    text: str,
+    data: Path,
+    policy: str | None = None,
+    via: Path | None = None,
+    read: ReadOptions = _DETECTED,
 ) -> Settings:
     """Enrol with a token. The local checks come before it is spent, and a failed join can be repeated.
 
@@ -48,7 +56,7 @@ def join(
             f"A site has already joined from {folder}, and its key is never overwritten. "
             "Run `mhdc site leave` first, or name another folder with --state."
         )
-    file = SiteFile(os.path.abspath(data))  # noqa: PTH100 (a link must stay one, since it may be moved on)
+    file = SiteFile(os.path.abspath(data), read)  # noqa: PTH100 (a link must stay one, since it may be moved on)
     require_utf8(file.path, "The path")
     if not os.path.isfile(file.path):  # noqa: PTH113
         raise InputError(f"There is no file {file.path}. Give this site's data as --file.")
@@ -66,6 +74,11 @@ def join(
             raise InputError(
                 f"{folder / SETTINGS} is kept from before, and names {earlier.path}. "
                 "Give that file, or change the settings first."
+            )
+        if overlaid(earlier, file).read != earlier.read:
+            raise InputError(
+                f"{folder / SETTINGS} is kept from before, and reads the file in another way. "
+                "Join without --table and --long, or change read under [data] there first."
             )
         file = earlier
     columns = FileTable("This site", file).headers()

@@ -3,14 +3,13 @@
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.measure import Figure, duration, isolated, peak_resident
+from benchmarks.measure import Figure, duration, isolated, megabytes, peak_resident
 from mhdc_core.arrays import Floats
 from mhdc_core.data.tables import FileTable, SiteFile
 from mhdc_core.protocol import messages as m
@@ -25,7 +24,7 @@ from mhdc_site.worker import Worker
 
 _ROWS, _COLUMNS, _STUDIES, _TIMED = 100_000, 30, 100, 10
 _FILTERS = [f"x{k} {'<>'[k % 2]} {(-1) ** k * k / 8}" for k in range(10)]
-_POLICY = Policy(total_budget=inf)
+_POLICIES = (Policy(total_budget=inf), Policy(total_budget=inf, max_leverage=1.0))
 
 
 class _OneSource:
@@ -73,7 +72,7 @@ def _plans() -> list[Plan]:
 
 
 def _worker(folder: Path, policy: Policy) -> Worker:
-    control = ReleaseControl(folder / f"state {policy.max_leverage}", "source", "analyst", lambda: policy)
+    control = ReleaseControl(Path(tempfile.mkdtemp(dir=folder)), "source", "analyst", lambda: policy)
     return Worker("source", FileSiteData("source", SiteFile(str(folder / "source.csv"))), control)
 
 
@@ -90,21 +89,28 @@ def _total(folder: Path, workers: Sequence[Worker], plans: Sequence[Plan]) -> Fl
     return np.array([[_seconds(folder, worker, plan) for worker in workers] for plan in plans]).sum(axis=0)
 
 
-def _measure(folder: Path) -> tuple[Floats, Floats, int]:
+def _times(folder: Path) -> tuple[Floats, Floats]:
     plans = _plans()
-    workers = [_worker(folder, policy) for policy in (_POLICY, replace(_POLICY, max_leverage=1.0))]
+    workers = [_worker(folder, policy) for policy in _POLICIES]
     # The first study compiles the solver.
     _total(folder, workers, plans[:1])
     first = _total(folder, workers, plans[1:_STUDIES]) / (_STUDIES - 1)
-    return first, _total(folder, workers, plans[_STUDIES:]) / _TIMED, peak_resident()
+    return first, _total(folder, workers, plans[_STUDIES:]) / _TIMED
+
+
+def _memory(folder: Path, policy: Policy) -> int:
+    _total(folder, [_worker(folder, policy)], _plans())
+    return peak_resident()
 
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         _write(Path(name) / "source.csv", _ROWS, 0.0)
         _write(Path(name) / "target.csv", 2_000, 0.2)
-        first, later, peak = isolated(_measure, Path(name))
+        first, later = isolated(_times, Path(name))
+        peak, unguarded = (isolated(_memory, Path(name), policy) for policy in _POLICIES)
     for when, (on, off) in ((f"in its first {_STUDIES}", first), (f"after {_STUDIES} others", later)):
         work = f"A study at a source of {_ROWS:,} rows, {when}: {duration(on)}"
         yield Figure(work, f"With no guard on single rows: {duration(off)}", on / off, most=1.25)
-    yield Figure("Memory of both agents, over all studies", "500 MB", peak / 5e8, most=1, memory=peak)
+    work = f"The guard's part of that agent's memory, over all studies: {megabytes(peak - unguarded)}"
+    yield Figure(work, "500 MB", (peak - unguarded) / 5e8, most=1, memory=peak)

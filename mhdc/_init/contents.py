@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mhdc_core.arrays import Flags, Floats
+from mhdc_core.arrays import Flags
 from mhdc_core.data.rows.catalogs import column_kind
-from mhdc_core.data.rows.data_checks import is_code, refuse_codes
+from mhdc_core.data.rows.code_search import find_codes
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels, number_in
@@ -110,7 +110,7 @@ def _describe(cells: Cells, name: str) -> ColumnContents:
     if np.isinf(distinct).any():
         fault = cells.fault(f"{name} is infinite", int(np.isinf(numbers).argmax()), None, "Correct it.")
         return ColumnContents(name, kind, present, unit=unit, fault=str(fault))
-    codes = _codes(cells, name, numbers) if is_code(distinct[[0, -1]]).any() else ()
+    codes = tuple(sorted(find_codes(numbers[present]).all))
     # A code must not hide that the other values are 0 and 1, or degrees.
     real = distinct if len(codes) == len(distinct) else np.setdiff1d(distinct, codes)
     return ColumnContents(
@@ -123,18 +123,6 @@ def _describe(cells: Cells, name: str) -> ColumnContents:
         unit=unit,
         codes=codes,
     )
-
-
-def _codes(cells: Cells, name: str, numbers: Floats) -> tuple[float, ...]:
-    """The values that a fit would refuse as codes for missing."""
-    coded, refused = is_code(numbers), []
-    for code in np.unique(numbers[coded]).tolist():
-        rows = np.flatnonzero((numbers == code) | ~(coded | np.isnan(numbers)))
-        try:
-            refuse_codes(cells, name, numbers[rows], rows)
-        except InputError:
-            refused.append(code)
-    return tuple(refused)
 
 
 def is_zero_or_one(values: frozenset[str]) -> bool:

@@ -1,11 +1,9 @@
 """Noticing responses at a target whose study does not use them."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from mhdc_core.arrays import Flags, Ints
-from mhdc_core.data.rows.data_checks import is_code, refuse_codes
+from mhdc_core.data.rows.code_search import find_codes, is_code
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import without_codes
 from mhdc_core.data.rows.response import code_response
@@ -54,8 +52,4 @@ def _has_value(cells: Cells, name: str, rows: Ints, takes_words: bool) -> Flags:
     coded = is_code(numbers)
     if (coded == present).all():
         return present & ~coded
-    with suppress(InputError):
-        if coded.any():
-            refuse_codes(cells, name, numbers[present], rows[present])
-        return present
-    return present & ~coded
+    return present & ~np.isin(numbers, list(find_codes(numbers[present]).sure))

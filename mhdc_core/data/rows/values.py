@@ -54,6 +54,13 @@ class Values:
             self._shifted[shift] = self._timeline.earlier(self.rows, shift)
         return self._shifted[shift]
 
+    def rows_read(self, shifts: Sequence[int]) -> Ints:
+        """The rows that lie any of these numbers of steps before one of `rows`, in the table's order."""
+        wanted = np.zeros(self.cells.rows, dtype=bool)
+        for earlier in map(self.shifted, shifts):
+            wanted[earlier[earlier >= 0]] = True
+        return np.flatnonzero(wanted)
+
     def _take(self, whole: Floats, shift: int) -> Floats:
         rows = self.shifted(shift)
         taken = whole[rows]

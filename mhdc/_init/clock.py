@@ -1,5 +1,6 @@
 """The sites' time columns, and the period that they share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -23,7 +24,7 @@ class TimeChoice:
 
     parts: each site's time columns.
     own_columns: the same, for the sources at which the target's names do not find them.
-    late: sites whose stamps seem to mark the end of each interval, unlike the others'.
+    late: sites that write the hour 24, as those do that stamp the end of each interval, unlike the others.
     """
 
     columns: tuple[str, ...] = ()
@@ -71,6 +72,8 @@ def find_timing(sites: Sequence[SiteContents], lagged: bool) -> TimeChoice:
         )
         return timing
     timing.active = True
+    late = [site.name for site in sites if _writes_hour_24(site, parts[site.name])]
+    timing.late = late if len(late) < len(sites) else []
     times = {}
     for site in sites:
         try:
@@ -109,9 +112,6 @@ def _day(seconds: int) -> str:
 
 
 def _compare(timing: TimeChoice, times: dict[str, Ints]) -> None:
-    late = [name for name, stamps in times.items() if _ends_intervals(stamps)]
-    if len(late) < len(times):
-        timing.late = late
     first = max(int(stamps[0]) for stamps in times.values())
     # A last stamp at midnight closes the day before, unless the rows are days.
     last = min(int(stamps[-1]) - (_step(stamps) < DAY) for stamps in times.values())
@@ -126,7 +126,11 @@ def _step(stamps: Ints) -> int:
     return int(np.median(np.diff(stamps)))
 
 
-def _ends_intervals(stamps: Ints) -> bool:
-    """Whether the series runs from one step after a midnight to a midnight."""
-    step = _step(stamps)
-    return bool(0 < step < DAY and stamps[0] % DAY == step and stamps[-1] % DAY == 0)
+def _writes_hour_24(site: SiteContents, columns: Sequence[str]) -> bool:
+    """Where a file starts and ends says only how it was cut, and nothing of what its stamps mark."""
+    if len(columns) == 3:
+        return False
+    name = columns[min(len(columns) - 1, 3)]
+    pattern = r".*[ T]24:00(:00)?" if len(columns) == 1 else r"24(:?00){0,2}"
+    cells = site.table.read([name], [name])
+    return name not in cells.stamps and any(map(re.compile(pattern).fullmatch, cells.labels(name).levels))

@@ -130,9 +130,7 @@ def site_files(paths: dict[str, str], timing: TimeChoice, target_keys: Sequence[
         if own:
             yield from lines if timing.active else switched_off(*lines)
         if name in timing.late:
-            yield from comment(
-                "Its times run from one step after midnight. If each marks its interval's end:"
-            )
+            yield from comment("Unlike the others, its hours run to 24. If each marks its interval's end:")
             yield from switched_off(*([] if own else lines), 'stamp = "end"')
 
 

@@ -15,6 +15,7 @@ from mhdc_core.data.rows.counts import write_out
 from mhdc_core.data.rows.data_checks import inspect_numbers
 from mhdc_core.data.rows.design import columns_in, squared_features
 from mhdc_core.data.rows.errors import TargetRowsError
+from mhdc_core.data.rows.losses import most_rows_lost
 from mhdc_core.data.rows.magnitudes import check_magnitudes
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_of, parse_plan
 from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
@@ -42,6 +43,7 @@ def build_target(table: Table, plan: Plan) -> tuple[Layout, Sample]:
     rows = _select(table, plan, None)
     if len(rows.kept) < 2:
         raise _too_few_rows(rows)
+    rows.notes += most_rows_lost(rows, None)
     weights = _weights(rows, plan)
     repeats = None if rows.stands_for is None else rows.stands_for[rows.kept]
     transforms = TargetTransforms(table.site, weights, repeats, tail_rows(plan))
@@ -74,7 +76,7 @@ def build_source(table: Table, plan: Plan, layout: Layout, left_out: Sequence[in
     keep_arms(rows, plan)
     if left_out:
         rows.rule_out(np.isin(rows.kept, left_out), "would be singled out, given earlier studies")
-    transforms = Transforms(layout)
+    transforms, earlier = Transforms(layout), set(rows.drops)
     known, everyone = np.ones(len(rows.kept), dtype=bool), rows.values(transforms)
     for node, unknown in unknown_levels(parsed.factors, levels, everyone):
         rows.rule_out(unknown[known], f"a level of {node.label} that the target lacks")
@@ -85,6 +87,7 @@ def build_source(table: Table, plan: Plan, layout: Layout, left_out: Sequence[in
                 doubtful[known], f"missing {node.label}, which may be a level that the target lacks"
             )
             known &= ~doubtful
+    rows.notes += most_rows_lost(rows, rows.drops.keys() - earlier)
     _require_room(rows, columns)
     values = rows.values(transforms)
     response, terms = values.numbers(parsed.response), _terms(values, columns, levels)

@@ -11,6 +11,7 @@ from mhdc_core.data.catalog import Catalog, Column
 from mhdc_core.data.formula import limits, nodes, parser
 from mhdc_core.data.rows.parsed_plan import design_columns, parse_plan
 from mhdc_core.data.rows.reading import at_site, loose_name, without_codes
+from mhdc_core.data.rows.time_columns import holds_time
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
@@ -18,10 +19,6 @@ from mhdc_core.wording import excerpt, like_column, listing
 
 _ID_NAME = re.compile(r"(?i:|unnamed: \d+|(.*[ _.])?id)|.*[a-z]I[dD]")
 _COUNTER_NAME = re.compile(r"(?i:(.*[ _.])?(no|nr|num|number|index|idx|row|rownames|obs|record)\.?|#|X)")
-_CLOCK_NAME = re.compile(r"(?i)(.*[ _.])?(date|time|datetime|timestamp|stamp|ts|epoch|unix\w*)([ _.].*)?")
-# Seconds since 1970 are above this, and so is a date such as 20140301.
-_LEAST_STAMP = 1e7
-_TIME_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d\d?:\d\d\b")
 _DATE_PARTS = {"year", "month", "day"}
 _TIME_PARTS = {*_DATE_PARTS, "hour", "minute", "second"}
 # With fewer rows than this, values that are all different may be so by chance.
@@ -51,7 +48,7 @@ def catalog(table: Table, plan: Plan) -> Catalog:
 
 
 def column_kind(cells: Cells, name: str) -> str | None:
-    if name in cells.stamps:
+    if holds_time(cells, name):
         return "identifier"
     if name in cells.text:
         labels = cells.text[name]
@@ -67,14 +64,10 @@ def column_kind(cells: Cells, name: str) -> str | None:
         return "identifier"
     if name not in cells.text:
         whole = np.isfinite(values).all() and (values == np.floor(values)).all()
-        if _CLOCK_NAME.fullmatch(name) and values.min() > _LEAST_STAMP:
-            return "identifier"
         if not whole or len(np.unique(values)) < len(values):
             return "number"
         dense = len(values) >= _ENOUGH_ROWS and np.ptp(values) < 2 * len(values)
         return "identifier" if dense or (name != "x" and _COUNTER_NAME.fullmatch(name)) else "number"
-    if all(_TIME_TEXT.match(level) for level in labels.levels):
-        return "identifier"
     if not labels.is_category():
         return "number"
     count = len(np.unique(values))

@@ -16,8 +16,8 @@ from mhdc_core.wording import listing
 NUMBER_FORMATS = ("excel", "unix")
 _SPREADSHEET_EPOCH = 25_569
 # From 1982 to 2064 as a spreadsheet's days, and from 1989 to 2030 as seconds. Nothing else is a time there.
-_SERIALS = (30_000, 60_000)
-_UNIX_SECONDS = (6e8, 1.9e9)
+SERIALS = (30_000, 60_000)
+UNIX_SECONDS = (6e8, 1.9e9)
 # Four decimals of a day leave a time this many seconds out.
 _SERIAL_ROUNDING = 5
 _FORMAT = 'State [time] format, as in format = "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M".'
@@ -120,11 +120,11 @@ def _from_counts(values: Floats, format: str | None) -> tuple[str, Floats] | Non
     def within(bounds: tuple[float, float], unit: float = 1) -> bool:
         return bool(bounds[0] * unit <= values.min() and values.max() < bounds[1] * unit)
 
-    if within(_SERIALS) or (format == "excel" and within((61, 1e6))):
+    if within(SERIALS) or (format == "excel" and within((61, 1e6))):
         return "excel", _rounded((values - _SPREADSHEET_EPOCH) * DAY)
-    if within(_UNIX_SECONDS) or (format == "unix" and within((-1e10, 1e10))):
+    if within(UNIX_SECONDS) or (format == "unix" and within((-1e10, 1e10))):
         return "unix", np.floor(values)
-    if within(_UNIX_SECONDS, 1000):
+    if within(UNIX_SECONDS, 1000):
         return "unix", np.floor(values / 1000)
     return None
 

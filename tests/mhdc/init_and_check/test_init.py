@@ -252,7 +252,7 @@ def test_the_swiss_files_fit_with_no_edit(run, real_data):
     assert " ".join(written()["covariates"]["columns"]) == "NO2 SO2 CO PM10 PM2.5 NOX TEMP PREC RAD"
     assert written()["time"] == {"column": "Date/time"}
     assert "to = 2019-12-31" in comments()
-    assert comments().count('stamp = "end"') == 2
+    assert "stamp" not in comments()
     result = fit(run)
     assert len(result["estimates"]["mhdc"]["coef"]) == 4
     assert result["sites"]["ZUE"]["rows"] > 8000

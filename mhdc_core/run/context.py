@@ -72,7 +72,7 @@ def open_study(
             f"No source can be used. {reasons} Add rows or sources, or simplify the formula.",
             common_cause(left_out.values()),
         )
-    check_units(
+    doubts = check_units(
         {target_name: target.coordinates.layout.units} | {name: p.units for name, p in profiles.items()}
     )
     _check_distinct(profiles)
@@ -82,6 +82,7 @@ def open_study(
     equation = equation_of(plan, design, target.coordinates)
     summaries = {target_name: target.summary} | {name: profile.summary for name, profile in profiles.items()}
     notes = [Note.sent_by(name, note) for name, summary in summaries.items() for note in summary.notes]
+    notes += map(Note, doubts)
     if analysis.published is None:
         notes += map(Note, _withheld_columns(plan, design, summaries))
     start = _starting_point(plan, equation, list(profiles.values()))

@@ -1,12 +1,13 @@
 """A study's keys to a plan, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.stamps import check_time_columns
 from mhdc_core.errors import InputError
 from mhdc_core.stats.tuning import Tuning
+from mhdc_core.study.constant_names import prefer_columns
 from mhdc_core.study.keys import PLAN_KEYS, TABLES, table_section
 from mhdc_core.study.plan import Clock, ColumnValues, Plan, for_site
 from mhdc_core.study.section import Section, stated, write_keys
@@ -16,7 +17,8 @@ from mhdc_core.wording import excerpt, like_column
 _PLAN_TABLES = ("covariates", "models", "time", "design", "missing")
 
 
-def read_plan(top: Section) -> Plan:
+def read_plan(top: Section, columns: Callable[[], Collection[str]] = tuple) -> Plan:
+    """`columns` gives those of the sites whose data are at hand."""
     if top.get("formula") is None:
         raise InputError('The study has no formula. Add one at the top, as in formula = "y ~ x".')
     fields = top.read(PLAN_KEYS)
@@ -30,6 +32,7 @@ def read_plan(top: Section) -> Plan:
     tuning = Tuning(**table_section("tuning", top.get("tuning")).read(TABLES["tuning"]))
     labelled = table_section("target", top.get("target")).flag("labelled")
     plan = Plan(**fields, tuning=tuning, levels=_read_levels(top), labelled=labelled)
+    plan = prefer_columns(plan, columns)
     # Parsing now reports a mistake in a formula before any site is asked.
     parse_plan(plan)
     return plan

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
 from mhdc_core.data.tables.read_once import ReadOnceTable
 from mhdc_core.errors import InputError
 from mhdc_core.study.analysis import Analysis, SiteFacts
+from mhdc_core.study.constant_names import columns_at_hand, prefer_columns
 from mhdc_core.study.groups import Group, in_group, reading_groups
 from mhdc_core.study.keys import FORMAT, PLAN_KEYS, STUDY_KEYS, table_section, top_section
 from mhdc_core.study.own_keys import with_own_keys, write_own_keys
@@ -95,12 +97,13 @@ class Study:
         mapping: Mapping[str, Any], folder: str | os.PathLike[str] | None, frames: Mapping[str, object] | None
     ) -> "Study":
         top = top_section(dict(mapping))
-        plan = read_plan(top)
+        columns = cache(lambda: columns_at_hand(*read_sites(top, Path(folder or ""), frames or {})))
+        plan = read_plan(top, columns)
         published = None
         if is_published(top.get("target")):
             published, plan = read_published(table_section("target", top.get("target")), plan)
         target, sources, locations = read_sites(top, Path(folder or ""), frames or {})
-        plan = with_own_keys(plan, top, target)
+        plan = prefer_columns(with_own_keys(plan, top, target), columns)
         check_named_columns(reading_groups(plan, top.texts("by")))
         timed = [site for site, file in locations.own.items() if file.time != TimeOptions()]
         if timed and plan.clock is None:

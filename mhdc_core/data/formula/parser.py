@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _SYNONYMS = {"**": "^", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
-_CONSTANTS = {"pi": math.pi, "TRUE": 1.0, "FALSE": 0.0}
+CONSTANTS = {"pi": math.pi, "TRUE": 1.0, "FALSE": 0.0}
 # Loosest first. Prefix `not` binds just outside comparisons, and a sign just inside `:`.
 _LEVELS = (("or",), ("and",), COMPARISONS, ("+", "-"), ("*", "/"), (":",))
 _PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
@@ -49,6 +49,7 @@ class _Parser:
             )
         self._text, self._what = text, what
         self._depth = 0
+        self.constants: list[int] = []
         self._tokens = self._scan()
         self._next = next(self._tokens)
 
@@ -158,8 +159,9 @@ class _Parser:
             return Node(nodes.quoted(value, '"'), "text", value)
         if self.accept("("):
             return self._call(token)
-        if token.text in _CONSTANTS:
-            return Node(token.text, "number", repr(_CONSTANTS[token.text]))
+        if token.text in CONSTANTS:
+            self.constants.append(token.start)
+            return Node(token.text, "number", repr(CONSTANTS[token.text]))
         return nodes.column(token.text)
 
     def _call(self, token: _Token) -> Node:
@@ -227,6 +229,14 @@ def parse_right_side(text: str, what: str) -> Node:
     parser = _Parser(text, what)
     parser.accept("~")
     return parser.to_end()
+
+
+def parse_with_constants(text: str) -> tuple[list[Node], list[int]]:
+    """The one or two sides of any text, unchecked, and the characters at which its constants start."""
+    parser = _Parser(text, "The text")
+    parser.accept("~")
+    sides = [parser.expression()]
+    return [*sides, parser.to_end()] if parser.accept("~") else sides, parser.constants
 
 
 def parse_expression(text: str, what: str) -> Node:

@@ -23,7 +23,7 @@ from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
 from mhdc_core.data.rows.standardise import column_blocks, measure, standardise
 from mhdc_core.data.rows.timeline import Timeline
-from mhdc_core.data.rows.units import check_units
+from mhdc_core.data.rows.units import check_units, with_row_units
 from mhdc_core.data.rows.values import MISSING_LEVELS, Values
 from mhdc_core.data.tables import ArrayTable, Table
 from mhdc_core.data.transforms import missing
@@ -110,7 +110,6 @@ def read_new_rows(table: Table, plan: Plan, layout: Layout) -> Values:
     clock = own.clock if reach or any(map(nodes.reads_calendar, factors)) else None
     names = sorted({*(name for name, _ in leaves), *(clock.columns if clock else ())})
     cells, _ = interpret(read_cells(table, own, names), own, layout.categories)
-    check_units({"the target": layout.units, table.site: units_of(cells, own)})
     timeline = None
     if clock is not None:
         assert plan.clock is not None
@@ -120,6 +119,8 @@ def read_new_rows(table: Table, plan: Plan, layout: Layout) -> Values:
         else:
             timeline = Timeline.of_separate_rows(cells, clock, layout.step, plan.clock.zone)
     values = Values(cells, timeline, np.arange(cells.rows), Transforms(layout))
+    cells, _ = with_row_units(values, leaves, parse_plan(plan))
+    check_units({"the target": layout.units, table.site: units_of(cells, own)})
     levels = levels_of(layout.categories)
     for node, unknown in unknown_levels(factors, levels, values):
         if unknown.any():

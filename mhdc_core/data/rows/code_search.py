@@ -143,7 +143,8 @@ def _group_sizes(values: Floats, counts: Ints) -> list[int]:
     sizes, first = [0], values[: _LARGEST_GROUP + 2].tolist()
     for size in range(1, len(first) - 1):
         last, inner, further = first[size - 1 : size + 2]
-        if last == 0 or (counts[size - 1] < _RECURRENCES and not _may_be_code(last)):
+        may_be_rare = _has_code_digits(last) or last in (7, 8, 9) or last in range(-9, 0)
+        if last == 0 or (counts[size - 1] < _RECURRENCES and not may_be_rare):
             break
         gap = abs(last - inner) > abs(inner - further) or last < 0 <= inner
         if gap and counts[:size].sum() >= _RECURRENCES:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from mhdc_core.data.formula import limits, nodes, parser
 from mhdc_core.data.formula.categorical import fixed_levels
+from mhdc_core.data.formula.constants import constants_in
 from mhdc_core.data.formula.nodes import Leaf, Node
 from mhdc_core.data.formula.terms import RightSide, expand, term_variables
 from mhdc_core.errors import InputError
@@ -28,6 +29,7 @@ class ParsedPlan:
     categorical: columns that C() or [levels] makes categories, whatever they hold.
     columns: what the target reads. A source reads `response_leaves` too, which include any treatment.
     reach: the longest lag, in steps.
+    constants: those that are named, each with whether it stands where no column could be meant.
     """
 
     response: Node
@@ -50,6 +52,7 @@ class ParsedPlan:
     columns: tuple[str, ...]
     source_columns: tuple[str, ...]
     reach: int
+    constants: frozenset[tuple[str, bool]]
 
 
 def parse_plan(plan: Plan) -> ParsedPlan:
@@ -119,6 +122,7 @@ def _parse(plan: Plan) -> ParsedPlan:
         _check_treatment(plan, formula, columns | own)
         response_leaves, own = (*response_leaves, (plan.treatment, 0)), own | {plan.treatment}
     in_c = [node for node in factors if nodes.unlag(node)[0].calls("C")]
+    written = [parser.parse_covariate(entry) for entry in plan.covariates]
     in_formula = leaves_of([response, *formula.factors])
     required = frozenset([*in_formula, *((name, 0) for name in design_columns(plan))])
     optional = frozenset(leaves) - required
@@ -143,6 +147,9 @@ def _parse(plan: Plan) -> ParsedPlan:
         columns=tuple(sorted(columns)),
         source_columns=tuple(sorted(columns | own)),
         reach=reach,
+        constants=frozenset(
+            each for node in (response, *written, *factors, *where) for each in constants_in(node)
+        ),
     )
 
 

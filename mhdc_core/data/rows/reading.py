@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mhdc_core.data.formula.nodes import number_text
+from mhdc_core.data.formula.parser import CONSTANTS
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
-from mhdc_core.data.rows.parsed_plan import design_columns, parse_plan
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
 from mhdc_core.data.tables.units import split_unit
+from mhdc_core.errors import InputError
 from mhdc_core.stats.sample import Category, Unit
 from mhdc_core.study.plan import Plan, by_column, for_site
 
@@ -59,6 +62,19 @@ def without_codes(cells: Cells, plan: Plan) -> Cells:
         return cells
     clock = dict.fromkeys(plan.clock.columns if plan.clock else (), ())
     return cells.with_missing(plan.missing_codes, {**clock, **by_column(plan.column_codes)})
+
+
+def check_constants(table: Table, parsed: ParsedPlan) -> list[str]:
+    """Refuse a constant that may be meant for a column which the study's author could not see."""
+    headers = table.headers() if parsed.constants else ()
+    clashes = sorted((name, meant) for name, meant in parsed.constants if name in headers)
+    for name in (name for name, meant in clashes if not meant):
+        raise InputError(
+            f"{table.site} has a column called {name}, which the study would take for the constant. For the "
+            f"column write `{name}`, in backticks, and for the constant {number_text(CONSTANTS[name])}."
+        )
+    note = f"{table.site}: pi inside sin() or cos() is the constant. For the column of that name, write `pi`."
+    return [note] if ("pi", True) in clashes else []
 
 
 def units_of(cells: Cells, plan: Plan) -> tuple[Unit, ...]:

@@ -10,6 +10,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import column
 from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in, widened
 from mhdc_core.data.tables.options import SiteFile
+from mhdc_core.data.tables.unit_columns import RowUnits
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt
 
@@ -44,6 +45,7 @@ class Cells:
     stamps: columns of dates and times, as seconds since 1970.
     place: where the user finds a row, such as "line 12".
     units: of the columns that state one, in a normal spelling.
+    row_units: of those for which another column states one in each row.
     notes: what the reader assumed. They quote no cell.
     zoned: the stamps that carried a zone, and are now in UTC.
     ambiguities: for a column in `text`, why it was not read as numbers.
@@ -57,6 +59,7 @@ class Cells:
     text: Mapping[str, Labels] = field(default_factory=dict)
     stamps: Mapping[str, Floats] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    row_units: Mapping[str, RowUnits] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     zoned: frozenset[str] = frozenset()
     ambiguities: Mapping[str, Ambiguity] = field(default_factory=dict)

@@ -12,7 +12,7 @@ from mhdc_core.data.tables.file_format import marks_of
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
-from mhdc_core.data.tables.site_column import rows_of, tally
+from mhdc_core.data.tables.site_column import rows_of, rows_without_site, tally
 from mhdc_core.data.tables.unreadable import UnreadableError
 from mhdc_core.errors import DataFileError, InputError
 
@@ -55,13 +55,12 @@ class FileTable:
         from mhdc_core.data.tables.columns import typed
 
         with self._open() as (file, header):
-            reader, places, rows = file.reader, header.locate(names), None
+            reader, places, rows, notes = file.reader, header.locate(names), None, []
             # With no names, one column still tells the number of rows.
             needed = list(places.values()) or [0]
             if wanted := self.options.rows:
-                rows = rows_of(
-                    self.site, file.site_labels(header.locate([wanted.column])[wanted.column]), wanted
-                )
+                sites = file.site_labels(header.locate([wanted.column])[wanted.column])
+                rows, notes = rows_of(self.site, sites, wanted), rows_without_site(sites, wanted.column)
                 columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
             else:
                 require_room_to_read(self.site, Path(self.options.path), len(needed))
@@ -76,15 +75,16 @@ class FileTable:
                 name: typed(columns.pop(place), name in as_text, marks, missing)
                 for name, place in places.items()
             }
+            units = header.row_units(places, lambda place: file.site_labels(place).among(rows))
 
         def place_of(row: int) -> str:
             return reader.place(row if rows is None else int(rows[row]))
 
-        notes = [f"The reader {note}." for note in reader.notes]
+        notes += [f"The reader {note}." for note in reader.notes]
         notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
         said = tuple(f"{self.site}: {note}" for note in notes)
         cells = Cells.of_columns(
-            self.site, height, found, place=place_of, units=header.units(places), notes=said
+            self.site, height, found, place=place_of, units=header.units(places), row_units=units, notes=said
         )
         return cells.with_missing(missing)
 

@@ -13,7 +13,7 @@ from mhdc_core.data.tables.cells import Cells, TypedColumn
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.options import SiteFile
-from mhdc_core.data.tables.site_column import rows_of, tally
+from mhdc_core.data.tables.site_column import rows_of, rows_without_site, tally
 from mhdc_core.errors import InputError
 
 
@@ -56,7 +56,10 @@ class FrameTable:
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
         places, wanted = self._header.locate(names), self.options.rows
-        rows = rows_of(self.site, self.site_labels(wanted.column), wanted) if wanted else None
+        rows, notes = None, []
+        if wanted:
+            sites = self.site_labels(wanted.column)
+            rows, notes = rows_of(self.site, sites, wanted), rows_without_site(sites, wanted.column)
         found = {
             name: _typed(self._series(place) if rows is None else self._series(place)[rows], name in as_text)
             for name, place in places.items()
@@ -66,7 +69,11 @@ class FrameTable:
             return place_by_position(row if rows is None else int(rows[row]))
 
         height, units = len(self._frame if rows is None else rows), self._header.units(places)
-        cells = Cells.of_columns(self.site, height, found, place=place_of, units=units)
+        by_row = self._header.row_units(places, lambda place: _labels_of(self._series(place)).among(rows))
+        said = tuple(f"{self.site}: {note}" for note in notes)
+        cells = Cells.of_columns(
+            self.site, height, found, place=place_of, units=units, row_units=by_row, notes=said
+        )
         return cells.with_missing(self.options.missing)
 
 

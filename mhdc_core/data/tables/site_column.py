@@ -25,6 +25,16 @@ def rows_named(labels: Labels, name: str, taken: Collection[str] = ()) -> Ints:
     return np.flatnonzero(np.isin(labels.codes, codes))
 
 
+def rows_without_site(labels: Labels, column: str) -> list[str]:
+    """A note if some rows belong to no site. Like any note it may leave the site, so it has no count."""
+    if (labels.codes >= 0).all():
+        return []
+    return [
+        f"Some rows of the table have no {column}, and were left out. If NA is a site's name, put it in "
+        "quotation marks in a text file, and read a frame with keep_default_na=False."
+    ]
+
+
 def rows_of(site: str, labels: Labels, wanted: RowFilter) -> Ints:
     value = wanted.value.strip()
     if not len(rows := rows_named(labels, value)):

@@ -7,7 +7,7 @@ _SIMPLE = (
     r"[numcdhkMG]?(?:g|m|l|s|pa|w|wh|j|v|a|hz|mol|bar|sv|bq)|pp[mbt]v?|%|‰|%rh|°|°?[cfk]|deg(?:rees?)?|rad"
     r"|mmhg|inhg|atm|mb|psi|in|ft|mi|mph|kph|knots?|kts?|lbs?|oz|t|ha|db|lux|lx|ntu|iu|u|bpm|rpm|volts?"
     r"|h|hrs?|hours?|min|minutes?|sec|seconds?|d|days?|weeks?|months?|y|yrs?|years?|eur|usd|chf|gbp|[€$£]"
-    r"|percent|pct|counts?|units?|utc|gmt|ce[s]?t|mez|ts|rn"
+    r"|m?eq|miu|mu|ul|fl|pg|pmol|10e\d\d?|percent|pct|counts?|units?|utc|gmt|ce[s]?t|mez|ts|rn"
 )
 _KNOWN = re.compile(rf"(?i)(?:{_SIMPLE}|[1#](?=/))-?\d?(?:[/.*·](?:{_SIMPLE})-?\d?)*")
 _BRACKETED = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(([^()]*)\))", re.DOTALL)
@@ -31,6 +31,52 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
+_WORDS = [
+    (re.compile(word), symbol)
+    for word, symbol in {
+        "(?<=.)per(?!cent)": "/",
+        "cubicmet(?:er|re)s?": "m3",
+        "micro|mc(?=g)": "u",
+        "milli(?!on)": "m",
+        "nano": "n",
+        "kilo": "k",
+        "centi(?=m)": "c",
+        "deci": "d",
+        "gram(?:me)?s?": "g",
+        "lit(?:er|re)s?": "l",
+        "met(?:er|re)s?": "m",
+        "moles?": "mol",
+        "(?<=/)sec(?:ond)?$": "s",
+        "(?<=/)h(?:ou)?r$": "h",
+        "(?<=g)m-3": "/m3",
+    }.items()
+]
+_EQUAL = {
+    spelling: unit
+    for unit, spellings in {
+        **{
+            unit: unit.casefold()
+            for unit in ["mg/m3", "ng/m3", "mg/dL", "ug/dL", "g/dL", "g/L", "umol/L", "nmol/L", "mEq/L"]
+        },
+        **{unit: unit.casefold() for unit in ["mmol/L", "mmHg", "m/s", "km/h", "kg", "g", "cm", "m", "mm"]},
+        "ppb": "parts/billion nmol/mol",
+        "ppm": "parts/million umol/mol",
+        "ug/L": "ug/l ng/ml",
+        "mg/L": "mg/l ug/ml",
+        "ng/L": "ng/l pg/ml",
+        "U/L": "u/l iu/l units/l",
+        "10e9/L": "10e9/l 10e3/ul k/ul 10e3/mm3 109/l 103/ul",
+        "°C": "degreescelsius degreescentigrade cel",
+        "°F": "degreesfahrenheit",
+        "°": "degreescompass",
+        "%": "percentrelativehumidity",
+        "hPa": "mb mbars",
+        "knots": "knots knot kt kts",
+        "lb": "lb lbs pounds",
+        "in": "in inch inches",
+    }.items()
+    for spelling in spellings.split()
+}
 
 
 def normalised(unit: str) -> str:
@@ -42,6 +88,21 @@ def normalised(unit: str) -> str:
     text = re.sub(r"[ .·*]([A-Za-z]+)-(\d)", lambda m: f"/{m[1]}{m[2].replace('1', '')}", text)
     text = re.sub(r"(?<=/[mdu])l\b|(?<=/)l\b", "L", "".join(text.split()))
     return "" if text in ("-", "–", "1") else _SPELLINGS.get(text.casefold(), text)
+
+
+def canonical(unit: str) -> str:
+    """As `normalised`, but also for units in words or capitals, and equal ones: `ng/mL` is `ug/L`.
+
+    Sites of the first release compare what `normalised` gives, so that must stay as it is.
+    """
+    text = unit.strip()[:_LONGEST]
+    # A vocabulary's address ends in the unit, and a method or conditions may follow it in brackets.
+    text = text.rpartition("/")[2] if "://" in text else re.sub(r"(?<=\S) ?\([^()]*\)$", "", text)
+    text = normalised(re.sub(r"x?10[*^E]{1,2}(?=\d)", "10e", re.sub(r"(?<=\w)\[(\w+)\]", r"\1", text)))
+    words = text.casefold()
+    for word, symbol in _WORDS:
+        words = word.sub(symbol, words)
+    return _SPELLINGS.get(words) or _EQUAL.get(words, text)
 
 
 def is_unit(text: str) -> bool:

@@ -5,7 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-_ENDINGS = re.compile(r"(?i)(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|xlsm|xls|ods|gz))+$")
+_ENDINGS = re.compile(
+    r"(?i)(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|xlsm|xls|ods|gz|bz2|xz"
+    r"|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata|sqlite3?|db))+$"
+)
 _WORD = re.compile(r"[^\s_.-]+")
 _LONGEST = 40
 

@@ -23,6 +23,10 @@ def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list
     words = [level.casefold() for level in labels.levels]
     levels = by_column(plan.levels).get(name, ())
     declared = [levels[::-1]] if len(levels) == 2 else []
+    if labels.numbers and not declared and not {"yes", "no"} <= set(words):
+        pair = sorted(labels.numbers.items(), key=lambda each: each[1]) if len(labels.numbers) == 2 else ()
+        coding = " and ".join(f"{code:g} for {level}" for level, code in pair) or "the codes of its labels"
+        return cells, [f"{cells.site}: the response {name} was read as {coding}."]
     if any(number_in(level) not in (None, 0, 1) for level in labels.levels) and not declared:
         return cells, []
     for one, zero in declared or _PAIRS:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import column
-from mhdc_core.data.tables.labels import Labels, code_values, is_logical, number_in, widened
+from mhdc_core.data.tables.labels import Labels, code_values, is_logical, widened
 from mhdc_core.data.tables.options import SiteFile
 from mhdc_core.data.tables.unit_columns import RowUnits
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
@@ -34,6 +34,10 @@ class TypedColumn:
     zoned: bool = False
     ambiguity: Ambiguity | None = None
     note: str | None = None
+
+    def with_codes(self, codes: Mapping[str, float]) -> "TypedColumn":
+        """With the numbers that its value labels stand for."""
+        return replace(self, labels=replace(self.labels, numbers=codes)) if codes and self.labels else self
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Cells:
             code = labels.codes[ambiguity.row]
             cell = labels.levels[code] if code >= 0 else None
             raise self.fault(f"{name} {ambiguity.problem}", ambiguity.row, cell, ambiguity.advice)
-        values = labels.spread([number_in(level) for level in labels.levels])
+        values = labels.spread([labels.number(level) for level in labels.levels])
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
         if not len(stray) and not np.isin(values[labels.codes >= 0], (0, 1)).all():
             # Among readings, FALSE is what a spreadsheet's IF left behind, and no zero.

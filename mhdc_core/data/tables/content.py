@@ -1,7 +1,7 @@
 """A file's bytes: unpacked, and turned into UTF-8 if they are text."""
 
 import codecs
-import gzip
+import importlib
 import io
 import re
 import zlib
@@ -18,6 +18,8 @@ Content = Path | bytes
 UNPACKED_BYTES = 1 << 30
 CHUNK = 1 << 18
 SAVE_AS = "Save it as CSV, gzipped CSV, Parquet or xlsx."
+# How each kind starts, and the module that unpacks it.
+_PACKINGS = {"gzip": (rb"\x1f\x8b", "gzip"), "bzip2": (rb"BZh\d1AY", "bz2"), "xz": (rb"\xfd7zXZ", "lzma")}
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
@@ -62,9 +64,17 @@ def too_large() -> UnreadableError:
     )
 
 
-def gunzipped(path: Path) -> bytes:
-    try:
-        with gzip.open(path) as stream:
+def packing_of(head: bytes) -> str | None:
+    return next((name for name, (start, _) in _PACKINGS.items() if re.match(start, head)), None)
+
+
+def unpacked(path: Path) -> tuple[Content, str | None]:
+    """A file's content, and the name of its compression."""
+    if not (packing := packing_of(slice_of(path, 0, 10))):
+        return path, None
+    library = importlib.import_module(_PACKINGS[packing][1])
+    with library.open(path) as stream:
+        try:
             # The size that a gzip file states wraps at 4 GiB and covers only its last member.
             size = 0
             while chunk := stream.read(CHUNK):
@@ -72,9 +82,9 @@ def gunzipped(path: Path) -> bytes:
                 if size > UNPACKED_BYTES:
                     raise too_large()
             stream.seek(0)
-            return stream.read(size)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise damaged("gzip") from None
+            return stream.read(size), packing
+        except (EOFError, OSError, getattr(library, "LZMAError", zlib.error)):
+            raise damaged(packing) from None
 
 
 def as_utf8(content: Content, encoding: str | None) -> tuple[Content, str]:

@@ -2,28 +2,26 @@
 
 from pathlib import Path
 
-from mhdc_core.data.tables.content import for_polars, slice_of
+from mhdc_core.data.tables.content import packing_of, slice_of
 from mhdc_core.runtime import footprint
 from mhdc_core.runtime.memory import require
 
 _PROBES, _PROBE_BYTES = 16, 1 << 16
-_PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 
 
 def rows_about(path: Path) -> int:
     """Exact for Parquet, and from evenly spread samples for text. Zero where only reading can tell."""
     if not path.is_file():
         return 0
-    size, head = path.stat().st_size, slice_of(path, 0, 4)
-    if head.startswith(_PACKED):
-        return 0
-    if head == b"PAR1":
-        import polars as pl
+    from mhdc_core.data.tables.formats import format_of
 
-        try:
-            return int(pl.scan_parquet(for_polars(path), glob=False).select(pl.len()).collect().item())
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-            return 0
+    size, head = path.stat().st_size, slice_of(path, 0, 10)
+    if packing_of(head) or head.startswith(b"PK\x03\x04") or format_of(path):
+        return 0
+    if head.startswith(b"PAR1"):
+        from mhdc_core.data.tables.parquet_metadata import stated_rows
+
+        return stated_rows(path)
     probes = [
         slice_of(path, start, _PROBE_BYTES) for start in range(0, size, max(_PROBE_BYTES, size // _PROBES))
     ]

@@ -3,10 +3,12 @@
 import hashlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mhdc_core.data.tables.cells import Cells
+from mhdc_core.data.tables.content import chunks_of
 from mhdc_core.data.tables.extent import require_room_to_read
 from mhdc_core.data.tables.file_format import marks_of
 from mhdc_core.data.tables.header import Header
@@ -72,7 +74,9 @@ class FileTable:
             height, marks = len(columns[needed[0]]), marks_of(reader, numeric, self.options.read.decimal)
             missing = [code.strip() for code in self.options.missing]
             found = {
-                name: typed(columns.pop(place), name in as_text, marks, missing)
+                name: typed(columns.pop(place), name in as_text, marks, missing).with_codes(
+                    reader.codes(place)
+                )
                 for name, place in places.items()
             }
             units = header.row_units(places, lambda place: file.site_labels(place).among(rows))
@@ -80,7 +84,7 @@ class FileTable:
         def place_of(row: int) -> str:
             return reader.place(row if rows is None else int(rows[row]))
 
-        notes += [f"The reader {note}." for note in reader.notes]
+        notes += [f"The reader {note}." for note in (*reader.notes, *reader.column_notes(places))]
         notes += [f"{name} {each.note}." for name, each in found.items() if each.note]
         said = tuple(f"{self.site}: {note}" for note in notes)
         cells = Cells.of_columns(
@@ -90,8 +94,12 @@ class FileTable:
 
     def fingerprint(self) -> str:
         """The SHA-256 of the file's content, and of which rows of it are this site's."""
-        with self._reporting(), Path(self.options.path).open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256")
+        from mhdc_core.data.tables.formats import files_of
+
+        digest = hashlib.sha256()
+        with self._reporting():
+            for chunk in chain.from_iterable(map(chunks_of, files_of(Path(self.options.path)))):
+                digest.update(chunk)
         if self.options.rows or self.options.read.sheet is not None:
             digest.update(repr((self.options.rows, self.options.read.sheet)).encode())
         if self.options.read.table is not None:

@@ -7,14 +7,16 @@ import zlib
 from collections import OrderedDict
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from mhdc_core.data.tables.columns import labels_of
-from mhdc_core.data.tables.content import SAVE_AS, Content, chunks_of, gunzipped, slice_of
+from mhdc_core.data.tables.content import SAVE_AS, chunks_of, slice_of, unpacked
 from mhdc_core.data.tables.delimited import DelimitedFile
 from mhdc_core.data.tables.file_format import FileReader
+from mhdc_core.data.tables.formats import files_of, stored_table
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import ReadOptions
 from mhdc_core.data.tables.parquet import ParquetFile
@@ -26,6 +28,7 @@ _SETTLED_SECONDS = 3
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b": "packed in an unsupported way",
+    rb"\*\*COMPRESSED\*\* ": "a SAS CPORT file, which only SAS reads",
     rb"%PDF-": "a PDF document",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
@@ -65,11 +68,12 @@ _lock = threading.Lock()
 
 
 def opened(path: Path, options: ReadOptions) -> CachedFile:
-    status = path.stat()
+    path.stat()
     if not path.is_file():
         raise UnreadableError("is a folder or a device, not a file", "Give the path of a file.")
-    stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    fresh = time.time() - max(status.st_mtime, status.st_ctime) < _SETTLED_SECONDS
+    statuses = [each.stat() for each in files_of(path)]
+    stamp = tuple(n for s in statuses for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
+    fresh = time.time() - max(max(s.st_mtime, s.st_ctime) for s in statuses) < _SETTLED_SECONDS
     key = (path.absolute(), options)
     with _lock:
         entry = _kept.pop(key, None)
@@ -91,14 +95,13 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
 
 def _checksum(path: Path) -> int:
     checksum = 0
-    for chunk in chunks_of(path):
+    for chunk in chain.from_iterable(map(chunks_of, files_of(path))):
         checksum = zlib.crc32(chunk, checksum)
     return checksum
 
 
 def _open(path: Path, options: ReadOptions) -> FileReader:
-    compression = "gzip" if slice_of(path, 0, 2) == b"\x1f\x8b" else None
-    content: Content = gunzipped(path) if compression else path
+    content, compression = unpacked(path)
     head = slice_of(content, 0, 64)
     if re.match(rb"PAR1[\x00-\x08\x15-\x19]", head):
         return ParquetFile(content, compression)
@@ -106,6 +109,8 @@ def _open(path: Path, options: ReadOptions) -> FileReader:
         from mhdc_core.data.tables.workbook import Workbook
 
         return Workbook(content, options, compression)
+    if reader := stored_table(content, path, options, compression):
+        return reader
     for start, kind in _FOREIGN.items():
         if re.match(start, head):
             raise UnreadableError(f"is {kind}", SAVE_AS)

@@ -29,6 +29,14 @@ class FileReader(ABC):
     def columns(self, places: Collection[int], as_text: Collection[int]) -> "dict[int, pl.Series]":
         """Columns that are not `as_text` may come as floats, if every cell is plainly a number."""
 
+    def codes(self, place: int) -> Mapping[str, float]:
+        """The numbers that the value labels of a column stand for, once it has been read."""
+        return {}
+
+    def column_notes(self, places: Mapping[str, int]) -> list[str]:
+        """What was assumed of these columns, once they have been read."""
+        return []
+
     @abstractmethod
     def place(self, row: int) -> str: ...
 

@@ -1,8 +1,8 @@
 """A column of text, and what its cells may stand for."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,13 +57,15 @@ class Labels:
     """Row i holds levels[codes[i]], or nothing where the code is −1.
 
     `declared` says that the column's own type makes it a category, and `ordered` that the type
-    fixes the order of the levels too. Otherwise their order means nothing.
+    fixes the order of the levels too. Otherwise their order means nothing. Levels that are a file's value
+    labels have their codes in `numbers`, and answer to those too.
     """
 
     codes: Ints
     levels: Sequence[str]
     declared: bool = False
     ordered: bool = False
+    numbers: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod
     def of_numbers(values: Floats) -> "Labels":
@@ -71,6 +73,9 @@ class Labels:
         codes = np.full(len(values), -1, dtype=np.int64)
         distinct, codes[present] = np.unique(values[present], return_inverse=True)
         return Labels(codes, tuple(number_text(value) for value in distinct.tolist()), ordered=True)
+
+    def number(self, level: str) -> float | None:
+        return self.numbers.get(level) if self.numbers else number_in(level)
 
     def take(self, rows: Ints) -> "Labels":
         """The cells at `rows`, where row −1 is missing."""
@@ -86,14 +91,16 @@ class Labels:
             return self
         words, values = {code.strip() for code in codes}, code_values(codes)
         kept = [
-            level not in words and not (_NUMBER.fullmatch(level) and float(level) in values)
+            level not in words
+            and self.numbers.get(level) not in values
+            and not (_NUMBER.fullmatch(level) and float(level) in values)
             for level in self.levels
         ]
         if all(kept):
             return self
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         levels = tuple(level for level, keep in zip(self.levels, kept, strict=True) if keep)
-        return Labels(renumbered[self.codes], levels, self.declared, self.ordered)
+        return replace(self, codes=renumbered[self.codes], levels=levels)
 
     def spread(self, values: Sequence[float | None] | Floats) -> Floats:
         """Each row's entry of `values`, which has one for each level; NaN where there is none."""
@@ -117,7 +124,7 @@ class Labels:
         def place_of(level: str) -> int:
             if level in exact:
                 return exact[level]
-            value = number_in(level)
+            value = self.number(level)
             return -1 if value is None else by_value.get(value, -1)
 
         return self.spread([place_of(level) for level in self.levels])

@@ -74,6 +74,7 @@ class Reading(msgspec.Struct, frozen=True):
     header_line: int | None = None
     units_line: int | None = None
     sheet: str | None = None
+    table: str | None = None
 
     def __str__(self) -> str:
         line = "line" if self.sheet is None else "row"
@@ -89,5 +90,6 @@ class Reading(msgspec.Struct, frozen=True):
             + (f" in {self.encoding}" if self.encoding else "")
             + (f" from {self.compression}" if self.compression else "")
             + (f', sheet "{self.sheet}"' if self.sheet else "")
+            + (f', table "{self.table}"' if self.table else "")
             + (f", with {shown}." if shown else ".")
         )

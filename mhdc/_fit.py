@@ -1,6 +1,5 @@
 """Pooled mode: every site's rows in this process."""
 
-import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -26,6 +25,7 @@ from mhdc_core.study import study as core
 from mhdc_core.study.keys import table_section
 from mhdc_core.study.local_plan import LocalPlan
 from mhdc_core.study.published import is_published
+from mhdc_core.study.section import is_paths
 
 _TARGET = "target"
 
@@ -49,6 +49,7 @@ def fit(
     pandas or polars frame, `sources` maps names to frames, and `covariates` lists what the sites are
     balanced on, or is "all". Any other key of a study file goes by its name, a table as a dict:
     `time={"column": "date"}`. With a `Study`, only `methods`, `variance`, `seed` and `jobs` may be given.
+    In place of a frame, give a path, a pattern such as "a/*.csv", or a list of either.
     `jobs` limits the cores that are used, and changes no result.
 
     A target that is known from a published table is a dict: `{"rows": 300, "means": {"AGE": 50.1}}`.
@@ -139,7 +140,7 @@ def _split_frames(
             entries[site] = dict(given)
             continue
         entries[site] = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
-        if not isinstance(entries[site]["file"], str | os.PathLike) or not isinstance(given, Mapping):
+        if not is_paths(entries[site]["file"]):
             frames[site] = entries[site].pop("file")
     return frames, entries
 

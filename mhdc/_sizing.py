@@ -9,7 +9,7 @@ import numpy as np
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, read_cells, without_codes
 from mhdc_core.data.tables import FileTable
-from mhdc_core.data.tables.extent import require_room_to_read, rows_about
+from mhdc_core.data.tables.extent import require_room_for, rows_about
 from mhdc_core.errors import InputError
 from mhdc_core.methods.registry import default_methods, memory_needed
 from mhdc_core.runtime import footprint, memory
@@ -59,8 +59,8 @@ def _judge_files(study: Study, federated: bool) -> None:
     if len(files) < len(tables):
         return
     parsed, methods = parse_plan(plan), study.methods or default_methods(not federated, plan.labelled)
-    for path, site in {file.options.path: file.site for file in files}.items():
-        require_room_to_read(site, Path(path), len(parsed.columns))
+    for file in {file.options.path: file for file in files if file.options.read.long is None}.values():
+        require_room_for(file.site, _stored_rows(file), len(parsed.columns))
     agents = len(study.sources) if federated else 0
     room = memory.room(one_process=not federated)
     advice = memory.REDUCE + (" `mhdc fit` needs no process for each source." if federated else "")
@@ -85,10 +85,16 @@ def _judge_files(study: Study, federated: bool) -> None:
     require_room([_complete_rows(file, plan, file.site != study.target) for file in files], available)
 
 
+def _stored_rows(file: FileTable) -> int:
+    return sum(rows_about(Path(path)) for path in file.files())
+
+
 def _rows(file: FileTable) -> int:
+    if file.options.read.long is not None:
+        return file.read([]).rows
     if wanted := file.options.rows:
         return file.distinct(wanted.column).get(wanted.value, 0)
-    return rows_about(Path(file.options.path))
+    return _stored_rows(file)
 
 
 def _complete_rows(file: FileTable, plan: Plan, is_source: bool) -> int:

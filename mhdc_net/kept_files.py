@@ -1,6 +1,7 @@
 """Private copies of data files, so that a run keeps the rows that it began with.
 
 Each run has a folder, with its copies and a `run.json` that names it. A copy is whole or absent.
+A list or a pattern is copied to a folder of its own, so that a file which comes later is no part of the run.
 """
 
 import hashlib
@@ -10,7 +11,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from msgspec import structs
 
 from mhdc_core.data.tables import SiteFile
 from mhdc_core.data.tables.content import CHUNK, chunks_of, slice_of
+from mhdc_core.data.tables.paths import entries, files_of, is_several, present_files
 from mhdc_core.errors import DataFileError, InputError
 from mhdc_net.files import write_private
 
@@ -25,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 FORMAT = 1
 FOLDER = "kept"
-_RECORD = "run.json"
+_RECORD, _ORIGINALS = "run.json", "originals.json"
 _MOST_BYTES, _MOST_RUNS, _IDLE_DAYS = 4 << 30, 256, 30
 # A file counts as written once it has been left alone this long. One that ends within a line needs longer.
 _QUIET_SECONDS, _QUIET_SECONDS_WITHIN_A_LINE = 0.2, 2.0
@@ -33,21 +35,31 @@ _PATIENCE_SECONDS = 10.0
 
 
 class KeptFiles:
-    """The copies in a state folder. Only this class knows which paths a `SiteFile` stands for."""
+    """The copies in a state folder."""
 
     def __init__(self, state: Path) -> None:
         self._folder = state / FOLDER
 
+    def copies(self, run: str, file: SiteFile) -> dict[str, str]:
+        """The path of each of the run's copies, by that of its original, in order."""
+        if isinstance(file.path, str) and os.path.isfile(copy := self._copy_path(run, Path(file.path))):  # noqa: PTH113
+            return {file.path: str(copy)}
+        folder = self._set_folder(run, file)
+        with suppress(OSError, ValueError):
+            return {path: str(folder / name) for path, name in json.loads((folder / _ORIGINALS).read_bytes())}
+        return {}
+
     def find(self, run: str, file: SiteFile) -> SiteFile | None:
-        copy = self._copy_path(run, Path(file.path))
-        return structs.replace(file, path=str(copy)) if os.path.isfile(copy) else None  # noqa: PTH113
+        copies = tuple(self.copies(run, file).values())
+        return structs.replace(file, path=copies if copies[1:] else copies[0]) if copies else None
 
     def keep(self, run: str, site: str, file: SiteFile) -> SiteFile:
         """The run's copy, made now if it has none. Where none can be made, `file` itself."""
-        original = Path(file.path)
         try:
-            if self.find(run, file) is None and original.is_file():
-                self._copy(run, site, original)
+            if self.find(run, file) is None:
+                originals = [Path(path) for path in files_of(site, file.path)]
+                if originals and all(original.is_file() for original in originals):
+                    self._copy(run, site, file, originals)
             if kept := self.find(run, file):
                 os.utime(self._run_folder(run))
                 return kept
@@ -58,11 +70,11 @@ class KeptFiles:
         return file
 
     def has_only_grown(self, run: str, file: SiteFile) -> bool:
-        """Whether the file still begins with all that the run has kept of it."""
-        original = Path(file.path)
-        with suppress(OSError), original.open("rb") as now:
-            return all(now.read(len(chunk)) == chunk for chunk in chunks_of(self._copy_path(run, original)))
-        return False
+        """Whether each file that the run has kept is still the site's, and begins with all that was kept."""
+        copies = self.copies(run, file)
+        if not copies or not copies.keys() <= set(present_files(file.path)):
+            return False
+        return all(_begins_with(Path(original), Path(copy)) for original, copy in copies.items())
 
     def runs(self) -> list[str]:
         found = []
@@ -89,23 +101,32 @@ class KeptFiles:
     def _copy_path(self, run: str, original: Path) -> Path:
         return self._run_folder(run) / (_digest(str(original)) + "".join(original.suffixes[-2:]))
 
-    def _copy(self, run: str, site: str, original: Path) -> None:
+    def _set_folder(self, run: str, file: SiteFile) -> Path:
+        return self._run_folder(run) / _digest("\0".join(["files", *sorted(entries(file.path))]))
+
+    def _copy(self, run: str, site: str, file: SiteFile, originals: Sequence[Path]) -> None:
         self.remove(())
         folder = self._run_folder(run)
         self._folder.mkdir(mode=0o700, exist_ok=True)
-        self._require_room(original.stat().st_size)
+        self._require_room(sum(original.stat().st_size for original in originals))
         folder.mkdir(mode=0o700, exist_ok=True)
         write_private(folder / _RECORD, json.dumps({"format": FORMAT, "run": run}).encode(), replace=True)
-        until = time.monotonic() + _PATIENCE_SECONDS
-        while not _copy_if_written(original, self._copy_path(run, original)):
-            if time.monotonic() > until:
-                raise DataFileError(
-                    f"{site}'s file is still being written, after {_PATIENCE_SECONDS:g} seconds. "
-                    "Try again once it is complete."
-                )
+        if not is_several(file.path):
+            _copy_once_written(site, originals[0], self._copy_path(run, originals[0]))
+            return
+        draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder))
+        try:
+            # The numbers keep the files in their order.
+            names = {str(path): f"{place:04}-{path.name[-60:]}" for place, path in enumerate(originals)}
+            for original, name in names.items():
+                _copy_once_written(site, Path(original), draft / name)
+            write_private(draft / _ORIGINALS, json.dumps(list(names.items())).encode())
+            draft.rename(self._set_folder(run, file))
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
 
     def _require_room(self, size: int) -> None:
-        held = sum(path.stat().st_size for path in self._folder.glob("*/*"))
+        held = sum(path.stat().st_size for path in self._folder.rglob("*") if path.is_file())
         if held + size > _MOST_BYTES or len(self.runs()) >= _MOST_RUNS:
             raise OSError(f"{self._folder} may hold {_MOST_BYTES >> 30} GiB, of {_MOST_RUNS} runs")
         if 2 * size > shutil.disk_usage(self._folder).free:
@@ -119,6 +140,22 @@ def _digest(text: str) -> str:
 def _stamp(path: Path) -> tuple[int, int, int, int]:
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _begins_with(original: Path, copy: Path) -> bool:
+    with suppress(OSError), original.open("rb") as now:
+        return all(now.read(len(chunk)) == chunk for chunk in chunks_of(copy))
+    return False
+
+
+def _copy_once_written(site: str, original: Path, copy: Path) -> None:
+    until = time.monotonic() + _PATIENCE_SECONDS
+    while not _copy_if_written(original, copy):
+        if time.monotonic() > until:
+            raise DataFileError(
+                f"{site}'s file is still being written, after {_PATIENCE_SECONDS:g} seconds. "
+                "Try again once it is complete."
+            )
 
 
 def _copy_if_written(original: Path, copy: Path) -> bool:

@@ -10,6 +10,7 @@ from mhdc_core.data.rows import build_source, build_target, catalog, choose_cova
 from mhdc_core.data.rows.arms import arms_at, choose_arms
 from mhdc_core.data.tables import FileTable, Table
 from mhdc_core.data.tables.header import AbsentColumnError
+from mhdc_core.data.tables.paths import entries
 from mhdc_core.errors import Error, EstimationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.run.findings import Forecast
@@ -89,7 +90,7 @@ class _Examination:
 
     def _open(self, name: str) -> Table | None:
         try:
-            self._sites[name].file = self._study.file(name).path
+            self._sites[name].file = ", ".join(entries(self._study.file(name).path))
             table = self._study.table(name)
             table.headers()
             if isinstance(table, FileTable):

@@ -13,7 +13,7 @@ from mhdc._cli import backups, by_files, site_approvals
 from mhdc._cli.daemon import quiet_grpc, start_log, until_stopped
 from mhdc._cli.options import PolicyName, State, Via, new_app
 from mhdc._text import printable
-from mhdc_core.wording import count
+from mhdc_core.wording import count, listed
 
 _NOTABLE_SKEW = 300
 
@@ -26,7 +26,14 @@ def join(
     token: Annotated[
         str, typer.Argument(metavar="TOKEN", help="The analyst's token, or - to read it from standard input.")
     ],
-    file: Annotated[Path, typer.Option("--file", metavar="FILE", help="This site's data. It stays here.")],
+    file: Annotated[
+        list[Path],
+        typer.Option(
+            "--file",
+            metavar="FILE",
+            help="This site's data. It stays here. Repeat it, or quote a pattern, for several files.",
+        ),
+    ],
     table: Annotated[
         str | None, typer.Option(metavar="NAME", help="The table in a database, or the object in an R file.")
     ] = None,
@@ -78,7 +85,11 @@ def check(state: State = None) -> None:
     table = FileTable(settings.name, settings.file)
     headers = table.headers()
     table.read(headers[:1])
-    _print_line(f"File: {settings.file.path} can be read, and has {count(len(headers), 'column')}.")
+    files, columns = table.files(), count(len(headers), "column")
+    if files[1:]:
+        _print_line(f"Files: {listed(files, 4)} can be read, and share {columns}.")
+    else:
+        _print_line(f"File: {files[0]} can be read, and has {columns}.")
     if absent := [name for name in settings.policy.columns or () if name not in headers]:
         _warn(f"Warning: [policy] allows columns that the file lacks: {', '.join(absent)}.")
     if works_by_files(settings.folder):

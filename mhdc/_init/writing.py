@@ -14,7 +14,7 @@ from mhdc._init.names import name_sites
 from mhdc._init.response import FormulaChoice, choose_model
 from mhdc_core.data.formula import parser
 from mhdc_core.data.tables import FileTable, SiteFile, Table
-from mhdc_core.data.tables.file import CannotOpenError
+from mhdc_core.data.tables.paths import CannotOpenError
 from mhdc_core.errors import InputError
 from mhdc_core.study.study import Study
 from mhdc_core.study.toml_text import comment, require_utf8

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from mhdc._rehearse.agents import AgentProcess
 from mhdc._rehearse.interruptions import Interruptions
 from mhdc_coordinator.runs.traffic import Traffic
+from mhdc_core.data.tables.paths import is_several
 from mhdc_core.errors import FederationError
 from mhdc_core.study.study import Study
 from mhdc_core.wording import count
@@ -31,7 +32,7 @@ def rehearse(
     policy = Policy.named(Policy.name if policy is None else policy).name
     files = {site: study.file(site) for site in sorted(study.sources)}
     for site, file in files.items():
-        if not os.access(file.path, os.R_OK):
+        if is_several(file.path) or not os.access(str(file.path), os.R_OK):
             # Fail here, where the message can give the path. An agent would keep that to itself.
             study.table(site).headers()
     progress(f"Starting a coordinator and {count(len(files), 'agent')}")

@@ -24,7 +24,8 @@ def _entries(study: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def recorded_paths(study: dict[str, Any]) -> list[str]:
-    return list(dict.fromkeys(entry["file"] for entry in _entries(study) if "file" in entry))
+    files = (entry["file"] for entry in _entries(study) if "file" in entry)
+    return list(dict.fromkeys(path for file in files for path in ([file] if isinstance(file, str) else file)))
 
 
 def _short_names(paths: list[str]) -> dict[str, str]:
@@ -43,11 +44,16 @@ def without_folders(document: _Document) -> _Document:
     study = deepcopy(document.study)
     names = _short_names(recorded_paths(study))
     for entry in _entries(study):
-        entry.update({"file": names[entry["file"]]} if "file" in entry else {})
+        if file := entry.get("file"):
+            entry["file"] = names[file] if isinstance(file, str) else [names[path] for path in file]
 
     def shorten(message: str) -> str:
         for path in sorted(names, key=len, reverse=True):
             message = message.replace(path, names[path])
+        # A message names a file that a pattern matched, and not the pattern.
+        for path in (path for path in names if re.search(r"[*?[]", path)):
+            if len(folder := re.sub(r"[^/\\]*[*?[].*", "", path)) > 1:
+                message = message.replace(folder, "")
         return message
 
     if isinstance(document, ResultsDocument):

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from mhdc._result.document import FitDocument
 from mhdc_core.data.tables import Cells, FileTable, SiteFile
+from mhdc_core.data.tables.paths import present_files
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import source_section, table_section, top_section
 from mhdc_core.study.site_keys import overlaid, read_file_keys, read_site_keys
@@ -34,11 +35,12 @@ def open_rows(document: FitDocument, path: Path) -> FileTable:
     shared = read_file_keys(top_section(study), "")
     sections = [table_section("target", study.get("target"))]
     sections += [source_section(name, keys) for name, keys in study.get("sources", {}).items()]
-    files = [overlaid(shared, read_site_keys(each, "", each.text("file") or "")) for each in sections]
-    if long_table := study.get("table", {}).get("file"):
+    files = [overlaid(shared, read_site_keys(each, "", each.paths("file"))) for each in sections]
+    if long_table := table_section("table", study.get("table")).paths("file"):
         files.append(replace(files[0], path=long_table))
-    same = [file for file in files if Path(file.path) == path.absolute()]
-    for file in same or [file for file in files if Path(file.path).name == path.name]:
+    known = [(Path(each), file) for file in files for each in present_files(file.path)]
+    same = [file for each, file in known if each == path.absolute()]
+    for file in same or [file for each, file in known if each.name == path.name]:
         return FileTable(path.name, replace(file, path=str(path)))
     plain = SiteFile(str(path), missing=files[0].missing)
     headers = FileTable(path.name, plain).headers()

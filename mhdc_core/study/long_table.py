@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from mhdc_core.data.formula import limits
 from mhdc_core.data.tables import FileTable, FrameTable, SiteFile
+from mhdc_core.data.tables.paths import Paths
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import TABLES, table_section
 from mhdc_core.study.section import stated, write_keys
@@ -23,7 +24,7 @@ class LongTable:
     In a backtest's turn, `real_target` is the site of `exclude` that the user did not list there.
     """
 
-    path: str
+    path: Paths
     column: str
     rows: Mapping[str, int] = field(hash=False)
     exclude: tuple[str, ...] = ()
@@ -68,7 +69,7 @@ def read_long_table(values: object, shared: SiteFile, locate: Callable[[str], st
             'as in file = "trial.csv" and site = "country".'
         )
     is_frame = section.frame("file") is not None
-    path = "" if is_frame else locate(str(section.text("file")))
+    path = "" if is_frame else section.paths("file", locate)
     options = replace(shared, path=path)
     whole = FrameTable("The table", file, options) if is_frame else FileTable("The table", options)
     rows = whole.distinct(column)

@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from mhdc_core.data.formula import limits
 from mhdc_core.data.formula.nodes import number_text
+from mhdc_core.data.tables.paths import MOST_FILES, Paths
 from mhdc_core.errors import InputError
 from mhdc_core.wording import excerpt, listing, suggestion
 
@@ -104,6 +105,16 @@ class Section:
         if value is not None and (not isinstance(value, str) or not value.strip() or "\0" in value):
             self.refuse(key, "some text in quotes")
         return None if value is None else str(value)
+
+    def paths(self, key: str, locate: Callable[[str], str] = str) -> Paths:
+        """A file or a pattern, or a list of them. It is empty if the key is absent."""
+        if not isinstance(value := self.get(key), list | tuple):
+            return "" if value is None else locate(str(self.text(key)))
+        if not 0 < len(value) <= MOST_FILES or not is_paths(value):
+            self.refuse(
+                key, f"a file's name or a pattern in quotes, or a list of 1 to {MOST_FILES:,} of them"
+            )
+        return tuple(locate(str(Section(self.title, {key: each}, [key]).text(key))) for each in value)
 
     def frame(self, key: str) -> object | None:
         """The data frame that is given in place of a file's name, if one is."""
@@ -198,6 +209,14 @@ class Section:
         if moment is None or moment.time() != time():
             self.refuse(key, "a whole day, such as 2014-03-01")
         return moment.date().isoformat()
+
+
+def is_paths(value: object) -> bool:
+    """Whether it is a path, or a list of nothing else."""
+    return all(
+        isinstance(each, str | os.PathLike)
+        for each in (value if isinstance(value, list | tuple) else [value])
+    )
 
 
 def write_keys(keys: Mapping[str, Key | None], record: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import asdict, replace
 
 from mhdc_core.data.tables import ReadOptions, SiteFile, TimeOptions
+from mhdc_core.data.tables.paths import Paths
 from mhdc_core.study.keys import SITE_MISSING_KEYS, SITE_TIME_KEYS, TABLES
 from mhdc_core.study.section import Section, stated, write_keys
 
@@ -15,7 +16,7 @@ _WHOLE_STUDY = {
 }
 
 
-def read_site_keys(site: Section, prefix: str, path: str = "") -> SiteFile:
+def read_site_keys(site: Section, prefix: str, path: Paths = "") -> SiteFile:
     """From the tables `columns`, `read`, `missing` and `time`, whose titles start with `prefix`."""
     missing = Section(f"[{prefix}missing]", site.get("missing"), list(SITE_MISSING_KEYS), _WHOLE_STUDY)
     time = Section(f"[{prefix}time]", site.get("time"), list(SITE_TIME_KEYS), _WHOLE_STUDY)

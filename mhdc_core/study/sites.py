@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import structs
 
 from mhdc_core.data.tables import FileTable, FrameTable, RowFilter, SiteFile, Table
+from mhdc_core.data.tables.paths import Paths, identity, is_pattern, present_files
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import source_section, table_section
 from mhdc_core.study.long_table import LongTable, read_long_table
@@ -63,9 +64,9 @@ class DataLocations:
 
     def paths(self) -> tuple[Path, ...]:
         files = (self.long_table, *self.own.values(), self.site_table)
-        return tuple(Path(file.path) for file in files if file is not None and file.path)
+        return tuple(Path(path) for file in files if file is not None for path in present_files(file.path))
 
-    def with_paths(self, paths: Mapping[str, str]) -> "DataLocations":
+    def with_paths(self, paths: Mapping[str, Paths]) -> "DataLocations":
         own = {s: structs.replace(file, path=paths.get(s, file.path)) for s, file in self.own.items()}
         return replace(self, own=own)
 
@@ -96,8 +97,10 @@ def read_sites(
 
     shared, section = read_file_keys(top, ""), table_section("target", top.get("target"))
     table = None if top.get("table") is None else read_long_table(top.get("table"), shared, locate)
-    file = section.text("file")
-    target = section.cell("name") or (Path(file).stem if file else "target" if "target" in frames else None)
+    file = section.paths("file")
+    is_one = isinstance(file, str) and file and not is_pattern(locate(file))
+    unnamed = Path(str(file)).stem if is_one else "target" if file or "target" in frames else None
+    target = section.cell("name") or unnamed
     published = is_published(top.get("target"))
     if published and target is None:
         target = "target"
@@ -119,8 +122,8 @@ def read_sites(
     sections = {target: section} | {name: source_section(name, listed[name]) for name in sorted(listed)}
     own = {}
     for name, each in sections.items():
-        path = None if name in frames else each.text("file")
-        own[name] = read_site_keys(each, f"{each.title[1:-1]}.", locate(path) if path else "")
+        path = "" if name in frames else each.paths("file", locate)
+        own[name] = read_site_keys(each, f"{each.title[1:-1]}.", path)
         if table is not None and not path and name not in frames and not (published and name == target):
             table.require(name, each.title)
     locations = DataLocations(
@@ -153,27 +156,23 @@ def check_name(name: object) -> None:
         )
 
 
-def _identity(file: SiteFile) -> Hashable:
-    """The same for any two paths to one file. It opens nothing."""
-    try:
-        status = Path(file.path).stat()
-    except OSError:
-        return Path(file.path)
-    return (status.st_dev, status.st_ino) if status.st_ino else Path(file.path).resolve()
-
-
 def _check_distinct(sources: tuple[str, ...], locations: DataLocations) -> None:
     seen: dict[Hashable, str] = {}
     frames = locations.frames
     for name in sources:
         file = locations.options(name)
-        if name in frames or file.path:
-            part = (file.read.sheet, file.read.table, file.rows)
-            key = id(frames[name]) if name in frames else (_identity(file), part)
-            # One wide file may hold each site in columns of its own.
-            first = seen.setdefault((key, frozenset(file.columns.items())), name)
-            if first != name:
-                what = "the same frame" if name in frames else f"the same file, {file.path}"
+        # One file may hold each site in a sheet, a table or columns of its own.
+        part = (file.read.sheet, file.read.table, file.rows, frozenset(file.columns.items()))
+        held: dict[Hashable, str] = {}
+        if name in frames:
+            held[id(frames[name]), part[-1]] = "are the same frame"
+        elif file.rows is None:
+            paths = present_files(file.path)
+            held = {
+                (identity(p), part): f"{'have' if paths[1:] else 'are'} the same file, {p}" for p in paths
+            }
+        for key, what in held.items():
+            if (first := seen.setdefault(key, name)) != name:
                 raise InputError(
-                    f"The sources {first} and {name} are {what}, so its rows would count twice. Remove one."
+                    f"The sources {first} and {name} {what}, so its rows would count twice. Remove one."
                 )

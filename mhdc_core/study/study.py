@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mhdc_core.data.tables import FileTable, SiteFile, Table, TimeOptions
+from mhdc_core.data.tables.paths import Paths
 from mhdc_core.data.tables.read_once import ReadOnceTable
 from mhdc_core.errors import InputError
 from mhdc_core.study.analysis import Analysis, SiteFacts
@@ -133,7 +134,7 @@ class Study:
         """The same study, which shares what it has read with all that are made from it."""
         return replace(self, _read_once={})
 
-    def with_paths(self, paths: Mapping[str, str]) -> "Study":
+    def with_paths(self, paths: Mapping[str, Paths]) -> "Study":
         """The same study, with these sites' own files read from elsewhere."""
         each = tuple(each.with_paths(paths) for each in self._each)
         return replace(self, _locations=self._locations.with_paths(paths), _each=each)

@@ -1,16 +1,13 @@
 """A site's data file, as its policy and its runs read it."""
 
-import time
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Protocol
 
 from mhdc_core.data.tables import Cells, FileTable, SiteFile, Table
+from mhdc_core.data.tables.versions import stamp_of
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.validation import ValidatingSite
-
-# A file's times are coarse, so a second change soon after the first may not show in them.
-_SETTLED_SECONDS = 3
 
 
 class SiteData(Protocol):
@@ -41,7 +38,7 @@ class _SharedReadTable(FileTable):
 
 
 class FileSiteData:
-    """One file. A run never sees what was read before it began."""
+    """The files as they are at each call. A run never sees what was read before it began."""
 
     def __init__(self, site: str, file: SiteFile) -> None:
         self._site = site
@@ -52,15 +49,13 @@ class FileSiteData:
     def fingerprint(self) -> str:
         table = FileTable(self._site, self._file)
         try:
-            status = Path(self._file.path).stat()
+            stamps = {path: stamp_of(Path(path)) for path in table.files()}
         except OSError:
             return table.fingerprint()
-        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        if self._known is not None and self._known[0] == stamp:
+        if self._known is not None and self._known[0] == stamps:
             return self._known[1]
-        settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
         digest = table.fingerprint()
-        self._known = (stamp, digest) if settled else None
+        self._known = None if any(fresh for _, fresh in stamps.values()) else (stamps, digest)
         return digest
 
     def table(self) -> Table:

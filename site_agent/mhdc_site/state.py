@@ -12,7 +12,7 @@ from mhdc_core.data.tables import SiteFile
 from mhdc_core.errors import InputError
 from mhdc_core.study import toml_text
 from mhdc_core.study.keys import SITE_KEYS
-from mhdc_core.study.section import Section
+from mhdc_core.study.section import Section, is_paths
 from mhdc_core.study.site_keys import read_site_keys, write_site_keys
 from mhdc_core.study.sites import expand_home
 from mhdc_net.files import read_file, read_settings, state_folder, write_private
@@ -90,7 +90,8 @@ coordinator = {toml_text.string(coordinator)}
 
 [data]
 # The rows stay here. The file may grow or be replaced: a run keeps the rows that it began with.
-file = {toml_text.string(file.path)}
+# For several files, give a list or a pattern such as "/data/*.csv". A new file that matches is taken in.
+file = {toml_text.inline(file.path)}
 {_read_line(file)}
 # A name that studies use, and this file's header for it. [policy] must list the name on the left.
 # columns = {{ O3 = "Ozone", TEMP = "Air temperature" }}
@@ -124,7 +125,9 @@ def update_address(folder: Path, name: str, coordinator: str) -> None:
 
 
 def _read_data(table: dict[str, Any], folder: Path) -> SiteFile:
-    path = table.get("file")
-    if not isinstance(path, str) or not path or "\0" in path:
+    section = Section("[data]", table, SITE_KEYS)
+    if not table.get("file") or not is_paths(table["file"]) or "\0" in table["file"]:
         raise InputError('[data] needs the path of the data, as in file = "/data/station.csv".')
-    return read_site_keys(Section("[data]", table, SITE_KEYS), "data.", str(folder / expand_home(path)))
+    return read_site_keys(
+        section, "data.", section.paths("file", lambda path: str(folder / expand_home(path)))
+    )

@@ -64,8 +64,8 @@ class TargetFiles:
     def name_originals(self, run: str, error: Error) -> None:
         """Make the message name the user's own files."""
         for file in self._files.values():
-            if copy := self._kept.find(run, file):
-                error.args = (str(error).replace(copy.path, file.path),)
+            for original, copy in self._kept.copies(run, file).items():
+                error.args = (str(error).replace(copy, original),)
 
 
 def _fingerprints(files: dict[str, SiteFile]) -> dict[str, str]:

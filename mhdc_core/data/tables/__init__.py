@@ -2,7 +2,7 @@
 
 from mhdc_core.data.tables.array import ArrayTable
 from mhdc_core.data.tables.cells import Cells, Table
-from mhdc_core.data.tables.file import FileTable
+from mhdc_core.data.tables.file_table import FileTable
 from mhdc_core.data.tables.frame import FrameTable
 from mhdc_core.data.tables.options import Reading, ReadOptions, RowFilter, SiteFile, TimeOptions
 

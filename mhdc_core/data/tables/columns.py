@@ -11,11 +11,13 @@ from mhdc_core.data.tables.cells import Ambiguity, TypedColumn
 from mhdc_core.data.tables.file_format import DecimalMarks
 from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
-from mhdc_core.data.tables.texts import LONG, Texts, differ_only_in_digits, factorised
+from mhdc_core.data.tables.texts import LONG, Texts, differ_only_in_digits, factorised, series_of
 
 _LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,０-９．，－＋]|{SPACERS})+(?:[eE].*)?$|(?i:inf|nan))"
 # Numbers as East Asian keyboards type them.
 _FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
+DECIMALS_OR_THOUSANDS = "could hold decimals or thousands"
+_POINTS = DecimalMarks(".", None, True)
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
@@ -38,6 +40,15 @@ def typed(series: pl.Series, as_text: bool, marks: DecimalMarks, missing: Collec
     if as_text or dtype != pl.String:
         return TypedColumn(labels=_coded(text))
     return _numbers_or_labels(text, marks)
+
+
+def retyped(labels: Labels, marks: DecimalMarks = _POINTS) -> TypedColumn:
+    """Cells that were joined or picked after they were typed: numbers, if a file of just these gave them."""
+    if labels.declared:
+        return TypedColumn(labels=labels)
+    levels = pl.concat([series_of(labels.levels), pl.Series([None], dtype=pl.String)])
+    found = _numbers_or_labels(levels.gather(labels.codes), marks)
+    return TypedColumn(labels=labels) if found.ambiguity and marks is _POINTS else found
 
 
 def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) -> Labels | None:
@@ -167,7 +178,7 @@ def _decide(text: pl.Series, fits: dict[str, pl.Series], marks: DecimalMarks) ->
         # A program that separates thousands does so in every number of four digits or more.
         if not grouped.any() or not text.str.contains("^[-+]?[0-9]{4,}$").any():
             return marks.shown
-    return Ambiguity("could hold decimals or thousands", _first(unsure), _CHOOSE)
+    return Ambiguity(DECIMALS_OR_THOUSANDS, _first(unsure), _CHOOSE)
 
 
 def _first(rows: pl.Series) -> int:

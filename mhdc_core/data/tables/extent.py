@@ -29,7 +29,10 @@ def rows_about(path: Path) -> int:
 
 
 def require_room_to_read(site: str, path: Path, columns: int) -> None:
-    rows = rows_about(path)
+    require_room_for(site, rows_about(path), columns)
+
+
+def require_room_for(site: str, rows: int, columns: int) -> None:
     require(
         footprint.to_read(rows, columns),
         f"Reading {site}'s file",

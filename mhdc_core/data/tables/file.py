@@ -1,4 +1,4 @@
-"""A table that is a file at a site."""
+"""The table in one file."""
 
 import hashlib
 from collections.abc import Collection, Iterator, Sequence
@@ -14,22 +14,17 @@ from mhdc_core.data.tables.file_format import marks_of
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
-from mhdc_core.data.tables.site_column import rows_of, rows_without_site, tally
+from mhdc_core.data.tables.paths import CannotOpenError
+from mhdc_core.data.tables.site_column import rows_of, rows_without_site
 from mhdc_core.data.tables.unreadable import UnreadableError
-from mhdc_core.errors import DataFileError, InputError
+from mhdc_core.errors import InputError
 
 # polars is slow to import, and many commands read no file.
 if TYPE_CHECKING:
     from mhdc_core.data.tables.file_cache import CachedFile
 
 
-class CannotOpenError(DataFileError):
-    """`problem` is the message without its advice."""
-
-    problem: str
-
-
-class FileTable:
+class SingleFile:
     """`numeric_columns` help to decide the decimal mark, even in a read that leaves them out."""
 
     def __init__(self, site: str, file: SiteFile, numeric_columns: Sequence[str] = ()) -> None:
@@ -45,9 +40,9 @@ class FileTable:
         with self._open() as (file, _):
             return file.reader.reading
 
-    def distinct(self, column: str) -> dict[str, int]:
-        """How many rows of the whole file hold each value of a site column."""
-        return tally(self.site_labels(column).without(self.options.missing))
+    def locate(self, names: Sequence[str]) -> dict[str, int]:
+        with self._open() as (_, header):
+            return header.locate(names)
 
     def site_labels(self, column: str) -> Labels:
         with self._open() as (file, header):
@@ -127,11 +122,6 @@ class FileTable:
         except UnreadableError as error:
             raise error.at(self.site, self.options.path) from None
         except OSError as error:
-            reason = error.strerror or "it cannot be read"
-            problem = f"{self.site}: cannot open {self.options.path}: {reason}."
-            failure = CannotOpenError(
-                f"{problem} Correct the file's name, or give its folder with --data.",
-                shareable=f"{self.site} cannot open its data file: {reason}. Check the path at the site.",
-            )
-            failure.problem = problem
-            raise failure from None
+            raise CannotOpenError.at(
+                self.site, self.options.path, error.strerror or "it cannot be read"
+            ) from None

@@ -48,11 +48,12 @@ class RowFilter(msgspec.Struct, frozen=True):
 class SiteFile(msgspec.Struct, frozen=True):
     """Where a site's data are, and how to read them. It stays at the site.
 
+    path: a file or a pattern, or several. `paths.files_of` gives the files.
     columns: from a name in the study to a header in the file.
     missing: more codes for a missing value. One that is a number matches by value.
     """
 
-    path: str
+    path: str | tuple[str, ...]
     read: ReadOptions = ReadOptions()
     columns: dict[str, str] = {}
     missing: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,9 +12,11 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from mhdc_core.data.tables import FileTable, ReadOptions, SiteFile
+from mhdc_core.data.tables.paths import Paths, entries, matches
 from mhdc_core.errors import Error, FederationError, InputError
 from mhdc_core.study.site_keys import overlaid
 from mhdc_core.study.toml_text import require_utf8
+from mhdc_core.wording import listing
 from mhdc_net import certificates as pki
 from mhdc_net.certificates import Credentials
 from mhdc_net.files import make_folder, read_file, state_folder, write_private, writing
@@ -36,7 +39,7 @@ _DETECTED = ReadOptions()
 def join(
     given: Path | None,
     text: str,
-    data: Path,
+    data: Path | Sequence[Path],
     policy: str | None = None,
     via: Path | None = None,
     read: ReadOptions = _DETECTED,
@@ -56,10 +59,7 @@ def join(
             f"A site has already joined from {folder}, and its key is never overwritten. "
             "Run `mhdc site leave` first, or name another folder with --state."
         )
-    file = SiteFile(os.path.abspath(data), read)  # noqa: PTH100 (a link must stay one, since it may be moved on)
-    require_utf8(file.path, "The path")
-    if not os.path.isfile(file.path):  # noqa: PTH113
-        raise InputError(f"There is no file {file.path}. Give this site's data as --file.")
+    file = SiteFile(_data_paths([data] if isinstance(data, Path) else data), read)
     named = Policy.named(Policy.name if policy is None else policy)
     returning = os.path.lexists(folder / SETTINGS)
     if returning:
@@ -70,9 +70,9 @@ def join(
                 "Join without --policy, or change [policy] there first."
             )
         earlier = kept.file
-        if Path(earlier.path).resolve() != Path(file.path).resolve():
+        if _resolved(earlier) != _resolved(file):
             raise InputError(
-                f"{folder / SETTINGS} is kept from before, and names {earlier.path}. "
+                f"{folder / SETTINGS} is kept from before, and names {listing(entries(earlier.path), 5)}. "
                 "Give that file, or change the settings first."
             )
         if overlaid(earlier, file).read != earlier.read:
@@ -122,6 +122,19 @@ def join(
     # Last, since it marks the join as complete.
     write_private(folder / pki.CERTIFICATE, grant.certificate)
     return load_settings(folder)
+
+
+def _data_paths(given: Sequence[Path]) -> Paths:
+    # A link must stay one, since it may be moved on.
+    paths = tuple(require_utf8(os.path.abspath(path), "The path") for path in given)  # noqa: PTH100
+    for path in paths:
+        if not any(map(os.path.isfile, matches(path))):
+            raise InputError(f"There is no file {path}. Give this site's data as --file.")
+    return paths if paths[1:] else paths[0]
+
+
+def _resolved(file: SiteFile) -> set[Path]:
+    return {Path(path).resolve() for path in entries(file.path)}
 
 
 def is_member(settings: Settings) -> bool:

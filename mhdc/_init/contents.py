@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mhdc_core.arrays import Flags
 from mhdc_core.data.rows.catalogs import column_kind
 from mhdc_core.data.rows.code_search import find_codes
+from mhdc_core.data.rows.missing_words import without_missing_words
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels, number_in
@@ -77,6 +78,7 @@ def _read(table: Table, names: Sequence[str]) -> Iterator[ColumnContents]:
     """Each column, found by halving `names` where some cannot be read."""
     try:
         cells = table.read(names)
+        cells = replace(cells, text={name: without_missing_words(each) for name, each in cells.text.items()})
     except InputError as error:
         if len(names) == 1:
             yield ColumnContents(names[0], None, np.zeros(0, dtype=bool), fault=str(error))

@@ -10,7 +10,7 @@ from mhdc_core.data.rows.levels import in_declared_order
 from mhdc_core.data.rows.pipeline import read_columns, select_rows
 from mhdc_core.data.rows.values import Values
 from mhdc_core.data.tables import Table
-from mhdc_core.data.tables.labels import number_in
+from mhdc_core.data.tables.labels import EXACT_BELOW, number_in
 from mhdc_core.errors import InputError
 from mhdc_core.study.groups import Group, check_result_count, parse_by, reading_groups
 from mhdc_core.study.plan import Plan, by_column
@@ -19,7 +19,9 @@ from mhdc_core.study.plan import Plan, by_column
 def _meaning(level: str) -> str | float:
     """The same for all levels that one condition would match."""
     value = number_in(level)
-    return " ".join(level.split()).casefold() if value is None else value
+    if value is None or value % 1 or value >= EXACT_BELOW:
+        return " ".join(level.split()).casefold()
+    return value
 
 
 def find_groups(

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.data.formula.parser import CONSTANTS
+from mhdc_core.data.rows.digit_levels import with_digits
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
+from mhdc_core.data.rows.missing_words import read_missing_words
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
@@ -39,7 +41,9 @@ def loose_name(name: str) -> str:
 
 def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
     """The columns as the site's own settings read them. The study's codes for missing are still there."""
-    return table.read(names, text_columns(plan, names))
+    parsed = parse_plan(plan)
+    cells = table.read(names, text_columns(plan, names))
+    return with_digits(cells, table, (*parsed.categorical, *parsed.compared))
 
 
 def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:
@@ -51,9 +55,10 @@ def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:
 def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -> tuple[Cells, list[str]]:
     """The cells under the study's `[missing]` and `[levels]`, and notes. A source has `categories`."""
     parsed = parse_plan(plan)
-    cells, notes = match_spellings(without_codes(cells, plan), plan, parsed, categories)
+    cells, words = read_missing_words(without_codes(cells, plan), plan, parsed, categories)
+    cells, notes = match_spellings(cells, plan, parsed, categories)
     cells, coding = code_response(missing_as_level(cells, plan, parsed), parsed.response, plan)
-    return cells, notes + coding + levels_read_as_missing(cells, plan)
+    return cells, words + notes + coding + levels_read_as_missing(cells, plan)
 
 
 def without_codes(cells: Cells, plan: Plan) -> Cells:

@@ -53,6 +53,7 @@ class Cells:
     notes: what the reader assumed. They quote no cell.
     zoned: the stamps that carried a zone, and are now in UTC.
     ambiguities: for a column in `text`, why it was not read as numbers.
+    written: a numeric column's cells as text, where a category may need their digits.
     precisions: the type in which a numeric column was stored, if not float64.
     """
 
@@ -67,6 +68,7 @@ class Cells:
     notes: tuple[str, ...] = ()
     zoned: frozenset[str] = frozenset()
     ambiguities: Mapping[str, Ambiguity] = field(default_factory=dict)
+    written: Mapping[str, Labels] = field(default_factory=dict)
     precisions: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
 
     @staticmethod

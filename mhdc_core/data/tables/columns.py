@@ -10,6 +10,7 @@ from mhdc_core.arrays import Ints
 from mhdc_core.data.tables.cells import Ambiguity, TypedColumn
 from mhdc_core.data.tables.file_format import DecimalMarks
 from mhdc_core.data.tables.labels import Labels, widened
+from mhdc_core.data.tables.na_labels import QUOTED_NA, are_abbreviations
 from mhdc_core.data.tables.numerals import MISSING, MISSING_AMONG_NUMBERS, OTHER, SPACERS, WITH
 from mhdc_core.data.tables.texts import LONG, Texts, differ_only_in_digits, factorised, series_of
 
@@ -18,10 +19,40 @@ _LIKE_A_NUMBER = f"^[-+−]?(?:(?:[0-9.,０-９．，－＋]|{SPACERS})+(?:[eE].
 _FULL_WIDTH = "^[-+.,0-9－＋．，]*[０-９][-+.,0-9－＋．，０-９]*$"
 DECIMALS_OR_THOUSANDS = "could hold decimals or thousands"
 _POINTS = DecimalMarks(".", None, True)
+_FLAGGED = (
+    "was read with decimal commas, but each cell looks like a value and a quality flag. If so, the estimate "
+    'is wrong: split them into two columns. If not, set [read] decimal to ","'
+)
+_LOST_NA = (
+    "has NA among abbreviations, read as missing. If it is a level, such as Namibia, put it in quotation "
+    "marks in a text file, or list the column under [missing] as_level"
+)
 _CHOOSE = 'Set [read] decimal to "." or ",".'
 
 
 def typed(series: pl.Series, as_text: bool, marks: DecimalMarks, missing: Collection[str]) -> TypedColumn:
+    column = _typed(series, as_text, marks, missing)
+    if series.dtype != pl.String:
+        return column
+    if column.chunks and not marks.given and _has_flags(series):
+        return replace(column, note=_FLAGGED)
+    if column.labels and "NA" not in missing and are_abbreviations(column.labels.levels):
+        return replace(column, note=_LOST_NA) if (series == "NA").any() else column
+    return column
+
+
+def _has_flags(series: pl.Series) -> bool:
+    """Whether the cells are like +0123,5: of one width, and padded or with much the same last digit."""
+    cells = series.drop_nulls().head(1000)
+    cells = cells.filter(~cells.is_in(MISSING))
+    if not len(cells) or not cells.str.contains("^[-+]?[0-9]{2,},[0-9]$").all():
+        return False
+    flags = cells.str.tail(1)
+    alike = cells.n_unique() > 20 and any((flags == digit).sum() > 0.8 * len(cells) for digit in "123456789")
+    return cells.str.len_bytes().n_unique() == 1 and bool(alike or cells.str.contains(r"^(?:\+|-?0)").any())
+
+
+def _typed(series: pl.Series, as_text: bool, marks: DecimalMarks, missing: Collection[str]) -> TypedColumn:
     dtype = series.dtype
     if isinstance(dtype, pl.Datetime | pl.Date):
         moments = series if isinstance(dtype, pl.Datetime) else series.cast(pl.Datetime("ms"))
@@ -86,7 +117,10 @@ def _text(series: pl.Series, missing: Collection[str]) -> pl.Series:
     if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Duration):
         return pl.Series([None if cell is None else str(cell) for cell in series.to_list()], dtype=pl.String)
     text = series.cast(pl.String).str.strip_chars()
-    return _without(text, text.is_in([*MISSING, *missing]))
+    # One pass finds the gaps and the label.
+    if not text.is_in([*MISSING, *missing, QUOTED_NA]).any():
+        return text
+    return _without(text, text.is_in([*MISSING, *missing])).replace(QUOTED_NA, "NA")
 
 
 def _without(text: pl.Series, gaps: pl.Series) -> pl.Series:

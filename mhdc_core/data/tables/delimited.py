@@ -1,6 +1,7 @@
 """Text whose fields have a separator between them: CSV, TSV and the like."""
 
 import codecs
+import copy
 import csv
 import io
 import itertools
@@ -9,12 +10,13 @@ from array import array
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
 from mhdc_core.data.tables.content import CHUNK, Content, as_utf8, for_polars, size_of, slice_of, stream_of
 from mhdc_core.data.tables.file_format import FileReader, marks_of, omission_notes
+from mhdc_core.data.tables.na_labels import has_quoted_na, with_marks_kept, with_na_labels
 from mhdc_core.data.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, find_position
@@ -227,9 +229,37 @@ class DelimitedFile(FileReader):
             frame = self._parse(places, ())
         if frame.height != len(self._body.lines):
             raise UnreadableError("changed while it was being read", "Try again, or read a copy.")
-        return {place: frame.get_column(str(place)) for place in places}
+        return {p: with_na_labels(frame.get_column(str(p)), partial(self._written, p)) for p in places}
 
-    def _parse(self, places: Collection[int], numeric: Collection[int]) -> pl.DataFrame:
+    def _written(self, place: int, abbreviated: bool) -> pl.Series | None:
+        """A column with each NA as written. Unless `abbreviated`, only one in quotes is of interest."""
+        if (quoting := self._quoting) is not None and (abbreviated or not self._quotes_missing):
+            return quoting._parse([place], (), keeps_na=True).to_series()
+        return self._parse([place], (), keeps_na=True).to_series() if abbreviated else None
+
+    @cached_property
+    def _quoting(self) -> "DelimitedFile | None":
+        """The same file, in which a quoted NA keeps its marks, if it has any."""
+        if not self._body.quoted or not has_quoted_na(self._content):
+            return None
+        marked = with_marks_kept(slice_of(self._content, 0))
+        # The marks must not change what is taken for the header, and so for the rows.
+        other = copy.copy(self)
+        vars(other).pop("_body")
+        other._content = marked
+        return other if len(other._body.lines) == len(self._body.lines) else None
+
+    @cached_property
+    def _quotes_missing(self) -> bool:
+        """Whether the file quotes numbers too, and has NA among them, so that its marks show nothing."""
+        line = next(self._lines(self._position.body[0].line - 1))
+        rows = [cells for _, cells in self._position.body if len(cells) == len(self.headers)]
+        gaps = any("NA" in cells and any(map(is_number, cells)) for cells in zip(*rows, strict=True))
+        return gaps and line.count('"') >= 2 * len(self.headers)
+
+    def _parse(
+        self, places: Collection[int], numeric: Collection[int], keeps_na: bool = False
+    ) -> pl.DataFrame:
         body = self._body
         rows = pl.scan_csv(
             for_polars(body.content),
@@ -238,7 +268,7 @@ class DelimitedFile(FileReader):
             skip_lines=body.skip,
             quote_char='"' if body.quoted else None,
             schema={str(p): pl.Float64 if p in numeric else pl.String for p in range(len(self.headers))},
-            null_values=[code for code in MISSING[1:] if code in self._codes],
+            null_values=None if keeps_na else [code for code in MISSING[1:] if code in self._codes],
             glob=False,
         )
         # Blank lines at the end come as rows.
@@ -254,4 +284,6 @@ class DelimitedFile(FileReader):
 
     def held_bytes(self) -> int:
         contents = [self._content, *([self._body.content] if "_body" in vars(self) else [])]
-        return sum(len(content) for content in contents if isinstance(content, bytes))
+        quoting = vars(self).get("_quoting")
+        held = sum(len(content) for content in contents if isinstance(content, bytes))
+        return held + (int(quoting.held_bytes()) if quoting else 0)

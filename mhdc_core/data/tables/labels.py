@@ -16,6 +16,8 @@ _GROUPED = re.compile(
     r"[-+]?[0-9]+(?:[,.' ][0-9]+)+|-?[€$£] ?-?[0-9][0-9.,' ]*|[-+]?[0-9][0-9.,' ]*\s?(?:[%€]|°[CF]?)"
 )
 _CENSORED = re.compile(r"[<>≤≥]=? ?[-+]?[0-9.,]+")
+# A float holds every whole number below this.
+EXACT_BELOW = 2**53
 _LOGICAL = {"true": 1.0, "false": 0.0}
 
 
@@ -117,7 +119,10 @@ class Labels:
         return tuple(found if self.ordered else sorted(found, key=level_order))
 
     def places(self, levels: Sequence[str]) -> Floats:
-        """Each row's place in `levels`: −1 if it is not there, NaN if missing. "1" matches "1.0"."""
+        """Each row's place in `levels`: −1 if it is not there, NaN if missing. "1" matches "1.0".
+
+        But "1.10" is not "1.1" where these cells have both, and long codes must agree in every digit.
+        """
         exact = {level: place for place, level in enumerate(levels)}
         by_value = {value: place for level, place in exact.items() if (value := number_in(level)) is not None}
 
@@ -125,7 +130,12 @@ class Labels:
             if level in exact:
                 return exact[level]
             value = self.number(level)
-            return -1 if value is None else by_value.get(value, -1)
+            if value is None or value not in by_value:
+                return -1
+            other = levels[by_value[value]]
+            if value >= EXACT_BELOW and level.isdigit() and other.isdigit():
+                return by_value[value] if level.lstrip("0") == other.lstrip("0") else -1
+            return -1 if value % 1 > 0 and other in self.levels else by_value[value]
 
         return self.spread([place_of(level) for level in self.levels])
 

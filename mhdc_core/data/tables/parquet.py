@@ -8,6 +8,7 @@ from mhdc_core.data.tables import content as contents
 from mhdc_core.data.tables.columns import labels_of
 from mhdc_core.data.tables.content import Content, for_polars, too_large
 from mhdc_core.data.tables.file_format import FileReader
+from mhdc_core.data.tables.na_labels import of_typed_file
 from mhdc_core.data.tables.options import Reading
 from mhdc_core.data.tables.parquet_metadata import ParquetMetadata
 from mhdc_core.data.tables.unreadable import no_rows
@@ -32,7 +33,7 @@ class ParquetFile(FileReader):
         if not frame.height:
             raise no_rows()
         columns = [self._category(each) if each.name in self._categoricals else each for each in frame]
-        return dict(zip(places, columns, strict=True))
+        return dict(zip(places, map(of_typed_file, columns), strict=True))
 
     def _category(self, series: pl.Series) -> pl.Series:
         """A pandas categorical. The file keeps the order of words. Numbers lose theirs, and are sorted."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from mhdc._init.contents import ENOUGH_ROWS, ColumnContents, SiteContents
 from mhdc_core.data.formula import nodes, parser
+from mhdc_core.data.tables.header import is_repeated
 from mhdc_core.wording import listing
 
 _MOSTLY = 0.5
@@ -103,6 +104,8 @@ def _objection(name: str, columns: Mapping[str, ColumnContents]) -> tuple[str, b
     own, every = next(iter(columns.values())), list(columns.values())
     if not name.strip():
         return "a column without a name", False
+    if is_repeated(name):
+        return "one of several columns of the same name", False
     if faults := [column.fault for column in every if column.fault]:
         return faults[0].rstrip("."), True
     if empty := [site for site, column in columns.items() if column.kind is None]:

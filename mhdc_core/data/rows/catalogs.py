@@ -13,6 +13,7 @@ from mhdc_core.data.rows.parsed_plan import design_columns, parse_plan
 from mhdc_core.data.rows.reading import at_site, loose_name, without_codes
 from mhdc_core.data.rows.time_columns import holds_time
 from mhdc_core.data.tables import Cells, Table
+from mhdc_core.data.tables.header import is_repeated
 from mhdc_core.errors import InputError
 from mhdc_core.study.plan import Plan
 from mhdc_core.wording import excerpt, like_column, listing
@@ -48,7 +49,7 @@ def catalog(table: Table, plan: Plan) -> Catalog:
 
 
 def column_kind(cells: Cells, name: str) -> str | None:
-    if holds_time(cells, name):
+    if is_repeated(name) or holds_time(cells, name):
         return "identifier"
     if name in cells.text:
         labels = cells.text[name]
@@ -95,6 +96,8 @@ def choose_covariates(
     def why_left_out(name: str) -> str | None:
         if name in roles:
             return roles[name]
+        if is_repeated(name):
+            return "one of several columns of the same name"
         if name not in own:
             return "absent or empty at the target"
         lacking = [site for site, kinds in others.items() if name not in kinds]

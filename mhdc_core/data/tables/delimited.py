@@ -21,7 +21,8 @@ from mhdc_core.data.tables.numerals import MISSING, is_number, marks_shown
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, find_position
 from mhdc_core.data.tables.records import NO_SEPARATOR, find_separator, is_separator, records_of
-from mhdc_core.data.tables.regular_text import count_regular
+from mhdc_core.data.tables.regular_text import LineShape, count_regular
+from mhdc_core.data.tables.stacked import Parts, may_interrupt
 from mhdc_core.data.tables.unreadable import UnreadableError, no_rows
 
 LINE_BYTES = 1 << 22
@@ -149,15 +150,19 @@ class DelimitedFile(FileReader):
         last = [record for record in records_of(lines, self._separator, line, False) if any(record.cells)]
         if self._position.footer(last) or self._position.has_summaries(last) or b"\x1a" in tail:
             return None
-        width = len(self.headers)
-        found = count_regular(
-            self._content, start, offset + len(tail), self._separator, width, self._header_text
+        shape = LineShape(
+            self._separator, len(self.headers), self._header_text, self._position.value_place, self._is_plain
         )
+        found = count_regular(self._content, start, offset + len(tail), shape)
         if found is None or not found.rows:
             return None
         return _Body(
             self._content, self._separator, first - 1, range(first, first + found.rows), found.quoted
         )
+
+    def _is_plain(self, line: bytes) -> bool:
+        record = next(records_of([line.decode(errors="replace").lstrip("\ufeff")], self._separator, 1, False))
+        return any(record.cells) and not may_interrupt(self._position, record.cells)
 
     def _tidied_body(self) -> _Body:
         """The rows written again as plain CSV. It is several times slower, and finds the line at fault."""
@@ -165,7 +170,7 @@ class DelimitedFile(FileReader):
         first = position.body[0].line
         text = io.TextIOWrapper(buffer := io.BytesIO(), "utf-8", newline="")
         writer = csv.writer(text, lineterminator="\r\n")
-        repeats = [record.cells for record in (position.header, position.units) if record]
+        parts = Parts(position, "line")
         comments = not all(record.cells[0].startswith("#") for record in position.body[:3])
         last: deque[Record] = deque()
         totals = 0
@@ -178,10 +183,8 @@ class DelimitedFile(FileReader):
                 writer.writerow(self._fitted(record))
                 numbers.append(record.line)
 
-        for record in records_of(self._lines(first - 1), self._separator, first, strict=True):
+        for record in parts.rows(records_of(self._lines(first - 1), self._separator, first, strict=True)):
             cells = record.cells
-            if not any(cells) or cells in repeats:
-                continue
             if comments and cells[0][:1] == "#" and cells[0] not in MISSING and self._is_comment(cells):
                 continue
             last.append(record)
@@ -192,7 +195,7 @@ class DelimitedFile(FileReader):
             write(record)
         if not numbers:
             raise no_rows(f"line {position.header.line}")
-        self.notes += omission_notes(footer, totals)
+        self.notes += omission_notes(footer, totals) + parts.notes
         text.flush()
         return _Body(buffer.getvalue(), ",", 0, numbers)
 

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from mhdc_core.data.tables.labels import Labels
+from mhdc_core.data.tables.numerals import is_value
+from mhdc_core.data.tables.position import counts_up
 from mhdc_core.data.tables.unit_columns import RowUnits, units_by_row
 from mhdc_core.data.tables.units import normalised, split_unit
-from mhdc_core.errors import InputError
+from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt, like_column, listing
 
 
@@ -25,8 +27,16 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
+def is_repeated(name: str) -> bool:
+    """Whether it is the name that `Header` gives to one of several columns with the same header."""
+    return bool(re.search(r" #\d+ of \d+$", name))
+
+
 class Header:
-    """A table's headers as written. None stands for a column that is not to be offered."""
+    """A table's headers as written. None stands for a column that is not to be offered.
+
+    Columns that have the same header are told apart as "Status #1 of 2" and "Status #2 of 2".
+    """
 
     def __init__(
         self, site: str, written: Sequence[str | None], renames: Mapping[str, str], units: Sequence[str] = ()
@@ -44,6 +54,10 @@ class Header:
                 self._loose[key].append(place)
         counts = Counter(map(folded, bare.values()))
         self._shown = {p: name if counts[folded(name)] == 1 else self._written[p] for p, name in bare.items()}
+        for text, places in list(self._exact.items()):
+            for number, place in enumerate(places if len(places) > 1 else (), 1):
+                self._shown[place] = f"{text or 'Unnamed'} #{number} of {len(places)}"
+                self._exact[self._shown[place]].append(place)
         self._renamed = {
             name: fits[0] for name, header in renames.items() if len(fits := self._fits(header)) == 1
         }
@@ -90,14 +104,13 @@ class Header:
         return {name: places[0] for name, places in fits.items()}
 
     def _ambiguous(self, name: str, places: Sequence[int]) -> InputError:
-        found = [excerpt(self._written[place]) for place in places]
-        if len(set(found)) == 1:
-            return InputError(
-                f"{self._site} has more than one column called {excerpt(name)}. Rename the others."
-            )
         problem = f"{self._site} has more than one column that {excerpt(name)} could mean"
-        advice = "Choose one under [columns]."
-        return InputError(f"{problem}: {listing(found)}. {advice}", shareable=f"{problem}. {advice}")
+        found = [excerpt(self._shown[place]) for place in places]
+        advice = "Choose one under the site's [columns]"
+        return InputError(
+            f"{problem}: {listing(found)}. {advice}, as in columns = {{ {excerpt(name)} = {found[0]} }}.",
+            shareable=f"{problem}. {advice}. {DETAILS_AT_SITE}",
+        )
 
     def _misnamed(self, name: str) -> InputError:
         problem = f"{self._site} lacks the column that [columns] gives for {excerpt(name)}"
@@ -116,6 +129,13 @@ def absent(site: str, headers: Sequence[str], names: Sequence[str]) -> InputErro
         advice += " To compute a covariate, put the arithmetic inside I()."
     if any(f"({names[0]})" in header for header in headers):
         advice += " A name that looks like a function call goes in `backticks`."
+    if counts_up(headers):
+        advice += (
+            " The file has hours, days or years as column names. Name one in backticks, as in `14`, or "
+            "reshape it to a row for each time."
+        )
+    elif any(map(is_value, headers)):
+        advice += " If these are data and not names, set [read] skip to the number of lines above the header."
     # A file that lacks its header row has cells in its place, so headers stay at the site.
     known = listing([excerpt(header) for header in headers])
     error = AbsentColumnError(

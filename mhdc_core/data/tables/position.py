@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from mhdc_core.data.tables.numerals import is_value, is_word
@@ -19,6 +21,12 @@ _SUMMARY = re.compile(
 _SUBTOTAL = re.compile(r"(?i)(sub[- ]?total|zwischensumme|sous-total)\b")
 # As a spreadsheet labels the total of a group.
 _GROUP_TOTAL = re.compile(r"(?i).* (total|sum|average|mean|ergebnis)")
+# How the words of those labels begin.
+TOTAL_STEMS = (
+    *("tot", "sub", "sum", "ges", "mea", "ave", "avg", "mit", "moy", "med", "min", "max", "std", "cou"),
+    *("zwi", "sou", "erg"),
+)
+_STEP = re.compile(r"(\d{1,4})(?::00){0,2}h?")
 _REMARK = re.compile(r"[#*(©]|.*\w: |.*:$|(\S+ ){3}|\d+ (rows|records)|(?i:end\b)")
 # Units that are common names of columns too.
 _NAMES_TOO = {"y", "t", "u", "v", "a", "d", "year", "month", "day", "hour", "minute", "count", "rad", "ts"}
@@ -34,12 +42,25 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class TablePosition:
-    """`body` previews the rows of data. `value_columns` hold numbers or times there."""
+    """`body` previews the rows of data, and `value_columns` hold numbers or times there.
+
+    `heading` is every row above the body.
+    """
 
     header: Record
     units: Record | None
     body: Sequence[Record]
     value_columns: frozenset[int]
+    heading: Sequence[Record]
+
+    @cached_property
+    def value_place(self) -> int:
+        """The first of the columns of values."""
+        return min(self.value_columns, default=0)
+
+    def first_value(self, cells: Sequence[str]) -> str:
+        """What a row has in that column."""
+        return cells[self.value_place] if self.value_columns and self.value_place < len(cells) else ""
 
     def footer(self, last: Sequence[Record]) -> int:
         """How many of the `last` rows, none of them empty, are totals and remarks."""
@@ -49,14 +70,28 @@ class TablePosition:
         return len(last) - start if start else 0
 
     def is_summary(self, cells: Sequence[str]) -> bool:
-        """Whether a row anywhere in the table is a total or a mean, by a word where a value should be."""
+        """Whether a row anywhere in the table is a total or a mean, by a label before its first value."""
         place, first = next((place, cell) for place, cell in enumerate(cells) if cell)
         if not first[-1].isalpha() and not first[0].isalpha():
             return False
-        labelled = place in self.value_columns and (
-            _SUMMARY.fullmatch(first) or _GROUP_TOTAL.fullmatch(first)
-        )
+        if place in self.value_columns:
+            labelled = _is_total(first)
+        elif (value := self.first_value(cells)) and place < self.value_place:
+            # As in "North, Total", where the date should be. A single letter is likelier to be a flag.
+            labelled = len(value) > 2 and self._labels_rows and _is_total(value)
+        else:
+            # As in "North Total" with no date. Elsewhere in a column of words, Total may be a level.
+            labelled = not value and self._labels_rows and bool(_GROUP_TOTAL.fullmatch(f" {first}"))
         return bool(labelled or _SUBTOTAL.match(first)) and any(map(is_value, cells[place + 1 :]))
+
+    @cached_property
+    def _labels_rows(self) -> bool:
+        """Whether every row of data has its first value, as it would a time, and no label like a total's."""
+        return all(
+            is_value(self.first_value(cells)) != any(map(_is_total, cells[: self.value_place + 1]))
+            for _, cells in self.body
+            if _filled(cells) > 1
+        )
 
     def has_summaries(self, last: Sequence[Record]) -> bool:
         """Whether the preview or the `last` rows show any."""
@@ -89,6 +124,16 @@ class TablePosition:
         return place in self.value_columns and not values and len(self.header.cells) > 1 and len(first) > 8
 
 
+def _is_total(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(cell) or _GROUP_TOTAL.fullmatch(cell))
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether ten cells or more in a row are consecutive numbers, as names of hours, days or years are."""
+    numbers = [int(match[1]) if (match := _STEP.fullmatch(cell)) else -2 for cell in cells]
+    return "1" * 9 in "".join(str(int(b == a + 1)) for a, b in pairwise(numbers))
+
+
 def find_position(records: Sequence[Record], skip: int | None, noun: str = "line") -> TablePosition:
     """Where the header, the units and the data lie among a file's first records."""
     rows = [record for record in records if any(record.cells) and record.line > (skip or 0)]
@@ -105,16 +150,13 @@ def find_position(records: Sequence[Record], skip: int | None, noun: str = "line
             f"{noun} {rows[0].line}",
         )
     header, body, units = rows[start], rows[start + 1 :], None
-    if body and _holds_units(body[0].cells, value_columns):
+    if body and holds_units(body[0].cells, value_columns):
         units, body = body[0], body[1:]
         if body and {cell.casefold() for cell in body[0].cells} <= _PROCESSING:
             body = body[1:]
     if body and all(re.fullmatch(r"[-=:+ ]{3,}|", cell) for cell in body[0].cells):
         body = body[1:]
-    if repeated := [name for name, count in Counter(header.cells).items() if name and count > 1]:
-        where = f"{noun} {header.line}"
-        raise UnreadableError("has more than one column of the same name", "Rename one.", where, repeated[0])
-    return TablePosition(header, units, body, value_columns)
+    return TablePosition(header, units, body, value_columns, rows[: len(rows) - len(body)])
 
 
 def _kinds_of_columns(rows: Sequence[Record]) -> tuple[frozenset[int], int]:
@@ -164,16 +206,20 @@ def _header_place(rows: Sequence[Record], value_columns: frozenset[int], used: i
         cells = rows[index].cells
         over = rows[index - 1].cells if index - 1 in candidates else []
         unlike_names = ["name" if cell.casefold() in _NAMES_TOO else cell for cell in cells]
-        below_names = _filled(over) >= _filled(cells) and _holds_units(unlike_names, value_columns)
+        below_names = _filled(over) >= _filled(cells) and holds_units(unlike_names, value_columns)
         processing = {cell.casefold() for cell in cells} <= _PROCESSING
         names = _filled(cells) + (not cells[0]) - cells[0].startswith("#") / 2
         return not below_names, int(2 * names), not processing, index
 
     full = [index for index, row in enumerate(rows) if _filled(row.cells) + (not row.cells[0]) >= used]
-    if candidates := [index for index in candidates if _spans(rows[index].cells, used)]:
-        best = max(candidates, key=score)
-        if not full or best < full[0] + 100:
-            return best
+    candidates = [index for index in candidates if _spans(rows[index].cells, used)]
+    best = max(candidates, key=score, default=len(rows))
+    # Where hours are the names, a row of data with words in it would look more like a header.
+    if full and full[0] < best and counts_up(top := rows[full[0]].cells) and any(map(is_word, top)):
+        return full[0]
+    if candidates and (not full or best < full[0] + 100):
+        # A short table may have another under it, with the same header.
+        return next(index for index, row in enumerate(rows) if row.cells == rows[best].cells)
     # All the columns hold text, or most of the names are numbers such as years.
     first, rest = rows[full[0]].cells, rows[full[0] + 1 : full[0] + 20]
     named = any(is_word(first[place]) for place in value_columns if place < len(first))
@@ -189,7 +235,7 @@ def _spans(cells: Sequence[str], used: int) -> bool:
     return 2 * (_filled(cells) + (not cells[0])) > used or _filled(cells) == used - 1 > 0
 
 
-def _holds_units(cells: Sequence[str], value_columns: frozenset[int]) -> bool:
+def holds_units(cells: Sequence[str], value_columns: frozenset[int]) -> bool:
     under = [cell for place, cell in enumerate(cells) if place in value_columns and cell]
     if not any(map(is_value, cells)) and set(under) == {"-"}:
         return True

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -18,6 +18,7 @@ from mhdc_core.data.tables.file_format import FileReader, omission_notes
 from mhdc_core.data.tables.numerals import MISSING, WITH
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, TablePosition, find_position
+from mhdc_core.data.tables.stacked import Parts
 from mhdc_core.data.tables.unreadable import UnreadableError, damaged, no_rows
 from mhdc_core.wording import listing
 
@@ -55,12 +56,16 @@ class Workbook(FileReader):
         if not position.body:
             raise no_rows(f"row {position.header.line}")
         rows = sheet.text.filter(pl.col(_ROW) >= position.body[0].line)
-        last = _records(rows.tail(FOOTER_ROWS))
-        footer = position.footer(last)
-        self._text = body = rows.head(rows.height - footer)
-        if position.has_summaries(last):
-            self._text = body.filter([not position.is_summary(record.cells) for record in _records(body)])
-        self.notes += omission_notes(footer, body.height - self._text.height)
+        parts, lines, totals = Parts(position, "row"), [], []
+        for line, cells in parts.rows(_records(rows)):
+            lines.append(line)
+            if position.is_summary(cells):
+                totals.append(line)
+        rows = rows.filter(pl.col(_ROW).is_in(lines))
+        footer = position.footer(list(_records(rows.tail(FOOTER_ROWS))))
+        body = rows.head(rows.height - footer)
+        self._text = body.filter(~pl.col(_ROW).is_in(totals))
+        self.notes += omission_notes(footer, body.height - self._text.height) + parts.notes
         self._exact = exact[self._text[_ROW] - 1]
         self.headers = [
             name if name or self._text.to_series(place).count() else None
@@ -148,11 +153,11 @@ def _sheet(book: fastexcel.ExcelReader, name: str, skip: int | None) -> _Sheet:
     if text.width:
         text = text.with_columns(pl.int_range(1, pl.len() + 1).alias(_ROW))
         text = text.filter(pl.any_horizontal(pl.exclude(_ROW).is_not_null()), pl.col(_ROW) > (skip or 0))
-    return _Sheet(name, text, find_position(_records(text.head(PREVIEW_ROWS)), skip, "row"))
+    return _Sheet(name, text, find_position(list(_records(text.head(PREVIEW_ROWS))), skip, "row"))
 
 
-def _records(rows: pl.DataFrame) -> list[Record]:
-    return [Record(line, [cell or "" for cell in cells]) for *cells, line in rows.iter_rows()]
+def _records(rows: pl.DataFrame) -> Iterator[Record]:
+    return (Record(line, [cell or "" for cell in cells]) for *cells, line in rows.iter_rows())
 
 
 def _check_size(data: bytes) -> None:

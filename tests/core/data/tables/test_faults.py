@@ -40,7 +40,7 @@ FAULTS = {
     "no header": ("1,2.5\n3,4.5\n", "data where its header should be at line 1"),
     "binary": (random.Random(0).randbytes(5000), "binary rather than text at line"),
     "zeros": (BODY + "\0" * 9, "binary rather than text at line 602"),
-    "repeated": ("Title\na,b,secret,secret\n1,2,3,4\n", r'same name at line 2 \("secret"\)'),
+    "stacked": ("Site: secret\na,b\n1,2\n3,4\nSite: B\na,b\n5,6\n7,8\n", "stacked .* at line 5"),
     "long": (BODY + "1,2,5,x\n", "too many fields at line 602"),
     "long and short": (BODY + "1,2,5,x\n1,2\n1,2,x\n", "too many fields at line 602"),
     "quoted comma and short": (BODY + '1,"2,5"\n1,2,x\n', "too few fields at line 602"),

@@ -42,7 +42,8 @@ def test_the_survey_agrees_with_a_reading_line_by_line(monkeypatch):
             at = rng.randrange(len(text) - 2)
             text = text[:at] + rng.choice(["", ",", '"', "\n", "\r", "#", "7"]) + text[at + 1 :]
         lines = text.split("\n")[:-1]
-        found = regular_text.count_regular(text.encode(), 0, len(text), ",", width, b"header")
+        shape = regular_text.LineShape(",", width, b"header", width - 1, lambda line: True)
+        found = regular_text.count_regular(text.encode(), 0, len(text), shape)
         verdicts.append(all(is_regular(line, width) for line in lines))
         assert found == ((len(lines), '"' in text) if verdicts[-1] else None), text
         assert not found or {len(row) for row in csv.reader(lines)} == {width}

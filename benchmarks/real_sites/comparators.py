@@ -4,6 +4,7 @@ An estimator gives an entry under its name: `coef` and perhaps `low` and `high`,
 """
 
 import logging
+import warnings
 
 import numpy as np
 from scipy import special, stats
@@ -113,7 +114,7 @@ def propensity_weights(question: Question, target: str) -> list[float]:
         columns = question.rows.filter(rows).select(question.covariates).with_row_index("id")
         return Sample.from_frame(pd.DataFrame(columns.to_dict(as_series=False)), id_column="id")
 
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=FutureWarning):
         adjusted = sample(~own).set_target(sample(own)).adjust(method="ipw", num_lambdas=20)
     return adjusted.df["weight"].tolist()
 

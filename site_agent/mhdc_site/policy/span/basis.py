@@ -208,18 +208,16 @@ class Span:
 
     def _add_some(self, vectors: list[Vector]) -> list[Vector]:
         """Add those that are well apart from each other, and give back any others that are still outside."""
-        from scipy.linalg import lapack
-
         residuals, coefficients, lengths = self._residuals(vectors)
         gram = residuals.T @ residuals
         sizes = np.sqrt(np.diag(gram))
         if not len(live := np.flatnonzero(sizes > _SPANNED)):
             return []
         gram = gram[np.ix_(live, live)] / np.outer(sizes[live], sizes[live])
-        triangle, pivots, rank, _ = lapack.dpstrf(gram, tol=_SHORT**2)
-        chosen, rest = live[pivots[:rank] - 1], live[pivots[rank:] - 1]
-        whitening = np.zeros((len(vectors), rank))
-        whitening[chosen] = np.linalg.inv(np.triu(triangle[:rank, :rank])) / sizes[chosen, None]
+        triangle, pivots = _pivoted_cholesky(gram)
+        chosen, rest = live[pivots], np.delete(live, pivots)
+        whitening = np.zeros((len(vectors), len(chosen)))
+        whitening[chosen] = np.linalg.inv(triangle) / sizes[chosen, None]
         basis, left = residuals @ whitening, residuals[:, rest]
         del residuals
         factor = np.vstack([-coefficients @ whitening, whitening[chosen] / lengths[chosen, None]])
@@ -242,6 +240,21 @@ class Span:
         arrays[f"{self._prefix}leverage"] = self.leverage + _lengths(basis.T) ** 2
         self._factors.append(factor)
         self._vectors += vectors
+
+
+def _pivoted_cholesky(gram: Floats) -> tuple[Floats, list[int]]:
+    """The upper factor on the columns that stand well apart, and their places, longest remainder first.
+
+    SciPy has this, but would load a second BLAS into the agent, outside its limit of one thread.
+    """
+    rows, left = np.zeros_like(gram), np.diag(gram).copy()
+    pivots: list[int] = []
+    while left[best := int(left.argmax())] > _SHORT**2:
+        done = rows[: len(pivots)]
+        rows[len(pivots)] = row = (gram[best] - done[:, best] @ done) / np.sqrt(left[best])
+        left -= row**2
+        pivots.append(best)
+    return np.triu(rows[: len(pivots), pivots]), pivots
 
 
 def _lengths(columns: Floats) -> Floats:

@@ -161,6 +161,11 @@ def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
     parsed, as_target = parse_plan(at_site(plan, table)), layout is None
     rows = select_rows(read_columns(table, plan, as_target), table, plan, as_target, layout)
     measured = measured_cells(parsed, as_target)
+    # Not among the steps of select_rows, which also serves all the groups of `by` at once.
+    rows.cells, notes = with_row_units(rows.values(), measured, parsed)
+    rows.notes += notes
+    if layout is not None:
+        check_units({"the target": layout.units, table.site: units_of(rows.cells, at_site(plan, table))})
     # A matrix is the program's own making, so nobody has typed a code into it.
     if not isinstance(table, ArrayTable):
         rows.notes += inspect_numbers(rows, plan, parsed, measured)

@@ -11,7 +11,7 @@ from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_o
 from mhdc_core.data.rows.reading import at_site, check_constants, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows
 from mhdc_core.data.rows.timeline import Timeline
-from mhdc_core.data.rows.units import check_units, with_row_units
+from mhdc_core.data.rows.units import check_units
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import AbsentColumnError
 from mhdc_core.data.tables.labels import Labels
@@ -56,6 +56,8 @@ def select_rows(
     """
     own = at_site(plan, table)
     parsed = parse_plan(own)
+    if layout is not None:
+        check_units({"the target": layout.units, table.site: units_of(cells, own)})
     cells, notes = interpret(cells, own, None if layout is None else layout.categories)
     timeline = None
     if own.clock is not None and plan.clock is not None:
@@ -66,7 +68,7 @@ def select_rows(
             reach = reach if step else 0
         timeline = Timeline(cells, own.clock, reach, step, plan.clock.zone)
     rows = Rows(cells, timeline)
-    rows.notes += notes
+    rows.notes += notes + check_constants(table, parsed)
     if own.counts is not None:
         read_counts(rows, own.counts)
     rows.keep_where(parsed.where)
@@ -80,10 +82,6 @@ def select_rows(
     rows.notes += levels_lost(rows, before, plan, parsed, [n for n in needed if n not in parsed.fillable])
     if own.weights is not None:
         rows.keep_weighted(own.weights)
-    rows.cells, notes = with_row_units(rows.values(), measured_cells(parsed, as_target), parsed)
-    rows.notes += notes + check_constants(table, parsed)
-    if layout is not None:
-        check_units({"the target": layout.units, table.site: units_of(rows.cells, own)})
     return rows
 
 

@@ -42,7 +42,7 @@ def check_units(sites: Mapping[str, Sequence[Unit]]) -> list[str]:
 
 def with_row_units(values: Values, leaves: Iterable[Leaf], parsed: ParsedPlan) -> tuple[Cells, list[str]]:
     """The cells, with the unit that a column of units gives to each of `leaves` in these rows; and notes."""
-    cells, notes = values.cells, []
+    cells, notes = values.cells, list[str]()
     if not cells.row_units:
         return cells, notes
     units, leaves = dict(cells.units), list(leaves)

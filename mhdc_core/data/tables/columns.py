@@ -108,7 +108,8 @@ def _plain_labels(series: pl.Series, as_text: bool, missing: Collection[str]) ->
 def labels_of(series: pl.Series) -> Labels:
     if series.dtype.is_float():
         return Labels.of_numbers(widened(series.to_numpy()))
-    return _coded(_text(series, ()))
+    few = series.dtype == pl.String and len(series) > LONG and _plain_labels(series, True, ())
+    return few or _coded(_text(series, ()))
 
 
 def _text(series: pl.Series, missing: Collection[str]) -> pl.Series:

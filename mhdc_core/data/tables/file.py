@@ -16,6 +16,7 @@ from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
 from mhdc_core.data.tables.paths import CannotOpenError
 from mhdc_core.data.tables.site_column import rows_of, rows_without_site
+from mhdc_core.data.tables.unit_columns import units_by_row
 from mhdc_core.data.tables.unreadable import UnreadableError
 from mhdc_core.errors import InputError
 
@@ -49,12 +50,13 @@ class SingleFile:
             return file.site_labels(header.locate([column])[column])
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        from mhdc_core.data.tables.columns import typed
+        from mhdc_core.data.tables.columns import labels_of, typed
 
         with self._open() as (file, header):
             reader, places, rows, notes = file.reader, header.locate(names), None, []
+            beside = header.unit_columns(places)
             # With no names, one column still tells the number of rows.
-            needed = list(places.values()) or [0]
+            needed = list(dict.fromkeys([*places.values(), *beside])) or [0]
             if wanted := self.options.rows:
                 sites = file.site_labels(header.locate([wanted.column])[wanted.column])
                 rows, notes = rows_of(self.site, sites, wanted), rows_without_site(sites, wanted.column)
@@ -68,13 +70,13 @@ class SingleFile:
                     numeric += header.locate([name]).values()
             height, marks = len(columns[needed[0]]), marks_of(reader, numeric, self.options.read.decimal)
             missing = [code.strip() for code in self.options.missing]
+            units = units_by_row(beside, {place: labels_of(columns[place]) for place in beside})
             found = {
                 name: typed(columns.pop(place), name in as_text, marks, missing).with_codes(
                     reader.codes(place)
                 )
                 for name, place in places.items()
             }
-            units = header.row_units(places, lambda place: file.site_labels(place).among(rows))
 
         def place_of(row: int) -> str:
             return reader.place(row if rows is None else int(rows[row]))

@@ -14,6 +14,7 @@ from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.options import SiteFile
 from mhdc_core.data.tables.site_column import rows_of, rows_without_site, tally
+from mhdc_core.data.tables.unit_columns import units_by_row
 from mhdc_core.errors import InputError
 
 
@@ -69,7 +70,11 @@ class FrameTable:
             return place_by_position(row if rows is None else int(rows[row]))
 
         height, units = len(self._frame if rows is None else rows), self._header.units(places)
-        by_row = self._header.row_units(places, lambda place: _labels_of(self._series(place)).among(rows))
+        beside = self._header.unit_columns(places)
+        series = {
+            place: self._series(place) if rows is None else self._series(place)[rows] for place in beside
+        }
+        by_row = units_by_row(beside, {place: _labels_of(each) for place, each in series.items()})
         said = tuple(f"{self.site}: {note}" for note in notes)
         cells = Cells.of_columns(
             self.site, height, found, place=place_of, units=units, row_units=by_row, notes=said

@@ -3,13 +3,12 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.numerals import is_value
 from mhdc_core.data.tables.position import counts_up
-from mhdc_core.data.tables.unit_columns import RowUnits, units_by_row
+from mhdc_core.data.tables.unit_columns import UnitColumn, unit_columns
 from mhdc_core.data.tables.units import normalised, split_unit
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt, like_column, listing
@@ -75,8 +74,8 @@ class Header:
     def units(self, places: Mapping[str, int]) -> dict[str, str]:
         return {name: self._units[place] for name, place in places.items() if self._units[place]}
 
-    def row_units(self, places: Mapping[str, int], labels_at: Callable[[int], Labels]) -> dict[str, RowUnits]:
-        return units_by_row(self._written, places, labels_at)
+    def unit_columns(self, places: Mapping[str, int]) -> dict[int, UnitColumn]:
+        return unit_columns(self._written, places)
 
     def _fits(self, name: str) -> list[int]:
         if fits := self._exact.get(name) or self._loose.get(folded(name)):

@@ -83,10 +83,6 @@ class Labels:
         """The cells at `rows`, where row −1 is missing."""
         return replace(self, codes=np.where(rows < 0, -1, self.codes[rows]))
 
-    def among(self, rows: Ints | None) -> "Labels":
-        """The cells at `rows`, or all of them."""
-        return self if rows is None else self.take(rows)
-
     def without(self, codes: Collection[str]) -> "Labels":
         """These cells, missing where they hold one of `codes`."""
         if not codes:

@@ -1,8 +1,9 @@
 """Columns that give, row by row, the unit of another column."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.units import canonical, is_unit
@@ -15,7 +16,7 @@ _BARE = re.compile(rf"(?:(?:reporting|measure(?:ment)?|result|standard) ?)?{_UNI
 # The last is how clinical trials' files name them, as in LBSTRESU.
 _NAMED = re.compile(rf"(.+?) ?{_UNIT}|{_UNIT} (?:of )?(.+)|(\w+res|aval)u")
 _VALUE = re.compile(
-    r"(?:.* )?(?:value|valuenum|(?:raw)?concentration|measurement|arithmetic mean|result|reading"
+    r"(?!.*aqi)(?:.* )?(?:value|valuenum|(?:raw)?concentration|measurement|arithmetic mean|result|reading"
     r"|wert|valeur|valor)(?: as number| num(?:eric)?)?"
 )
 _FLAG = re.compile(r"(?:.* )?(?:status|flag|qc|qa|quality|validity)(?: \d+)?")
@@ -34,7 +35,7 @@ def _words(header: str) -> str:
     return " ".join(re.split(r"[\W_]+", header.casefold())).strip()
 
 
-def find_unit_columns(headers: Mapping[int, str]) -> dict[int, list[int] | None]:
+def _named_like_units(headers: Mapping[int, str]) -> dict[int, list[int] | None]:
     """By place, each column that is named like one of units, and those that its name says it describes.
 
     They are None if it says nothing, and no column is named like a value.
@@ -53,32 +54,42 @@ def find_unit_columns(headers: Mapping[int, str]) -> dict[int, list[int] | None]
     return found
 
 
-def units_by_row(
-    headers: Mapping[int, str], places: Mapping[str, int], labels_at: Callable[[int], Labels]
-) -> dict[str, RowUnits]:
-    """For those of the columns at `places` that have one, their column of units."""
+@dataclass(frozen=True)
+class UnitColumn:
+    """A column that may give the units of `described`. It `is_tied` to them by more than its position."""
+
+    name: str
+    described: Sequence[str]
+    is_tied: bool
+
+
+def unit_columns(headers: Mapping[int, str], places: Mapping[str, int]) -> dict[int, UnitColumn]:
+    """By place, those that may describe any of the columns at `places`."""
     found = {}
-    for place, owners in find_unit_columns(headers).items():
-        described = owners
-        if described is None:
-            before = [
-                other for other in headers if other < place and not _FLAG.fullmatch(_words(headers[other]))
-            ]
-            described = before[-1:]
+    for place, owners in _named_like_units(headers).items():
+        before = (p for p in reversed(list(headers)) if p < place and not _FLAG.fullmatch(_words(headers[p])))
+        described = list(islice(before, 1)) if owners is None else owners
         names = [name for name in places if places[name] in described]
-        if not names and owners is None:
-            names = [UNKNOWN_COLUMN]
-        if names and (cells := _units_in(labels_at(place), is_tied=bool(owners))):
+        if names or (places and owners is None):
             name = next((name for name in places if places[name] == place), headers[place])
-            found.update(dict.fromkeys(names, RowUnits(name, cells)))
+            found[place] = UnitColumn(name, names or [UNKNOWN_COLUMN], bool(owners))
     return found
 
 
-def _units_in(labels: Labels, is_tied: bool) -> Labels | None:
-    """Nothing if the cells are no units of measurement: a hospital's are ICU and CCU, or C and F."""
+def units_by_row(columns: Mapping[int, UnitColumn], labels: Mapping[int, Labels]) -> dict[str, RowUnits]:
+    return {
+        name: RowUnits(column.name, labels[place])
+        for place, column in columns.items()
+        if _are_units(labels[place], column.is_tied)
+        for name in column.described
+    }
+
+
+def _are_units(labels: Labels, is_tied: bool) -> bool:
+    """Whether they are units of measurement. A hospital's units are ICU and CCU, or C and F."""
     if len(labels.levels) > _MOST_UNITS:
-        return None
+        return False
     known = [level for level in labels.levels if is_unit(canonical(level))]
     letters = [level for level in known if level.isalnum() and sum(map(str.isalpha, level)) == 1]
     mostly = len(known) > len(letters) and 2 * len(known) >= len(labels.levels)
-    return labels if mostly or (is_tied and known) else None
+    return mostly or (is_tied and bool(known))

@@ -98,3 +98,10 @@ def test_mixed_units_are_refused_until_where_picks_one_or_the_formula_converts()
 def test_a_hospitals_units_are_no_units_of_measurement(wards):
     sample = build(plan_of("y ~ x"), patients()[["y", "x"]].assign(unit=wards * 30))[2]
     assert (sample.units, sample.notes) == ((), ())
+
+
+def test_each_group_may_have_its_own_unit():
+    target, *sources = (patients(seed, 400) for seed in range(3))
+    target, a, b = (f.assign(x_unit=np.where(f.sex == "M", "ppb", "ppm")) for f in (target, *sources))
+    results = mhdc.fit("z ~ x", target=target, sources={"a": a, "b": b}, by=["sex"], jobs=1)
+    assert len(results) == 2

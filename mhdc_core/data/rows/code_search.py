@@ -6,7 +6,7 @@ top-coded values and detection limits recur too, but they lie next to the readin
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -27,6 +27,10 @@ _SURVEYS = frozenset(
     [10**digits - less for digits in range(2, 10) for less in range(1, 6 if digits == 2 else 10)]
     + [int(digit * digits) for digit in "5678" for digits in range(2, 10)]
     + [9.99, 9.999, 99.8, 999.8, 77.7, 88.8, 327.67, 3276.7, 3276.8, 655.35, 6553.5]
+)
+# Readings pile up at round numbers, but not at these.
+_SPIKES = frozenset([-1, -9, *(-code for code in (*_SURVEYS, *_REPEATED, *_LOGGERS))]).union(
+    code for code in (*_REPEATED, *_LOGGERS) if code > 100
 )
 # A reading may well be 99 or 99.9, so those are codes only where they recur.
 _SHORT, _RECURRENCES = 100, 3
@@ -66,6 +70,11 @@ def _is_round(value: float) -> bool:
     return abs(value) >= 1 and float(f"{value:.0e}") == value
 
 
+def _may_be_rare(value: float) -> bool:
+    """Whether it may belong to a group of codes without recurring."""
+    return _has_code_digits(value) or value in (7, 8, 9) or (-9 <= value < 0 and value % 1 == 0)
+
+
 def _may_be_code(value: float) -> bool:
     return _has_code_digits(value) or value in (7, 8, 9) or value <= -50 or (value < 0 and _is_round(value))
 
@@ -88,18 +97,22 @@ def find_codes(column: Floats) -> Suspects:
 
 def _needs_search(column: Floats) -> bool:
     """A gap in a column lies within a gap of any sample of it, which spares most columns a full sort."""
-    lowest, highest = float(column.min()), float(column.max())
+    sample = np.sort(column[:: max(1, len(column) // 1000)])
+    whole = len(sample) == len(column)
+    lowest, highest = map(float, (sample[0], sample[-1]) if whole else (column.min(), column.max()))
     if _is_common(lowest) or _is_common(highest):
         return True
-    sample = np.sort(column[:: max(1, len(column) // 1000)])
-    steps = sample[1:] - sample[:-1] if highest - lowest < np.inf else np.zeros(0)
-    if not len(steps) or (len(sample) == len(column) and steps.all()):
+    rises = sample[1:] != sample[:-1]
+    distinct = 1 + np.count_nonzero(rises)
+    if (whole and distinct == len(sample)) or (distinct < DISTINCT and 0 <= lowest <= highest < 7):
         return False
-    widest = max(steps.max(), sample[0] - lowest, highest - sample[-1])
-    if 8 * widest > highest - lowest or (lowest < 0 and (lowest == round(lowest) or sample[0] > lowest / 10)):
-        return True
-    recurring = np.unique(sample[3:][sample[3:] == sample[:-3]])
-    return any(map(_has_code_digits, recurring.tolist()))
+    values = np.append(sample[:1], sample[1:][rises])
+    for end, outer in ((lowest, values[: _LARGEST_GROUP + 1]), (highest, values[::-1][: _LARGEST_GROUP + 1])):
+        steps = list(pairwise([end, *outer.tolist()]))
+        gap = any(8 * abs(b - a) > highest - lowest or (a < 0 and b > a / 10) for a, b in steps)
+        if gap and (_may_be_rare(end) or np.count_nonzero(column == end) >= _RECURRENCES):
+            return True
+    return not _SPIKES.isdisjoint(sample[3:][sample[3:] == sample[:-3]].tolist())
 
 
 def _common_codes(values: Floats, counts: Ints) -> Iterator[float]:
@@ -143,8 +156,7 @@ def _group_sizes(values: Floats, counts: Ints) -> list[int]:
     sizes, first = [0], values[: _LARGEST_GROUP + 2].tolist()
     for size in range(1, len(first) - 1):
         last, inner, further = first[size - 1 : size + 2]
-        may_be_rare = _has_code_digits(last) or last in (7, 8, 9) or last in range(-9, 0)
-        if last == 0 or (counts[size - 1] < _RECURRENCES and not may_be_rare):
+        if last == 0 or (counts[size - 1] < _RECURRENCES and not _may_be_rare(last)):
             break
         gap = abs(last - inner) > abs(inner - further) or last < 0 <= inner
         if gap and counts[:size].sum() >= _RECURRENCES:
@@ -194,10 +206,10 @@ def _gap_is_no_chance(gap: float, rows: int, rest: Floats, counts: Ints) -> bool
 
 
 def _spike_is_telling(value: float, values: Floats) -> bool:
-    """Readings pile up at a round number, and at a floor or a ceiling, but not at 9999 in their midst."""
-    if value < 0:
-        return _has_code_digits(value) or (value in (-1, -9) and value == values[0] and values[1] >= 0)
-    return value > _SHORT and value < values[-1] and _is_common(value)
+    """Readings also pile up at a ceiling, and whole numbers may well run down to -1 and beyond."""
+    if value in (-1, -9):
+        return bool(value == values[0] and values[1:2].min(initial=0) == 0)
+    return value in _SPIKES and value < values[-1]
 
 
 def _is_spike(counts: Ints, place: int) -> bool:

@@ -42,6 +42,7 @@ def column(kind, codes=(), share=0.1, n=600, seed=0):
         ("positive", [5000, 5001], True),
         ("wide", [-200], False),
         ("wide", [-1], False),
+        ("wide", [9999], False),
         ("wide", [-998, -997], True),
         ("temperature", [-99], False),
         ("temperature", [-200], False),

@@ -104,7 +104,7 @@ class Cells:
             code = labels.codes[ambiguity.row]
             cell = labels.levels[code] if code >= 0 else None
             raise self.fault(f"{name} {ambiguity.problem}", ambiguity.row, cell, ambiguity.advice)
-        values = labels.spread([labels.number(level) for level in labels.levels])
+        values = labels.spread(labels.quantities())
         stray = np.flatnonzero(np.isnan(values) & (labels.codes >= 0))
         if not len(stray) and not np.isin(values[labels.codes >= 0], (0, 1)).all():
             # Among readings, FALSE is what a spreadsheet's IF left behind, and no zero.

@@ -91,11 +91,11 @@ class SingleFile:
 
     def fingerprint(self) -> str:
         """The SHA-256 of the file's content, and of which rows of it are this site's."""
-        from mhdc_core.data.tables.formats import files_of
+        from mhdc_core.data.tables.formats import with_companions
 
         digest = hashlib.sha256()
         with self._reporting():
-            for chunk in chain.from_iterable(map(chunks_of, files_of(Path(self.options.path)))):
+            for chunk in chain.from_iterable(map(chunks_of, with_companions(Path(self.options.path)))):
                 digest.update(chunk)
         if self.options.rows or self.options.read.sheet is not None:
             digest.update(repr((self.options.rows, self.options.read.sheet)).encode())

@@ -16,7 +16,7 @@ from mhdc_core.data.tables.columns import labels_of
 from mhdc_core.data.tables.content import SAVE_AS, chunks_of, slice_of, unpacked
 from mhdc_core.data.tables.delimited import DelimitedFile
 from mhdc_core.data.tables.file_format import FileReader
-from mhdc_core.data.tables.formats import files_of, stored_table
+from mhdc_core.data.tables.formats import stored_table, with_companions
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import ReadOptions
 from mhdc_core.data.tables.parquet import ParquetFile
@@ -71,7 +71,7 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
     path.stat()
     if not path.is_file():
         raise UnreadableError("is a folder or a device, not a file", "Give the path of a file.")
-    statuses = [each.stat() for each in files_of(path)]
+    statuses = [each.stat() for each in with_companions(path)]
     stamp = tuple(n for s in statuses for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
     fresh = time.time() - max(max(s.st_mtime, s.st_ctime) for s in statuses) < _SETTLED_SECONDS
     key = (path.absolute(), options)
@@ -95,7 +95,7 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
 
 def _checksum(path: Path) -> int:
     checksum = 0
-    for chunk in chain.from_iterable(map(chunks_of, files_of(path))):
+    for chunk in chain.from_iterable(map(chunks_of, with_companions(path))):
         checksum = zlib.crc32(chunk, checksum)
     return checksum
 

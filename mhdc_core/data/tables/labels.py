@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,12 @@ _GROUPED = re.compile(
 _CENSORED = re.compile(r"[<>≤≥]=? ?[-+]?[0-9.,]+")
 # A float holds every whole number below this.
 EXACT_BELOW = 2**53
+_NO_ANSWER = (
+    r"(?i)[-\d\W]*(refus(ed|al)( to answer)?|declined( to answer)?|prefer not to (say|answer)|dk|unknown"
+    r"|(do ?n[o'’]?t|does ?n[o'’]?t|not) known?|not sure|missing( values?| data)?|no (answer|data)"
+    r"|not (applicable|answered|asked|ascertained|assessed|available|done|measured|recorded|reported|stated)"
+    r"|inapplicable|n/a|keine angabe|wei(ß|ss) nicht|ne sait pas|no sabe|no contesta)\W*"
+)
 _LOGICAL = {"true": 1.0, "false": 0.0}
 
 
@@ -28,6 +35,16 @@ def number_in(text: str) -> float | None:
 
 def is_logical(text: str) -> bool:
     return text.casefold() in _LOGICAL
+
+
+def unanswered(labels: Mapping[Any, str]) -> set[Any]:
+    """The codes whose labels say that there is no value. Between 0 and 1 alone, "Refused" is an outcome."""
+
+    def says_so(label: str) -> bool:
+        parts = [label] if re.fullmatch(_NO_ANSWER, label) else re.split("/|,| or ", label)
+        return all(re.fullmatch(_NO_ANSWER, part) for part in parts)
+
+    return set() if labels.keys() == {0, 1} else {code for code, label in labels.items() if says_so(label)}
 
 
 def code_values(codes: Collection[str]) -> list[float]:
@@ -76,8 +93,12 @@ class Labels:
         distinct, codes[present] = np.unique(values[present], return_inverse=True)
         return Labels(codes, tuple(number_text(value) for value in distinct.tolist()), ordered=True)
 
-    def number(self, level: str) -> float | None:
-        return self.numbers.get(level) if self.numbers else number_in(level)
+    def quantities(self) -> list[float | None]:
+        """The number that each level stands for, if any. The code of a "Refused" is none."""
+        if not self.numbers:
+            return [number_in(level) for level in self.levels]
+        declined = unanswered({code: level for level, code in self.numbers.items()})
+        return [None if code in declined else code for code in map(self.numbers.get, self.levels)]
 
     def take(self, rows: Ints) -> "Labels":
         """The cells at `rows`, where row −1 is missing."""
@@ -125,7 +146,7 @@ class Labels:
         def place_of(level: str) -> int:
             if level in exact:
                 return exact[level]
-            value = self.number(level)
+            value = self.numbers.get(level, number_in(level))
             if value is None or value not in by_value:
                 return -1
             other = levels[by_value[value]]

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 MISSING = (
     *("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "<NA>", ".", "\\N", "NaT"),
-    *("#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"),
+    *("#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!"),
+    *("#BLOCKED!", "#BUSY!", "#CONNECT!", "#UNKNOWN!"),
 )
 # Among words, each of these could be a level.
 MISSING_AMONG_NUMBERS = ("-", "--", "---", "–", "—", "?", "..", "na", "Na", "n.a.", "N.A.", "None", "missing")

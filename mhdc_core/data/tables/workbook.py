@@ -20,6 +20,7 @@ from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.position import FOOTER_ROWS, PREVIEW_ROWS, Record, TablePosition, find_position
 from mhdc_core.data.tables.stacked import Parts
 from mhdc_core.data.tables.unreadable import UnreadableError, damaged, no_rows
+from mhdc_core.data.tables.workbook_cells import UNCALCULATED, repaired
 from mhdc_core.wording import listing
 
 SHEET_CELLS = 30_000_000
@@ -42,8 +43,7 @@ class _Sheet:
 
 class Workbook(FileReader):
     def __init__(self, content: Content, options: ReadOptions, compression: str | None) -> None:
-        data = slice_of(content)
-        _check_size(data)
+        data = _checked(slice_of(content))
         self._decimal = options.decimal
         try:
             book = fastexcel.read_excel(data)
@@ -112,6 +112,14 @@ class Workbook(FileReader):
 
     def _column(self, place: int) -> pl.Series:
         text, exact = self._text.to_series(place), self._exact.to_series(place)
+        if len(lacking := (exact == UNCALCULATED).arg_true()):
+            raise UnreadableError(
+                "has formulas that were never calculated",
+                "Open it in Excel, or recalculate it in LibreOffice with Ctrl+Shift+F9, and save it. "
+                "Or write values in place of the formulas.",
+                self.place(lacking[0]),
+                self.headers[place],
+            )
         filled = text.filter(~text.is_in(MISSING))
         if len(filled) and filled.str.contains(_MOMENT).all():
             moments = text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="ms", strict=False).dt.round(
@@ -160,7 +168,7 @@ def _records(rows: pl.DataFrame) -> Iterator[Record]:
     return (Record(line, [cell or "" for cell in cells]) for *cells, line in rows.iter_rows())
 
 
-def _check_size(data: bytes) -> None:
+def _checked(data: bytes) -> bytes:
     """A sheet is held as a full rectangle, so one stray cell far away can ask for terabytes."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -175,6 +183,7 @@ def _check_size(data: bytes) -> None:
                     raise UnreadableError(f"has a sheet that spans more than {SHEET_CELLS:,} cells", advice)
             if _repeated_text(archive) > contents.UNPACKED_BYTES:
                 raise too_large()
+        return repaired(data)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise damaged("xlsx") from None
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from mhdc_core.data.tables.content import Content
 from mhdc_core.data.tables.file_format import FileReader
-from mhdc_core.data.tables.formats.signatures import SQLITE, R, files_of, format_of
+from mhdc_core.data.tables.formats.signatures import SQLITE, R, format_of, with_companions
 from mhdc_core.data.tables.options import ReadOptions
 
-__all__ = ["files_of", "format_of", "stored_table"]
+__all__ = ["format_of", "stored_table", "with_companions"]
 
 
 def stored_table(

@@ -16,9 +16,9 @@ from mhdc_core.data.tables.formats.stored import (
     VALUE_BYTES,
     StoredTable,
     chosen_table,
+    lacks_extra,
     moments,
     most_rows,
-    needing_extra,
     times_of_day,
 )
 from mhdc_core.data.tables.formats.value_labels import DECLARED, StoredColumn, with_labels
@@ -32,7 +32,7 @@ _TEXT_BYTES = 400
 _TEXT_STARTS = (b"\0\x04\0\x09", b"\0\0\x80\x09\0\0", b"\0\0\x40\x09\0\0", b"\0\0\0\x09\xff\xff\xff\xff")
 _LATIN_1, _UTF_8 = 1 << 2, 1 << 3
 _ALONE = "Save the data frame alone with saveRDS(), or as CSV."
-_NO_ZONE = "took the times in {} as UTC, since R stored no zone. Give their zone under [time]"
+_LOCAL = "took the times in {} in UTC. Hours and dates are local only if [time] zone is given"
 
 
 class RFile(StoredTable):
@@ -133,8 +133,8 @@ class RFile(StoredTable):
         if "Date" in classes:
             return StoredColumn(moments(series.cast(pl.Float64).floor() * DAY))
         if "POSIXct" in classes:
-            zoned = "tzone" in attributes and self._values(attributes["tzone"])[0]
-            return StoredColumn(moments(series, "UTC"), notes=() if zoned else (_NO_ZONE,))
+            zone = self._values(attributes["tzone"])[0] if "tzone" in attributes else ""
+            return StoredColumn(moments(series, "UTC"), notes=() if zone in ("UTC", "GMT") else (_LOCAL,))
         if "hms" in classes or "ITime" in classes:
             return StoredColumn(times_of_day(series))
         return self._labelled(series, attributes)
@@ -170,8 +170,10 @@ def _row_count(row_names: Any) -> int:
 
 
 def _parsed(data: bytes) -> Any:
-    with needing_extra("an R file"):
+    try:
         from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+    except ImportError:
+        raise lacks_extra("an R file") from None
 
     texts, left = sum(map(data.count, _TEXT_STARTS)), most_rows(VALUE_BYTES)
 

@@ -1,7 +1,7 @@
 """Stata, SPSS and SAS files, through pyreadstat."""
 
 import codecs
-import warnings
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from mhdc_core.data.tables.content import Content, size_of, slice_of, stream_of, too_large
+from mhdc_core.data.tables.content import Content, size_of, slice_of, too_large
 from mhdc_core.data.tables.formats import xport
 from mhdc_core.data.tables.formats.display_formats import as_shown
+from mhdc_core.data.tables.formats.readstat_process import Facts, ParseError, parse
 from mhdc_core.data.tables.formats.signatures import PORTABLE, SAS, SPSS, STATA, XPORT, catalog_beside
-from mhdc_core.data.tables.formats.stored import VALUE_BYTES, StoredTable, most_rows, needing_extra
+from mhdc_core.data.tables.formats.stored import VALUE_BYTES, StoredTable, lacks_extra, most_rows
 from mhdc_core.data.tables.formats.value_labels import DECLARED, StoredColumn, with_labels
 from mhdc_core.data.tables.options import Reading, ReadOptions
 from mhdc_core.data.tables.unreadable import UnreadableError, damaged
@@ -52,15 +53,12 @@ class ReadStatFile(StoredTable):
         self._rows: int | None = facts.number_rows
         if kind == XPORT:
             self._rows = xport.row_count(slice_of(content), sum(facts.variable_storage_width.values()))
-        if not facts.column_names or None in facts.column_names:
+        if not facts.column_names:
             raise damaged(kind)
         self.headers = [name.strip() for name in facts.column_names]
         self.reading = Reading(kind, compression, table=member)
 
-    def _parse(self, kind: str, content: Content, **settings: Any) -> Any:
-        with needing_extra(f"a {kind} file"):
-            import pyreadstat
-
+    def _parse(self, kind: str, content: Content, **settings: Any) -> tuple[dict[str, list[Any]], Facts]:
         if kind != _CATALOG:
             settings["disable_datetime_conversion"] = True
         # Text that is not what the file says it is has nearly always come from Windows.
@@ -68,18 +66,18 @@ class ReadStatFile(StoredTable):
             if encoding and kind != PORTABLE:
                 settings["encoding"] = encoding
             try:
-                with stream_of(content) as stream, warnings.catch_warnings(action="ignore"):
-                    return getattr(pyreadstat, _READERS[kind])(stream, output_format="dict", **settings)
-            except (MemoryError, PermissionError):
-                raise
-            except Exception as error:
-                if not isinstance(error, UnicodeError) and not any(
-                    sign in str(error) for sign in ("encoding", "character set")
-                ):
-                    if kind == _CATALOG:
-                        advice = "Copy it again, or move it away to read the codes without their labels."
-                        raise UnreadableError("has a damaged SAS catalog beside it", advice) from None
-                    raise damaged(kind) from None
+                return parse(_READERS[kind], content, **settings)
+            except ParseError as error:
+                if re.match("ModuleNotFoundError|ImportError", str(error)):
+                    raise lacks_extra(f"a {kind} file") from None
+                if re.match("MemoryError", str(error)):
+                    raise too_large() from None
+                if re.search("Unicode|encoding|character set", str(error)):
+                    continue
+                if kind == _CATALOG:
+                    advice = "Copy it again, or move it away to read the codes without their labels."
+                    raise UnreadableError("has a damaged SAS catalog beside it", advice) from None
+                raise damaged(kind) from None
         raise UnreadableError(
             "holds text in an unknown encoding",
             'Export it again if it is damaged, or else set [read] encoding to a name such as "gbk".',

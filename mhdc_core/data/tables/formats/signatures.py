@@ -41,7 +41,7 @@ def log_beside(path: Path) -> Path | None:
     return log if log.is_file() and log.stat().st_size else None
 
 
-def files_of(path: Path) -> list[Path]:
+def with_companions(path: Path) -> list[Path]:
     """The file, and any beside it whose change would change what is read."""
     kind = format_of(path)
     beside = catalog_beside(path) if kind == SAS else log_beside(path) if kind == SQLITE else None

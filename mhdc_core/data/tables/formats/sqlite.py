@@ -13,7 +13,7 @@ import polars as pl
 
 from mhdc_core.data.tables import content as contents
 from mhdc_core.data.tables.content import Content, size_of, slice_of, too_large
-from mhdc_core.data.tables.formats.signatures import SQLITE, files_of, log_beside
+from mhdc_core.data.tables.formats.signatures import SQLITE, log_beside, with_companions
 from mhdc_core.data.tables.formats.stored import VALUE_BYTES, StoredTable, chosen_table, most_rows
 from mhdc_core.data.tables.formats.value_labels import StoredColumn
 from mhdc_core.data.tables.options import Reading, ReadOptions
@@ -69,7 +69,7 @@ class Database(StoredTable):
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
         content = self._content
-        files: Sequence[Content] = files_of(content) if isinstance(content, Path) else [content]
+        files: Sequence[Content] = with_companions(content) if isinstance(content, Path) else [content]
         seconds = SECONDS + sum(map(size_of, files)) // 1_000_000
         deadline = time.thread_time() + seconds
         try:

@@ -1,8 +1,7 @@
 """What the readers of typed columns share: a choice of table, limits of size, and times."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
@@ -70,15 +69,11 @@ def most_rows(row_bytes: int) -> int:
     return contents.UNPACKED_BYTES // max(1, row_bytes)
 
 
-@contextmanager
-def needing_extra(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except ImportError:
-        raise UnreadableError(
-            f"is {kind}, which needs a library that is not installed",
-            "In mhdc's checkout, run `pip install '.[formats]'`. Or save it as CSV.",
-        ) from None
+def lacks_extra(kind: str) -> UnreadableError:
+    return UnreadableError(
+        f"is {kind}, which needs a library that is not installed",
+        "In mhdc's checkout, run `pip install '.[formats]'`. Or save it as CSV.",
+    )
 
 
 def moments(seconds: pl.Series, zone: str | None = None) -> pl.Series:

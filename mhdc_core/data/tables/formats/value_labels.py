@@ -1,6 +1,5 @@
 """What the labels that a file gives to a column's values make of that column."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,14 +8,8 @@ from typing import Any
 import polars as pl
 
 from mhdc_core.data.formula.nodes import number_text
-from mhdc_core.data.tables.labels import number_in
+from mhdc_core.data.tables.labels import number_in, unanswered
 
-_NO_ANSWER = re.compile(
-    r"(?i)[-\d\W]*(refus(ed|al)( to answer)?|declined( to answer)?|prefer not to (say|answer)|dk|unknown"
-    r"|(do ?n[o'’]?t|does ?n[o'’]?t|not) known?|not sure|missing( values?| data)?|no (answer|data)"
-    r"|not (applicable|answered|asked|ascertained|assessed|available|done|measured|recorded|reported|stated)"
-    r"|inapplicable|n/a|keine angabe|wei(ß|ss) nicht|ne sait pas|no sabe|no contesta)\W*"
-)
 # A category may have a stray code with no label in up to this share of its rows.
 _STRAY = 0.05
 
@@ -51,34 +44,25 @@ def with_labels(series: pl.Series, labels: Mapping[Any, str]) -> StoredColumn:
     counts = dict(series.drop_nulls().rename("value").value_counts().iter_rows())
     if not (met := counts.keys() & labels.keys()):
         return StoredColumn(series)
-    # Between 0 and 1 alone, "Refused" is an outcome like any other.
-    is_indicator = labels.keys() == {0, 1} and met == counts.keys()
-    unanswered = {code for code, label in labels.items() if _means_missing(label) and not is_indicator}
-    answers, bare = met - unanswered, counts.keys() - met
+    bare = counts.keys() - met
+    declined = unanswered({**labels, **dict.fromkeys(bare, "")})
+    answers = met - declined
     few_are_bare = len(bare) < len(answers) and sum(counts[code] for code in bare) <= _STRAY * series.count()
-    if is_text or few_are_bare or (not bare and labels.keys() - unanswered):
+    if is_text or few_are_bare or (not bare and labels.keys() - declined):
         names = _level_names({**labels, **{code: _spelt(code) for code in bare}})
         category = series.replace_strict(
             {code: names[code] for code in counts}, default=None, return_dtype=pl.String
         ).cast(pl.Enum(list(names.values())))
         # Where the labels are themselves numbers, those are what the column measures.
-        numbered = {code: name for code, name in names.items() if code not in unanswered}
-        if is_text or all(number_in(name) is not None for name in numbered.values()):
-            numbered = {}
-        codes = {name: float(code) for code, name in numbered.items()}
+        is_plain = is_text or all(number_in(names[code]) is not None for code in names.keys() - declined)
+        codes = {} if is_plain else {name: float(code) for code, name in names.items()}
         return StoredColumn(category, codes, (CATEGORY,))
-    if gaps := met & unanswered:
+    if gaps := met & declined:
         series = series.set(
             series.is_in(pl.Series(list(gaps), dtype=series.dtype).implode()).fill_null(False), None
         )
     return StoredColumn(
         series, notes=tuple(note for note, due in ((NO_ANSWER, gaps), (KEPT, answers)) if due)
-    )
-
-
-def _means_missing(label: str) -> bool:
-    return bool(_NO_ANSWER.fullmatch(label)) or all(
-        _NO_ANSWER.fullmatch(part) for part in re.split("/|,| or ", label)
     )
 
 

@@ -2,29 +2,25 @@
 
 import re
 import threading
-import time
-import zlib
 from collections import OrderedDict
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from mhdc_core.data.tables.columns import labels_of
-from mhdc_core.data.tables.content import SAVE_AS, chunks_of, slice_of, unpacked
+from mhdc_core.data.tables.content import SAVE_AS, slice_of, unpacked
 from mhdc_core.data.tables.delimited import DelimitedFile
 from mhdc_core.data.tables.file_format import FileReader
-from mhdc_core.data.tables.formats import stored_table, with_companions
+from mhdc_core.data.tables.formats import stored_table
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import ReadOptions
 from mhdc_core.data.tables.parquet import ParquetFile
 from mhdc_core.data.tables.unreadable import UnreadableError
+from mhdc_core.data.tables.versions import checksum_of, stamp_of
 
 _KEPT_FILES, _KEPT_BYTES = 128, 64 << 20
-# A file's times are coarse, so a second change soon after the first may not show in them.
-_SETTLED_SECONDS = 3
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b": "packed in an unsupported way",
@@ -68,21 +64,18 @@ _lock = threading.Lock()
 
 
 def opened(path: Path, options: ReadOptions) -> CachedFile:
-    path.stat()
+    stamp, fresh = stamp_of(path)
     if not path.is_file():
         raise UnreadableError("is a folder or a device, not a file", "Give the path of a file.")
-    statuses = [each.stat() for each in with_companions(path)]
-    stamp = tuple(n for s in statuses for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
-    fresh = time.time() - max(max(s.st_mtime, s.st_ctime) for s in statuses) < _SETTLED_SECONDS
     key = (path.absolute(), options)
     with _lock:
         entry = _kept.pop(key, None)
     if (
         entry is None
         or entry.stamp != stamp
-        or (entry.checksum is not None and entry.checksum != _checksum(path))
+        or (entry.checksum is not None and entry.checksum != checksum_of(path))
     ):
-        checksum = _checksum(path) if fresh else None
+        checksum = checksum_of(path) if fresh else None
         entry = CachedFile(_open(key[0], options), stamp, checksum)
     elif not fresh:
         entry.checksum = None
@@ -91,13 +84,6 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
             _kept.popitem(last=False)
         _kept[key] = entry
     return entry
-
-
-def _checksum(path: Path) -> int:
-    checksum = 0
-    for chunk in chain.from_iterable(map(chunks_of, with_companions(path))):
-        checksum = zlib.crc32(chunk, checksum)
-    return checksum
 
 
 def _open(path: Path, options: ReadOptions) -> FileReader:

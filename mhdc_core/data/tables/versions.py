@@ -5,10 +5,12 @@ import time
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mhdc_core.data.tables.content import chunks_of
+from mhdc_core.data.tables.formats import with_companions
 
 # A file's times are coarse, so a second change soon after the first may not show in them.
 _SETTLED_SECONDS = 3
@@ -18,14 +20,14 @@ _T = TypeVar("_T")
 
 def stamp_of(path: Path) -> tuple[tuple[int, ...], bool]:
     """What the file system says of a file, and whether the file is too fresh for that to be trusted."""
-    status = path.stat()
-    fresh = time.time() - max(status.st_mtime, status.st_ctime) < _SETTLED_SECONDS
-    return (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns), fresh
+    statuses = [each.stat() for each in with_companions(path)]
+    fresh = time.time() - max(max(s.st_mtime, s.st_ctime) for s in statuses) < _SETTLED_SECONDS
+    return tuple(n for s in statuses for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns)), fresh
 
 
 def checksum_of(path: Path) -> int:
     checksum = 0
-    for chunk in chunks_of(path):
+    for chunk in chain.from_iterable(map(chunks_of, with_companions(path))):
         checksum = zlib.crc32(chunk, checksum)
     return checksum
 

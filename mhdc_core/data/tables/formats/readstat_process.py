@@ -114,8 +114,8 @@ def _serve() -> None:
 def _answer(function: str, source: list[bytes] | bytes, settings: dict[str, Any]) -> object:
     import pyreadstat
 
-    stream = io.BytesIO(source) if isinstance(source, bytes) else Path(os.fsdecode(source[0])).open("rb")
-    with stream:
+    content = source if isinstance(source, bytes) else Path(os.fsdecode(source[0]))
+    with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as stream:
         cells, facts = getattr(pyreadstat, function)(stream, output_format="dict", **settings)
     return dict(cells), {name: getattr(facts, name) for name in Facts.__struct_fields__}
 

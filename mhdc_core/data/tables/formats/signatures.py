@@ -43,6 +43,6 @@ def log_beside(path: Path) -> Path | None:
 
 def with_companions(path: Path) -> list[Path]:
     """The file, and any beside it whose change would change what is read."""
-    kind = format_of(path)
+    kind = format_of(path) if path.is_file() else None
     beside = catalog_beside(path) if kind == SAS else log_beside(path) if kind == SQLITE else None
     return [path, beside] if beside else [path]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from mhdc_core.data.tables import FileTable, ReadOptions, RowFilter, SiteFile, file_cache
+from mhdc_core.data.tables import FileTable, ReadOptions, RowFilter, SiteFile, versions
 from mhdc_core.data.tables.formats import sqlite
 from mhdc_core.errors import InputError
 
@@ -60,7 +60,7 @@ def test_nothing_is_written(mode, path):
 
 
 def test_rows_that_are_only_in_the_log_are_read(path, monkeypatch):
-    monkeypatch.setattr(file_cache, "_SETTLED_SECONDS", 0)
+    monkeypatch.setattr(versions, "_SETTLED_SECONDS", 0)
     table = made(path, "PRAGMA journal_mode = WAL; CREATE TABLE t (x); INSERT INTO t VALUES (1)")
     (folder := path.parent / "copy").mkdir()
     with closing(sqlite3.connect(path, isolation_level=None)) as logger:

@@ -44,14 +44,16 @@ def packed(study: Study, sites: Sequence[str], by: Sequence[str] = ()) -> Study:
 def _pack(plan: Plan, table: Table) -> _PackedTable:
     plan = at_site(plan, table)
     parsed = parse_plan(plan)
-    whole = replace(read_cells(table, plan, parsed.source_columns), place=_place)
+    whole = _detached(read_cells(table, plan, parsed.source_columns))
     # Read again, since the reader's notes depend on the columns. Both reads share one matrix.
-    part = read_cells(table, plan, parsed.columns)
-    part = replace(
-        part, place=_place, matrix=whole.matrix, index={name: whole.index[name] for name in part.index}
-    )
+    part = _detached(read_cells(table, plan, parsed.columns))
+    part = replace(part, matrix=whole.matrix, index={name: whole.index[name] for name in part.index})
     reads = {frozenset(parsed.columns): part, frozenset(parsed.source_columns): whole}
     return _PackedTable(table.site, table.options, reads)
+
+
+def _detached(cells: Cells) -> Cells:
+    return replace(cells, place=_place, origins=cells.origins and cells.origins.detached(_place))
 
 
 def _place(row: int) -> str:

@@ -10,7 +10,7 @@ from mhdc_core.arrays import Flags
 from mhdc_core.data.rows import build_source, build_target
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.pipeline import read_columns, select_rows
-from mhdc_core.data.rows.reading import loose_name
+from mhdc_core.data.rows.reading import at_site, loose_name, with_picked_measurements
 from mhdc_core.data.tables import Cells, SiteFile, Table
 from mhdc_core.errors import EstimationError
 from mhdc_core.study.plan import Plan, for_site
@@ -46,6 +46,8 @@ class HiddenResponse:
         cells, hidden = self.table.read(names, as_text), self._hidden & set(names)
         if not hidden:
             return cells
+        # Picking a long file's measurements later would bring the response back.
+        cells = with_picked_measurements(cells, at_site(self.plan, self))
         shown = np.zeros(cells.rows, dtype=bool) if self.shown is None else self.shown
         matrix, text = cells.matrix.copy(order="F"), dict(cells.text)
         for name in hidden:

@@ -135,14 +135,14 @@ def site_files(paths: dict[str, str], timing: TimeChoice, target_keys: Sequence[
 
 
 def long_table(
-    path: str, column: str, sites: Sequence[SiteContents], target_keys: Sequence[str]
+    paths: Sequence[str], column: str, sites: Sequence[SiteContents], target_keys: Sequence[str]
 ) -> Iterator[str]:
     yield "[table]"
     yield from comment(
         f"Each value of {column} is a site. Besides the target, these have rows enough to be sources: "
         f"{listing([site.name for site in sites[1:]], 50)}."
     )
-    yield f"file = {string(path)}"
+    yield from array("file", paths) if paths[1:] else [f"file = {string(paths[0])}"]
     yield f"site = {string(column)}"
     yield "# exclude = []  # sites to leave out"
     yield "# min_rows = 100  # leave out every site with fewer rows"

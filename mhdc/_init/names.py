@@ -5,11 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from mhdc_core.data.tables.paths import is_pattern
+
 _ENDINGS = re.compile(
     r"(?i)(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|xlsm|xls|ods|gz|bz2|xz"
     r"|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata|sqlite3?|db))+$"
 )
 _WORD = re.compile(r"[^\s_.-]+")
+_WILDCARDS = re.compile(r"[0-9]*(?:[*?]|\[[^]]+\])+[0-9]*")
 _LONGEST = 40
 
 
@@ -17,6 +20,10 @@ def name_sites(paths: Sequence[Path]) -> list[str]:
     """What is left of each file's name without the words that all begin and end with. No two are alike."""
     paths = [path.absolute() for path in paths]
     stems = [_ENDINGS.sub("", path.name) or path.name for path in paths]
+    stems = [
+        _WILDCARDS.sub("", stem).strip("_-. ") if is_pattern(str(path)) else stem
+        for stem, path in zip(stems, paths, strict=True)
+    ]
     if len(set(stems)) == 1 and len({path.parent.name for path in paths}) > 1:
         stems = [path.parent.name for path in paths]
     names = [_tidy(name) for name in _distinctive(stems)]

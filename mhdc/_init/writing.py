@@ -3,10 +3,10 @@
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from mhdc._init import draft
+from mhdc._init import draft, long_files
 from mhdc._init.clock import TimeChoice, find_timing
 from mhdc._init.contents import SiteContents
 from mhdc._init.covariates import choose_covariates
@@ -16,6 +16,7 @@ from mhdc_core.data.formula import parser
 from mhdc_core.data.tables import FileTable, SiteFile, Table
 from mhdc_core.data.tables.paths import CannotOpenError
 from mhdc_core.errors import InputError
+from mhdc_core.study.site_keys import write_site_keys
 from mhdc_core.study.study import Study
 from mhdc_core.study.toml_text import comment, require_utf8
 from mhdc_core.wording import count, listing
@@ -30,7 +31,12 @@ def write_study(
     _check_arguments(files, out, site, target)
     if formula is not None:
         parser.parse_formula(require_utf8(formula, "The formula"))
-    sites = _read_all(_files(files) if site is None else _split(files[0], site, target or ""))
+    columns = long_files.columns_in(formula)
+    if site is None:
+        tables = long_files.pivoted(_files(files), columns)
+    else:
+        tables = _split(files, site, target or "", columns)
+    sites = _read_all(tables)
     model = choose_model(formula, sites[0], sites[1:])
     timing = find_timing(sites, model.lagged)
     choice = choose_covariates(sites, {each.name: _roles(each, model, timing, site) for each in sites})
@@ -41,9 +47,7 @@ def write_study(
     named = dict(zip((each.name for each in sites), paths, strict=False))
     keys = list(draft.labelled(model, sites[0]))
     where = (
-        draft.site_files(named, timing, keys)
-        if site is None
-        else draft.long_table(paths[0], site, sites, keys)
+        draft.site_files(named, timing, keys) if site is None else draft.long_table(paths, site, sites, keys)
     )
     if Path(paths[0]).is_absolute():
         advice = "Full paths hold whatever --data says. To move the data, give bare names and use --data."
@@ -55,6 +59,7 @@ def write_study(
         draft.missing(choice, codes),
         draft.design(choice),
         where,
+        long_files.read_keys(tables),
     ]
     text = "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
     # What `fit` would refuse to load is never written.
@@ -91,8 +96,6 @@ def _check_arguments(files: Sequence[Path], out: Path, site: str | None, target:
             "Give the target's file and then at least one source's. For one long table, add "
             "--site COLUMN --target NAME."
         )
-    if site is not None and len(files) > 1:
-        raise InputError("--site splits one long table. Give one file, or leave it out.")
     seen: dict[Path, Path] = {}
     for path in files:
         require_utf8(os.fspath(path.absolute()), "The path")
@@ -108,13 +111,15 @@ def _files(files: Sequence[Path]) -> list[Table]:
     ]
 
 
-def _split(path: Path, column: str, target: str) -> list[Table]:
+def _split(files: Sequence[Path], column: str, target: str, named: Collection[str]) -> list[Table]:
+    whole = FileTable(files[0].name, SiteFile(tuple(map(os.fspath, files))))
     if not target:
-        names = list(FileTable(path.name, SiteFile(os.fspath(path))).distinct(column))
+        names = list(whole.distinct(column))
         raise InputError(f"Say with --target which site is the target. {column} holds {listing(names, 50)}.")
-    table = {"file": os.fspath(path), "site": column}
+    keys = write_site_keys(long_files.pivoted([whole], named)[0].options)
+    table = {"file": keys.pop("file"), "site": column}
     study = Study.from_mapping(
-        {"formula": "`(any response)` ~ 1", "table": table, "target": {"name": target}}
+        {"formula": "`(any response)` ~ 1", "table": table, "target": {"name": target}, **keys}
     )
     return [study.table(name) for name in (study.target, *study.sources)]
 

@@ -7,6 +7,8 @@ are in `plans`, `site_keys`, `site_table` and `sites`.
 import re
 from collections.abc import Mapping
 
+from msgspec.structs import asdict
+
 from mhdc_core.data.formula import limits
 from mhdc_core.data.rows.dates import DAY, format_patterns
 from mhdc_core.data.rows.stamps import NUMBER_FORMATS, check_time_columns
@@ -111,11 +113,15 @@ def _sheet(section: Section, key: str) -> str | int | None:
 
 def _long(section: Section, key: str) -> LongColumns:
     given = section.get(key)
-    columns = Section(section.name(key), given if isinstance(given, Mapping) else None, ("name", "value"))
+    columns = Section(
+        section.name(key), given if isinstance(given, Mapping) else None, ("name", "value", "id")
+    )
     name, value = columns.text("name"), columns.text("value")
     if name is None or value is None or name == value:
         section.refuse(key, 'two columns, as in { name = "parameter", value = "value" }')
-    return LongColumns(name, value)
+    if {name, value}.intersection(keys := tuple(dict.fromkeys(columns.texts("id")))):
+        columns.refuse("id", "the columns that name a row, such as its time")
+    return LongColumns(name, value, keys)
 
 
 # At the top of the file: the keys that fill a Plan, and those that fill a Study.
@@ -202,7 +208,7 @@ TABLES: dict[str, Mapping[str, Key | None]] = {
         "encoding": Key(_encoding),
         "sheet": Key(_sheet),
         "table": Key(Section.text),
-        "long": Key(_long, write=lambda long: {"name": long.name, "value": long.value}),
+        "long": Key(_long, write=lambda long: stated(asdict(long))),
     },
 }
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from msgspec import structs
 
-from mhdc_core.data.tables import FileTable, FrameTable, RowFilter, SiteFile, Table
+from mhdc_core.data.tables import FileTable, RowFilter, SiteFile, Table
+from mhdc_core.data.tables.frame import frame_table
 from mhdc_core.data.tables.paths import Paths, identity, is_pattern, present_files
 from mhdc_core.errors import InputError
 from mhdc_core.study.keys import source_section, table_section
@@ -50,7 +51,7 @@ class DataLocations:
         if self.long_table is not None and options.rows is not None:
             frame = self.long_table.frame
         if frame is not None or site in self.frames:
-            return FrameTable(site, frame, options)
+            return frame_table(site, frame, options)
         return FileTable(site, options) if options.path else None
 
     def excluded(self, target: str) -> dict[str, str]:

@@ -49,14 +49,18 @@ class Station:
 
     def restart(self):
         self.control = ReleaseControl(self.state, self.name, "analyst:7000", lambda: self.policy)
-        self.worker = Worker(self.name, FileSiteData(self.name, SiteFile(str(self.file))), self.control)
+        self.worker = Worker(self.name, FileSiteData(self.name, self.options), self.control)
 
     def amend(self, **changes):
         self.policy = replace(self.policy, **changes)
 
     @property
     def table(self):
-        return FileTable(self.name, SiteFile(str(self.file)))
+        return FileTable(self.name, self.options)
+
+    @property
+    def options(self):
+        return self.file if isinstance(self.file, SiteFile) else SiteFile(str(self.file))
 
     @property
     def log(self):

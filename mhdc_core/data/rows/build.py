@@ -18,6 +18,7 @@ from mhdc_core.data.rows.errors import TargetRowsError
 from mhdc_core.data.rows.losses import most_rows_lost
 from mhdc_core.data.rows.magnitudes import check_magnitudes
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_of, parse_plan
+from mhdc_core.data.rows.picking import check_measurements
 from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
@@ -119,6 +120,7 @@ def read_new_rows(table: Table, plan: Plan, layout: Layout) -> Values:
         else:
             timeline = Timeline.of_separate_rows(cells, clock, layout.step, plan.clock.zone)
     values = Values(cells, timeline, np.arange(cells.rows), Transforms(layout))
+    values.cells = check_measurements(values, leaves)
     cells, _ = with_row_units(values, leaves, parse_plan(plan))
     check_units({"the target": layout.units, table.site: units_of(cells, own)})
     levels = levels_of(layout.categories)
@@ -160,8 +162,9 @@ def _select(table: Table, plan: Plan, layout: Layout | None) -> Rows:
         raise ValueError("choose_covariates must turn all_covariates into a list before rows are built")
     parsed, as_target = parse_plan(at_site(plan, table)), layout is None
     rows = select_rows(read_columns(table, plan, as_target), table, plan, as_target, layout)
-    measured = measured_cells(parsed, as_target)
+    measured, design = measured_cells(parsed, as_target), design_columns(at_site(plan, table))
     # Not among the steps of select_rows, which also serves all the groups of `by` at once.
+    rows.cells = check_measurements(rows.values(), (*measured, *((name, 0) for name in design)))
     rows.cells, notes = with_row_units(rows.values(), measured, parsed)
     rows.notes += notes
     if layout is not None:

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from mhdc_core.arrays import Flags
 from mhdc_core.data.formula.nodes import Leaf
 from mhdc_core.data.rows.counts import keep_counted, read_counts
 from mhdc_core.data.rows.data_checks import levels_lost
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, leaves_of, parse_plan
+from mhdc_core.data.rows.picking import check_measurements, still_to_apply
 from mhdc_core.data.rows.reading import at_site, check_constants, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows
+from mhdc_core.data.rows.series import find_series
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units
 from mhdc_core.data.tables import Cells, Table
@@ -34,7 +37,9 @@ def read_columns(table: Table, plan: Plan, as_target: bool) -> Cells:
     except AbsentColumnError as error:
         absent = set(error.columns)
         if as_target or not absent or not absent <= _dispensable(own):
-            raise
+            from mhdc_core.data.tables.long_layout import with_long_advice
+
+            raise with_long_advice(error, table) from None
     cells = read_cells(table, own, [name for name in names if name not in absent])
     empty = Labels(np.full(cells.rows, -1, dtype=np.int64), ())
     return replace(cells, text={**cells.text, **dict.fromkeys(sorted(absent), empty)})
@@ -59,19 +64,27 @@ def select_rows(
     if layout is not None:
         check_units({"the target": layout.units, table.site: units_of(cells, own)})
     cells, notes = interpret(cells, own, None if layout is None else layout.categories)
-    timeline = None
+    where, timeline = still_to_apply(parsed.where, cells), None
+    aside = {} if cells.origins is None else cells.origins.failed
     if own.clock is not None and plan.clock is not None:
-        reach, step = parsed.reach, None if layout is None else layout.step
-        # A source with one time in the period has no step of its own, and that is no fault.
-        if reach and step is None and not as_target:
-            step = Timeline(cells, own.clock, 0, None, plan.clock.zone).step
-            reach = reach if step else 0
-        timeline = Timeline(cells, own.clock, reach, step, plan.clock.zone)
+        clock, zone = own.clock, plan.clock.zone
+
+        def timeline_without(absent: Flags | None) -> Timeline:
+            reach, step = parsed.reach, None if layout is None else layout.step
+            # A source with one time in the period has no step of its own, and that is no fault.
+            if reach and step is None and not as_target:
+                step = Timeline(cells, clock, 0, None, zone, absent).step
+                reach = reach if step else 0
+            return Timeline(cells, clock, reach, step, zone, absent)
+
+        timeline, aside = find_series(cells, clock, zone, where, aside, timeline_without)
     rows = Rows(cells, timeline)
     rows.notes += notes + check_constants(table, parsed)
     if own.counts is not None:
         read_counts(rows, own.counts)
-    rows.keep_where(parsed.where)
+    rows.set_aside(aside)
+    check_measurements(rows.values(), leaves_of(where))
+    rows.keep_where(where)
     if own.counts is not None:
         keep_counted(rows, own.counts)
     before, needed = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.data.formula.parser import CONSTANTS
@@ -9,6 +10,7 @@ from mhdc_core.data.rows.digit_levels import with_digits
 from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, missing_as_level
 from mhdc_core.data.rows.missing_words import read_missing_words
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
+from mhdc_core.data.rows.picking import picked
 from mhdc_core.data.rows.response import code_response
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
@@ -43,7 +45,12 @@ def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
     """The columns as the site's own settings read them. The study's codes for missing are still there."""
     parsed = parse_plan(plan)
     cells = table.read(names, text_columns(plan, names))
-    return with_digits(cells, table, (*parsed.categorical, *parsed.compared))
+    return with_picked_measurements(with_digits(cells, table, (*parsed.categorical, *parsed.compared)), plan)
+
+
+def with_picked_measurements(cells: Cells, plan: Plan) -> Cells:
+    """A long file's cells, from the measurements that pass `where`."""
+    return picked(cells, plan, lambda each: interpret(each, plan, None)[0], partial(without_codes, plan=plan))
 
 
 def text_columns(plan: Plan, names: Sequence[str]) -> tuple[str, ...]:

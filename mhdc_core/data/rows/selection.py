@@ -1,6 +1,6 @@
 """Which of a site's rows are used, and in what order."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -60,6 +60,13 @@ class Rows:
         self._count(reason, self.counted(unwanted), by_value=True)
         self.ruled_out[self.kept[unwanted]] = True
         self.kept = self.kept[~unwanted]
+
+    def set_aside(self, failed: Mapping[str, Ints]) -> None:
+        """Drop rows that are already known to fail a condition. The timeline may have done without them."""
+        if failed and self.timeline is not None:
+            self.kept = np.concatenate([self.kept, self.timeline.absent])
+        for condition, rows in failed.items():
+            self.rule_out(np.isin(self.kept, rows), f"fails where {condition}")
 
     def keep_where(self, conditions: Iterable[Node]) -> None:
         for condition in conditions:

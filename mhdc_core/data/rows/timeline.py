@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mhdc_core.arrays import Floats, Ints
+from mhdc_core.arrays import Flags, Floats, Ints
 from mhdc_core.data.rows.dates import DAY
 from mhdc_core.data.rows.errors import RepeatedTimeError
 from mhdc_core.data.rows.stamps import Stamps, duration_text, read_stamps, stamp_text
@@ -29,12 +29,21 @@ class Timeline:
     `step` is the target's grid, which is found from the rows if it is not given. `reach` is the
     longest lag, in steps: without lags the rows need not lie on any grid. `seconds` is the start of each
     row's interval. The period's days are those of `day_zone`, or else of the clock's zone.
+    Rows that are flagged as `absent` are no part of the series. The attribute lists those in the period.
     """
 
     def __init__(
-        self, cells: Cells, clock: Clock, reach: int, step: int | None, day_zone: str | None = None
+        self,
+        cells: Cells,
+        clock: Clock,
+        reach: int,
+        step: int | None,
+        day_zone: str | None = None,
+        absent: Flags | None = None,
     ) -> None:
-        stamps = read_stamps(cells, clock.columns, clock.format)
+        stamps = whole = read_stamps(cells, clock.columns, clock.format)
+        if absent is not None:
+            stamps = replace(stamps, seconds=np.where(absent, np.nan, stamps.seconds))
         self.seconds, self.notes = _starts(cells, clock, stamps), list(stamps.notes)
         if clock.zone and np.isnan(self.seconds).sum() > np.isnan(stamps.seconds).sum():
             self.notes.append(
@@ -43,7 +52,7 @@ class Timeline:
             )
         self._day_zone = day_zone = day_zone or clock.zone
         timed = np.flatnonzero(~np.isnan(self.seconds))
-        self.untimed = cells.rows - len(timed)
+        self.untimed = cells.rows - len(timed) - (0 if absent is None else int(absent.sum()))
         timed = timed[np.argsort(self.seconds[timed], kind="stable")]
         times = self.seconds[timed]
         start = -np.inf if clock.first_day is None else day_start(_midnight(clock.first_day), day_zone)
@@ -83,16 +92,17 @@ class Timeline:
         self.repeated = int((times[repeats] >= start).sum())
         self._rows, self._times = np.delete(timed, repeats), np.delete(times, repeats)
         self.rows: Ints = self._rows[self._times >= start]
+        others = timed[:0] if absent is None else np.flatnonzero(absent)
+        times = whole.seconds[others]
+        if len(others) and clock.zone and not whole.zoned:
+            times = to_utc(times, clock.zone)[0]
+        times = times - (self.step if clock.stamp == "end" else 0)
+        self.absent: Ints = others[(times >= start) & (times < end)]
 
     @staticmethod
     def of_separate_rows(cells: Cells, clock: Clock, step: int, day_zone: str | None) -> "Timeline":
         """For rows that need not be a series: they may share a time, and each is `step` long."""
-        times = replace(
-            cells,
-            index={name: place for name, place in cells.index.items() if name in clock.columns},
-            text={name: labels for name, labels in cells.text.items() if name in clock.columns},
-        )
-        timeline = Timeline(times, replace(clock, stamp="start"), 0, step, day_zone)
+        timeline = Timeline(only_times(cells, clock), replace(clock, stamp="start"), 0, step, day_zone)
         if clock.stamp == "end":
             timeline.seconds = timeline.seconds - step
         return timeline
@@ -107,6 +117,15 @@ class Timeline:
         wanted = self.seconds[rows] - steps * self.step
         found = np.minimum(np.searchsorted(self._times, wanted - self._slack), len(self._times) - 1)
         return np.where(np.abs(self._times[found] - wanted) <= self._slack, self._rows[found], -1)
+
+
+def only_times(cells: Cells, clock: Clock) -> Cells:
+    """Without any other column, so that rows which share a time are alike."""
+    return replace(
+        cells,
+        index={name: place for name, place in cells.index.items() if name in clock.columns},
+        text={name: labels for name, labels in cells.text.items() if name in clock.columns},
+    )
 
 
 def _starts(cells: Cells, clock: Clock, stamps: Stamps) -> Floats:
@@ -204,7 +223,7 @@ def _check_repeats(cells: Cells, firsts: Ints, seconds: Ints, stamps: Stamps, cl
     """Rows that share a stamp must agree in every column that was read."""
     if not len(firsts):
         return
-    advice = "Keep one row for each time, or name finer columns under [time]."
+    advice = "Keep one row for each time, pick one series with where, or name finer columns under [time]."
     if not (clock.zone or stamps.zoned):
         advice += ' If the clocks went back, set [time] zone, as in zone = "Europe/Zurich".'
     for name in sorted({*cells.index, *cells.text} - set(clock.columns)):

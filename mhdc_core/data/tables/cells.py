@@ -10,6 +10,7 @@ from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import column
 from mhdc_core.data.tables.labels import Labels, code_values, is_logical, widened
 from mhdc_core.data.tables.options import SiteFile
+from mhdc_core.data.tables.origins import Origins
 from mhdc_core.data.tables.unit_columns import RowUnits
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
 from mhdc_core.wording import excerpt
@@ -54,6 +55,7 @@ class Cells:
     zoned: the stamps that carried a zone, and are now in UTC.
     ambiguities: for a column in `text`, why it was not read as numbers.
     written: a numeric column's cells as text, where a category may need their digits.
+    origins: of a long file, which measurement each variable's cells are.
     precisions: the type in which a numeric column was stored, if not float64.
     """
 
@@ -70,6 +72,7 @@ class Cells:
     ambiguities: Mapping[str, Ambiguity] = field(default_factory=dict)
     written: Mapping[str, Labels] = field(default_factory=dict)
     precisions: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
+    origins: Origins | None = None
 
     @staticmethod
     def of_columns(site: str, rows: int, columns: Mapping[str, TypedColumn], **fields: Any) -> "Cells":
@@ -152,8 +155,9 @@ class Cells:
     def fault(self, problem: str, row: int, cell: str | None, advice: str, extent: str = "") -> InputError:
         """An error about a row. Its place, its `cell` and `extent` (" in 3 rows, first") stay at the site."""
         shown = "" if cell is None else f" ({excerpt(cell)})"
+        place = (self.origins and self.origins.place_in(problem, row)) or self.place(row)
         return InputError(
-            f"{self.site}: {problem}{extent} at {self.place(row)}{shown}. {advice}",
+            f"{self.site}: {problem}{extent} at {place}{shown}. {advice}",
             shareable=f"{self.site}: {problem}. {advice} {DETAILS_AT_SITE}",
         )
 

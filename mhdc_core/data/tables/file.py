@@ -31,6 +31,7 @@ class SingleFile:
     def __init__(self, site: str, file: SiteFile, numeric_columns: Sequence[str] = ()) -> None:
         self.site = site
         self.options = file
+        self._path = str(file.path)
         self._numeric_columns = numeric_columns
 
     def headers(self) -> tuple[str, ...]:
@@ -41,9 +42,9 @@ class SingleFile:
         with self._open() as (file, _):
             return file.reader.reading
 
-    def locate(self, names: Sequence[str]) -> dict[str, int]:
+    def header(self) -> Header:
         with self._open() as (_, header):
-            return header.locate(names)
+            return header
 
     def site_labels(self, column: str) -> Labels:
         with self._open() as (file, header):
@@ -62,7 +63,7 @@ class SingleFile:
                 rows, notes = rows_of(self.site, sites, wanted), rows_without_site(sites, wanted.column)
                 columns = {place: series[rows] for place, series in file.shared_columns(needed).items()}
             else:
-                require_room_to_read(self.site, Path(self.options.path), len(needed))
+                require_room_to_read(self.site, Path(self._path), len(needed))
                 columns = reader.columns(needed, [places[name] for name in as_text if name in places])
             numeric = [place for name, place in places.items() if name not in as_text]
             for name in self._numeric_columns:
@@ -95,7 +96,7 @@ class SingleFile:
 
         digest = hashlib.sha256()
         with self._reporting():
-            for chunk in chain.from_iterable(map(chunks_of, with_companions(Path(self.options.path)))):
+            for chunk in chain.from_iterable(map(chunks_of, with_companions(Path(self._path)))):
                 digest.update(chunk)
         if self.options.rows or self.options.read.sheet is not None:
             digest.update(repr((self.options.rows, self.options.read.sheet)).encode())
@@ -111,7 +112,7 @@ class SingleFile:
 
         with self._reporting():
             try:
-                file = opened(Path(self.options.path), self.options.read)
+                file = opened(Path(self._path), self.options.read)
                 yield file, Header(self.site, file.reader.headers, self.options.columns, file.reader.units)
             except (PolarsError, PanicException) as error:
                 advice = "Copy or export it again."
@@ -122,8 +123,6 @@ class SingleFile:
         try:
             yield
         except UnreadableError as error:
-            raise error.at(self.site, self.options.path) from None
+            raise error.at(self.site, self._path) from None
         except OSError as error:
-            raise CannotOpenError.at(
-                self.site, self.options.path, error.strerror or "it cannot be read"
-            ) from None
+            raise CannotOpenError.at(self.site, self._path, error.strerror or "it cannot be read") from None

@@ -1,5 +1,6 @@
 """A site's table on disk: one file or several, as they are at the time of each call."""
 
+import hashlib
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,11 @@ from mhdc_core.data.tables.file import SingleFile
 from mhdc_core.data.tables.labels import Labels
 from mhdc_core.data.tables.options import Reading, SiteFile
 from mhdc_core.data.tables.paths import files_of
-from mhdc_core.data.tables.site_column import tally
+from mhdc_core.data.tables.site_column import rows_by_site, tally
+from mhdc_core.data.tables.versions import remembered
 
 if TYPE_CHECKING:
+    from mhdc_core.data.tables.pivot import PivotedTable
     from mhdc_core.data.tables.several_files import SeveralFiles
 
 
@@ -35,22 +38,36 @@ class FileTable:
 
         return SeveralFiles(self.site, options, files, self._numeric_columns)
 
+    def _pivoted(self, options: SiteFile) -> "PivotedTable":
+        from mhdc_core.data.tables.pivot import PivotedTable
+
+        key = (self.site, repr(options), tuple(files := self.files()))
+        return PivotedTable(
+            self._stored(options), lambda read: remembered(key, files, read, lambda found: found.held_bytes())
+        )
+
+    def _table(self) -> "SingleFile | SeveralFiles | PivotedTable":
+        return self._pivoted(self.options) if self.options.read.long else self._stored(self.options)
+
     def headers(self) -> tuple[str, ...]:
-        return self._stored(self.options).headers()
+        return self._table().headers()
 
     def read(self, names: Sequence[str], as_text: Collection[str] = ()) -> Cells:
-        return self._stored(self.options).read(names, as_text)
+        return self._table().read(names, as_text)
 
     def describe(self) -> Reading | str:
-        return self._stored(self.options).describe()
+        reading = self._stored(self.options).describe()
+        return f"{reading} {self._pivoted(self.options).describe()}" if self.options.read.long else reading
 
     def distinct(self, column: str) -> dict[str, int]:
         """How many rows of the whole table hold each value of a site column."""
-        return tally(self.site_labels(column).without(self.options.missing))
+        lines = tally(self._stored(self.options).site_labels(column).without(self.options.missing))
+        return rows_by_site(lines, column, self.options, self._pivoted) if self.options.read.long else lines
 
     def site_labels(self, column: str) -> Labels:
-        return self._stored(self.options).site_labels(column)
+        return self._table().site_labels(column)
 
     def fingerprint(self) -> str:
         """Text that changes whenever the site's rows do."""
-        return self._stored(self.options).fingerprint()
+        digest, long = self._stored(self.options).fingerprint(), self.options.read.long
+        return digest if long is None else hashlib.sha256(f"{digest}{long}".encode()).hexdigest()

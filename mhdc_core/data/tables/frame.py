@@ -9,11 +9,11 @@ import numpy as np
 from mhdc_core.arrays import Floats
 from mhdc_core.data.formula.nodes import number_text
 from mhdc_core.data.tables.array import place_by_position
-from mhdc_core.data.tables.cells import Cells, TypedColumn
+from mhdc_core.data.tables.cells import Cells, Table, TypedColumn
 from mhdc_core.data.tables.header import Header
 from mhdc_core.data.tables.labels import Labels, widened
 from mhdc_core.data.tables.options import SiteFile
-from mhdc_core.data.tables.site_column import rows_of, rows_without_site, tally
+from mhdc_core.data.tables.site_column import rows_by_site, rows_of, rows_without_site, tally
 from mhdc_core.data.tables.unit_columns import units_by_row
 from mhdc_core.errors import InputError
 
@@ -41,7 +41,10 @@ class FrameTable:
 
     def distinct(self, column: str) -> dict[str, int]:
         """How many rows of the whole frame hold each value of a site column."""
-        return tally(self.site_labels(column))
+        lines, frame = tally(self.site_labels(column)), self._frame.to_native()
+        if self.options.read.long is None:
+            return lines
+        return rows_by_site(lines, column, self.options, lambda own: frame_table(self.site, frame, own))
 
     def site_labels(self, column: str) -> Labels:
         return _labels_of(self._series(self._header.locate([column])[column]))
@@ -80,6 +83,15 @@ class FrameTable:
             self.site, height, found, place=place_of, units=units, row_units=by_row, notes=said
         )
         return cells.with_missing(self.options.missing)
+
+
+def frame_table(site: str, frame: object, options: SiteFile) -> Table:
+    """The frame as `[read] long` has it. A `FrameTable` gives the columns as they are."""
+    if options.read.long is None:
+        return FrameTable(site, frame, options)
+    from mhdc_core.data.tables.pivot import PivotedTable
+
+    return PivotedTable(FrameTable(site, frame, options))
 
 
 def _native_type(series: Any) -> str:

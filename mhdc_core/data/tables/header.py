@@ -77,6 +77,10 @@ class Header:
     def unit_columns(self, places: Mapping[str, int]) -> dict[int, UnitColumn]:
         return unit_columns(self._written, places)
 
+    def has(self, name: str) -> bool:
+        """Whether the name could mean a column, or several."""
+        return bool(self._fits(self._renames.get(name, name)))
+
     def _fits(self, name: str) -> list[int]:
         if fits := self._exact.get(name) or self._loose.get(folded(name)):
             return fits

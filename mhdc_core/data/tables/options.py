@@ -6,10 +6,14 @@ from mhdc_core.wording import listed
 
 
 class LongColumns(msgspec.Struct, frozen=True):
-    """In a file with a row for each time and variable, the columns of the variable's `name` and `value`."""
+    """In a file with a row for each time and variable, the columns of the variable's `name` and `value`.
+
+    id: the columns in which the measurements of one row agree. Without it they are found from the file.
+    """
 
     name: str
     value: str
+    id: tuple[str, ...] = ()
 
 
 class ReadOptions(msgspec.Struct, frozen=True):

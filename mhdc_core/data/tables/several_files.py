@@ -60,7 +60,7 @@ class SeveralFiles:
     def headers(self) -> tuple[str, ...]:
         first, *others = self._layouts()
         finders = [Header(self.site, headers, {}) for headers in others]
-        return tuple(name for name in first if all(_has(finder, name) for finder in finders))
+        return tuple(name for name in first if all(finder.has(name) for finder in finders))
 
     def describe(self) -> str:
         readings = Counter(str(self._file(path).describe()) for path in self._paths)
@@ -95,7 +95,7 @@ class SeveralFiles:
         layouts = self._layouts()
         for path in layouts.values():
             try:
-                self._file(path).locate(names)
+                self._file(path).header().locate(names)
             except DataFileError:
                 raise
             except InputError as error:
@@ -103,7 +103,7 @@ class SeveralFiles:
         for path, fault in faults.items():
             lacking = fault.columns if isinstance(fault, AbsentColumnError) else ()
             for name, other in ((name, other) for name in lacking for other in layouts.values()):
-                if _has(self._file(other), name):
+                if self._file(other).header().has(name):
                     advice = "Give it one name in every file, or leave out the column or the file."
                     raise InputError(
                         f"{self.site}: {path} has no column {excerpt(name)}, which {other} has."
@@ -143,12 +143,3 @@ class SeveralFiles:
     def fingerprint(self) -> str:
         """It does not depend on what the files are called, but for the order that gives them."""
         return hashlib.sha256("".join(self._file(p).fingerprint() for p in self._paths).encode()).hexdigest()
-
-
-def _has(finder: Header | SingleFile, name: str) -> bool:
-    """True also where several columns have the name."""
-    try:
-        finder.locate([name])
-    except InputError as error:
-        return not isinstance(error, AbsentColumnError)
-    return True

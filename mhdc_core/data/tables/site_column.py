@@ -1,12 +1,15 @@
 """The column that splits a long table into sites."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
+from msgspec.structs import replace
 
 from mhdc_core.arrays import Ints
+from mhdc_core.data.formula import limits
+from mhdc_core.data.tables.cells import Table
 from mhdc_core.data.tables.labels import Labels, level_order, number_in
-from mhdc_core.data.tables.options import RowFilter
+from mhdc_core.data.tables.options import RowFilter, SiteFile
 from mhdc_core.errors import InputError
 from mhdc_core.wording import excerpt, listing, suggestion
 
@@ -14,6 +17,15 @@ from mhdc_core.wording import excerpt, listing, suggestion
 def tally(labels: Labels) -> dict[str, int]:
     found = dict(zip(labels.levels, labels.counts().tolist(), strict=True))
     return {level: found[level] for level in sorted(found, key=level_order) if found[level]}
+
+
+def rows_by_site(
+    lines: dict[str, int], column: str, options: SiteFile, open_site: Callable[[SiteFile], Table]
+) -> dict[str, int]:
+    """Under `[read] long`, each site's count of rows in place of its count of `lines`."""
+    if len(lines) > limits.SITES:
+        return lines
+    return {site: open_site(replace(options, rows=RowFilter(column, site))).read([]).rows for site in lines}
 
 
 def rows_named(labels: Labels, name: str, taken: Collection[str] = ()) -> Ints:

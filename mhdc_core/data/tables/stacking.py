@@ -11,6 +11,8 @@ from mhdc_core.data.tables.cells import Cells, TypedColumn
 from mhdc_core.data.tables.columns import retyped
 from mhdc_core.data.tables.labels import Labels, number_in
 from mhdc_core.data.tables.texts import LONG, Texts, factorised, series_of
+from mhdc_core.data.tables.unit_columns import RowUnits
+from mhdc_core.data.tables.units import canonical
 from mhdc_core.errors import InputError
 from mhdc_core.wording import excerpt
 
@@ -43,12 +45,14 @@ def stacked(
         numeric = name not in as_text and any(name in part.index for part in filled)
         return retyped(labels) if numeric else TypedColumn(labels=labels)
 
+    row_units = _row_units(cells)
     whole = Cells.of_columns(
         cells[0].site,
         int(starts[-1]),
         {name: column(name) for name in names},
         place=place,
-        units=_units(parts),
+        units={name: unit for name, unit in _units(parts).items() if name not in row_units},
+        row_units=row_units,
         notes=tuple(dict.fromkeys(note for part in cells for note in part.notes)),
     )
     precisions = {name: kind for part in cells for name, kind in part.precisions.items()}
@@ -58,15 +62,36 @@ def stacked(
 
 
 def joined(parts: Sequence[Labels]) -> Labels:
-    """A type's order of levels holds if one part lists all the levels in its own."""
+    """A type's order holds if one part lists all the levels in it. A bare code takes the others' label."""
+    numbers = _value_labels(parts)
+    if numbers:
+        label_of = {number: level for level, number in numbers.items()}
+        parts = [
+            part
+            if part.numbers
+            else replace(part, levels=[label_of.get(number_in(s), s) for s in part.levels])  # type: ignore[arg-type]
+            for part in parts
+        ]
+        numbers |= {
+            s: n
+            for part in parts
+            for s in part.levels
+            if s not in numbers and (n := number_in(s)) is not None
+        }
     places, levels = factorised(pl.concat([series_of(part.levels) for part in parts]))
     own = np.split(places, np.cumsum([len(part.levels) for part in parts])[:-1])
     codes = np.concatenate([np.append(new, -1)[part.codes] for new, part in zip(own, parts, strict=True)])
-    declared = any(part.declared for part in parts)
     for new, part in zip(own, parts, strict=True):
-        if part.declared and part.ordered and len(new) == len(levels):
-            return replace(part, codes=np.append(np.argsort(new), -1)[codes])
-    return Labels(codes, Texts(levels) if len(levels) > LONG else tuple(levels.to_list()), declared)
+        if part.declared and part.ordered and len(set(new.tolist())) == len(new) == len(levels):
+            return replace(part, codes=np.append(np.argsort(new), -1)[codes], numbers=numbers)
+    texts = Texts(levels) if len(levels) > LONG else tuple(levels.to_list())
+    return Labels(codes, texts, any(part.declared for part in parts), numbers=numbers)
+
+
+def _value_labels(parts: Sequence[Labels]) -> dict[str, float]:
+    """The codes of the files' value labels, or none if two files code a label differently."""
+    numbers = {level: number for part in parts for level, number in part.numbers.items()}
+    return numbers if all(part.numbers.items() <= numbers.items() for part in parts) else {}
 
 
 def _is_empty(part: Cells, name: str) -> bool:
@@ -98,13 +123,27 @@ def _labels(part: Cells, name: str, written: Callable[[], Cells]) -> Labels:
     return Labels(labels.codes, spelt)
 
 
+def _row_units(parts: Sequence[Cells]) -> dict[str, RowUnits]:
+    """If any file has a column of units, a unit in another's header counts as such a column."""
+
+    def units(part: Cells, name: str) -> Labels:
+        if name in part.row_units and name not in part.units:
+            return part.row_units[name].cells
+        return Labels(np.full(part.rows, 0 if name in part.units else -1), (part.units.get(name, ""),))
+
+    given = {name: each for part in parts for name, each in part.row_units.items()}
+    return {
+        name: replace(each, cells=joined([units(p, name) for p in parts])) for name, each in given.items()
+    }
+
+
 def _units(parts: Mapping[str, Cells]) -> dict[str, str]:
     """A file that states no unit for a column is taken to share the others'."""
     first: dict[str, tuple[str, str]] = {}
     for path, part in parts.items():
         for name, unit in part.units.items():
             other, known = first.setdefault(name, (path, unit))
-            if known != unit:
+            if canonical(known) != canonical(unit):
                 advice = "Convert it in one of them. If the two are one unit, spell it alike in both."
                 raise InputError(
                     f"{part.site}: {name} is in {excerpt(known)} in {other}, but in {excerpt(unit)} in "

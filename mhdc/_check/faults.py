@@ -10,6 +10,7 @@ import numpy as np
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.rows import build_source, build_target
 from mhdc_core.data.rows.errors import RepeatedTimeError, TargetRowsError
+from mhdc_core.data.rows.missing_codes import MissingCodeError
 from mhdc_core.data.rows.parsed_plan import parse_plan
 from mhdc_core.data.rows.reading import at_site, text_columns
 from mhdc_core.data.tables import Cells, FileTable, Table
@@ -53,6 +54,8 @@ class FaultFinder:
         found = list(self._search(self._with_all_columns(table)))
         # The search names each absent column on its own.
         named = isinstance(first, AbsentColumnError) and any(isinstance(e, AbsentColumnError) for e in found)
+        if isinstance(first, MissingCodeError):
+            named = first.columns <= {n for e in found if isinstance(e, MissingCodeError) for n in e.columns}
         if first is not None and not named:
             found.insert(0, first)
         return list({error.args: error for error in found}.values())

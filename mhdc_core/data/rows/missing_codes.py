@@ -21,6 +21,12 @@ from mhdc_core.wording import count, excerpt, listed
 _PROBLEM = "what looks like a code for missing"
 
 
+class MissingCodeError(InputError):
+    """`columns` are all those that seem to hold a code."""
+
+    columns: frozenset[str] = frozenset()
+
+
 class UsedCells(NamedTuple):
     """A column's numbers in the rows that the study reads, and those rows."""
 
@@ -80,13 +86,15 @@ def _refusal(
     # The target has no response, so where cannot name it.
     where = "" if found.keys() - set(parsed.columns) else " Or keep such rows out with where."
     rest = f"{where} {_if_real(found)}"
-    return InputError(
+    error = MissingCodeError(
         f"{cells.site}: {first} has {_PROBLEM}, {details[0]}."
         + (f" So {'do' if also[1:] else 'does'} {'; '.join(also[:20])}." if also else "")
         + f" Under [missing] codes, list what means missing, as in {_key(found, plan)}.{rest}",
         shareable=f"{cells.site}: {listed(list(found))} {'have' if others else 'has'} {_PROBLEM}. "
         f"List it under [missing] codes.{rest} {DETAILS_AT_SITE}",
     )
+    error.columns = frozenset(found)
+    return error
 
 
 def _warning(

@@ -163,8 +163,8 @@ def _check_treatment(plan: Plan, formula: RightSide, used: set[str]) -> None:
     if plan.treatment in used:
         raise InputError(
             f"{plan.treatment} is the treatment, which the target need not have. Take it out of the "
-            "response, [covariates], [models], [design] and the study's where. A source's own where may "
-            "use it."
+            "response, [covariates], [models], [design] and where. To leave out an arm, list it under "
+            "[missing] codes."
         )
 
 

@@ -11,7 +11,7 @@ from mhdc_core.data.rows.levels import levels_read_as_missing, match_spellings, 
 from mhdc_core.data.rows.missing_words import read_missing_words
 from mhdc_core.data.rows.parsed_plan import ParsedPlan, design_columns, parse_plan
 from mhdc_core.data.rows.picking import picked
-from mhdc_core.data.rows.response import code_response
+from mhdc_core.data.rows.response import code_response, with_uses
 from mhdc_core.data.tables import Cells, Table
 from mhdc_core.data.tables.header import folded
 from mhdc_core.data.tables.units import split_unit
@@ -65,7 +65,7 @@ def interpret(cells: Cells, plan: Plan, categories: Sequence[Category] | None) -
     cells, words = read_missing_words(without_codes(cells, plan), plan, parsed, categories)
     cells, notes = match_spellings(cells, plan, parsed, categories)
     cells, coding = code_response(missing_as_level(cells, plan, parsed), parsed.response, plan)
-    return cells, words + notes + coding + levels_read_as_missing(cells, plan)
+    return with_uses(cells, parsed), words + notes + coding + levels_read_as_missing(cells, plan)
 
 
 def without_codes(cells: Cells, plan: Plan) -> Cells:

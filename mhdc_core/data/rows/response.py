@@ -1,14 +1,27 @@
-"""A response that is written in words."""
+"""A response that is written in words, and which columns are the response's."""
 
 from dataclasses import replace
 
 from mhdc_core.data.formula import nodes
-from mhdc_core.data.formula.nodes import Node
+from mhdc_core.data.formula.nodes import Node, column_behind
+from mhdc_core.data.rows.parsed_plan import ParsedPlan, leaves_of
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.labels import Labels, number_in
 from mhdc_core.study.plan import Plan, by_column
 
 _PAIRS = (("TRUE", "FALSE"), ("yes", "no"), ("T", "F"), ("Y", "N"))
+
+
+def with_uses(cells: Cells, parsed: ParsedPlan) -> Cells:
+    """The cells, knowing enough of how the study uses them to advise only what it would accept."""
+    computed = [node for node in parsed.factors if column_behind(node) is None]
+    alone = {column_behind(node) for node in parsed.factors}
+    operands = {name for name, _ in leaves_of([*computed, *parsed.where])}
+    return replace(
+        cells,
+        responses=frozenset(parsed.source_columns).difference(parsed.columns),
+        operands=frozenset(name for name in cells.text if name in operands or name not in alone),
+    )
 
 
 def code_response(cells: Cells, response: Node, plan: Plan) -> tuple[Cells, list[str]]:

@@ -110,7 +110,8 @@ class Rows:
         self.kept = self.kept[~lost]
         for name, steps in infinite:
             values = self.values()
-            values.refuse(np.isinf(values.raw(name, steps)), f"{name} is infinite", steps)
+            advice = values.way_out(nodes.column(name))
+            values.refuse(np.isinf(values.raw(name, steps)), f"{name} is infinite", steps, advice)
 
     def keep_weighted(self, name: str) -> None:
         values = self.values()

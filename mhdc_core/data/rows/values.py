@@ -1,5 +1,6 @@
 """The values of expressions on chosen rows of a table."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -82,10 +83,17 @@ class Values:
                 problem, int(rows.min()), None, advice, extent=f" in {count(len(rows), 'row')}, first"
             )
 
+    def way_out(self, node: Node, first: str = "Correct the values", condition: str = "") -> str:
+        """Advice for rows in which `node` has no value. `where` cannot name the response."""
+        if any(name in self.cells.responses for name, _ in nodes.leaves(node)):
+            return f"{first}."
+        example = f", as in where = {json.dumps([condition], ensure_ascii=False)}" if condition else ""
+        return f"{first}, or keep those rows out with where{example}."
+
     def numbers(self, node: Node, shift: int = 0) -> Floats:
         if node.kind == "column":
             values = self._take(self.cells.numbers(node.value), shift)
-            self.refuse(np.isinf(values), f"{node.value} is infinite", shift)
+            self.refuse(np.isinf(values), f"{node.value} is infinite", shift, self.way_out(node))
             return values
         if node.kind == "number":
             return np.full(len(self.rows), float(node.value))
@@ -117,13 +125,14 @@ class Values:
             wrong, sign = (
                 (values <= 0, "zero or negative") if node.value == "log" else (values < 0, "negative")
             )
-            advice = "Add a constant inside it, or keep those rows out with where."
+            condition = f"{nodes.lag(node.parts[0], shift).label} {'>' if node.value == 'log' else '>='} 0"
+            advice = self.way_out(node, "Add a constant inside it", condition)
             self.refuse(
                 wrong, f"{node.label} has no value, as {node.parts[0].label} is {sign}", shift, advice
             )
         with np.errstate(all="ignore"):
             result: Floats = _FUNCTIONS[node.value](values)
-        self.refuse(np.isinf(result), f"{node.label} is infinite", shift)
+        self.refuse(np.isinf(result), f"{node.label} is infinite", shift, self.way_out(node))
         return result
 
     def truth(self, node: Node, shift: int = 0) -> Floats:
@@ -148,7 +157,12 @@ class Values:
             missing |= np.isnan(other)
             with np.errstate(all="ignore"):
                 result = _ARITHMETIC[operator](result, other)
-        self.refuse(~(np.isfinite(result) | missing), f"{node.label} is infinite or undefined", shift)
+        self.refuse(
+            ~(np.isfinite(result) | missing),
+            f"{node.label} is infinite or undefined",
+            shift,
+            self.way_out(node),
+        )
         result[missing] = np.nan
         return result
 
@@ -160,10 +174,17 @@ class Values:
             labels = self.labels(other, shift)
             left, right = self.labels(one, shift).places(labels.levels), labels.places(labels.levels)
         else:
-            left, right = (self.numbers(part, shift) for part in node.parts)
+            left, right = (self._compared(part, shift) for part in node.parts)
         return np.where(
             np.isnan(left) | np.isnan(right), np.nan, _COMPARISONS[node.operators[0]](left, right)
         )
+
+    def _compared(self, node: Node, shift: int) -> Floats:
+        """A column may be infinite here, so that `where` can keep such rows out."""
+        inner, steps = nodes.unlag(nodes.bare(node))
+        if inner.kind == "column":
+            return self._take(self.cells.numbers(inner.value), shift + steps)
+        return self.numbers(node, shift)
 
     def _is_text(self, node: Node) -> bool:
         node = nodes.unlag(nodes.bare(node))[0]

@@ -57,6 +57,7 @@ class Cells:
     written: a numeric column's cells as text, where a category may need their digits.
     origins: of a long file, which measurement each variable's cells are.
     precisions: the type in which a numeric column was stored, if not float64.
+    responses, operands: for advice, the columns that only the response reads, and those that C() cannot help.
     """
 
     site: str
@@ -73,6 +74,8 @@ class Cells:
     written: Mapping[str, Labels] = field(default_factory=dict)
     precisions: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
     origins: Origins | None = None
+    responses: frozenset[str] = frozenset()
+    operands: frozenset[str] = frozenset()
 
     @staticmethod
     def of_columns(site: str, rows: int, columns: Mapping[str, TypedColumn], **fields: Any) -> "Cells":
@@ -117,11 +120,21 @@ class Cells:
                 f"{name} should hold numbers, but has text",
                 int(stray[0]),
                 labels.levels[labels.codes[stray[0]]],
-                "Correct such cells, or list them under [missing] codes. "
-                f"If the column is a category, write C({column(name).label}).",
+                f"Correct such cells, or list them under [missing] codes. {self._if_category(name)}",
                 extent=", first",
             )
         return values
+
+    def _if_category(self, name: str) -> str:
+        label = column(name).label
+        if name in self.responses:
+            return (
+                f'If the response is a category, write I({label} == "level") with the level that counts as '
+                "1, or list its two levels under [levels], with that one last."
+            )
+        if name in self.operands:
+            return f'If the column is a category, compare it with a level, as in {label} == "level".'
+        return f"If the column is a category, write C({label})."
 
     def labels(self, name: str) -> Labels:
         if name in self.stamps:

@@ -21,6 +21,12 @@ from mhdc_core.data.tables.stacked import SITE_WORDS
 # A bit for each byte, 64 to a word.
 _Bits = NDArray[np.uint64]
 _ONE, _LAST = np.uint64(1), np.uint64(63)
+# This keeps the first three of eight bytes, whatever their case.
+_THREE_LETTERS = np.uint64(0x1F1F1F)
+_STEMS = [int.from_bytes(word.encode(), "little") & 0x1F1F1F for word in (*TOTAL_STEMS, *SITE_WORDS)]
+# Letters that subtotal and sous-total share, and some of Zwischensumme.
+_SUBTOTALS = (b"ulsta", b"uzwmc")
+_DIGITS_ALIKE = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 class Regular(NamedTuple):
@@ -60,7 +66,7 @@ def _count_span(content: Content, span: tuple[int, int], shape: LineShape) -> Re
         while (left := end - stream.tell()) > 0:
             # Finding the line's end first saves copying the chunk to complete it.
             start = stream.tell()
-            stop = stream.seek(start + min(4 * CHUNK, left) - 1) + len(stream.readline())
+            stop = stream.seek(start + min(2 * CHUNK, left) - 1) + len(stream.readline())
             stream.seek(start)
             if not (chunk := stream.read(stop - start)):
                 return None
@@ -91,64 +97,73 @@ def _count(chunk: bytes, shape: LineShape) -> int | None:
     if not _each_line_has(shape.width - 1, separators, breaks):
         return None
     # Empty rows and comments start with a separator or with a byte no higher than #, and few others do.
-    if (indented := starts & (marks | _bits(data <= ord("#")))).any():
+    if (starts & (low := marks | _bits(data <= ord("#")))).any():
         lines = b"\n" + chunk
         if b"\n#" in lines or b"\n\n" in lines.translate(None, b' "\r' + separator.encode()):
             return None
     # One byte is far quicker to look for than several.
     if all(byte in chunk for byte in header) and _repeats(header, chunk):
         return None
-    for word in _doubtful_words(data, starts, indented, separators, breaks, shape.value_place):
+    for word in _doubtful_words(chunk, starts, separators | breaks, low, shape.value_place):
         if not shape.is_plain(chunk[chunk.rfind(b"\n", 0, word) + 1 : chunk.find(b"\n", word)]):
             return None
     return int(np.bitwise_count(breaks).sum())
 
 
-def _doubtful_words(
-    data: NDArray[np.uint8], starts: _Bits, indented: _Bits, separators: _Bits, breaks: _Bits, place: int
-) -> Iterator[int]:
-    """Where a word stands in the field `place`, or one like a label before it. Words alike come once."""
-    ends = separators | breaks
-    letters = _bits(data >= ord("A")) & ~ends
-    # Each word is marked by its third letter.
-    words = letters & _next(letters & _next(letters & ~_next(letters)))
-    if not words.any():
+def _doubtful_words(chunk: bytes, starts: _Bits, ends: _Bits, low: _Bits, place: int) -> Iterator[int]:
+    """Where a word stands in the field `place`, or one like a label before it. Words alike come once.
+
+    `low` are the separators, and the bytes up to #. Each test spares most files the next.
+    """
+    letters = _bits(np.frombuffer(chunk, np.uint8) >= ord("A")) & ~ends
+    after = _next(letters)
+    if not (later := letters & after).any():
         return
-    before, field = np.zeros_like(starts), _up_to(ends, starts)
+    first, field, before = starts, _up_to(ends, starts), np.zeros_like(ends)
     for _ in range(place):
         before |= field
-        field = _up_to(ends, _next(field & ends))
-    if indented.any():
-        before |= _up_to(breaks, indented)
-    for found, any_word in ((words & field, True), (words & before, False)):
-        if not found.any():
-            continue
-        first = np.flatnonzero(np.unpackbits(found.view(np.uint8), bitorder="little").view(bool)) - 2
-        if not any_word:
-            first = first[_STEMS[_stem(data[first], data[first + 1], data[first + 2])]]
-        spelt = _DIGITS_ALIKE[data.take(first[:, None] + np.arange(8), mode="clip")]
-        yield from first[np.unique(spelt.view(np.uint64), return_index=True)[1]].tolist()
+        field = _up_to(ends, first := _next(field & ends))
+    if (starts & low).any():
+        before |= _up_to(ends, _next(_up_to(ends, starts & low) & ends))
+    # Before a value, only the word for a subtotal is a label. One byte is quick to look for.
+    elif place and not (first & ends | _next(first & low) & low).any():
+        spelt = (all(byte in chunk or byte - 32 in chunk for byte in word) for word in _SUBTOTALS)
+        before = before if any(spelt) else np.zeros_like(ends)
+    for within, any_word in ((field, True), (before, False)):
+        if (found := later & within).any():
+            yield from _unlike(chunk, _places(found & _next(later & ~_next(after))) - 2, any_word)
 
 
-def _stem(*letters: NDArray[np.uint8]) -> NDArray[np.uint16]:
-    """A number for three letters, in either case."""
-    a, b, c = ((each & 31).astype(np.uint16) for each in letters)
-    return a << 10 | b << 5 | c
+def _unlike(chunk: bytes, words: NDArray[np.int64], any_word: bool) -> list[int]:
+    """One of each set of places whose eight bytes differ only in digits."""
+    keys = np.ndarray(len(chunk), "<u8", chunk + bytes(7), strides=(1,))[words]
+    wanted = keys != np.roll(keys, 1)
+    wanted[:1] = True
+    if not any_word:
+        wanted[wanted] = np.isin(keys[wanted] & _THREE_LETTERS, _STEMS)
+    alike = np.frombuffer(keys[wanted].tobytes().translate(_DIGITS_ALIKE), "<u8")
+    return list(words[wanted][np.unique(alike, return_index=True)[1]].tolist())
+
+
+def _places(bits: _Bits) -> NDArray[np.int64]:
+    """Of the bytes, in no order. Taking each word's lowest bit in turn is quicker than unpacking them."""
+    words, places = np.flatnonzero(bits != 0), [np.zeros(0, dtype=np.int64)]
+    bits = bits[words]
+    while len(words):
+        lowered = bits - _ONE
+        places.append(64 * words + np.bitwise_count(lowered & ~bits))
+        left = np.flatnonzero(bits & lowered)
+        words, bits = words[left], (bits & lowered)[left]
+    return np.concatenate(places)
 
 
 def _up_to(stops: _Bits, starts: _Bits) -> _Bits:
     """The bytes from each start to the first stop, by subtracting one long binary number from the other."""
-    left, borrowed = stops, starts
-    while borrowed.any():
-        short, left = left < borrowed, left - borrowed
-        borrowed = np.zeros_like(left)
-        borrowed[1:] = short[:-1]
+    left, short = stops - starts, stops < starts
+    while short[:-1].any():
+        borrowed, short = short[:-1], np.append(False, short[:-1] & (left[1:] == 0))
+        left[1:] -= borrowed
     return left ^ stops
-
-
-_STEMS = np.zeros(1 << 15, dtype=bool)
-_STEMS[_stem(*np.array([list(word.encode()[:3]) for word in (*TOTAL_STEMS, *SITE_WORDS)], np.uint8).T)] = True
-_DIGITS_ALIKE = np.frombuffer(bytes.maketrans(b"123456789", b"0" * 9), np.uint8)
 
 
 def _repeats(header: bytes, chunk: bytes) -> bool:

@@ -42,7 +42,9 @@ def test_what_is_set_aside_covers_the_study_and_is_not_far_above_it(plan, hill, 
 
     assert not federate(plan, target, [hill, port], target_is_agent=True, before=note).excluded
     for station in (hill, port, target):
-        assert spent(station) <= aside[station.name] <= 3 * spent(station)
+        # A quantile's two passes are each allowed all their Newton steps, most of which fall on the target.
+        most = 6 if plan.family == "quantile" and station is target else 3
+        assert spent(station) <= aside[station.name] <= most * spent(station)
         assert reserved(station) == 0
 
 

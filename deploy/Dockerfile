@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY . .
 RUN python -m venv /opt/mhdc \
-    && /opt/mhdc/bin/pip install --no-cache-dir --constraint requirements.lock .
+    && /opt/mhdc/bin/pip install --no-cache-dir --constraint requirements.lock '.[formats]'
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/mhdc /opt/mhdc

@@ -39,6 +39,8 @@ class ColumnContents:
     unit: str = ""
     fault: str = ""
     codes: tuple[float, ...] = ()
+    # Whether the values are a file's labels for 0 and 1.
+    is_indicator: bool = False
 
     @property
     def worded(self) -> bool:
@@ -98,8 +100,9 @@ def _describe(cells: Cells, name: str) -> ColumnContents:
     if name in cells.text:
         labels = cells.text[name]
         words = frozenset(labels.present() if len(labels.levels) <= _LISTED_VALUES else ())
+        coded = set(labels.numbers.values()) == {0, 1}
         if kind != "number" or all(level.casefold() in ("true", "false") for level in labels.levels):
-            return ColumnContents(name, kind, labels.codes >= 0, words, unit=unit)
+            return ColumnContents(name, kind, labels.codes >= 0, words, unit=unit, is_indicator=coded)
         try:
             cells.numbers(name)
         except InputError as error:

@@ -43,7 +43,7 @@ def _names(node: Node) -> tuple[str, ...]:
 def _values(name: str, sources: Sequence[SiteContents]) -> frozenset[str]:
     """All of the column's values, or none if some site has too many to list."""
     columns = [column for site in sources if (column := site.find(name)) and column.kind]
-    values = [column.values for column in columns]
+    values = [frozenset("01") if column.is_indicator else column.values for column in columns]
     return frozenset().union(*values) if all(values) else frozenset()
 
 

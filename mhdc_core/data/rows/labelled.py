@@ -45,7 +45,10 @@ def _has_value(cells: Cells, name: str, rows: Ints, takes_words: bool) -> Flags:
         return np.zeros(len(rows), dtype=bool)
     if name in cells.text:
         labels = cells.text[name]
-        valid = [takes_words or is_number(level) or is_logical(level) for level in labels.levels]
+        valid = [
+            takes_words or level in labels.numbers or is_number(level) or is_logical(level)
+            for level in labels.levels
+        ]
         return np.append(np.array(valid, dtype=bool), False)[labels.codes[rows]]
     numbers = cells.numbers(name)[rows]
     present: Flags = np.isfinite(numbers)

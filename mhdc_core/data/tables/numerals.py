@@ -28,7 +28,7 @@ WITH = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 OTHER = {".": ",", ",": "."}
 _POINT, _COMMA = re.compile(WITH["."]), re.compile(WITH[","])
 _MOMENT = re.compile(r"\d{1,4}[-/. ](?:\d\d?|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}|\d\d?:\d\d|\d{8}T\d|\d{4}-\d\d$")
-_QUALIFIED = re.compile(r"(?:[<>≤≥]=? ?|[€$£] ?)?[-+−]?[0-9][0-9.,]* ?[%€]?")
+_QUALIFIED = re.compile(r"(?:[<>≤≥]=? ?|[€$£] ?)?[-+−－]?[0-9０-９][0-9.,０-９．，]* ?[%€]?")
 
 
 def is_number(cell: str) -> bool:

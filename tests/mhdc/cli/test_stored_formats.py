@@ -72,3 +72,6 @@ def test_a_labelled_response_and_a_condition_on_codes(labels, event, coding, run
     edit(study, "sex == 2", "sex == 'Female'")
     np.testing.assert_array_equal(estimate(run, "fit", study), wanted)
     assert coding in run("fit", study, "--json", "--method", "lc-hdc").out
+    draft = study.with_name("draft.toml")
+    assert run("init", *(study.with_name(f"{site}.csv") for site in SITES), "--out", draft).status == 0
+    assert 'formula = "y ~ 1"' in draft.read_text() and 'family = "logistic"' in draft.read_text()

@@ -104,3 +104,8 @@ def test_a_header_that_comes_again_in_a_sheet(saved):
     cells = saved(workbook(Data=[*heading, ["a", 1], ["a", 2], [], *heading, ["b", 3]])).read(["site", "x"])
     assert_array_equal(cells.numbers("x"), [1, 2, 3])
     assert (cells.labels("site").present(), cells.place(2)) == (("a", "b"), "row 8")
+
+
+def test_a_first_row_in_full_width_digits_is_no_header(saved):
+    table = saved(workbook(Data=[["site", "x"], ["a", "５"], *[["b", 1]] * 9]))
+    assert_array_equal(table.read(["x"]).numbers("x"), [5] + [1] * 9)

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from mhdc_core.data.tables.paths import present_files
 from mhdc_core.errors import InputError
 from mhdc_core.wording import as_unicode
 
@@ -17,7 +18,7 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
         raise InputError(f"--out names a folder, and {existing} is a file. Choose another name.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"The folder {existing} is not writable. Choose another for --out.")
-    inputs = [path for path in inputs if path.exists()]
+    inputs = [path for path in map(Path, present_files(tuple(map(str, inputs)))) if path.exists()]
     for path in (folder / name for name in names):
         if path.is_dir():
             raise InputError(f"{path} is a folder, so it cannot be written. Choose another folder for --out.")

@@ -71,3 +71,17 @@ def test_settings_keep_a_list_and_how_it_is_read(tmp_path):
     )
     write_settings(tmp_path, "Hill", "analyst:7000", file, ["x"])
     assert load_settings(tmp_path).file == file
+
+
+def test_taking_one_row_from_another_instrument_is_held(tmp_path, target):
+    add(tmp_path, "a", ROWS, LONG)
+    station = Station("Hill", SiteFile(str(tmp_path / "part-a.csv"), LONG), tmp_path / "state")
+
+    def run(condition):
+        federate(
+            replace(PLAN, own_keys=(OwnKeys("Hill", (f"name != 'y' or {condition}",)),)), target, [station]
+        )
+
+    run("poc == 1")
+    with pytest.raises(ApprovalPendingError, match="could single out a row"):
+        run("poc == 1 + (day == '2020-02-02')")

@@ -10,12 +10,14 @@ from mhdc_core.arrays import Ints
 from mhdc_core.data.formula import nodes
 from mhdc_core.data.formula.nodes import Leaf, Node
 from mhdc_core.data.rows.parsed_plan import design_columns, leaves_of, parse_plan
+from mhdc_core.data.rows.stamps import read_stamps
 from mhdc_core.data.rows.values import Values
+from mhdc_core.data.rows.zones import comes_twice
 from mhdc_core.data.tables import Cells
 from mhdc_core.data.tables.origins import Origins
 from mhdc_core.data.tables.units import canonical
 from mhdc_core.errors import DETAILS_AT_SITE, InputError
-from mhdc_core.study.plan import Plan
+from mhdc_core.study.plan import Clock, Plan
 from mhdc_core.wording import excerpt, listed
 
 _INSTRUMENT = re.compile(r"(?i)\bpoc\b|sensor|instrument|sampling.?point")
@@ -78,12 +80,40 @@ def picked(
         left = np.bincount(row[kept], minlength=cells.rows) > 0
         failed.setdefault(condition.label, np.flatnonzero(alive & ~left))
         alive = left
-    found = pivot.cells(cells, kept, tidy)
+    clashing = any(each.rivals is not None for each in cells.origins.variables.values())
+    found = pivot.cells(cells, kept, tidy) if failed or clashing else cells
+    if clashing and plan.clock is not None:
+        found = _without_autumn_hour(found, plan.clock)
     assert found.origins is not None
     lost = [name for name in cells.origins.variables if name not in found.origins.variables]
     notes += [f"{site}: where leaves no measurement of {listed(lost)}."] if lost else []
     origins = replace(found.origins, applied=frozenset(failed), failed=failed)
     return replace(found, origins=origins, notes=(*found.notes, *notes))
+
+
+def _without_autumn_hour(cells: Cells, clock: Clock) -> Cells:
+    """The two passes through that hour have one stamp and so make one row, which is left with no time."""
+    assert cells.origins is not None
+    rivals = [each.rivals >= 0 for each in cells.origins.variables.values() if each.rivals is not None]
+    if not rivals or clock.zone is None or not {*cells.index, *cells.text, *cells.stamps} >= {*clock.columns}:
+        return cells
+    stamps, name = read_stamps(cells, clock.columns, clock.format), clock.columns[0]
+    # The end of an interval may be written by the old time, an hour past those that come twice.
+    walls = [stamps.seconds, *([stamps.seconds - 1] if clock.stamp == "end" else [])]
+    lost = np.any(rivals, axis=0) & np.any([comes_twice(wall, clock.zone) for wall in walls], axis=0)
+    if stamps.zoned or not lost.any():
+        return cells
+    text, moments, matrix = dict(cells.text), dict(cells.stamps), cells.matrix.copy(order="F")
+    if name in text:
+        text[name] = replace(text[name], codes=np.where(lost, -1, text[name].codes))
+    elif name in moments:
+        moments[name] = np.where(lost, np.nan, moments[name])
+    else:
+        matrix[lost, cells.index[name]] = np.nan
+    note = (
+        f"{cells.site}: the hour in which the clocks went back has two values, and counts as having no time."
+    )
+    return replace(cells, matrix=matrix, text=text, stamps=moments, notes=(*cells.notes, note))
 
 
 def _refuse_varying(cells: Cells, plan: Plan) -> None:
@@ -153,6 +183,7 @@ def _two_lines(
             example = f", as in {variable} != {level} or {other} == {cell}"
         if not unit:
             remedy += f". A row is now named by {listed(long.id) or 'no column'}"
+            remedy += "" if differing else ". If the clocks went back, set [time] zone"
     first, second = map(origins.place, lines)
     return InputError(
         f"{cells.site}: {name} {problem}{unit}, at {first} and {second}{where}. {advice}{example}{remedy}.",

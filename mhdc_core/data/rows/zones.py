@@ -64,6 +64,10 @@ def day_start(day: float, zone: str | None) -> float:
     return float(np.nanmin(_in_utc(day + 1800.0 * np.arange(50), zone, "earliest")))
 
 
+def comes_twice(wall: Floats, zone: str) -> Flags:
+    return _in_utc(wall, zone, "latest") > _in_utc(wall, zone, "earliest")
+
+
 def to_utc(wall: Floats, zone: str) -> tuple[Floats, Flags]:
     """The times in UTC, and which rows name a time that the clocks skipped.
 

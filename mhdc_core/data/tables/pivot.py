@@ -88,6 +88,8 @@ class PivotedTable:
 
     def varies(self, header: str) -> bool:
         found = self.measurements
+        if header in found.long.id:
+            return False
         if header not in found.varying:
             found.varying[header] = found.varies(values_of(self.read_stored([header]), header))
         return found.varying[header]

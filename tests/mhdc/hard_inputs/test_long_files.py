@@ -281,3 +281,14 @@ def test_an_instrument_is_picked_across_the_change_of_clocks():
     sites, time = each(autumn), {"column": "time", "zone": "Europe/Zurich"}
     alone = {name: frame[frame.instrument == 1] for name, frame in sites.items()}
     assert_same(fitted(sites, time=time, where="instrument == 1"), fitted(alone, time=time))
+
+
+def test_with_a_zone_the_autumn_hour_of_a_long_file_is_left_out():
+    times = pd.date_range("2022-10-27", periods=150, freq="h", tz="Europe/Zurich").strftime("%Y-%m-%d %H:%M")
+    wide, time = each(lambda frame: frame.assign(time=times)), {"column": "time", "zone": "Europe/Zurich"}
+    sites = {name: melted(frame) for name, frame in wide.items()}
+    with pytest.raises(mhdc.InputError, match=r"two values .* set \[time\] zone"):
+        fitted(sites, read=LONG)
+    found = fitted(sites, read=LONG, time=time)
+    assert_same(found, fitted({n: f.drop_duplicates("time", keep=False) for n, f in wide.items()}, time=time))
+    assert any("the clocks went back" in warning for warning in found.warnings)

@@ -5,8 +5,10 @@ import os
 import shutil
 import sqlite3
 import time
+import tomllib
 from contextlib import closing
 
+import pandas as pd
 import pytest
 
 from tests.coordinator.by_files import ByFiles
@@ -334,3 +336,28 @@ def test_the_next_request_clears_the_hold_of_a_run_that_was_pruned(begun):
     assert net.coordinator("describe", "--via", net.via).status == 5
     net.answer("Hill")
     assert "No study is waiting" in net.site("Hill", "pending").out
+
+
+def test_sites_and_the_target_may_have_several_files_or_long_ones(net):
+    expected = connected_result(net, "Hill", "Port")
+    target = tomllib.loads(net.study.read_text())["target"]["file"]
+    for name in (target, "hill.csv", "port.csv"):
+        rows = pd.read_csv(net.folder / name, dtype=str, keep_default_na=False)
+        rows = rows.reset_index(names="id").melt("id") if name == "port.csv" else rows
+        rows[:250].to_csv(net.folder / f"1-{name}", index=False)
+        rows[250:].to_csv(net.folder / f"2-{name}", index=False)
+    edit(net.study, f'"{target}"', f'"?-{target}"')
+    for name, options in {
+        "Hill": ["--file", net.folder / "2-hill.csv", "--file", net.folder / "1-hill.csv"],
+        "Port": ["--file", net.folder / "*-port.csv", "--long", "variable", "value"],
+    }.items():
+        assert net.site(name, "join", net.invite(name), *options, "--via", net.via).status == 0
+        assert "2-" in net.site(name, "check").out
+        net.by_files.append(name)
+    assert net.ask().status == 5
+    net.answer()
+    # The run keeps the target's rows as they were.
+    pd.read_csv(net.folder / target)[:40].to_csv(net.folder / f"3-{target}", index=False)
+    found = net.finish()[0]
+    assert found["estimates"] == expected["estimates"]
+    assert found["study"]["target"]["file"].endswith(f"?-{target}")

@@ -11,10 +11,12 @@ from mhdc_core.data.tables.header import is_repeated
 from mhdc_core.wording import listing
 
 _MOSTLY = 0.5
+_NESTED = 0.95
 _NOTABLY_MISSING = 0.02
 _LABEL_NAME = re.compile(r".*[A-Z](NUM|CODE)|.*[a-z](Num|Code)|(?i:(.*[ _.-])?(code|zip|postcode))")
 _GROUP_NAME = re.compile(
-    r"(?i)hosp|cluster|cent(er|re)|clinic|school|household|village|ward|subject|patient|(id|num|no|nr|code)$"
+    r"(?i)hosp|cluster|cent(er|re)|clinic|school|household|village|ward|district|subject|patient"
+    r"|(id|num|no|nr|code)$"
 )
 _DIRECTION_NAME = re.compile(
     r"(?i)(.*[ _.-])?(wd|wdir|dd|wr|dir|azimuth|bearing|heading|aspect)([ _.-].*|\d.*)?"
@@ -125,14 +127,17 @@ def _objection(name: str, columns: Mapping[str, ColumnContents]) -> tuple[str, b
     if len(units) > 1:
         return f"in different units: {listing([f'{unit} at {site}' for unit, site in units.items()])}", True
     if worded and _is_nested(columns):
-        return "no two sites share a value, so it labels groups or each site spells it differently", True
+        return (
+            "the sites share next to no value, so it labels groups or each site spells it differently",
+            True,
+        )
     return "", False
 
 
 def _is_nested(columns: Mapping[str, ColumnContents]) -> bool:
-    """Whether each value belongs to one site."""
+    """Whether each value belongs to one site, but for a few names that two happen to share."""
     values = [column.values for column in columns.values()]
-    return all(values) and len(frozenset().union(*values)) == sum(map(len, values))
+    return all(values) and len(frozenset().union(*values)) >= _NESTED * sum(map(len, values))
 
 
 def _are_labels(columns: Mapping[str, ColumnContents]) -> bool:

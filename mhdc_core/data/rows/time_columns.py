@@ -123,7 +123,7 @@ def _are_times(name: str, numbers: Floats) -> bool:
         # Years and months, dates with a year of two digits, or a spreadsheet's days.
         spelt = [(f"{each:.0f}01", f"20{each:06.0f}") for each in numbers]
         return bool(((numbers >= SERIALS[0]) & (numbers < SERIALS[1])).mean() >= _MOST) or (
-            np.median(numbers) > 10_000 and any(map(_are_dates, zip(*spelt, strict=True)))
+            float(np.median(numbers)) > 10_000 and any(map(_are_dates, zip(*spelt, strict=True)))
         )
     if _CLOCK_WORD.search(_words(name)):
         return True

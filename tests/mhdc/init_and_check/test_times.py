@@ -118,3 +118,10 @@ def test_a_labelled_target_does_not_lose_its_other_rows(frames):
     labelled = frames["town"].assign(y=(1 + frames["town"]["x1"] + frames["town"]["x2"])[:40])
     frames["town"] = {"file": labelled, "labelled": True}
     assert not any("are lost" in each for each in warnings(frames))
+
+
+def test_init_leaves_out_labels_of_groups_though_two_sites_share_a_name(run, frames, save):
+    for name, frame in frames.items():
+        frame["district"] = [f"{name} {k % 30}" if k % 30 else "Centre" for k in range(300)]
+    assert run("init", *save()).status == 0
+    assert "district" not in tomllib.loads(Path("study.toml").read_text())["covariates"]["columns"]

@@ -6,13 +6,14 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from mhdc_core.data.tables.paths import present_files
 from mhdc_core.errors import InputError
 from mhdc_core.wording import as_unicode
 
 
 def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
     """Raise before any work is done if `names` cannot go into `folder`."""
+    from mhdc_core.data.tables.paths import present_files
+
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"--out names a folder, and {existing} is a file. Choose another name.")

@@ -129,8 +129,8 @@ class Cells:
         label = column(name).label
         if name in self.responses:
             return (
-                f'If the response is a category, write I({label} == "level") with the level that counts as '
-                "1, or list its two levels under [levels], with that one last."
+                f'If the response is a category, write I({label} == "level") with the level of the event, '
+                "or list its two levels under [levels], with that one last."
             )
         if name in self.operands:
             return f'If the column is a category, compare it with a level, as in {label} == "level".'

@@ -39,6 +39,7 @@ class _Body:
     skip: int
     lines: Sequence[int]
     quoted: bool = True
+    may_hold_na: bool = True
 
 
 class DelimitedFile(FileReader):
@@ -156,9 +157,8 @@ class DelimitedFile(FileReader):
         found = count_regular(self._content, start, offset + len(tail), shape)
         if found is None or not found.rows:
             return None
-        return _Body(
-            self._content, self._separator, first - 1, range(first, first + found.rows), found.quoted
-        )
+        numbers = range(first, first + found.rows)
+        return _Body(self._content, self._separator, first - 1, numbers, found.quoted, found.lettered)
 
     def _is_plain(self, line: bytes) -> bool:
         record = next(records_of([line.decode(errors="replace").lstrip("\ufeff")], self._separator, 1, False))
@@ -271,7 +271,7 @@ class DelimitedFile(FileReader):
             skip_lines=body.skip,
             quote_char='"' if body.quoted else None,
             schema={str(p): pl.Float64 if p in numeric else pl.String for p in range(len(self.headers))},
-            null_values=None if keeps_na else [code for code in MISSING[1:] if code in self._codes],
+            null_values=None if keeps_na else [code for code in MISSING[1:] if code in self._codes] or None,
             glob=False,
         )
         # Blank lines at the end come as rows.
@@ -280,7 +280,8 @@ class DelimitedFile(FileReader):
     @cached_property
     def _codes(self) -> set[str]:
         """The spellings of a missing value to look for at once. Each one slows every cell."""
-        return {"NA"}.union(*(record.cells for record in self._position.body))
+        usual = {"NA"} if self._body.may_hold_na else set()
+        return usual.union(*(record.cells for record in self._position.body))
 
     def place(self, row: int) -> str:
         return f"line {self._body.lines[row]}"

@@ -6,7 +6,7 @@ are counted here. Each kind of byte becomes a set of bits, which is far quicker 
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -30,8 +30,11 @@ _DIGITS_ALIKE = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 class Regular(NamedTuple):
+    """Unless `lettered`, no word has just two letters, so no cell is NA."""
+
     rows: int
     quoted: bool
+    lettered: bool
 
 
 class LineShape(NamedTuple):
@@ -54,37 +57,41 @@ def count_regular(content: Content, start: int, end: int, shape: LineShape) -> R
     count = partial(_count_span, content, shape=shape)
     with ThreadPoolExecutor(2) as pool:
         counts = list(pool.map(count, itertools.pairwise(cuts)))
+    return _joined(counts)
+
+
+def _joined(counts: Sequence[Regular | None]) -> Regular | None:
     if len(parts := list(filter(None, counts))) < len(counts):
         return None
-    return Regular(sum(part.rows for part in parts), any(part.quoted for part in parts))
+    return Regular(sum(p.rows for p in parts), any(p.quoted for p in parts), any(p.lettered for p in parts))
 
 
 def _count_span(content: Content, span: tuple[int, int], shape: LineShape) -> Regular | None:
-    (start, end), rows, quoted = span, 0, False
+    (start, end), counts = span, []
     with stream_of(content) as stream:
         stream.seek(start)
         while (left := end - stream.tell()) > 0:
             # Finding the line's end first saves copying the chunk to complete it.
             start = stream.tell()
-            stop = stream.seek(start + min(2 * CHUNK, left) - 1) + len(stream.readline())
+            stop = stream.seek(start + min(4 * CHUNK, left) - 1) + len(stream.readline())
             stream.seek(start)
             if not (chunk := stream.read(stop - start)):
                 return None
             count = _count(chunk if chunk.endswith(b"\n") else chunk + b"\n", shape)
             if count is None:
                 return None
-            rows, quoted = rows + count, quoted or b'"' in chunk
-    return Regular(rows, quoted)
+            counts.append(count)
+    return _joined(counts)
 
 
-def _count(chunk: bytes, shape: LineShape) -> int | None:
+def _count(chunk: bytes, shape: LineShape) -> Regular | None:
     data, separator, header = np.frombuffer(chunk, np.uint8), shape.separator, shape.header
     breaks, marks = _bits(data == ord("\n")), _bits(data == ord(separator))
     starts, returns = _next(breaks), np.zeros_like(breaks)
     starts[0] |= _ONE
     if b"\r" in chunk and (_next(returns := _bits(data == ord("\r"))) & ~breaks).any():
         return None
-    if b'"' in chunk:
+    if quoted := b'"' in chunk:
         quotes = _bits(data == ord('"'))
         inside, edges = _inside(quotes), marks | breaks | quotes
         opening, closing = quotes & inside, quotes & ~inside
@@ -104,21 +111,24 @@ def _count(chunk: bytes, shape: LineShape) -> int | None:
     # One byte is far quicker to look for than several.
     if all(byte in chunk for byte in header) and _repeats(header, chunk):
         return None
-    for word in _doubtful_words(chunk, starts, separators | breaks, low, shape.value_place):
+    ends, rows = separators | breaks, int(np.bitwise_count(breaks).sum())
+    letters = _bits(data >= ord("A")) & ~ends
+    if not (later := letters & _next(letters)).any():
+        return Regular(rows, quoted, False)
+    after_second = _next(later & ~_next(later))
+    for word in _doubtful_words(chunk, after_second & letters, starts, ends, low, shape.value_place):
         if not shape.is_plain(chunk[chunk.rfind(b"\n", 0, word) + 1 : chunk.find(b"\n", word)]):
             return None
-    return int(np.bitwise_count(breaks).sum())
+    return Regular(rows, quoted, bool((after_second & ~letters).any()))
 
 
-def _doubtful_words(chunk: bytes, starts: _Bits, ends: _Bits, low: _Bits, place: int) -> Iterator[int]:
+def _doubtful_words(
+    chunk: bytes, thirds: _Bits, starts: _Bits, ends: _Bits, low: _Bits, place: int
+) -> Iterator[int]:
     """Where a word stands in the field `place`, or one like a label before it. Words alike come once.
 
-    `low` are the separators, and the bytes up to #. Each test spares most files the next.
+    `thirds` are the third letters of words, and `low` the separators and the bytes up to #.
     """
-    letters = _bits(np.frombuffer(chunk, np.uint8) >= ord("A")) & ~ends
-    after = _next(letters)
-    if not (later := letters & after).any():
-        return
     first, field, before = starts, _up_to(ends, starts), np.zeros_like(ends)
     for _ in range(place):
         before |= field
@@ -130,8 +140,8 @@ def _doubtful_words(chunk: bytes, starts: _Bits, ends: _Bits, low: _Bits, place:
         spelt = (all(byte in chunk or byte - 32 in chunk for byte in word) for word in _SUBTOTALS)
         before = before if any(spelt) else np.zeros_like(ends)
     for within, any_word in ((field, True), (before, False)):
-        if (found := later & within).any():
-            yield from _unlike(chunk, _places(found & _next(later & ~_next(after))) - 2, any_word)
+        if (found := thirds & within).any():
+            yield from _unlike(chunk, _places(found) - 2, any_word)
 
 
 def _unlike(chunk: bytes, words: NDArray[np.int64], any_word: bool) -> list[int]:

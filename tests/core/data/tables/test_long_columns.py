@@ -45,7 +45,7 @@ def test_the_survey_agrees_with_a_reading_line_by_line(monkeypatch):
         shape = regular_text.LineShape(",", width, b"header", width - 1, lambda line: True)
         found = regular_text.count_regular(text.encode(), 0, len(text), shape)
         verdicts.append(all(is_regular(line, width) for line in lines))
-        assert found == ((len(lines), '"' in text) if verdicts[-1] else None), text
+        assert (found and found[:2]) == ((len(lines), '"' in text) if verdicts[-1] else None), text
         assert not found or {len(row) for row in csv.reader(lines)} == {width}
     assert 100 < sum(verdicts) < 300
 

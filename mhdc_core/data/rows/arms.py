@@ -1,7 +1,9 @@
 """The arms of a treatment: which a source has, which the study compares, and each row's."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -37,12 +39,17 @@ def arms_at(table: Table, plan: Plan) -> tuple[str, ...]:
 def choose_arms(plan: Plan, found: Mapping[str, Iterable[str]]) -> Plan:
     """Every arm that a source has. The reference is the first under [levels], or else in sorted order."""
     declared = by_column(plan.levels).get(str(plan.treatment), ())
-    # One site's 1.0 is another's 1.
+    by_site = [tuple(found[site]) for site in sorted(found)]
+    # One site's 1.0 is another's 1, but 1.1 and 1.10 are two arms if any site has both.
+    apart = {key for own in by_site for key, times in Counter(map(_identity, own)).items() if times > 1}
+
+    def identity(arm: str) -> object:
+        return arm if _identity(arm) in apart else _identity(arm)
+
     spelling: dict[object, str] = {}
-    listed_arms = [arm for site in sorted(found) for arm in found[site]]
-    for arm in (*declared, *listed_arms):
-        spelling.setdefault(_identity(arm), arm)
-    present = {spelling[_identity(arm)] for arm in listed_arms}
+    for arm in chain(declared, *by_site):
+        spelling.setdefault(identity(arm), arm)
+    present = {spelling[identity(arm)] for arm in chain(*by_site)}
     arms = (
         *(arm for arm in declared if arm in present),
         *sorted(present.difference(declared), key=level_order),

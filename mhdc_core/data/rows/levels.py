@@ -55,7 +55,8 @@ def match_spellings(
     used = {name for name, _ in (*parsed.leaves, *parsed.response_leaves)} | set(parsed.compared)
     index, text, notes = dict(cells.index), dict(cells.text), []
     for name in sorted(used & {*text, *cells.written}):
-        known, quoted = declared.get(name) or targets.get(name, ()), parsed.compared.get(name, ())
+        known = declared.get(name) or (plan.arms if name == plan.treatment else targets.get(name, ()))
+        quoted = parsed.compared.get(name, ())
         if name in text:
             labels = text[name]
             # Beside a level that is spelt as quoted, another spelling may be another level.

@@ -45,7 +45,8 @@ def read_cells(table: Table, plan: Plan, names: Sequence[str]) -> Cells:
     """The columns as the site's own settings read them. The study's codes for missing are still there."""
     parsed = parse_plan(plan)
     cells = table.read(names, text_columns(plan, names))
-    return with_picked_measurements(with_digits(cells, table, (*parsed.categorical, *parsed.compared)), plan)
+    categories = (*parsed.categorical, *parsed.compared, plan.treatment)
+    return with_picked_measurements(with_digits(cells, table, categories), plan)
 
 
 def with_picked_measurements(cells: Cells, plan: Plan) -> Cells:

@@ -50,7 +50,8 @@ def _named_like_units(headers: Mapping[int, str]) -> dict[int, list[int] | None]
         if place not in bare and (match := _NAMED.fullmatch(words[place])):
             stem = next(filter(None, match.groups()))
             names = {stem + ending for ending in ("", "n", "num", " value", " result")}
-            found[place] = [other for other in words if words[other] in names]
+            owners = [other for other in words if words[other] in names]
+            found[place] = owners or (values or None if _VALUE.fullmatch(stem) else [])
     return found
 
 

@@ -132,6 +132,19 @@ def test_codes_that_are_one_number_are_kept_apart_at_every_site(saved, codes):
     assert built(plan_of("y ~ x", where=f'g == "{codes[0]}"'), target)[1].rows == 30
 
 
+def test_arms_that_are_one_number_are_kept_apart(tmp_path):
+    generator = np.random.default_rng(0)
+    for name in "tab":
+        arm, x = generator.integers(3, size=300), generator.normal(size=300)
+        frame = pd.DataFrame({"g": np.array(["1.1", "1.10", "1.2"])[arm], "x": x})
+        frame.assign(y=x + 10 * arm + generator.normal(size=300)).to_csv(tmp_path / name, index=False)
+    target, *sources = ({"file": tmp_path / name} for name in "tab")
+    sources = dict(zip("ab", sources, strict=True))
+    table = mhdc.fit("y ~ 1", target=target, sources=sources, covariates=["x"], treatment="g").tidy()
+    found = dict(table.select("term", "estimate").rows())
+    assert [found["difference[1.10]"], found["difference[1.2]"]] == pytest.approx([10, 20], abs=0.5)
+
+
 def test_padding_is_no_part_of_a_level(saved):
     padded, plain = saved(with_levels("0.50", "1.25", "2.00"), "T"), saved(with_levels("0.5", "1.25", "2"))
     terms, sample = built(plan_of("y ~ C(g)"), padded, plain)

@@ -46,6 +46,7 @@ def test_case_still_tells_milli_from_mega():
         ("Sample Measurement", ["Units of Measure", "site", "Sample Measurement"]),
         ("Concentration", ["Concentration", "UnitOfMeasurement"]),
         ("valuenum", ["valuenum", "site", "valueuom"]),
+        ("glucose", ["glucose", "valueuom"]),
         ("LBSTRESN", ["LBSTRESU", "LBSTRESN"]),
         ("O3", ["O3_unit", "site", "O3"]),
         ("O3", ["O3", "status", "unit"]),

@@ -256,7 +256,10 @@ def test_the_swiss_files_fit_with_no_edit(run, real_data):
     result = fit(run)
     assert len(result["estimates"]["mhdc"]["coef"]) == 4
     assert result["sites"]["ZUE"]["rows"] > 8000
-    assert sorted(result["estimates"]["lc-hdc"]["sources"]) == ["PAY", "RIG", "SIO"]
+    assert sorted(result["estimates"]["mhdc"]["sources"]) == ["PAY", "RIG", "SIO"]
+    # RIG is on a mountain, and never has a city's NOX, so it cannot stand in for ZUE alone.
+    assert sorted(result["estimates"]["lc-hdc"]["sources"]) == ["PAY", "SIO"]
+    assert "no weights" in str(result["excluded"]["RIG"])
     assert not result["excluded"]
 
 

@@ -260,7 +260,7 @@ def test_the_swiss_files_fit_with_no_edit(run, real_data):
     # RIG is on a mountain, and never has a city's NOX, so it cannot stand in for ZUE alone.
     assert sorted(result["estimates"]["lc-hdc"]["sources"]) == ["PAY", "SIO"]
     assert "no weights" in str(result["excluded"]["RIG"])
-    assert not result["excluded"]
+    assert list(result["excluded"]) == ["RIG"]
 
 
 def test_the_beijing_files(run, real_data):

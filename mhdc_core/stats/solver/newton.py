@@ -213,7 +213,7 @@ class _Descent:
                 return True
         return False
 
-    def first_feasible(self, goal: float) -> bool:
+    def descend(self, goal: float) -> bool:
         """Take Newton steps until the working set's violation is under `goal`. True if it is solved."""
         loss, base = self.problem.loss, self.problem.base
         gram, stalls = None, 0
@@ -272,7 +272,7 @@ def minimise(problem: Problem, start: Floats | None = None) -> Solution:
     grown = True
     while True:
         # While the working set is still changing, a rough solution on it is enough to rank the others.
-        solved = descent.first_feasible(0.2 * descent.violation if grown else 0.0)
+        solved = descent.descend(0.2 * descent.violation if grown else 0.0)
         grown = descent.grow()
         if solved and not grown:
             break

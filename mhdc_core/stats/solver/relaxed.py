@@ -19,6 +19,10 @@ _TOLERANCE = 1e-11
 _MAX_ROUNDS = 200
 # Held-out errors, as shares of the response's variance, that differ by less than this are tied.
 _TIE, _EXACT = 1e-7, 1e-13
+# Up to this many columns, the whole path is walked in compiled code.
+_FEW_COLUMNS = 65
+# Positions in `counts`: how many penalties were tried, and which penalty and relaxation are best.
+_VISITED, _PENALTY, _RELAXATION = range(3)
 
 
 @dataclass(frozen=True)
@@ -107,12 +111,68 @@ def _held_out_error(
     return constant, cross, square
 
 
+@compiled
+def _walk(
+    grid: Floats,
+    relaxations: Floats,
+    patience: int,
+    errors: Floats,
+    counts: Ints,
+    chosen: Floats,
+    violation: float,
+    total: Floats,
+    training: Floats,
+    means: Floats,
+    shares: Floats,
+    width: int,
+    shrunk: Floats,
+    release: Floats,
+    factors: Floats,
+    orders: Ints,
+    sizes: Ints,
+) -> tuple[bool, float]:
+    """Score the folds' present lassos, then solve and score the rest of `grid` while they converge at once.
+
+    `errors` holds each relaxation's latest error, then the least so far, whose `shrunk` and `release` are
+    in `chosen`. A tie goes to the larger penalty, and then to the smaller relaxation. Returns whether the
+    error has turned, and the last violation.
+    """
+    least = len(relaxations)
+    while True:
+        a, b, c = _held_out_error(total, training, means, shares, width, shrunk, release)
+        foreseen = np.inf
+        for position in range(least):
+            relax = relaxations[position]
+            error = a + relax * (2 * b + relax * c)
+            if error < errors[least] * (1 - _TIE) - _EXACT:
+                errors[least], counts[_PENALTY], counts[_RELAXATION] = error, counts[_VISITED], position
+            if error - 6 * (errors[position] - error) < foreseen:
+                foreseen = error - 6 * (errors[position] - error)
+            errors[position] = error
+        stale = counts[_VISITED] - counts[_PENALTY]
+        if not stale:
+            for k in range(len(sizes)):
+                for j in range(width):
+                    chosen[0, k, j], chosen[1, k, j] = shrunk[k, j], release[k, j]
+        counts[_VISITED] += 1
+        # The error has turned when the loosest fit is clearly overfitting and no other is catching up.
+        best = errors[least]
+        if best <= _EXACT or (stale >= patience and errors[least - 1] > 1.1 * best and foreseen >= best):
+            return True, violation
+        if counts[_VISITED] == len(grid):
+            return False, violation
+        penalty = grid[counts[_VISITED]]
+        violation = _solve_folds(training, width, penalty, shrunk, release, factors, orders, sizes)
+        if not violation <= _TOLERANCE:
+            return False, violation
+
+
 class _Path:
     """Every fold's lasso at the latest penalty, with the Cholesky factors that carry it to the next."""
 
     def __init__(self, moments: FoldMoments, backend: str) -> None:
         self.moments = moments
-        self._solve = self._solve_reference if reference.is_chosen(backend) else self._solve_native
+        self._native = not reference.is_chosen(backend)
         self.shrunk = np.zeros((moments.count, moments.columns))
         self.release = np.zeros_like(self.shrunk)
         self.violation = 0.0
@@ -157,7 +217,7 @@ class _Path:
                 entering = np.sort(entering[ranks[:limit]])
             if len(entering):
                 self.moments.admit(entering)
-            self._solve(penalty)
+            (self._solve_native if self._native else self._solve_reference)(penalty)
             if len(self.moments.members) == self.moments.columns:
                 self._pulls = np.empty(0)
                 return
@@ -165,40 +225,27 @@ class _Path:
             if self._pulls.max() <= penalty + _TOLERANCE:
                 return
 
-    def errors(self, relaxations: tuple[float, ...]) -> list[float]:
+    def tune(self, grid: Floats, relaxations: Floats) -> tuple[Floats, float, float, int]:
+        """The best coefficients, penalty and relaxation, and how many penalties were tried."""
         m = self.moments
-        a, b, c = _held_out_error(
-            m.total, m.training, m.means, m.shares, len(m.members), self.shrunk, self.release
-        )
-        return [a + r * (2 * b + r * c) for r in relaxations]
-
-
-def _tune(path: _Path, grid: list[float], relaxations: tuple[float, ...]) -> tuple[Floats, float, float, int]:
-    """The best coefficients, penalty and relaxation, and how many penalties were tried.
-
-    A tie goes to the larger penalty, and then to the smaller relaxation.
-    """
-    best, stale, visited = np.inf, 0, 0
-    choice = (path.shrunk.copy(), grid[0], relaxations[0])
-    previous = [np.inf] * len(relaxations)
-    # Further steps are cheap once every moment is known, and runs of time give uneven curves.
-    deadlines = 8 if path.moments.complete else 4
-    for penalty in grid:
-        check_interruption()
-        path.move_to(penalty)
-        errors = path.errors(relaxations)
-        visited += 1
-        stale += 1
-        for relax, error in zip(relaxations, errors, strict=True):
-            if error < best * (1 - _TIE) - _EXACT:
-                best, stale = error, 0
-                choice = (path.shrunk + relax * path.release, penalty, relax)
-        # The error has turned when the loosest fit is clearly overfitting and no other is catching up.
-        hopeful = any(now - 6 * (then - now) < best for now, then in zip(errors, previous, strict=True))
-        if best <= _EXACT or (stale >= deadlines and errors[-1] > 1.1 * best and not hopeful):
-            break
-        previous = errors
-    return *choice, visited
+        chosen = np.zeros((2, *self.shrunk.shape))
+        errors = np.full(1 + len(relaxations), np.inf)
+        counts = np.zeros(3, np.int64)
+        # Further steps are cheap once every moment is known, and runs of time give uneven curves.
+        patience = 8 if m.complete else 4
+        ended = False
+        while not ended and counts[_VISITED] < len(grid):
+            check_interruption()
+            self.move_to(float(grid[counts[_VISITED]]))
+            # With few columns, a step takes less time than a call from Python.
+            last = len(grid) if self._native and m.columns <= _FEW_COLUMNS else counts[_VISITED] + 1
+            ended, self.violation = _walk(
+                grid[:last], relaxations, patience, errors, counts, chosen, self.violation,
+                m.total, m.training, m.means, m.shares, len(m.members),
+                self.shrunk, self.release, self._factors, self._orders, self._sizes,
+            )  # fmt: skip
+        relax = float(relaxations[counts[_RELAXATION]])
+        return chosen[0] + relax * chosen[1], float(grid[counts[_PENALTY]]), relax, int(counts[_VISITED])
 
 
 def relaxed_lasso(
@@ -223,12 +270,13 @@ def relaxed_lasso(
     path = _Path(moments, backend)
     largest = float(np.abs(moments.correlations[1:]).max(initial=0.0))
     # The first penalty is a step above the largest useful one, so that most folds start empty.
-    grid = (max(largest, 1e-6) / _GRID[1] * _GRID).tolist()
-    approach = [] if penalty is None else [step for step in grid[::3] if step > penalty]
+    grid = max(largest, 1e-6) / _GRID[1] * _GRID
+    approach = [] if penalty is None else [step for step in grid[::3].tolist() if step > penalty]
     for step in approach:
         path.move_to(step)
-    chosen, penalty, relax, visited = _tune(
-        path, grid if penalty is None else [float(penalty)], _RELAXATIONS if relax is None else (relax,)
+    chosen, penalty, relax, visited = path.tune(
+        grid if penalty is None else np.array([penalty], np.float64),
+        np.array(_RELAXATIONS if relax is None else [relax], np.float64),
     )
 
     members = moments.members[1:]

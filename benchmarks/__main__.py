@@ -20,6 +20,7 @@ NAMES = (
     "solver",
     "whole_fit",
     "growth",
+    "fit_memory",
     "many_sources",
     "real_network",
     "two_cores",
@@ -36,16 +37,17 @@ NAMES = (
 
 def _cells(figure: Figure) -> list[str]:
     target = ""
-    if figure.most is not None:
-        target = f"≤ {figure.most:,g}"
+    if figure.limit is not None:
+        target = f"≤ {figure.limit:,.3g}"
     elif figure.least is not None:
         target = f"≥ {figure.least:,g}"
+    passed, failed = ("Yes", "**No**") if figure.held is None else ("Held", "**Worse**")
     return [
         figure.work,
         figure.beside,
         f"{figure.ratio:,.0f}" if figure.ratio >= 100 else f"{figure.ratio:.3g}",
         target,
-        target and ("**No**" if figure.missed else "Yes"),
+        target and (failed if figure.missed else passed),
         "" if figure.memory is None else megabytes(figure.memory),
     ]
 

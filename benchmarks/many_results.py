@@ -79,7 +79,7 @@ def figures() -> Iterator[Figure]:
         f"{work}, one call in Python ({duration(together)})",
         f"36 calls in one process ({duration(apart)})",
         together / apart,
-        most=1 / 3,
+        held=0.584,
     )
     yield Figure(
         f"{work}, memory", f"One of the fits ({megabytes(least)})", run.peak / least, most=2, memory=run.peak

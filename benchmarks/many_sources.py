@@ -11,7 +11,7 @@ from statistics import fmean
 import psutil
 
 from benchmarks.measure import Cost, Figure, UnavailableError, cost_of, duration, peak_resident
-from benchmarks.synthetic import FORMULA, Size
+from benchmarks.synthetic import Size
 from mhdc._rehearse.agents import AgentProcess
 from mhdc._rehearse.coordinator import start_coordinator
 from mhdc_coordinator.runs.deadlines import Deadlines
@@ -59,7 +59,7 @@ def _write_study(folder: Path) -> Study:
         frame.write_csv(path := folder / f"{name}.csv", float_precision=6)
         files[name] = {"file": str(path)}
     sites = {"target": {"name": "target", **files.pop("target")}, "sources": files}
-    return Study.from_mapping({"formula": FORMULA, "covariates": _SIZE.names, **sites})
+    return Study.from_mapping({"formula": _SIZE.formula, "covariates": _SIZE.names, **sites})
 
 
 def _agents_time() -> float:

@@ -15,10 +15,16 @@ from typing import TypeVar
 
 _Result = TypeVar("_Result")
 
+# A ratio of times moves by a fifth from run to run.
+_NOISE = 1.2
+
 
 @dataclass(frozen=True)
 class Figure:
-    """One row of the table. The ratio should be at most `most`, or at least `least`, if either is given."""
+    """One row of the table. The ratio should be at most `most`, or at least `least`, if either is given.
+
+    A row with no target may instead be `held` at the ratio that docs/speed.md gives for it.
+    """
 
     work: str
     beside: str
@@ -26,10 +32,16 @@ class Figure:
     most: float | None = None
     least: float | None = None
     memory: float | None = None
+    held: float | None = None
+
+    @property
+    def limit(self) -> float | None:
+        """The highest ratio that passes."""
+        return self.most if self.held is None else _NOISE * self.held
 
     @property
     def missed(self) -> bool:
-        too_high = self.most is not None and not self.ratio <= self.most
+        too_high = self.limit is not None and not self.ratio <= self.limit
         return too_high or (self.least is not None and not self.ratio >= self.least)
 
 

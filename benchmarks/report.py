@@ -8,7 +8,7 @@ from pathlib import Path
 import mhdc
 from benchmarks.beijing_memory import STUDY, station_files
 from benchmarks.measure import Figure, best_time, cost_of, duration
-from benchmarks.synthetic import FORMULA, Size
+from benchmarks.synthetic import Size
 
 _LARGEST = 2e6
 
@@ -27,7 +27,7 @@ def figures() -> Iterator[Figure]:
         )
         for size in (Size(2_000, 5_000), Size(1_000_000, 10)):
             target, sources = size.frames()
-            mhdc.fit(FORMULA, target=target, sources=sources, covariates=size.names).save(folder)
+            mhdc.fit(size.formula, target=target, sources=sources, covariates=size.names).save(folder)
             weight = (Path(folder) / "report.html").stat().st_size
             yield Figure(
                 f"`report.html` at {size}: {weight / 1e3:,.0f} kB", "2 MB", weight / _LARGEST, most=1

@@ -9,8 +9,6 @@ import polars as pl
 import mhdc
 from benchmarks.measure import Cost, cost_of
 
-FORMULA = "y ~ x0 + x1 + x2"
-
 
 @dataclass(frozen=True)
 class Size:
@@ -19,6 +17,7 @@ class Size:
     rows: int
     covariates: int
     sources: int = 4
+    terms: int = 4
 
     def __str__(self) -> str:
         return f"{self.rows:,} × {self.covariates:,}"
@@ -26,6 +25,10 @@ class Size:
     @property
     def names(self) -> list[str]:
         return [f"x{j}" for j in range(self.covariates)]
+
+    @property
+    def formula(self) -> str:
+        return f"y ~ {' + '.join(self.names[: self.terms - 1]) or 1}"
 
     def frames(self) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
         """The target and the sources. Five covariates are shifted, and y depends on ten and a product."""
@@ -45,16 +48,20 @@ class Size:
         return 8 * self.covariates * (self.rows + self.rows // self.sources)
 
 
-def _fit(size: Size, target: pl.DataFrame, sources: dict[str, pl.DataFrame], jobs: int | None) -> None:
-    result = mhdc.fit(FORMULA, target=target, sources=sources, covariates=size.names, jobs=jobs)
+def _fit(
+    size: Size, target: pl.DataFrame, sources: dict[str, pl.DataFrame], jobs: int | None, method: str | None
+) -> None:
+    result = mhdc.fit(
+        size.formula, target=target, sources=sources, covariates=size.names, methods=method, jobs=jobs
+    )
     if result.excluded:
         raise RuntimeError(f"The fit at {size} did less than the whole work: {result.excluded}")
 
 
-def fit_cost(size: Size, jobs: int | None, repeats: int) -> Cost:
-    """The default fit's least time, and the first one's memory. A small fit loads the code beforehand."""
+def fit_cost(size: Size, jobs: int | None, repeats: int, method: str | None = None) -> Cost:
+    """A fit's least time, and the first one's memory. A small fit loads the code beforehand."""
     small = Size(800, 100)
-    _fit(small, *small.frames(), jobs)
-    work = partial(_fit, size, *size.frames(), jobs)
+    _fit(small, *small.frames(), jobs, method)
+    work = partial(_fit, size, *size.frames(), jobs, method)
     costs = [cost_of(work) for _ in range(repeats)]
     return Cost(min(cost.seconds for cost in costs), costs[0].before, costs[0].peak)

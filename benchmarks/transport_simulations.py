@@ -1,10 +1,9 @@
 """The transport estimate on simulated networks whose truth is known.
 
-    python -m benchmarks.transport_simulations [DRAWS [PART ...]]
-
 Parts: differ (sites differ at random), agree (RMSE beside mhdc's), bias (one working model is wrong).
 """
 
+import argparse
 import sys
 from itertools import product
 
@@ -15,6 +14,7 @@ from scipy import optimize, special
 import mhdc
 from benchmarks.measure import print_table
 
+PARTS = ("differ", "agree", "bias")
 COVARIATES = ["x", "v", "w"]
 FAMILIES = ("linear", "logistic", "poisson", "quantile")
 SIZES = {
@@ -105,7 +105,11 @@ def bias(count):
 
 
 def main():
-    count, parts = int(sys.argv[1]) if sys.argv[1:] else 200, sys.argv[2:] or ["differ", "agree", "bias"]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.transport_simulations", description=__doc__)
+    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    given = parser.parse_args()
+    count, parts = given.draws, given.parts
     if "differ" in parts:
         print("Sites differ at random: SD 0.3 in the intercept, and 0.15 in the slope")
         table(count, 0.3, product(FAMILIES, SIZES))

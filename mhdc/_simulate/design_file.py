@@ -33,7 +33,7 @@ from mhdc_core.wording import excerpt, listing, suggestion
 _T = TypeVar("_T")
 
 FORMAT = 1
-# docs/simulate.md lists the same limits.
+# examples/simulation/design.toml lists the same limits.
 _BYTES = 1_000_000
 _SOURCES = 200
 _VARIABLES = 10_000

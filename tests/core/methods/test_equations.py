@@ -132,9 +132,9 @@ def test_an_installed_equation_runs_in_a_federation(tmp_path):
     )
 
 
-def test_the_manual_s_partial_correlation_is_the_built_in_one():
-    manual, names = (ROOT / "docs" / "equations.md").read_text(), {}
-    exec(manual.split("```python")[1].split("```")[0], names)
+def test_the_example_s_partial_correlation_is_the_built_in_one():
+    names = {}
+    exec((ROOT / "examples" / "partial_correlation.py").read_text(encoding="utf-8"), names)
     own, built_in = (
         fit(equation, "amount ~ x + w") for equation in (names["PARTIAL"], "partial-correlation")
     )

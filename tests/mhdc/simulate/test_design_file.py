@@ -1,5 +1,7 @@
 """Mistakes in a design are named before any draw is made."""
 
+import re
+
 import pytest
 
 from mhdc._simulate.catalog import find_designs
@@ -67,7 +69,10 @@ def test_sizes_multiply_every_sites_rows(tmp_path):
     assert [[site.rows for site in each.population.sites] for each in designs] == [[80] * 3, [240] * 3]
 
 
-def test_the_manuals_design_is_valid(tmp_path, pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "simulate.md").read_text(encoding="utf-8")
-    (tmp_path / "d.toml").write_text(page.split("```toml")[1].split("```")[0])
+@pytest.mark.parametrize("dependence", ["clusters", "hours"])
+def test_the_commented_design_is_valid_with_its_optional_keys(dependence, tmp_path, pytestconfig):
+    text = (pytestconfig.rootpath / "examples" / "simulation" / "design.toml").read_text(encoding="utf-8")
+    other = "hours" if dependence == "clusters" else "clusters"
+    text = re.sub(rf"(?s)# \[{other}\].*?\n\n", "", text)
+    (tmp_path / "d.toml").write_text(re.sub(r"(?m)^# (\[\w+\]$|\w+ = )", r"\1", text), encoding="utf-8")
     assert find_designs([str(tmp_path / "d.toml")])[0].study.sources == ("A", "B")

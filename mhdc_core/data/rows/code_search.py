@@ -116,11 +116,13 @@ def _needs_search(column: Floats) -> bool:
 
 
 def _common_codes(values: Floats, counts: Ints) -> Iterator[float]:
+    if not (_is_common(values[0]) or _is_common(values[-1])):
+        return
     coded = is_code(values)
     rest = values[~coded]
     low, high = (rest[0], rest[-1]) if len(rest) else (0, 0)
     for code, times in zip(values[coded].tolist(), counts[coded].tolist(), strict=True):
-        if not (coded[0] or coded[-1]) or (abs(code) < _SHORT and (times < _RECURRENCES or not len(rest))):
+        if abs(code) < _SHORT and (times < _RECURRENCES or not len(rest)):
             continue
         gap = max(low - code, code - high)
         # A quantity that is hardly ever below zero is never at -999, however far up it runs.

@@ -91,7 +91,8 @@ def _spelling_notes(
             f"some levels of {name} differ only in capitals, spaces, punctuation or accents, and were kept "
             f"apart. {_TO_MERGE}"
         )
-    if known and not set(map(_skeleton, known)).isdisjoint(map(_skeleton, levels.difference(known))):
+    unknown = levels.difference(known) if known else ()
+    if unknown and not set(map(_skeleton, known)).isdisjoint(map(_skeleton, unknown)):
         notes.append(
             f"some levels of {name} differ from the target's only in spaces, punctuation or accents, and "
             f"their rows were dropped. {_TO_MERGE}"
@@ -102,15 +103,17 @@ def _spelling_notes(
 def _respelt(labels: Labels, known: Collection[str], folds: Iterable[Callable[[str], str]]) -> Labels:
     """Each level as the one known level that the strictest of `folds` can match to it."""
     matches = {level: level for level in known}
-    for fold in folds if known else ():
+    if not known or all(level in matches for level in labels.levels):
+        return labels
+    for fold in folds:
         spellings = defaultdict(set)
         for level in known:
             spellings[fold(level)].add(level)
         for level in labels.levels:
             if level not in matches and len(fits := spellings.get(fold(level), ())) == 1:
                 matches[level] = next(iter(fits))
-    new = [matches.get(level, level) for level in (labels.levels if known else ())]
-    if not known or new == list(labels.levels):
+    new = [matches.get(level, level) for level in labels.levels]
+    if new == list(labels.levels):
         return labels
     places = {level: place for place, level in enumerate(dict.fromkeys(new))}
     codes = np.array([*(places[level] for level in new), -1])[labels.codes]

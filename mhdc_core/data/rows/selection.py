@@ -1,6 +1,7 @@
 """Which of a site's rows are used, and in what order."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from mhdc_core.data.transforms.functions import Transforms
 from mhdc_core.errors import InputError
 from mhdc_core.reasons import DropReason
 from mhdc_core.wording import excerpt
+
+_FEW_CELLS, _MOST_KEYS = 500, 16
 
 
 class Rows:
@@ -141,12 +144,15 @@ def _lexicographic(rows: Ints, keys: Iterator[Callable[[Ints], Floats]]) -> Ints
     rows = rows.copy()
     tied = np.arange(len(rows))
     group = np.zeros(len(rows), dtype=np.int64)
-    while len(tied) and (key := next(keys, None)) is not None:
-        values = key(rows[tied])
+    # Where few rows are tied, a pass costs more than sorting by keys that prove needless.
+    while len(tied) and (batch := list(islice(keys, min(_MOST_KEYS, 1 + _FEW_CELLS // len(tied))))):
+        unsorted = rows[tied]
+        values = np.array([key(unsorted) for key in batch])
         values[np.isnan(values)] = np.inf
-        order = np.lexsort((values, group))
-        rows[tied], values = rows[tied][order], values[order]
-        starts = np.concatenate([[True], (values[1:] != values[:-1]) | (group[1:] != group[:-1])])
+        order = np.lexsort((*values[::-1], group))
+        rows[tied], values = unsorted[order], values[:, order]
+        differ = (values[:, 1:] != values[:, :-1]).any(axis=0)
+        starts = np.concatenate([[True], differ | (group[1:] != group[:-1])])
         still = ~(starts & np.append(starts[1:], True))
         tied, group = tied[still], np.cumsum(starts)[still]
     return rows

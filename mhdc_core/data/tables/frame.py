@@ -98,20 +98,21 @@ def _native_type(series: Any) -> str:
     return str(getattr(series.to_native(), "dtype", ""))
 
 
-def _is_float(series: Any) -> bool:
+def _is_half(series: Any) -> bool:
     # Older versions of narwhals have no name for a float16.
-    return series.dtype.is_float() or _native_type(series) in ("float16", "halffloat[pyarrow]")
+    return _native_type(series) in ("float16", "halffloat[pyarrow]")
 
 
 def _typed(series: Any, as_text: bool) -> TypedColumn:
     import narwhals.stable.v2 as nw
 
     dtype = series.dtype
-    if _is_float(series):
+    if dtype.is_float() or _is_half(series):
         return TypedColumn([series])
     if dtype.is_numeric() and not (as_text and dtype.is_integer()):
-        # NumPy rounds a huge integer, where Arrow's own cast would fail.
-        as_is = dtype.is_integer() and not series.implementation.is_polars()
+        # NumPy rounds a huge integer, where Arrow's own cast would fail. But it has no 128-bit integers,
+        # and polars would give narrow ones that have gaps in single precision.
+        as_is = dtype.is_integer() and (dtype == nw.Int64 or not series.implementation.is_polars())
         return TypedColumn([series if as_is else series.cast(nw.Float64)])
     if dtype == nw.Datetime or dtype == nw.Date:
         return TypedColumn(stamps=_seconds(series), zoned=bool(getattr(dtype, "time_zone", None)))
@@ -125,13 +126,14 @@ def _labels_of(series: Any) -> Labels:
     declared = dtype in (nw.Enum, nw.Categorical)
     if declared and series.implementation.is_pandas_like():
         return _pandas_category(series.to_native())
-    if _is_float(series):
+    if dtype.is_float() or _is_half(series):
         return _labels(widened(series.to_numpy()).tolist())
     if dtype.is_nested():
         # Lists cannot be levels, and as text they are refused like any other unusable column.
         return _labels([str(cell) for cell in series.to_list()])
-    gaps = series.is_null().to_list()
-    cells = [None if gap else cell for cell, gap in zip(series.to_list(), gaps, strict=True)]
+    cells = series.to_list()
+    if not _only_text(cells):
+        cells = [None if gap else cell for cell, gap in zip(cells, series.is_null().to_list(), strict=True)]
     return _labels(cells, dtype.categories if dtype == nw.Enum else (), declared)
 
 
@@ -161,6 +163,8 @@ def _seconds(series: Any) -> Floats:
 
 def _spelling(cell: object) -> str:
     """A cell as a CSV file would hold it, which is empty if the cell is missing."""
+    if type(cell) is str:
+        return cell.strip()
     if isinstance(cell, bool | np.bool_):
         return "TRUE" if cell else "FALSE"
     if isinstance(cell, float | np.floating):
@@ -176,8 +180,14 @@ def _labels(cells: Sequence[object], order: Sequence[object] = (), declared: boo
     codes = {"": -1}
     for level in order:
         codes.setdefault(_spelling(level), len(codes) - 1)
-    found = [
-        codes.setdefault(cell.strip() if type(cell) is str else _spelling(cell), len(codes) - 1)
-        for cell in cells
-    ]
+    if _only_text(cells):
+        by_cell = {cell: codes.setdefault(_spelling(cell), len(codes) - 1) for cell in dict.fromkeys(cells)}
+        found = list(map(by_cell.__getitem__, cells))
+    else:
+        # Cells of other types can be equal but spelt differently, as 1 and True are.
+        found = [codes.setdefault(_spelling(cell), len(codes) - 1) for cell in cells]
     return Labels(np.array(found, dtype=np.int64), tuple(codes)[1:], declared, ordered=bool(order))
+
+
+def _only_text(cells: Sequence[object]) -> bool:
+    return set(map(type, cells)) <= {str, type(None)}

@@ -39,6 +39,11 @@ def without_revealing(rows: SiteRows, usable: Flags, crossable: Flags) -> tuple[
     return usable, crossable
 
 
+def all_fit_together(rows: SiteRows, usable: Flags) -> bool:
+    """Whether `without_revealing` judged these features together, so that any model of them is releasable."""
+    return not rows.design.arms and _few_enough(_terms(rows), int(usable.sum()))
+
+
 def sparse_enough(
     rows: SiteRows, fitted: Fitted, index: Ints, earlier: Ints, refit: Callable[[SiteRows, Ints], Fitted]
 ) -> Fitted:
@@ -73,7 +78,7 @@ def joined_blocks(rows: SiteRows, usable: Flags) -> Ints:
     if rows.sample.arm is not None:
         arms = [span.columns * rows.in_arm(arm)[:, None] for arm in range(len(rows.design.arms))]
         span = replace(span, columns=np.hstack(arms))
-    if len(index) > _MOST_TOGETHER or _too_many(span, len(index)):
+    if not _few_enough(span, len(index)):
         index = index[:0]
     most = ceiling(leverage_by_group(span, np.zeros_like(block), rows.features, index), _BLOCKS_LIMIT)
     # The terms alone settle most joins, and are quick.
@@ -104,13 +109,18 @@ def _too_many(span: Span, count: int) -> bool:
     return bool(count + span.columns.shape[1] > _COLUMNS_LIMIT / 2 * span.repeats[span.weights > 0].sum())
 
 
+def _few_enough(span: Span, count: int) -> bool:
+    """Whether so many features are judged together."""
+    return count <= _MOST_TOGETHER and not _too_many(span, count)
+
+
 def _fitting(rows: SiteRows, span: Span, allowed: Flags) -> Flags:
     allowed, index = allowed.copy(), np.flatnonzero(allowed)
     if not len(index) or not span.weights.any():
         return allowed
-    if len(index) > _MOST_TOGETHER or _too_many(span, len(index)):
+    if not _few_enough(span, len(index)):
         allowed[index] = span.fit_singly(rows.features, index, _COLUMNS_LIMIT)
         index = np.flatnonzero(allowed)
-    if 0 < len(index) <= _MOST_TOGETHER and not _too_many(span, len(index)):
+    if len(index) and _few_enough(span, len(index)):
         allowed[index] = span.fit_together(rows.features, index, np.zeros(len(index)), _COLUMNS_LIMIT)
     return allowed

@@ -1,6 +1,7 @@
 """A source: rows with a response."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from mhdc_core.protocol.tilting import TILTED_FIT
 from mhdc_core.reasons import Cause
 from mhdc_core.sites.base import BaseSite
 from mhdc_core.sites.lacking import with_predictions
-from mhdc_core.sites.single_rows import Fitted, sparse_enough
+from mhdc_core.sites.single_rows import Fitted, all_fit_together, sparse_enough
 from mhdc_core.sites.small_cells import fewest_events
 from mhdc_core.stats.calibration.density_ratio import fit_ratio_models
 from mhdc_core.stats.calibration.entropy import TiltedWeighting, sum_tilted
 from mhdc_core.stats.calibration.fit import WorkingModels, calibrate_source
+from mhdc_core.stats.calibration.models import RatioModel
 from mhdc_core.stats.calibration.outcome_model import fit_outcome_model
 from mhdc_core.stats.calibration.weighting import Weighting
 from mhdc_core.stats.calibration.within_source import responses_under_arms
@@ -99,6 +101,7 @@ class Source(BaseSite):
         if refusal := self._contrast_arms():
             return refusal
         own = self._once(("own fit", design.arms and self.summary.crossable.tobytes()), lambda: fit_own(rows))
+        rows.cells = self._once(("cells", coordinates.cuts.shape), lambda: rows.cells)
         empty = self._once(("empty", coordinates.cuts.shape), lambda: rows.cells.empty(rows.features))
         if self.summary.lacking is not None:
             empty = empty[~self.summary.lacking[rows.cells.features[empty]]]
@@ -160,7 +163,7 @@ class Source(BaseSite):
             raise InputError(f"{self.name} was asked to use a column that it withholds under min_count.")
         columns = len(base_pairs(rows.design, request.usable, request.crossable)[0])
         columns += sum(int(request.crossable[features].sum()) + 1 for features in rows.design.ratio)
-        ratio, failed = fit_ratio_models(rows, request, columns, models)
+        ratio, failed = self._ratio_models(request, columns, models)
         arms = len(rows.design.arms)
         # A model of one arm is a product of its features with that arm.
         usable = (request.crossable if arms else request.usable).copy()
@@ -179,6 +182,18 @@ class Source(BaseSite):
         self.working[request.fit] = WorkingModels(request, answer, [pair[1] for pair in outcome])
         return answer
 
+    def _ratio_models(
+        self, request: m.FitModels, columns: int, models: int | None
+    ) -> tuple[list[RatioModel], list[int]]:
+        """Towards the whole target, they are fitted once for all methods and twins that ask the same."""
+        fit, target = partial(fit_ratio_models, self.rows, request, columns, models), request.target_moments
+        if request.share is not None or target.variances is None:
+            return fit()
+        index = np.flatnonzero(request.crossable)
+        arrays = (index, target.means[index, 0], target.variances[index, 0])
+        key = ("ratio", models, columns, request.deff, target.size, *(each.tobytes() for each in arrays))
+        return self._once(key, fit)
+
     def _given_up(self, models: range, usable: Flags) -> tuple[str, ...]:
         """A note if a model was refitted. It names no column, since the response chose them."""
         if all(self._outcome_model(each, usable) is self._first_fit(each, usable)[1] for each in models):
@@ -193,7 +208,7 @@ class Source(BaseSite):
 
     def _outcome_model(self, model: int, usable: Flags) -> Fitted:
         index, fitted = self._first_fit(model, usable)
-        if self.min_count <= 1:
+        if self.min_count <= 1 or all_fit_together(self.rows, self.summary.usable):
             return fitted
 
         def releasable() -> Fitted:

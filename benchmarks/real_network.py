@@ -2,16 +2,21 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
+
+from threadpoolctl import threadpool_limits
 
 import mhdc
 from benchmarks.measure import Cost, Figure, UnavailableError, cost_of, duration, isolated, megabytes
 from benchmarks.real_sites.tables import Question, read_question
+from mhdc._backtest import backtest
 from mhdc_core.run import runner, selection
 from mhdc_core.run.state import RunState
+from mhdc_core.study.study import Study
 
 
 def _question() -> Question:
@@ -47,11 +52,56 @@ def _fit_cost(with_transport: bool) -> Cost:
     return replace(first, seconds=min(first.seconds, second.seconds))
 
 
+def _processor_time(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def _times() -> tuple[float, float, float]:
+    """Of a fit and of `LassoCV`, the least of five runs in turn; and of one backtest."""
+    # Imported here, so that it adds nothing to the memory of the other processes.
+    from sklearn.linear_model import LassoCV
+
+    question = _question()
+    target, *sources = question.sites
+    frames, rows = question.frames(target), ~question.at(target)
+    keys = {"target": frames.pop(target), "sources": frames, "covariates": question.covariates}
+    fit = partial(mhdc.fit, question.formula, **keys, jobs=1)
+    lasso = partial(LassoCV(cv=10).fit, question.x[rows], question.y[rows])
+    # With its response, the target takes a turn too.
+    frames = frames | {target: question.rows.filter(~rows).drop("site")}
+    sites = {"target": {"name": target}, "sources": {name: {} for name in sources}}
+    model = {"formula": question.formula, "covariates": question.covariates}
+    study = Study.from_mapping(model | sites, frames=frames)
+
+    def every_turn() -> None:
+        if backtest(study, jobs=1, progress=lambda _: None).turns.scored != len(question.sites):
+            raise RuntimeError("The backtest did other work than was meant.")
+
+    with threadpool_limits(1):
+        fits, lassos = zip(*[(_processor_time(fit), _processor_time(lasso)) for _ in range(5)], strict=True)
+        return min(fits), min(lassos), _processor_time(every_turn)
+
+
 def figures() -> Iterator[Figure]:
     sources = len(_question().sites) - 1
+    fit, lasso, turns = isolated(_times)
+    yield Figure(
+        f"A fit on `kingcounty`, {sources} sources: {duration(fit)}",
+        f"`LassoCV(cv=10)`: {duration(lasso)}",
+        fit / lasso,
+        most=3,
+    )
+    yield Figure(
+        f"A backtest of all {sources + 1} sites: {duration(turns)}",
+        f"That fit: {duration(fit)}",
+        turns / fit,
+        most=20,
+    )
     whole, without = isolated(_fit_cost, True), isolated(_fit_cost, False)
     yield Figure(
-        f"A fit on `kingcounty`, {sources} sources: {duration(whole.seconds)}",
+        f"The same fit, in a process of its own: {duration(whole.seconds)}",
         f"Without `transport`: {duration(without.seconds)}",
         whole.seconds / without.seconds,
         most=1.1,

@@ -11,6 +11,7 @@ from mhdc._backtest.groups import describe_jobs, groups_of
 from mhdc._backtest.packed_study import packed
 from mhdc._backtest.schedule import make_schedule
 from mhdc._backtest.scores import score_coverage, score_errors
+from mhdc._backtest.shared_study import shared
 from mhdc._backtest.turn import run_turn
 from mhdc._backtest.verdict import reach_verdict
 from mhdc._result.backtest_document import (
@@ -44,7 +45,7 @@ def backtest(
     warnings = (*schedule.warnings, *describe_jobs(study))
     study, sites = schedule.study, schedule.sites
     if cluster is None:
-        run, sent = run_each, study
+        run, sent = run_each, shared(study)
         jobs = jobs_that_fit(min(count_jobs(jobs), len(sites)), schedule.turn_bytes, "A turn", progress)
     else:
         cluster.check_equation(study.plan.equation)
@@ -55,15 +56,16 @@ def backtest(
         for site in sites
         for group in groups
     }
-    names = list(turns)
+    # Group by group, since a source's selection of rows serves the turns of one group.
+    names = [name for first in range(len(groups)) for name in list(turns)[first :: len(groups)]]
     progress(f"Running {len(names)} turns")
     done = {}
-    tasks = ((each, reveal) for each in turns.values())
+    tasks = ((turns[name], reveal) for name in names)
     with closing(run(run_turn, tasks, jobs=jobs)) as finished:
         for place, turn in finished:
             done[names[place]] = turn
             progress(f"Finished {names[place]} ({len(done)} of {len(names)})")
-    targets = {name: done[name] for name in names}
+    targets = {name: done[name] for name in turns}
     scored = scored_turns(targets)
     methods = list(dict.fromkeys([*study.methods, TRANSPORT, REVEALED]))
     scores = Scores(

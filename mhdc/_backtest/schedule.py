@@ -13,6 +13,7 @@ from mhdc_core.methods.registry import default_methods, memory_needed
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.rounds import drive
 from mhdc_core.run.context import open_study, settle_covariates
+from mhdc_core.runtime import footprint
 from mhdc_core.sites import Target
 from mhdc_core.stats.sample import Sample
 from mhdc_core.stats.site_rows import SiteRows
@@ -89,7 +90,7 @@ def make_schedule(study: Study, reveal: int | None) -> Schedule:
     usual = default_methods(pooled=True, labelled=reveal is not None, published=study.published is not None)
     methods = tuple(dict.fromkeys([*(study.methods or usual), NAIVE.name]))
     settled = replace(study, plan=plan).with_options(methods, variance)
-    return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(list(held.values()), methods))
+    return Schedule(settled, tuple(sites), tuple(warnings), _turn_bytes(plan, list(held.values()), methods))
 
 
 def _check_reveal(reveal: int, held: list[SiteRows]) -> None:
@@ -105,12 +106,13 @@ def _check_reveal(reveal: int, held: list[SiteRows]) -> None:
         )
 
 
-def _turn_bytes(held: list[SiteRows], methods: tuple[str, ...]) -> float:
-    """The memory for the largest turn, in which the smallest source is the target."""
+def _turn_bytes(plan: Plan, held: list[SiteRows], methods: tuple[str, ...]) -> float:
+    """The memory for the largest turn, in which the smallest source is the target, and for the cells read."""
     if not held:
         return 0.0
     target, *sources = sorted(rows.count for rows in held)
-    return memory_needed(
+    cells = footprint.to_hold(sum(rows.sample.input_rows for rows in held), len(columns_read(plan)), 0)
+    return cells + memory_needed(
         target, sources, len(held[0].coordinates.layout.centre), len(held[0].design.terms), methods
     )
 

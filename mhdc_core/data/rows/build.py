@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from mhdc_core.data.rows.picking import check_measurements
 from mhdc_core.data.rows.pipeline import measured_cells, read_columns, select_rows
 from mhdc_core.data.rows.reading import at_site, interpret, read_cells, units_of
 from mhdc_core.data.rows.selection import Rows, first_appearance
+from mhdc_core.data.rows.shared_table import SharedTable
 from mhdc_core.data.rows.standardise import column_blocks, measure, standardise
 from mhdc_core.data.rows.timeline import Timeline
 from mhdc_core.data.rows.units import check_units, with_row_units
@@ -73,7 +75,8 @@ def build_source(table: Table, plan: Plan, layout: Layout, left_out: Sequence[in
     plan = for_site(plan, table.site)
     parsed = parse_plan(plan)
     columns, levels = columns_in(parsed, layout), levels_of(layout.categories)
-    rows = _select(table, plan, layout)
+    select = partial(_select, table, plan, layout)
+    rows = table.selection(plan, layout, select) if isinstance(table, SharedTable) else select()
     keep_arms(rows, plan)
     if left_out:
         rows.rule_out(np.isin(rows.kept, left_out), "would be singled out, given earlier studies")

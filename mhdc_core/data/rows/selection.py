@@ -1,6 +1,7 @@
 """Which of a site's rows are used, and in what order."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import copy
 from itertools import islice
 
 import numpy as np
@@ -43,6 +44,12 @@ class Rows:
                 self.notes.append(
                     f"{cells.site} repeats some rows, with the same time and values. Each was counted once."
                 )
+
+    def copy(self) -> "Rows":
+        """One from which rows can be dropped, while these stay as they are."""
+        other = copy(self)
+        other.drops, other.ruled_out, other.notes = dict(self.drops), self.ruled_out.copy(), list(self.notes)
+        return other
 
     def values(self, transforms: Transforms | None = None) -> Values:
         return Values(self.cells, self.timeline, self.kept, transforms)

@@ -1,11 +1,18 @@
+import json
+import pickle
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mhdc
+from mhdc._backtest.shared_study import shared
 from mhdc._backtest.summary import summarise
+from mhdc._backtest.turn import run_turn
 from mhdc._report.files import drawn_files
 from mhdc._result.loading import from_plain
+from mhdc_core.data.rows import build
 from mhdc_core.errors import InputError
 from mhdc_core.study.study import Study
 
@@ -220,3 +227,30 @@ def test_a_backtest_without_the_newer_keys_is_drawn_with_its_transport_intervals
     files = drawn_files(from_plain(document))
     assert files["estimates.csv"].count('"transport"') == 8
     assert "mhdc transport 8 of 8" in words(document)
+
+
+def with_levels(frames):
+    """Targets a and c lack a level, and d spells one in its own way."""
+    kinds = {"a": ["p", "q"], "c": ["p", "q"], "d": ["p", "Q", "r"]}
+    return {
+        name: frame.assign(k=np.resize(kinds.get(name, ["p", "q", "r"]), len(frame)))
+        for name, frame in frames.items()
+    }
+
+
+@pytest.mark.parametrize("keys", [{}, {"by": ["I(u > 0)"]}, {"reveal": 25}])
+def test_what_turns_share_changes_nothing(network, run, monkeypatch, keys):
+    frames, keys = with_levels(network()), {"covariates": ["u", "k"], "methods": ["naive"], **keys}
+    sharing = run(frames, **keys)
+    assert sharing["turns"]["failed"] == 0
+    monkeypatch.setattr("mhdc._backtest.shared", lambda study: study)
+    assert json.dumps(sharing) == json.dumps(run(frames, **keys))
+
+
+def test_a_worker_reads_and_checks_each_source_once_for_all_its_turns(network):
+    mapping = {"formula": "y ~ x", "covariates": ["u"], "target": {"name": "home"}}
+    study = shared(Study.from_mapping(mapping, frames=network()).with_options(["naive"], "robust"))
+    with patch.object(build, "inspect_numbers", wraps=build.inspect_numbers) as inspect:
+        for site in "abc":
+            assert run_turn(pickle.loads(pickle.dumps((study.with_target(site), None)))).failure is None
+    assert [call.args[0].cells.site for call in inspect.call_args_list].count("d") == 1

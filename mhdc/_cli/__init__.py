@@ -7,6 +7,7 @@ import sys
 import threading
 from types import FrameType
 
+from mhdc._cli.start_up import collection_paused
 from mhdc._cli.streams import guarded_streams
 from mhdc._text import printable
 from mhdc_core.errors import Error
@@ -32,7 +33,8 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        from mhdc._cli.commands import app
+        with collection_paused():
+            from mhdc._cli.commands import app
 
         app(prog_name="mhdc")
     except MemoryError:

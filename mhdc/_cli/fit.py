@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from mhdc._cli.options import Data, Jobs, Json, Methods, Out, PolicyName, Seed, StudyPath, Variance
 from mhdc._cli.results import deliver, prepare
+from mhdc._cli.start_up import collection_paused, compiling_announced, import_for_fit
 from mhdc._progress import progress_line
 
 if TYPE_CHECKING:
@@ -27,9 +28,10 @@ def fit(
 ) -> None:
     """Fit a study whose files are all here."""
     loaded = load_study(study, data, methods, variance, seed, out)
+    import_for_fit()
     from mhdc._fit import fit_jobs, fit_study
 
-    with progress_line() as progress:
+    with progress_line() as progress, compiling_announced():
         result = (fit_jobs if loaded.has_jobs else fit_study)(loaded, progress, jobs)
     deliver(result._document, as_json, out)
 
@@ -84,7 +86,8 @@ def load_study(
     out: Path | None,
 ) -> "Study":
     """The study with the command's options applied, once it is known that `out` can take its result."""
-    from mhdc_core.study.study import Study
+    with collection_paused():
+        from mhdc_core.study.study import Study
 
     study = Study.load(path, data).with_options(methods, variance, seed)
     prepare(out, study.input_paths())
@@ -98,7 +101,7 @@ def _rehearse(study: "Study", policy: str | None = None) -> "FitDocument | Resul
 
     check_federated(study.methods)
     judge_files(study, federated=True)
-    with progress_line() as progress:
+    with progress_line() as progress, compiling_announced():
         found, traffic = run(study, progress=progress, policy=policy)
     from mhdc._result.results_document import write_federated
 

@@ -1,5 +1,8 @@
 """The few distribution functions that inference needs. scipy.stats is slow to import, so not from there."""
 
+import sys
+from contextlib import suppress
+from importlib import import_module, util
 from typing import Any
 
 import numpy as np
@@ -7,13 +10,33 @@ import numpy as np
 from mhdc_core.arrays import Floats
 
 _NORMAL_DOF = 1e10
+_PACKAGE = "scipy.special"
+_USED = ("stdtrit", "stdtr", "chdtrc", "fdtrc", "ndtr")
+_loaded_alone: Any = None
+
+
+def load_functions_alone() -> None:
+    """Take the compiled functions of scipy.special without its Python part, which is most of its import.
+
+    Meanwhile the package looks empty, so call this only in a process that has no other threads.
+    If SciPy keeps them elsewhere, the package is imported as usual when they are needed.
+    """
+    global _loaded_alone
+    if _PACKAGE in sys.modules or not (spec := util.find_spec(_PACKAGE)):
+        return
+    sys.modules[_PACKAGE] = util.module_from_spec(spec)
+    try:
+        with suppress(Exception):
+            functions = import_module(f"{_PACKAGE}._ufuncs")
+            if all(hasattr(functions, name) for name in _USED):
+                _loaded_alone = functions
+    finally:
+        del sys.modules[_PACKAGE]
 
 
 def _special() -> Any:
     """An agent loads this module, but never needs it."""
-    from scipy import special
-
-    return special
+    return _loaded_alone or import_module(_PACKAGE)
 
 
 def t_quantile(dof: Floats, probability: float) -> Floats:

@@ -13,6 +13,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Later versions of numba load stored code in their own way: a symbol that it lacked would end the process.
+_NEWEST_TRIED = (0, 68)
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -42,6 +44,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its compiler and SciPy's linear algebra. Stored code needs neither."""
+        if numba.version_info.short <= _NEWEST_TRIED:
+            with suppress(Exception):
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(context)
+                if found := self._load_overload(signature, context):
+                    return found
+        return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from mhdc._cli.options import Data, Jobs, Json, Methods, Out, PolicyName, Seed, StudyPath, Variance
 from mhdc._cli.results import deliver, prepare
-from mhdc._cli.start_up import collection_paused, compiling_announced, import_for_fit
+from mhdc._cli.start_up import collection_paused, compiling_announced, import_for_fit, unlimited_cores
 from mhdc._progress import progress_line
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def fit(
     import_for_fit()
     from mhdc._fit import fit_jobs, fit_study
 
+    jobs = unlimited_cores() if jobs is None else jobs
     with progress_line() as progress, compiling_announced():
         result = (fit_jobs if loaded.has_jobs else fit_study)(loaded, progress, jobs)
     deliver(result._document, as_json, out)

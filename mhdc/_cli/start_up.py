@@ -1,10 +1,15 @@
 """A command's start-up. These steps change the whole process, so the library does not take them."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
+
+_QUOTAS = ("/sys/fs/cgroup/cpu.max", "/sys/fs/cgroup/cpu/cpu.cfs_quota_us")
+_MOST_JOBS = 1024
 
 
 @contextmanager
@@ -29,6 +34,17 @@ def import_for_fit() -> None:
         from mhdc_core.stats.inference.distributions import load_functions_alone
 
         load_functions_alone()
+
+
+def unlimited_cores() -> int | None:
+    """The usable cores, or None if a limit may apply. joblib then counts them, but is slow to import."""
+    if sys.platform != "linux" or "LOKY_MAX_CPU_COUNT" in os.environ:
+        return None
+    for quota in _QUOTAS:
+        with suppress(OSError):
+            if not Path(quota).read_text().startswith(("max", "-1")):
+                return None
+    return min(len(os.sched_getaffinity(0)), _MOST_JOBS)
 
 
 @contextmanager

@@ -10,10 +10,6 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TypeVar
 
-import psutil
-from joblib import cpu_count
-from joblib.externals.loky import ProcessPoolExecutor
-
 from mhdc_core.errors import EstimationError, InputError
 from mhdc_core.methods.method import Method
 from mhdc_core.methods.registry import METHODS
@@ -34,7 +30,11 @@ def count_jobs(jobs: int | None) -> int:
     """By default, the cores that this process may use, in its container too."""
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= _MOST_JOBS):
         raise InputError(f"--jobs must be from 1 to {_MOST_JOBS:,}, not {jobs}. Leave it out for all cores.")
-    return jobs or int(cpu_count())
+    if jobs:
+        return jobs
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def run_each(
@@ -59,6 +59,8 @@ def run_each(
 def _in_workers(
     function: Callable[[Item], Result], first: list[tuple[int, Item]], rest: Iterator[tuple[int, Item]]
 ) -> Iterator[tuple[int, Result]]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
     pool = ProcessPoolExecutor(
         len(first), initializer=_start, initargs=(os.getpid(), METHODS), env=_ONE_THREAD
     )
@@ -105,6 +107,8 @@ def _start(parent: int, methods: dict[str, Method]) -> None:
 
 def _end_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers, so each watches for itself."""
+    import psutil
+
     try:
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

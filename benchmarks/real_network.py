@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
+from statistics import fmean
 from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
@@ -17,6 +19,8 @@ from mhdc._backtest import backtest
 from mhdc_core.run import runner, selection
 from mhdc_core.run.state import RunState
 from mhdc_core.study.study import Study
+
+_TURNS_APART = 6
 
 
 def _question() -> Question:
@@ -59,7 +63,7 @@ def _processor_time(work: Callable[[], object]) -> float:
 
 
 def _times() -> tuple[float, float, float]:
-    """Of a fit and of `LassoCV`, the least of five runs in turn; and of one backtest."""
+    """Of a fit, `LassoCV` and a backtest. The first two run between its turns, to meet the same load."""
     # Imported here, so that it adds nothing to the memory of the other processes.
     from sklearn.linear_model import LassoCV
 
@@ -74,14 +78,24 @@ def _times() -> tuple[float, float, float]:
     sites = {"target": {"name": target}, "sources": {name: {} for name in sources}}
     model = {"formula": question.formula, "covariates": question.covariates}
     study = Study.from_mapping(model | sites, frames=frames)
+    fits: list[float] = []
+    lassos: list[float] = []
+    lines = count(1)
+
+    def between_turns(_: str) -> None:
+        if next(lines) % _TURNS_APART == 0:
+            fits.append(_processor_time(fit))
+            lassos.append(_processor_time(lasso))
 
     def every_turn() -> None:
-        if backtest(study, jobs=1, progress=lambda _: None).turns.scored != len(question.sites):
+        if backtest(study, jobs=1, progress=between_turns).turns.scored != len(question.sites):
             raise RuntimeError("The backtest did other work than was meant.")
 
     with threadpool_limits(1):
-        fits, lassos = zip(*[(_processor_time(fit), _processor_time(lasso)) for _ in range(5)], strict=True)
-        return min(fits), min(lassos), _processor_time(every_turn)
+        fit()
+        lasso()
+        turns = _processor_time(every_turn) - sum(fits) - sum(lassos)
+    return fmean(fits), fmean(lassos), turns
 
 
 def figures() -> Iterator[Figure]:

@@ -95,7 +95,8 @@ def frame_table(site: str, frame: object, options: SiteFile) -> Table:
 
 
 def _native_type(series: Any) -> str:
-    return str(getattr(series.to_native(), "dtype", ""))
+    """Of a pandas column. Narwhals tells all that matters of any other."""
+    return str(series.to_native().dtype) if series.implementation.is_pandas_like() else ""
 
 
 def _is_half(series: Any) -> bool:

@@ -19,7 +19,7 @@ BASE = {"formula": "y ~ x", "target": {"name": "T"}, "sources": {"b": {}, "a": {
 
 @pytest.fixture
 def documented(tmp_path):
-    page = (ROOT / "docs" / "study-file.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     path = tmp_path / "study.toml"
     path.write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1], encoding="utf-8-sig")
     return path
@@ -27,10 +27,14 @@ def documented(tmp_path):
 
 def test_the_documented_study_loads_without_its_data(documented):
     study = Study.load(documented)
-    assert (study.target, study.sources) == ("Dongsi", ("Gucheng", "Shunyi"))
+    assert (study.target, study.sources) == (
+        "Dongsi",
+        ("Aotizhongxin", "Changping", "Gucheng", "Huairou", "Shunyi", "Wanshouxigong"),
+    )
     assert study.plan.clock == Clock(("year", "month", "day", "hour"), "2014-03-01", "2014-05-31")
-    assert study.input_paths()[:2] == (documented, documented.parent / "dongsi.csv")
-    assert Study.load(documented, data="there").file("Shunyi").path == str(Path.cwd() / "there/shunyi.csv")
+    (documented.parent / "Dongsi.csv").touch()
+    assert study.input_paths()[:2] == (documented, documented.parent / "Dongsi.csv")
+    assert Study.load(documented, data="there").file("Shunyi").path == str(Path.cwd() / "there/*Shunyi*")
 
 
 def test_every_key_survives_json():

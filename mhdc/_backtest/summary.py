@@ -1,4 +1,4 @@
-"""The printed backtest, which ends with its verdict and every site's estimate."""
+"""The printed backtest, short or full."""
 
 from statistics import median
 
@@ -6,8 +6,9 @@ from mhdc._backtest.scores import error_of
 from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
 from mhdc._backtest.verdict import share
 from mhdc._result.backtest_document import REVEALED, TRANSPORT, BacktestDocument, scored_turns
+from mhdc._result.printing import WARNING, Printout, joined, labelled, lines_left, within
 from mhdc._result.sentences import describe_model
-from mhdc._text import number, paragraph, printable, table
+from mhdc._text import number, paragraph, table
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.naive import NAIVE
 from mhdc_core.run.assembly import describe_failures
@@ -16,15 +17,29 @@ from mhdc_core.wording import count
 _KINDS = {"sampling": "sampling", "independent_rows": "rows as independent", "transport": "transport"}
 _METHODS_ACROSS = 3
 _PRINTED_ROWS = 300
+_LINES_FOR_FAILURES = 6
+_REST = "The report (--out) and --verbose give every turn and term, and each site's estimate."
 
 
-def summarise(document: BacktestDocument) -> str:
-    parts = [_heading(document), _failures(document)]
+def summarise(document: BacktestDocument, full: bool = False) -> Printout:
+    """The short form has the verdict, and of the tables those that fit, the most useful first."""
+    heading, verdict = _heading(document), joined(["Verdict", *map(paragraph, document.verdict.text)])
+    turns = overall = terms = coverage = ""
     if document.turns.scored:
-        parts += [_turns(document), _overall(document), _terms(document)]
-        parts.append(table(*coverage_table(document), left=(0, 1)))
-    parts += ["Verdict", *map(paragraph, document.verdict.text), *_sites(document)]
-    return printable("\n\n".join(part for part in parts if part))
+        turns, overall, terms = _turns(document), _overall(document), _terms(document)
+        coverage = table(*coverage_table(document), left=(0, 1))
+    failures, sites = _failures(document), joined(_sites(document))
+    if full:
+        parts = [heading, labelled("", failures), turns, overall, terms, coverage, verdict, sites]
+        return Printout(joined(parts), labelled(WARNING, document.warnings))
+    failed = within(_LINES_FOR_FAILURES, "", failures)
+    kept = [heading, failed, overall, verdict, _REST]
+    warnings = within(lines_left(*kept), WARNING, document.warnings, list(document.study["sources"]))
+    for part in (sites, coverage, terms, turns):
+        if len(part.splitlines()) <= lines_left(*kept, warnings):
+            kept.append(part)
+    parts = [heading, failed, turns, overall, terms, coverage, verdict, sites, _REST]
+    return Printout(joined(part for part in parts if part in kept), warnings)
 
 
 def _heading(document: BacktestDocument) -> str:
@@ -63,12 +78,12 @@ def describe_reveal(document: BacktestDocument) -> str:
     )
 
 
-def _failures(document: BacktestDocument) -> str:
-    return "\n".join(
-        paragraph(f"{site} was not scored. {turn.failure}")
+def _failures(document: BacktestDocument) -> list[str]:
+    return [
+        f"{site} was not scored. {turn.failure}"
         for site, turn in document.targets.items()
         if turn.failure is not None
-    )
+    ]
 
 
 def _turns(document: BacktestDocument) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mhdc._cli.fit import load_study
-from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Scheduler, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, Scheduler, Seed, StudyPath, Variance, Verbose
 from mhdc._cli.results import store, to_json
 from mhdc._progress import progress_line
 from mhdc_core.errors import EstimationError
@@ -25,6 +25,7 @@ def backtest(
     reveal: Annotated[
         int | None, typer.Option(metavar="N", help="Reveal N of each target's responses, as labelled rows.")
     ] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Check on your own network whether calibration helps.
 
@@ -34,14 +35,14 @@ def backtest(
     loaded = load_study(study, data, methods, variance, seed, out)
     from mhdc._backtest import backtest as run
     from mhdc._backtest.summary import summarise
-    from mhdc._result.summary import describe_warnings
     from mhdc._workers.cluster import cluster_at
 
     with cluster_at(scheduler) as cluster, progress_line() as progress:
         document = run(loaded, jobs=jobs, progress=progress, cluster=cluster, reveal=reveal)
-    if document.warnings:
-        print(describe_warnings(document.warnings), file=sys.stderr)
-    sys.stdout.write(to_json(document) if as_json else f"{summarise(document)}\n")
+    body, warnings = summarise(document, verbose)
+    if warnings:
+        print(warnings, file=sys.stderr)
+    sys.stdout.write(to_json(document) if as_json else f"{body}\n")
     store(document, out)
     if not document.turns.scored:
         site, turn = next(iter(document.targets.items()))

@@ -13,7 +13,7 @@ import typer
 from mhdc._cli.by_files import coordinator_turn
 from mhdc._cli.daemon import start_log
 from mhdc._cli.fit import load_study
-from mhdc._cli.options import Data, Json, Methods, Out, Seed, State, StudyPath, Variance, Via
+from mhdc._cli.options import Data, Json, Methods, Out, Seed, State, StudyPath, Variance, Verbose, Via
 from mhdc._cli.results import deliver, to_json
 from mhdc._progress import progress_line
 from mhdc._text import paragraph, printable, table
@@ -157,6 +157,7 @@ def run(
     ] = False,
     via: Via = None,
     state: State = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run a study on the network. If it is interrupted, run it again to resume."""
     _prepare(deadline)
@@ -176,7 +177,7 @@ def run(
         except KeyboardInterrupt:
             print(f"Stopped. {how_to_resume(options).capitalize()}", file=sys.stderr, flush=True)
             raise
-        deliver(write_federated(loaded, found, traffic), as_json, out)
+        deliver(write_federated(loaded, found, traffic), as_json, out, verbose)
 
 
 def open_state(folder: Path | None) -> "CoordinatorState":

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mhdc._cli.options import Data, Jobs, Json, Methods, Out, PolicyName, Seed, StudyPath, Variance
+from mhdc._cli.options import Data, Jobs, Json, Methods, Out, PolicyName, Seed, StudyPath, Variance, Verbose
 from mhdc._cli.results import deliver, prepare
 from mhdc._cli.start_up import collection_paused, compiling_announced, import_for_fit, unlimited_cores
 from mhdc._progress import progress_line
@@ -25,6 +25,7 @@ def fit(
     variance: Variance = None,
     seed: Seed = None,
     jobs: Jobs = None,
+    verbose: Verbose = False,
 ) -> None:
     """Fit a study whose files are all here."""
     loaded = load_study(study, data, methods, variance, seed, out)
@@ -34,7 +35,7 @@ def fit(
     jobs = unlimited_cores() if jobs is None else jobs
     with progress_line() as progress, compiling_announced():
         result = (fit_jobs if loaded.has_jobs else fit_study)(loaded, progress, jobs)
-    deliver(result._document, as_json, out)
+    deliver(result._document, as_json, out, verbose)
 
 
 def rehearse(
@@ -46,13 +47,14 @@ def rehearse(
     variance: Variance = None,
     seed: Seed = None,
     policy: PolicyName = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run a study as a real federation on this machine.
 
     Each source gets its own process, and sends only summaries, over gRPC with mutual TLS.
     No steward approves studies by hand, even under the strict policy.
     """
-    deliver(_rehearse(load_study(study, data, methods, variance, seed, out), policy), as_json, out)
+    deliver(_rehearse(load_study(study, data, methods, variance, seed, out), policy), as_json, out, verbose)
 
 
 def demo(
@@ -61,6 +63,7 @@ def demo(
     methods: Methods = None,
     variance: Variance = None,
     seed: Seed = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run a simulated ozone network, and show the truth beside it."""
     from mhdc._demo import beside_truth, write_network
@@ -75,7 +78,7 @@ def demo(
         document = _rehearse(load_study(network.study, None, methods, variance, seed, out))
     assert isinstance(document, FitDocument)
     document.simulated, document.truth = True, network.truth.tolist()
-    deliver(document, as_json, out, beside_truth(document, network.truth))
+    deliver(document, as_json, out, verbose, beside_truth(document, network.truth))
 
 
 def load_study(

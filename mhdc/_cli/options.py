@@ -12,6 +12,9 @@ Data = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where the study's files are. By default, beside it.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Print the full summary, with every site, method and note.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files into this folder.")]
 Methods = Annotated[
     list[str] | None,

@@ -20,26 +20,30 @@ def prepare(out: Path | None, inputs: Iterable[Path], kind: str = "fit") -> None
 
 
 def deliver(
-    document: "FitDocument | ResultsDocument", as_json: bool, out: Path | None, postscript: str = ""
+    document: "FitDocument | ResultsDocument",
+    as_json: bool,
+    out: Path | None,
+    verbose: bool,
+    postscript: str = "",
 ) -> None:
     """Print first, so that the estimates are not lost if the files cannot be written."""
     from mhdc._result import results_text
+    from mhdc._result.printing import WARNING, joined, labelled
     from mhdc._result.results_document import ResultsDocument
-    from mhdc._result.summary import describe_warnings, summarise
+    from mhdc._result.summary import summarise
 
     if isinstance(document, ResultsDocument):
-        lines = results_text.lesser_warnings(document)
-        if as_json:
-            lines = [*results_text.failures(document), *results_text.cautions(document), *lines]
-        lines, summary = results_text.first_warnings(lines), results_text.summarise_results(document, False)
+        body, warnings = results_text.summarise_results(document, verbose)
+        graver = [*results_text.failures(document, verbose), *results_text.cautions(document)]
     else:
-        lines = list(document.warnings if as_json else document.lesser_warnings)
-        summary = "" if as_json else summarise(document, with_warnings=False)
+        body, warnings = summarise(document, verbose)
+        graver = list(document.caveats)
     if as_json:
         sys.stdout.write(to_json(document))
+        warnings = "\n".join(filter(None, [labelled(WARNING, graver), warnings]))
     else:
-        print("\n\n".join(filter(None, [summary, postscript])))
-    if warnings := describe_warnings(lines):
+        print(joined([body, postscript]))
+    if warnings:
         print(f"\n{warnings}", file=sys.stderr)
     store(document, out)
 

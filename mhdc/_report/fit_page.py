@@ -46,6 +46,7 @@ def fit_page(document: FitDocument) -> Page:
         Section("weights", "The weights", weight_evidence(document)),
         Section("test", "Agreement between sources", estimates.agreement_evidence(document)),
         Section("naive", "The naive fit", estimates.naive_evidence(document)),
+        Section("notes", "Notes", [bullets("", document.notes)]),
         Section("federation", "What left each site", disclosure(document)),
         Section("methods", "Methods", [methods_paragraph(document), CITATION]),
         Section("settings", "To run it again", rerun(document)),

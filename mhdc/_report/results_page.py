@@ -46,6 +46,7 @@ def results_page(document: ResultsDocument) -> Page:
         Section("cautions", "Cautions", [bullets("", text.cautions(document))]),
         Section("questions", "What a reviewer will ask", [_questions(document)]),
         Section("warnings", "Warnings", [bullets("", text.lesser_warnings(document))]),
+        Section("notes", "Notes", [bullets("", text.notes(document))]),
         Section("federation", "What left each site", _traffic(document)),
         Section("methods", "Methods", methods),
         Section("settings", "To run it again", rerun(document)),

@@ -140,6 +140,7 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     balance: Balance
     layout: Layout
     study: dict[str, Any]
+    notes: tuple[str, ...] = ()
     failures: dict[str, Reason] | None = None
     transport_model: TransportRecord | None = None
     transport_failure: Reason | None = None
@@ -220,6 +221,10 @@ class FitDocument(Struct, StudyKeys, kw_only=True, omit_defaults=True):
     def sites_lacking(self) -> list[str]:
         """Those that were left out of the headline."""
         return [name for name in self.excluded if name not in self.main.sources]
+
+    @property
+    def site_names(self) -> set[str]:
+        return {*self.sites, *self.excluded}
 
     @property
     def lesser_warnings(self) -> list[str]:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from mhdc._result.contrast import Contrast, wald_test
 from mhdc._result.document import FitDocument
 from mhdc._result.prediction import predict
-from mhdc._result.summary import Summary, coefficient_table
+from mhdc._result.printing import Summary
+from mhdc._result.summary import coefficient_table
 from mhdc_core.arrays import Floats
 from mhdc_core.data.tables import FrameTable
 from mhdc_core.errors import InputError

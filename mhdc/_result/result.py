@@ -13,7 +13,7 @@ from mhdc._result.document import FitDocument
 from mhdc._result.estimate import Estimate
 from mhdc._result.loading import read_document
 from mhdc._result.sensitivity import sensitivity_table
-from mhdc._result.summary import Summary, summarise
+from mhdc._result.summary import summarise
 from mhdc._result.tables import balance_table, models_table
 from mhdc._result.transport_text import describe_absence
 from mhdc_core.arrays import Floats
@@ -154,9 +154,12 @@ class Result(Estimate):
         """
         return sensitivity_table(self._document, value)
 
-    def summary(self) -> str:
-        """The coefficients, the sites, the test and the warnings, as text."""
-        return Summary(summarise(self._document, with_warnings=True))
+    def summary(self, full: bool = False) -> str:
+        """The answer, which interval to report, what to do next and the warnings, as text.
+
+        `full` adds every source and method, the test's details and the notes.
+        """
+        return summarise(self._document, full).as_summary()
 
     def _repr_html_(self) -> str:
         from mhdc._report.markup import notebook_table

@@ -13,7 +13,6 @@ from mhdc._result import results_text
 from mhdc._result.loading import read_document
 from mhdc._result.result import Result
 from mhdc._result.results_document import ResultsDocument
-from mhdc._result.summary import Summary
 from mhdc_core.arrays import Floats
 from mhdc_core.errors import InputError
 
@@ -83,9 +82,12 @@ class Results:
         """The headline estimates: `target`, a column of text for each entry of `by`, then a `Result`'s."""
         return results_text.tidy_table(self._document, level)
 
-    def summary(self) -> str:
-        """One table of all results, with the reasons for those that are lacking, and the warnings."""
-        return Summary(results_text.summarise_results(self._document, with_warnings=True))
+    def summary(self, full: bool = False) -> str:
+        """One table of all results, with the reasons for those that are lacking, and the warnings.
+
+        `full` gives every warning in full, and adds the notes.
+        """
+        return results_text.summarise_results(self._document, full).as_summary()
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -9,19 +9,32 @@ from typing import TYPE_CHECKING
 from mhdc._result import sentences
 from mhdc._result.document import FitDocument, Interval
 from mhdc._result.estimate import Estimate
+from mhdc._result.printing import (
+    CAUTION,
+    NOTE,
+    WARNING,
+    Printout,
+    describe_rest,
+    joined,
+    labelled,
+    lines_left,
+    with_few_sites,
+    within,
+)
 from mhdc._result.quantities import TOTAL
 from mhdc._result.quantity_text import shown_quantities, value_and_interval
 from mhdc._result.results_document import Entry, ResultsDocument
-from mhdc._result.summary import describe_warnings
-from mhdc._text import number, paragraph, printable, table
+from mhdc._text import number, paragraph, table
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import capitalised, count, listed
 
 if TYPE_CHECKING:
     import polars
 
-_MOST_NAMED = 40
-_MOST_WARNINGS = 5
+_MOST_NAMED, _FEW_NAMED = 40, 4
+# However long the table is, so many lines may follow it.
+_FEWEST_LINES = 10
+_FAILED = "No estimate: "
 _TAKEN = ("target", "method", "term", "estimate", "se", "lower", "upper", "p_value", "failure")
 
 
@@ -68,8 +81,8 @@ def results_table(
             row = [*start, term, fit.rows_at(fit.target), estimate, show(se, se), interval]
             if wide:
                 row += cells(fit, transport, j, se) if transport else ["", ""]
-            notes = {"caution": fit.caveats, "differ": fit.sites_differ}
-            rows.append([*row, ", ".join(note for note, applies in notes.items() if applies)])
+            marks = {"caution": fit.caveats, "differ": fit.sites_differ}
+            rows.append([*row, ", ".join(mark for mark, applies in marks.items() if applies)])
     # The title and the lead say what is the same in every row.
     same = {0: len(document.targets) == 1 and document.by, len(keys) - 1: document.terms == ["Intercept"]}
     same[len(header) - 1] = not any(row[-1] for row in rows)
@@ -147,9 +160,11 @@ def describe_reading(document: ResultsDocument) -> str:
     return " ".join(filter(None, parts))
 
 
-def _merged(document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]]) -> list[str]:
+def _merged(
+    document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]], full: bool = True
+) -> list[str]:
     """Each line once, after the results that have it. The commonest come first."""
-    holders = defaultdict(list)
+    holders, most = defaultdict(list), _MOST_NAMED if full else _FEW_NAMED
     for entry in document.results:
         for line in lines_of(entry):
             holders[line].append(entry)
@@ -158,10 +173,10 @@ def _merged(document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]
         if len(entries) == len(document.results) > 1:
             return "Every result"
         parts = []
-        for target, own in groupby(entries[:_MOST_NAMED], attrgetter("target")):
+        for target, own in groupby(entries[:most], attrgetter("target")):
             groups = "; ".join(_group_label(entry) for entry in own)
             parts.append(_with_target(document, target, groups))
-        rest = len(entries) - _MOST_NAMED
+        rest = len(entries) - most
         return ", ".join([*parts, *([f"and {rest:,} more"] if rest > 0 else [])])
 
     return [
@@ -170,45 +185,59 @@ def _merged(document: ResultsDocument, lines_of: Callable[[Entry], Iterable[str]
     ]
 
 
-def failures(document: ResultsDocument) -> list[str]:
-    return _merged(document, lambda entry: [entry.failure] if entry.failure else [])
+def failures(document: ResultsDocument, full: bool = True) -> list[str]:
+    return _merged(document, lambda entry: [entry.failure] if entry.failure else [], full)
 
 
 def cautions(document: ResultsDocument) -> list[str]:
     return _merged(document, lambda entry: entry.result.caveats if entry.result else [])
 
 
-def lesser_warnings(document: ResultsDocument) -> list[str]:
+def lesser_warnings(document: ResultsDocument, full: bool = True) -> list[str]:
+    """With the sources that a headline lacks."""
+
     def lines_of(entry: Entry) -> list[str]:
-        fit = entry.result
-        return [] if fit is None else [*sentences.describe_excluded(fit.excluded), *fit.lesser_warnings]
+        if (fit := entry.result) is None:
+            return []
+        lacking = sentences.describe_excluded({name: fit.excluded[name] for name in fit.sites_lacking})
+        lines = [*fit.lesser_warnings, *lacking]
+        return lines if full else [with_few_sites(line, fit.site_names) for line in lines]
 
-    return [*document.warnings, *_merged(document, lines_of)]
-
-
-def first_warnings(lines: Sequence[str]) -> list[str]:
-    rest = len(lines) - _MOST_WARNINGS
-    more = [f"There are {rest:,} more, in the report and in each result."] if rest > 0 else []
-    return [*lines[:_MOST_WARNINGS], *more]
+    return [*document.warnings, *_merged(document, lines_of, full)]
 
 
-def summarise_results(document: ResultsDocument, with_warnings: bool) -> str:
+def notes(document: ResultsDocument) -> list[str]:
+    """With the sources that only other methods lack."""
+
+    def lines_of(entry: Entry) -> list[str]:
+        if (fit := entry.result) is None:
+            return []
+        others = {name: reason for name, reason in fit.excluded.items() if name in fit.main.sources}
+        return [*sentences.describe_excluded(others), *fit.notes]
+
+    return _merged(document, lines_of)
+
+
+def summarise_results(document: ResultsDocument, full: bool = False) -> Printout:
+    """Even the short form has every result's rows and every caution."""
     header, quoted, words = quantities_table(document, number)
+    failed, warnings, noted = failures(document, full), lesser_warnings(document, full), notes(document)
     parts = [
         f"{listed(document.targets, 6)}: {document.formula}\n{paragraph(describe_results(document))}",
         table(*results_table(document, number)),
         paragraph(describe_reading(document)),
         table(header, quoted, words) if quoted else "",
-        "\n".join(paragraph(line, "No estimate: ") for line in failures(document)),
-        "\n".join(paragraph(line, "Caution: ") for line in first_warnings(cautions(document))),
+        labelled(_FAILED, failed) if full else within(_FEWEST_LINES, _FAILED, failed),
+        labelled(CAUTION, cautions(document)),
     ]
     if traffic := document.federation:
         parts.append(
             f"The federation took {count(traffic.rounds, 'round')} and {traffic.bytes:,} bytes in all."
         )
-    if with_warnings:
-        parts.append(describe_warnings(first_warnings(lesser_warnings(document))))
-    return printable("\n\n".join(filter(None, parts)))
+    if full:
+        return Printout(joined([*parts, labelled(NOTE, noted)]), labelled(WARNING, warnings))
+    body = joined([*parts, describe_rest(count(len(noted), "note")) if noted else ""])
+    return Printout(body, within(max(lines_left(body), _FEWEST_LINES), WARNING, warnings))
 
 
 def _keys(document: ResultsDocument, entry: Entry) -> list["polars.Expr"]:

@@ -121,7 +121,7 @@ def describe_trust(document: FitDocument) -> str:
     lead = "Something that the covariates miss differs between sites, so"
     if document.transport is None:
         remedy = "A transport interval, which allows for that, needs three sources or labelled rows."
-        return f"{lead} the intervals below are too narrow. {remedy}"
+        return f"{lead} the intervals are too narrow. {remedy}"
     # A result of the first release has a transport interval around the headline.
     reported = "estimate and its interval" if document.transport_model else "interval"
     return (

@@ -1,27 +1,38 @@
-"""The printed summary."""
+"""The printed summary of one fit, short or full."""
 
 from collections.abc import Sequence
 
-from mhdc._result import sentences, transport_text
+from mhdc._result import advice, sentences, transport_text
 from mhdc._result.document import FitDocument
-from mhdc._result.quantity_text import describe_quantities, quantity_columns
+from mhdc._result.printing import (
+    CAUTION,
+    NOTE,
+    WARNING,
+    Printout,
+    describe_rest,
+    joined,
+    labelled,
+    lines_left,
+    within,
+)
+from mhdc._result.quantities import TOTAL
+from mhdc._result.quantity_text import (
+    describe_quantities,
+    quantity_columns,
+    shown_quantities,
+    value_and_interval,
+)
 from mhdc._text import number, paragraph, printable, table
 from mhdc_coordinator.runs.traffic import Traffic
 from mhdc_core.methods.entropy import EXACT_MEANS
 from mhdc_core.methods.hdc import HDC
 from mhdc_core.methods.method import Label
+from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import capitalised, count, listing
 
-_NAMED_COVARIATES = 40
-
-
-class Summary(str):
-    """Text that shows as itself at a prompt."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
+_NAMED_COVARIATES, _FEW_COVARIATES = 40, 8
+_FEW_QUANTITIES = 4
+_LINES_FOR_LEFT_OUT = 5
 
 
 def coefficient_table(document: FitDocument, method: str, with_transport: bool) -> str:
@@ -32,34 +43,83 @@ def _by_columns(columns: dict[str, Sequence[str]], left: Sequence[int] = (0,)) -
     return printable(table(list(columns), list(zip(*columns.values(), strict=True)), left))
 
 
-def summarise(document: FitDocument, with_warnings: bool) -> str:
+def summarise(document: FitDocument, full: bool = False) -> Printout:
+    """The short form has nothing that grows with the sources. Both open with every caveat, whole."""
+    body = joined([labelled(CAUTION, document.caveats), *(_full if full else _short)(document)])
+    if full:
+        return Printout(body, labelled(WARNING, document.lesser_warnings))
+    return Printout(body, within(lines_left(body), WARNING, document.lesser_warnings, document.site_names))
+
+
+def _short(document: FitDocument) -> list[str]:
+    lacking = {name: document.excluded[name] for name in document.sites_lacking}
+    basis = [
+        _covariates(document, _FEW_COVARIATES),
+        paragraph(sentences.describe_filled(document)),
+        within(_LINES_FOR_LEFT_OUT, "", sentences.describe_excluded(lacking), lacking),
+        _traffic(document.federation),
+    ]
+    return [
+        _heading(document),
+        *_answer(document),
+        paragraph(advice.describe_choice(document)),
+        paragraph(advice.describe_next(document), "Next: "),
+        "\n".join(filter(None, [*basis, describe_rest("each source and method", len(document.notes))])),
+    ]
+
+
+def _full(document: FitDocument) -> list[str]:
     test = paragraph(sentences.describe_test_and_trust(document))
-    parts = [
-        "\n".join(paragraph(caveat, "Caution: ") for caveat in document.caveats),
+    return [
         test if document.sites_differ else "",
-        f"{document.target}: {document.formula}\n"
-        f"{capitalised(sentences.describe_model(document))}; estimated by {document.headline} from "
-        f"{count(len(document.main.sources), 'source')}; {sentences.describe_variance(document)}",
-        coefficient_table(document, document.headline, with_transport=True),
-        paragraph(
-            f"{sentences.describe_scale(document)} {transport_text.describe_population(document)}".strip()
-        ),
-        _quantities(document),
+        _heading(document),
+        *_tables(document),
         "" if document.sites_differ else test,
         _transport(document),
         _methods(document),
         _sites(document),
-        _covariates(document),
+        _covariates(document, _NAMED_COVARIATES),
         paragraph(sentences.describe_filled(document)),
-        "\n".join(paragraph(sentence) for sentence in sentences.describe_excluded(document.excluded)),
+        labelled("", sentences.describe_excluded(document.excluded)),
         _traffic(document.federation),
-        describe_warnings(document.lesser_warnings) if with_warnings else "",
+        labelled(NOTE, document.notes),
     ]
-    return printable("\n\n".join(part for part in parts if part))
 
 
-def describe_warnings(warnings: Sequence[str]) -> str:
-    return printable("\n".join(paragraph(each, "Warning: ") for each in warnings))
+def _heading(document: FitDocument) -> str:
+    return (
+        f"{document.target}: {document.formula}\n"
+        f"{capitalised(sentences.describe_model(document))}; estimated by {document.headline} from "
+        f"{count(len(document.main.sources), 'source')}; {sentences.describe_variance(document)}"
+    )
+
+
+def _scale(document: FitDocument) -> str:
+    return f"{sentences.describe_scale(document)} {transport_text.describe_population(document)}".strip()
+
+
+def _tables(document: FitDocument) -> list[str]:
+    coefficients = coefficient_table(document, document.headline, with_transport=True)
+    return [coefficients, paragraph(_scale(document)), _quantities(document)]
+
+
+def _answer(document: FitDocument) -> list[str]:
+    """Many ratios stand beside the coefficients to report, to save a second table."""
+    method = TRANSPORT.name if document.transport_first and document.transport_model else document.headline
+    quoted = {each.term: each for each in shown_quantities(document, method) if each.quantity != TOTAL}
+    if len(quoted) <= _FEW_QUANTITIES:
+        return _tables(document)
+    columns = sentences.coefficient_columns(document, method, False, number)
+    if document.transport:
+        names = {"Estimate": method, "95% interval": "95% sampling interval"}
+        columns = {names.get(title, title): cells for title, cells in columns.items()}
+    cells = [
+        (each.quantity, *value_and_interval(each, number)) if (each := quoted.get(term)) else ("", "", "")
+        for term in document.terms
+    ]
+    columns |= zip(("Quantity", "Value", "Its interval"), zip(*cells, strict=True), strict=True)
+    key = f"{_scale(document)} {describe_quantities(document)}".strip()
+    return [_by_columns(columns, (0, 4)), paragraph(key)]
 
 
 def _quantities(document: FitDocument) -> str:
@@ -137,11 +197,11 @@ def _sites(document: FitDocument) -> str:
     )
 
 
-def _covariates(document: FitDocument) -> str:
+def _covariates(document: FitDocument, most: int) -> str:
     if document.published:
         return paragraph(sentences.describe_published(document))
     names, settings = document.covariates, document.study.get("covariates", {})
-    listed = f" and {listing(names, _NAMED_COVARIATES)}" if names else ""
+    listed = f" and {listing(names, most)}" if names else ""
     lags = f", at lags {', '.join(map(str, settings['lags']))}" if names and settings.get("lags") else ""
     squares = ", with squares" if settings.get("squares") else ""
     return paragraph(f"Balanced on the formula's variables{listed}{lags}{squares}.")

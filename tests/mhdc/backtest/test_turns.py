@@ -18,7 +18,7 @@ from mhdc_core.study.study import Study
 
 
 def words(document):
-    return " ".join(summarise(from_plain(document)).split())
+    return " ".join(summarise(from_plain(document), full=True).body.split())
 
 
 def test_the_held_out_response_changes_the_truth_and_nothing_else(network, run):

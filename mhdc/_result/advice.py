@@ -24,10 +24,10 @@ def describe_choice(document: FitDocument) -> str:
             f"Report {document.headline} with its sampling interval, which allows for chance alone, or the "
             "transport interval if the target may differ in ways that the covariates miss."
         )
-        parts = [sentences.describe_test(document), choice]
+        parts = [choice, sentences.describe_test(document)]
     else:
         choice = "Report this interval as allowing for chance alone, and not for differences between sites."
-        parts = [sentences.describe_test(document), choice, describe_absence(document)]
+        parts = [choice, sentences.describe_test(document), describe_absence(document)]
     if not document.calibrates:
         parts.append(f"The {document.headline} fit ignores how the sites' covariates differ.")
     return " ".join(filter(None, [*parts, describe_labelled(document)]))

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from mhdc._text import WIDTH, paragraph, printable
 from mhdc_core.wording import count, listed
 
-MOST_LINES = 50
+# Of 50, a command keeps one to say which files it wrote.
+_MOST_LINES = 49
 WARNING, CAUTION, NOTE = "Warning: ", "Caution: ", "Note: "
 _NAMED_SITES = 4
+_KEPT_FREE = 5
 # Two messages are of one kind if this much of their words is common to both.
 _ALIKE = 0.6
 
@@ -40,7 +42,7 @@ def joined(parts: Iterable[str]) -> str:
 
 def lines_left(*parts: str) -> int:
     """For one more part, after the blank line that sets it apart."""
-    return MOST_LINES - len(joined(parts).splitlines()) - 1
+    return _MOST_LINES - len(joined(parts).splitlines()) - 1
 
 
 def labelled(label: str, messages: Iterable[str]) -> str:
@@ -56,11 +58,11 @@ def describe_rest(what: str, notes: int = 0) -> str:
 def within(room: int, label: str, messages: Sequence[str], sites: Collection[str] = ()) -> str:
     """The messages in `room` lines, with few of the `sites` that each starts with.
 
-    If they do not fit, the first of each kind stands for the rest, and then the last are cut to one line.
-    No kind is left out, even if that takes more room.
+    If they do not fit, the first of each kind stands for the rest, then the last are cut to one line, and
+    then left out. A last line says so.
     """
     messages = [with_few_sites(message, sites) for message in messages]
-    if len((whole := labelled(label, messages)).splitlines()) <= room:
+    if len((whole := labelled(label, messages)).splitlines()) <= max(room, 0):
         return whole
     kinds = _by_kind(messages)
     ends = [f" ({len(kind) - 1:,} more like this.)" if kind[1:] else "" for kind in kinds]
@@ -70,9 +72,14 @@ def within(room: int, label: str, messages: Sequence[str], sites: Collection[str
             break
         width = WIDTH - len(label + ends[place])
         shown[place] = label + textwrap.shorten(kinds[place][0], width, placeholder=" ...") + ends[place]
-    if (text := printable("\n".join(shown))) == whole:
-        return whole
-    return f"{text}\n{' ' * len(label)}--verbose gives all {len(messages):,} in full."
+    shown = shown[: max(room - 1, 0)]
+    start = " " * len(label) if shown else label
+    return printable("\n".join([*shown, f"{start}--verbose gives all {len(messages):,} in full."]))
+
+
+def least_room(messages: Sequence[str]) -> int:
+    """The lines to keep free for messages that come later, with the blank line before them."""
+    return min(len(messages) + 2, _KEPT_FREE) if messages else 0
 
 
 def with_few_sites(message: str, sites: Collection[str]) -> str:

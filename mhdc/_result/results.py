@@ -83,9 +83,9 @@ class Results:
         return results_text.tidy_table(self._document, level)
 
     def summary(self, full: bool = False) -> str:
-        """One table of all results, with the reasons for those that are lacking, and the warnings.
+        """One table of the results, with the reasons for those that are lacking, and the warnings.
 
-        `full` gives every warning in full, and adds the notes.
+        It is cut to 50 lines. `full` gives every result and warning, and adds the notes.
         """
         return results_text.summarise_results(self._document, full).as_summary()
 

@@ -1,8 +1,9 @@
 """The one table of many results, and what must be said beside it."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from mhdc._result.printing import (
     describe_rest,
     joined,
     labelled,
+    least_room,
     lines_left,
     with_few_sites,
     within,
@@ -32,8 +34,7 @@ if TYPE_CHECKING:
     import polars
 
 _MOST_NAMED, _FEW_NAMED = 40, 4
-# However long the table is, so many lines may follow it.
-_FEWEST_LINES = 10
+_LINES_FOR_FAILURES, _LINES_FOR_CAUTIONS = 5, 8
 _FAILED = "No estimate: "
 _TAKEN = ("target", "method", "term", "estimate", "se", "lower", "upper", "p_value", "failure")
 
@@ -189,8 +190,8 @@ def failures(document: ResultsDocument, full: bool = True) -> list[str]:
     return _merged(document, lambda entry: [entry.failure] if entry.failure else [], full)
 
 
-def cautions(document: ResultsDocument) -> list[str]:
-    return _merged(document, lambda entry: entry.result.caveats if entry.result else [])
+def cautions(document: ResultsDocument, full: bool = True) -> list[str]:
+    return _merged(document, lambda entry: entry.result.caveats if entry.result else [], full)
 
 
 def lesser_warnings(document: ResultsDocument, full: bool = True) -> list[str]:
@@ -219,25 +220,40 @@ def notes(document: ResultsDocument) -> list[str]:
 
 
 def summarise_results(document: ResultsDocument, full: bool = False) -> Printout:
-    """Even the short form has every result's rows and every caution."""
+    """The short form has as many of the first results as fit, and their quantities if there is room."""
+    heading = f"{listed(document.targets, 6)}: {document.formula}\n{paragraph(describe_results(document))}"
     header, quoted, words = quantities_table(document, number)
-    failed, warnings, noted = failures(document, full), lesser_warnings(document, full), notes(document)
-    parts = [
-        f"{listed(document.targets, 6)}: {document.formula}\n{paragraph(describe_results(document))}",
-        table(*results_table(document, number)),
+    reading, quantities = (
         paragraph(describe_reading(document)),
         table(header, quoted, words) if quoted else "",
-        labelled(_FAILED, failed) if full else within(_FEWEST_LINES, _FAILED, failed),
-        labelled(CAUTION, cautions(document)),
-    ]
-    if traffic := document.federation:
-        parts.append(
-            f"The federation took {count(traffic.rounds, 'round')} and {traffic.bytes:,} bytes in all."
-        )
+    )
+    failed, doubts = failures(document, full), cautions(document, full)
+    warnings, noted, traffic = lesser_warnings(document, full), notes(document), ""
+    if sent := document.federation:
+        traffic = f"The federation took {count(sent.rounds, 'round')} and {sent.bytes:,} bytes in all."
     if full:
-        return Printout(joined([*parts, labelled(NOTE, noted)]), labelled(WARNING, warnings))
-    body = joined([*parts, describe_rest(count(len(noted), "note")) if noted else ""])
-    return Printout(body, within(max(lines_left(body), _FEWEST_LINES), WARNING, warnings))
+        parts = [heading, table(*results_table(document, number)), reading, quantities]
+        parts += [labelled(_FAILED, failed), labelled(CAUTION, doubts), traffic, labelled(NOTE, noted)]
+        return Printout(joined(parts), labelled(WARNING, warnings))
+    grave = [within(_LINES_FOR_FAILURES, _FAILED, failed), within(_LINES_FOR_CAUTIONS, CAUTION, doubts)]
+    end = "\n".join(filter(None, [traffic, describe_rest("every result and quantity", len(noted))]))
+    spare = least_room(warnings)
+    results = _first_results(document, lines_left(heading, reading, *grave, end) - spare)
+    if len(quantities.splitlines()) > lines_left(heading, results, reading, *grave, end) - spare:
+        quantities = ""
+    body = joined([heading, results, reading, quantities, *grave, end])
+    return Printout(body, within(lines_left(body), WARNING, warnings))
+
+
+def _first_results(document: ResultsDocument, room: int) -> str:
+    """The table in `room` lines, cut between two results. The first is always whole."""
+    header, rows, words = results_table(document, number)
+    ends = list(accumulate(len(entry.result.terms) if entry.result else 1 for entry in document.results))
+    shown = max(1, bisect_right(ends, room - 3))
+    if len(rows) + 2 <= room or shown == len(ends):
+        return table(header, rows, words)
+    rest = f"... and {count(len(ends) - shown, 'more result')}, which --verbose prints."
+    return f"{table(header, rows[: ends[shown - 1]], words)}\n{rest}"
 
 
 def _keys(document: ResultsDocument, entry: Entry) -> list["polars.Expr"]:

@@ -12,6 +12,7 @@ from mhdc._result.printing import (
     describe_rest,
     joined,
     labelled,
+    least_room,
     lines_left,
     within,
 )
@@ -30,7 +31,7 @@ from mhdc_core.methods.method import Label
 from mhdc_core.methods.transport import TRANSPORT
 from mhdc_core.wording import capitalised, count, listing
 
-_NAMED_COVARIATES, _FEW_COVARIATES = 40, 8
+_NAMED_COVARIATES, _FEW_COVARIATES = 40, 6
 _FEW_QUANTITIES = 4
 _LINES_FOR_LEFT_OUT = 5
 
@@ -44,28 +45,29 @@ def _by_columns(columns: dict[str, Sequence[str]], left: Sequence[int] = (0,)) -
 
 
 def summarise(document: FitDocument, full: bool = False) -> Printout:
-    """The short form has nothing that grows with the sources. Both open with every caveat, whole."""
-    body = joined([labelled(CAUTION, document.caveats), *(_full if full else _short)(document)])
+    """The short form has nothing that grows with the sources. Both open with the caveats."""
+    lesser, cautions = document.lesser_warnings, labelled(CAUTION, document.caveats)
     if full:
-        return Printout(body, labelled(WARNING, document.lesser_warnings))
-    return Printout(body, within(lines_left(body), WARNING, document.lesser_warnings, document.site_names))
+        return Printout(joined([cautions, *_full(document)]), labelled(WARNING, lesser))
+    answer = [_heading(document), *_answer(document), paragraph(advice.describe_choice(document))]
+    rest, spare = describe_rest("each source and method", len(document.notes)), least_room(lesser)
+    cautions = within(lines_left(*answer, rest) - spare, CAUTION, document.caveats)
+    more = [paragraph(advice.describe_next(document), "Next: "), "\n".join([*_basis(document), rest])]
+    if lines_left(cautions, *answer, *more) + 1 < spare:
+        more = [rest]
+    body = joined([cautions, *answer, *more])
+    return Printout(body, within(lines_left(body), WARNING, lesser, document.site_names))
 
 
-def _short(document: FitDocument) -> list[str]:
+def _basis(document: FitDocument) -> list[str]:
     lacking = {name: document.excluded[name] for name in document.sites_lacking}
-    basis = [
+    lines = [
         _covariates(document, _FEW_COVARIATES),
         paragraph(sentences.describe_filled(document)),
         within(_LINES_FOR_LEFT_OUT, "", sentences.describe_excluded(lacking), lacking),
         _traffic(document.federation),
     ]
-    return [
-        _heading(document),
-        *_answer(document),
-        paragraph(advice.describe_choice(document)),
-        paragraph(advice.describe_next(document), "Next: "),
-        "\n".join(filter(None, [*basis, describe_rest("each source and method", len(document.notes))])),
-    ]
+    return list(filter(None, lines))
 
 
 def _full(document: FitDocument) -> list[str]:

@@ -17,7 +17,7 @@ from mhdc_core.wording import count
 _KINDS = {"sampling": "sampling", "independent_rows": "rows as independent", "transport": "transport"}
 _METHODS_ACROSS = 3
 _PRINTED_ROWS = 300
-_LINES_FOR_FAILURES = 6
+_LINES_FOR_FAILURES = 9
 _REST = "The report (--out) and --verbose give every turn and term, and each site's estimate."
 
 

@@ -59,3 +59,4 @@ class CheckDocument(Struct):
     sites: dict[str, SiteCheck] = {}
     excluded: dict[str, str] = {}
     warnings: list[str] = []
+    notes: list[str] = []

@@ -14,6 +14,7 @@ from mhdc_core.data.tables.paths import entries
 from mhdc_core.errors import Error, EstimationError
 from mhdc_core.protocol import messages as m
 from mhdc_core.run.findings import Forecast
+from mhdc_core.run.notes import sort_messages
 from mhdc_core.run.runner import forecast_study
 from mhdc_core.sites import Source, Target
 from mhdc_core.sites.local import LocalNetwork
@@ -73,6 +74,7 @@ class _Examination:
         for problem in self._problems:
             if problem.site is not None:
                 self._sites[problem.site].use = "has problems"
+        warnings, notes = sort_messages([*self._warnings, *expected.warnings], expected.notes)
         return CheckDocument(
             # Bad input comes first, since correcting it may restore the overlap.
             exit_status=min((problem.exit_status for problem in self._problems), default=0),
@@ -82,7 +84,8 @@ class _Examination:
             covariates=plan.covariates,
             sites=self._sites,
             excluded=dict(sorted((study.excluded | expected.excluded).items())),
-            warnings=list(dict.fromkeys([*self._warnings, *expected.warnings])),
+            warnings=list(warnings),
+            notes=list(notes),
         )
 
     def _report(self, site: str | None, *errors: Error, preface: str = "") -> None:

@@ -28,6 +28,7 @@ def summarise(document: CheckDocument) -> str:
             {name: _gaps(site.gaps) for name, site in sites.items()},
         ),
         _grouped("Sources that a fit would leave out", document.excluded),
+        _section("Notes", [paragraph(note, "  - ") for note in document.notes]),
         _section("Warnings", [paragraph(warning, "  - ") for warning in document.warnings]),
     ]
     if not document.problems:

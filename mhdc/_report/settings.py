@@ -69,6 +69,8 @@ def without_folders(document: _Document) -> _Document:
             site: replace(t, failure=t.failure and shorten(t.failure)) for site, t in document.targets.items()
         }
         document = replace(document, targets=turns)
+    else:
+        document = replace(document, notes=tuple(map(shorten, document.notes)))
     excluded = {site: shorten(reason) for site, reason in document.excluded.items()}
     return replace(document, study=study, warnings=tuple(map(shorten, document.warnings)), excluded=excluded)
 

@@ -44,8 +44,9 @@ def describe_next(document: FitDocument) -> str:
 def _disagreement(document: FitDocument) -> str:
     terms, test = document.terms_in_disagreement, document.test
     figure = f" (p {p_value(test.p_value)})" if test and test.rejects else ""
-    where = f", on {listed(terms, 4)}" if terms and len(document.terms) > 1 else ""
-    return f"The sources disagree by more than chance explains{figure}{where}."
+    where = f", on {listed(terms, 3)}" if terms and len(document.terms) > 1 else ""
+    driver = f" {sentences.describe_drivers(test, 1)}" if test and test.rejects else ""
+    return f"The sources disagree by more than chance explains{figure}{where}.{driver}"
 
 
 def _labelling(document: FitDocument) -> str:

@@ -315,6 +315,7 @@ def write_document(study: Study, found: Findings, traffic: Traffic | None) -> Fi
         excluded=dict(sorted((study.excluded | found.excluded).items())),
         warnings=found.warnings,
         caveats=found.caveats,
+        notes=found.notes,
         federation=traffic,
         covariates=found.plan.covariates,
         learners={str(k + 1): type(learner).__name__ for k, learner in learners.items()},

@@ -87,6 +87,11 @@ class Result(Estimate):
     def warnings(self) -> list[str]:
         return list(self._document.warnings)
 
+    @property
+    def notes(self) -> list[str]:
+        """What was done on the way, and calls for no action."""
+        return list(self._document.notes)
+
     def __iter__(self) -> Iterator[str]:
         return iter(list(self._document.estimates))
 

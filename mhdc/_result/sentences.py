@@ -42,7 +42,7 @@ def _describe_joint_test(document: FitDocument) -> str:
     else:
         figures = f"{describe_statistic(test)}, {figures}"
     if test.rejects:
-        finding = f"The sources disagree by more than chance explains ({figures}). {_describe_drivers(test)}"
+        finding = f"The sources disagree by more than chance explains ({figures}). {describe_drivers(test)}"
     elif document.sites_differ:
         finding = f"The test of their separately calibrated estimates does not detect that ({figures})."
     else:
@@ -204,10 +204,10 @@ def _describe_reach(document: FitDocument, test: Agreement) -> str:
     )
 
 
-def _describe_drivers(test: Agreement) -> str:
+def describe_drivers(test: Agreement, most: int = _NAMED_DRIVERS) -> str:
     drivers, sources = distinct_drivers(test), tested_sources(test)
     rest = f"{sources[1]}'s" if len(sources) == 2 else "the others'"
-    clear = [driver for driver in drivers if driver.p_value < TEST_LEVEL][:_NAMED_DRIVERS]
+    clear = [driver for driver in drivers if driver.p_value < TEST_LEVEL][:most]
     named = [
         f"{d.source}'s {d.term} is {number(abs(d.difference), d.se)} "
         f"{'above' if d.difference > 0 else 'below'} {rest} (SE {number(d.se, d.se)})"

@@ -16,6 +16,8 @@ from mhdc_core.run import cautions
 from mhdc_core.run.diagnostics import record_balance, record_fit
 from mhdc_core.run.findings import Findings, Forecast, NoValidEstimateError, SiteRecord
 from mhdc_core.run.missing import filled_counts, lacking_notes, missing_caveats
+from mhdc_core.run.notes import Message, sort_messages
+from mhdc_core.run.site_markers import SiteMarkers
 from mhdc_core.run.state import MethodRun, RunState
 from mhdc_core.stats.inference.estimates import Estimate
 from mhdc_core.stats.inference.finite import for_finite_population
@@ -47,9 +49,15 @@ def assemble_results(state: RunState) -> Findings:
     weights = {m: run.weights for name, run in state.runs.items() if run.weights for m in computed_with(name)}
     if site_level and site_level.transport and TRANSPORT.name in state.runs and weights:
         weights[TRANSPORT.name] = weights[site_level.transport.anchor]
-    caveats = [*missing_caveats(context), *_caveats(state, headline)]
-    warnings = [*caveats, *state.notes, *filter(None, [describe_failures(failures)])]
-    warnings += [*site_level.caveats, *site_level.notes] if site_level else []
+    markers = SiteMarkers(context, (fit for _, fit in fits.values()))
+    caveats = [*missing_caveats(context), *_caveats(state, headline, markers)]
+    messages: list[Message] = [*caveats, *state.notes, *filter(None, [describe_failures(failures)])]
+    messages += [*site_level.caveats, *site_level.notes] if site_level else []
+    messages += _messages(state, fits)
+    if comparison and comparison.test and comparison.test.rejects:
+        messages += markers.cause_of_disagreement()
+    messages += _about_weights(state, _anchor(state, headline), markers)
+    warnings, notes = sort_messages(messages, _notes(state, fits, markers))
     return Findings(
         plan=state.plan,
         layout=context.target.coordinates.layout,
@@ -75,7 +83,8 @@ def assemble_results(state: RunState) -> Findings:
         test=comparison.test if comparison else None,
         sites=_sites(context, fits),
         excluded=_describe_exclusions(state),
-        warnings=_merged([*warnings, *_warnings(state, comparison, fits)]),
+        warnings=warnings,
+        notes=notes,
         caveats=tuple(caveats),
         fits={str(label): record_fit(*pair) for label, pair in fits.items()},
         balance=record_balance(context, _weightings(fits)),
@@ -92,17 +101,19 @@ def assemble_results(state: RunState) -> Findings:
 def assemble_forecast(state: RunState) -> Forecast:
     failed = describe_failures({method: reason_of(error) for method, error in state.failures.items()})
     hopeless = _is_hopeless(state)
-    notes = [str(note) for context in state.contexts for note in context.notes]
+    first, last = state.contexts[0], state.contexts[-1]
+    messages = [*missing_caveats(first), *lacking_notes(first)]
+    messages += [failed] if failed and not hopeless else []
+    messages += [str(note) for context in state.contexts for note in context.notes]
+    of_sources = [*cautions.withheld_columns(last), *cautions.small_gaps(last)]
+    able = [METHODS[name] for name in state.methods if name not in state.failures]
+    pooled = next((method.moves_rows for method in able if method.calibrates), False)
+    warnings, notes = sort_messages(messages if pooled else [*messages, *of_sources], of_sources)
     return Forecast(
         excluded=_describe_exclusions(state),
         used=frozenset(name for run in state.runs.values() if not run.failure for name in run.sources.used),
-        warnings=(
-            *missing_caveats(state.contexts[0]),
-            *lacking_notes(state.contexts[0]),
-            *([failed] if failed and not hopeless else []),
-            *notes,
-            *cautions.small_gaps(state.contexts[-1]),
-        ),
+        warnings=warnings,
+        notes=notes,
         obstacle=f"No valid estimate. {failed}" if hopeless else "",
     )
 
@@ -146,50 +157,65 @@ def _finite(state: RunState, label: Label, estimate: Estimate, comparison: Compa
     return for_finite_population(estimate, scale, ratio, sources, comparison.correlation, comparison.overlap)
 
 
-def _caveats(state: RunState, headline: Label) -> list[str]:
+def _anchor(state: RunState, headline: Label) -> Label:
+    """The estimate whose weights stand behind the headline."""
+    result = state.run_of(headline.method).result
+    return Label(result.transport.anchor) if result and result.transport else headline
+
+
+def _caveats(state: RunState, headline: Label, markers: SiteMarkers) -> list[str]:
     """The warnings that put the headline itself in doubt."""
     run = state.run_of(headline.method)
     if run.result and run.result.transport:
-        return [*run.result.caveats, *_caveats(state, Label(run.result.transport.anchor))]
+        return [*run.result.caveats, *_caveats(state, _anchor(state, headline), markers)]
     context, method = run.context, METHODS[headline.method]
     assert context is not None and run.result is not None
     caveats = [*run.result.caveats, *cautions.chosen_by_response(context, run.left_out, method)]
     if headline in run.result.fits:
-        caveats += cautions.strained_weights(context, run.result.fits[headline])
+        caveats += cautions.strained_weights(context, run.result.fits[headline], markers)
     blurred, material = cautions.blurred_levels(context)
     return caveats + blurred if material and method.calibrates else caveats
 
 
-def _warnings(state: RunState, comparison: Comparison | None, fits: _Fits) -> list[str | Note]:
-    warnings: list[str | Note] = []
-    comparing, last = state.runs.get(HDC.name), state.contexts[-1]
+def _messages(state: RunState, fits: _Fits) -> list[Message]:
+    """What the sites and the methods had to say."""
+    messages: list[Message] = []
+    comparing = state.runs.get(HDC.name)
     if comparing and comparing.failure and not set(computed_with(HDC.name)) & set(state.methods):
-        warnings.append(f"The sources could not be compared: {comparing.failure}.")
-    warnings += [note for context in state.contexts for note in context.notes]
-    warnings += lacking_notes(state.contexts[0])
-    warnings += cautions.small_gaps(last) + cautions.blurred_levels(last)[0]
-    if comparison and comparison.test and comparison.test.rejects and len(comparison.single) > 2:
-        warnings += cautions.site_marker(last)
-    for context, fit in fits.values():
-        if fit.setting.share is None:
-            warnings += cautions.strained_weights(context, fit)
-    warnings += [Note.sent_by(fit.source, note) for _, fit in fits.values() for note in fit.models.notes]
+        messages.append(f"The sources could not be compared: {comparing.failure}.")
+    messages += [note for context in state.contexts for note in context.notes]
+    messages += lacking_notes(state.contexts[0])
+    messages += [Note.sent_by(fit.source, note) for _, fit in fits.values() for note in fit.models.notes]
     results = [run.result for run in state.runs.values() if run.result]
-    warnings += [*state.preparation_notes, *(note for result in results for note in result.notes)]
+    return [*messages, *state.preparation_notes, *(note for result in results for note in result.notes)]
+
+
+def _about_weights(state: RunState, anchor: Label, markers: SiteMarkers) -> list[str]:
+    """What strains the weights behind the headline. The same about any other estimate is only a note."""
+    run = state.run_of(anchor.method)
+    if run.method.moves_rows or run.context is None or run.result is None:
+        return []
+    own = [fit for label, fit in run.result.fits.items() if not anchor.source or label == anchor]
+    strained = _strained(((run.context, fit) for fit in own), markers)
+    return [*cautions.withheld_columns(run.context), *cautions.small_gaps(run.context), *strained]
+
+
+def _notes(state: RunState, fits: _Fits, markers: SiteMarkers) -> list[str]:
+    last = state.contexts[-1]
+    notes = [*cautions.withheld_columns(last), *cautions.small_gaps(last), *cautions.blurred_levels(last)[0]]
+    notes += _strained(fits.values(), markers)
+    results = [run.result for run in state.runs.values() if run.result]
     if folded := sorted({site or last.target_name for result in results for site in result.folded}):
-        warnings.append(
+        notes.append(
             f"At {listed(folded)}, time blocks whose sums would rest on a few rows were joined to their "
             "neighbours, to keep them private. This affects only the standard errors."
         )
-    return warnings
+    return notes
 
 
-def _merged(warnings: Iterable[str | Note]) -> tuple[str, ...]:
-    """Each warning once, and those that several sites share under all of their names."""
-    sites: dict[tuple[bool, str], list[str]] = {}
-    for note in dict.fromkeys(Note(each) if isinstance(each, str) else each for each in warnings):
-        sites.setdefault((bool(note.site), note.text), []).append(note.site)
-    return tuple(str(Note(text, listed(names, len(names)))) for (_, text), names in sites.items())
+def _strained(fits: Iterable[tuple[StudyContext, Fit]], markers: SiteMarkers) -> list[str]:
+    whole = [(context, fit) for context, fit in fits if fit.setting.share is None]
+    return [text for context, fit in whole for text in cautions.strained_weights(context, fit, markers)]
 
 
 def describe_failures(failures: Mapping[str, Reason]) -> str:

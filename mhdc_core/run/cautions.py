@@ -1,7 +1,6 @@
 """Warnings about sources that stand in poorly for the target, and about what small cells cost."""
 
 import math
-import re
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mhdc_core.methods.context import StudyContext
 from mhdc_core.methods.method import Method
 from mhdc_core.methods.solutions import Fit
 from mhdc_core.reasons import Reason
+from mhdc_core.run.site_markers import SiteMarkers
 from mhdc_core.sites.small_cells import is_blurred
 from mhdc_core.stats.calibration.relaxations import RELAXATION_NAMED
 from mhdc_core.stats.overlap import describe_gaps
@@ -29,7 +29,7 @@ def small_gaps(context: StudyContext) -> list[str]:
     ]
 
 
-def strained_weights(context: StudyContext, fit: Fit) -> list[str]:
+def strained_weights(context: StudyContext, fit: Fit, markers: SiteMarkers) -> list[str]:
     """A warning if the fit's weights gave up an exact constraint, or rest on few of the rows."""
     members = [fit.source] if fit.source in context.sources else list(fit.borrowed or context.sources)
     summaries = [context.sources[name].summary for name in members]
@@ -52,30 +52,27 @@ def strained_weights(context: StudyContext, fit: Fit) -> list[str]:
         return [f"{subject} could not be balanced fully against {context.target_name}. {weights}"]
     worst = int(np.argmax(np.abs(distance)))
     name = context.design.features[worst]
-    column = _optional_column(context, name)
+    advice = markers.advice_on(name)
     return [
         f"{subject} can hardly stand in for {context.target_name} on {name}: {own} mean is "
         f"{abs(distance[worst]):.1f} SD {'above' if distance[worst] > 0 else 'below'} the target's. {weights}"
-        + (f" If {column} only marks the site, drop it from [covariates]." if column else "")
+        + (f" {advice}" if advice else "")
     ]
 
 
-def site_marker(context: StudyContext) -> list[str]:
-    """For sources that disagree: the covariate that differs most from site to site, if it differs much.
-
-    Balancing on it puts the weight on a few sources, and so on whatever else is peculiar to them.
-    """
-    summaries = [context.target.summary, *(profile.summary for profile in context.sources.values())]
-    spread = np.std([_in_target_sds(context, summary.means) for summary in summaries], axis=0, ddof=1)
-    spread *= np.logical_and.reduce([summary.usable for summary in summaries])
-    for feature in np.argsort(-spread, kind="stable")[: np.count_nonzero(spread >= _FAR)]:
-        if column := _optional_column(context, context.design.features[feature]):
-            return [
-                f"Of the covariates, {column} differs most between sites: their means vary by "
-                f"{spread[feature]:.1f} of the target's SD. If it only marks the site, as pressure marks "
-                "altitude, balancing on it adds error. `mhdc backtest` with and without it will tell."
-            ]
-    return []
+def withheld_columns(context: StudyContext) -> list[str]:
+    summaries = {context.target_name: context.target.summary}
+    summaries |= {name: profile.summary for name, profile in context.sources.items()}
+    sites = [name for name, summary in summaries.items() if not summary.usable.all()]
+    if not sites or context.analysis.published:
+        return []
+    counts = np.sum([~summary.usable for summary in summaries.values()], axis=0)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return [
+        f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
+        f"{context.plan.tuning.min_count} rows, or values that would single out a row, so the estimators "
+        f"that move no rows leave out {listing([context.design.features[j] for j in order], 5)} there."
+    ]
 
 
 def chosen_by_response(context: StudyContext, reasons: dict[str, Reason], method: Method) -> list[str]:
@@ -123,14 +120,3 @@ def _in_target_sds(context: StudyContext, means: Floats) -> Floats:
     shown = varies(centre, variances)
     shown[len(context.target.coordinates.layout.centre) :] = False
     return np.where(shown, means - centre, 0.0) / np.sqrt(np.where(shown, variances, 1.0))
-
-
-def _optional_column(context: StudyContext, feature: str) -> str:
-    """The listed covariate behind a feature, unless the formula needs it."""
-    column = re.sub(r"^lag\((.*), \d+\)$|^(.*)\[.*\]$", r"\1\2", feature)
-    named = re.compile(rf"(?<!\w){re.escape(column)}(?!\w)")
-    return (
-        column
-        if column in context.plan.covariates and not any(map(named.search, context.design.terms))
-        else ""
-    )

@@ -11,12 +11,10 @@ from mhdc_core.errors import EstimationError, FederationError, InputError
 from mhdc_core.methods.context import FEWEST_UNITS, StudyContext
 from mhdc_core.protocol import messages as m
 from mhdc_core.protocol.abilities import lacking
-from mhdc_core.protocol.profiles import SiteSummary
 from mhdc_core.protocol.rounds import TARGET, RefusedError, Steps, ask, attempt, together
 from mhdc_core.reasons import Cause, NoEstimateError, Note, common_cause
 from mhdc_core.run.rare_events import expecting_few_events
 from mhdc_core.stats.equations.base import Equation
-from mhdc_core.stats.sample import Design
 from mhdc_core.stats.score import Point
 from mhdc_core.study.analysis import Analysis
 from mhdc_core.study.equation import equation_of
@@ -83,8 +81,6 @@ def open_study(
     summaries = {target_name: target.summary} | {name: profile.summary for name, profile in profiles.items()}
     notes = [Note.sent_by(name, note) for name, summary in summaries.items() for note in summary.notes]
     notes += map(Note, doubts)
-    if analysis.published is None:
-        notes += map(Note, _withheld_columns(plan, design, summaries))
     start = _starting_point(plan, equation, list(profiles.values()))
     context = StudyContext(
         plan,
@@ -124,19 +120,6 @@ def _require_abilities(plan: Plan, site: str, profile: m.TargetProfile | m.Sourc
             f"{site}'s agent has not upgraded, and would ignore {listing(keys)}. Upgrade mhdc there, or take "
             "that site or that key out of the study."
         )
-
-
-def _withheld_columns(plan: Plan, design: Design, summaries: dict[str, SiteSummary]) -> list[str]:
-    sites = [name for name, summary in summaries.items() if not summary.usable.all()]
-    if not sites:
-        return []
-    counts = np.sum([~summary.usable for summary in summaries.values()], axis=0)
-    columns = [design.features[j] for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
-    return [
-        f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
-        f"{plan.tuning.min_count} rows, or values that would single out a row, so the estimators that "
-        f"move no rows leave out {listing(columns, 5)} there."
-    ]
 
 
 def _check_distinct(profiles: dict[str, m.SourceProfile]) -> None:

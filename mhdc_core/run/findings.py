@@ -64,7 +64,8 @@ class Findings:
 
     `behind` lists the sources whose rows entered each estimate. `weights` holds, in pooled mode only, each
     method's weight for every input row of each source. `caveats` are those of the `warnings` that put the
-    headline itself in doubt. `failures` says why each method that was asked for has no estimate.
+    headline itself in doubt, and `notes` call for no action. `failures` says why each method that was asked
+    for has no estimate.
 
     `transport` is that method's estimate, asked for or not, and if it is None `transport_failure` says why.
     `with_labels` gives, for some counts of further labelled rows, the half-width of its 95% interval.
@@ -99,6 +100,7 @@ class Findings:
     transport_failure: Reason | None = None
     with_labels: dict[int, ByTerm] | None = None
     ranges: tuple[Range, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Forecast:
     used: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
     obstacle: str = ""
+    notes: tuple[str, ...] = ()
 
 
 class NoValidEstimateError(NoEstimateError):

@@ -166,7 +166,7 @@ def record(case):
     del parts["version"], parts["transport"]
     return {
         "numbers": {method: [each["coef"], each["se"]] for method, each in parts["estimates"].items()},
-        "messages": {key: parts[key] for key in ("excluded", "caveats", "warnings")},
+        "messages": {key: parts.get(key, []) for key in ("excluded", "caveats", "warnings", "notes")},
         "digests": {key: _digest(value) for key, value in parts.items()},
     }
 

@@ -215,7 +215,7 @@ def test_reruns_give_up_columns_and_blocks_and_a_replay_gives_up_the_same(hill, 
         found = federate(plan, target, [hill])
         assert_same(federate(plan, target, [twin], before=lambda each: each.restart()), found)
     assert any("outcome models leave out rain" in warning for warning in found.warnings)
-    assert any("joined to their neighbours" in warning for warning in found.warnings)
+    assert any("joined to their neighbours" in note for note in found.notes)
     assert span(hill).leverage.max() <= 0.5
     np.testing.assert_allclose(span(twin).leverage, span(hill).leverage, atol=1e-12)
 

@@ -67,14 +67,14 @@ def test_with_too_few_blocks_for_one_test_each_source_is_tested_against_the_rest
     assert result.test.statistic is None
     assert result.test.p_value < 0.01
     assert (result.test.drivers[0].source, result.test.drivers[0].term) == ("b", "x2")
-    assert any("Holm" in warning for warning in result.warnings)
+    assert any("Holm" in note for note in result.notes)
 
 
 def test_a_rejection_comes_first_names_its_driver_and_leads_with_the_transport_interval():
     target, sources = network(rows=500)
     agreeing = fit(target, sources).summary()
     sources["c"] = sources["c"].assign(y=lambda f: f.y - f.x1)
-    summary = fit(target, sources).summary()
+    summary = fit(target, sources).summary(full=True)
     assert summary.startswith("The sources disagree")
     assert "c's x1 is" in " ".join(summary.split())
     assert summary.index("95% transport interval") < summary.index("95% sampling interval")

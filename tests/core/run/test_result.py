@@ -76,7 +76,7 @@ def test_the_test_needs_two_sources_and_transport_three(shifts, tested):
 
 
 def test_the_summary_has_the_table_the_sites_and_the_test(result):
-    lines = result.summary().splitlines()
+    lines = result.summary(full=True).splitlines()
     for term, value in zip(result.terms, result.coef(), strict=True):
         shown = next(line for line in lines if line.startswith(term)).split()[1]
         assert float(shown) == pytest.approx(value, abs=0.01)

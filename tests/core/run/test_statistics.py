@@ -52,7 +52,7 @@ def test_the_test_rejects_a_source_that_differs_and_names_it():
     assert (driver.source, driver.term) == ("b", "x2")
     assert driver.difference == pytest.approx(0.6, abs=3 * driver.se)
     summary = " ".join(result.summary().split())
-    assert summary.startswith("The sources disagree")
+    assert "The sources disagree" in summary
     assert "b's x2" in summary
     assert summary.index("95% transport interval") < summary.index("95% sampling interval")
 
@@ -65,7 +65,7 @@ def test_with_too_few_blocks_sources_are_tested_term_by_term():
     assert result.test.statistic is None
     assert result.test.p_value < 0.05
     assert (result.test.drivers[0].source, result.test.drivers[0].term) == ("c", "Intercept")
-    assert any("Holm" in warning for warning in result.warnings)
+    assert any("Holm" in note for note in result.notes)
 
 
 def test_the_design_effect_of_repeated_hours_is_their_count():

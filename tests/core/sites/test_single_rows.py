@@ -72,4 +72,4 @@ def test_a_lasso_on_more_columns_than_rows_selects_only_what_singles_out_no_row(
     model, _ = site._outcome_model(0, site.summary.usable)
     assert most_leverage(np.c_[site.rows.multipliers, site.rows.features.take(model.score.index)]) < 0.4
     result = mhdc.fit("y ~ 1", target=target, sources={"s": source}, covariates=names, methods=["lc-hdc"])
-    assert any("s: an outcome model has fewer columns" in line for line in result.to_dict()["warnings"])
+    assert any("s: an outcome model has fewer columns" in line for line in result.notes)

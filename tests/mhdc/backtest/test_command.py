@@ -66,7 +66,9 @@ def test_without_any_scored_turn_the_reasons_are_printed_and_the_status_is_3(net
 
 def test_it_ends_with_every_sites_estimate_beside_its_own_fit(network, command, tmp_path):
     frames = network(offsets=(1, -1, 0, 0.5))
-    status, text, _ = command(frames, "--jobs", "1", "--reveal", "25", "--out", str(tmp_path / "out"))
+    status, text, _ = command(
+        frames, "--verbose", "--jobs", "1", "--reveal", "25", "--out", str(tmp_path / "out")
+    )
     turns = json.loads((tmp_path / "out" / "result.json").read_text())["targets"]
     slopes = pd.read_csv(tmp_path / "out" / "estimates.csv").query("term == 'x'")
     assert status == 0 and list(slopes.site) == list("abcd")

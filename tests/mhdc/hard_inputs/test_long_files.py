@@ -291,4 +291,4 @@ def test_with_a_zone_the_autumn_hour_of_a_long_file_is_left_out():
         fitted(sites, read=LONG)
     found = fitted(sites, read=LONG, time=time)
     assert_same(found, fitted({n: f.drop_duplicates("time", keep=False) for n, f in wide.items()}, time=time))
-    assert any("the clocks went back" in warning for warning in found.warnings)
+    assert any("the clocks went back" in note for note in found.notes)

@@ -183,7 +183,7 @@ def test_a_method_without_an_estimate_is_listed_with_its_cause(result):
 
 
 def test_the_summary_spells_out_the_constraints_that_it_names(result):
-    text = " ".join(result.summary().split())
+    text = " ".join(result.summary(full=True).split())
     assert all(words in text for words in ("IBC (internal bias", "PMC (pre-trained", "PC (projection"))
 
 

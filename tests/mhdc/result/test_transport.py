@@ -59,7 +59,7 @@ def load(tmp_path):
 
 
 def summary_of(result):
-    return " ".join(result.summary().split())
+    return " ".join(result.summary(full=True).split())
 
 
 def test_sensitivity_is_the_distance_to_the_value(document, load):
@@ -158,7 +158,7 @@ def test_transport_as_the_headline_shows_its_anchors_weights():
     result, anchor = fit(*sites, methods=["transport"]), fit(*sites, methods=["mhdc"])
     np.testing.assert_array_equal(result.weights()["a"], anchor.weights()["a"])
     assert result.models().equals(anchor.models())
-    assert "All sources (mhdc)" in result.summary()
+    assert "All sources (mhdc)" in result.summary(full=True)
     assert [label.get_text() for label in result.plot(term="x1").get_yticklabels()] == ["transport"]
     assert result.plot("balance").get_title("left") == "Weights of mhdc"
     pyplot.close("all")

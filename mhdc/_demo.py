@@ -9,23 +9,33 @@ from mhdc._result.document import FitDocument
 from mhdc._text import number, paragraph, table
 from mhdc_core.arrays import Floats
 from mhdc_core.methods.naive import NAIVE
+from mhdc_core.methods.transport import TRANSPORT
 
 _HOURS = 92 * 24
 _TARGET = "Oldtown"
 # Each station's usual temperature (°C), humidity (%) and log wind speed.
 _CLIMATES = {
-    _TARGET: (19.0, 46.0, 0.6),
-    "Harbour": (17.0, 56.0, 0.8),
-    "Lakeside": (17.5, 57.0, 0.6),
-    "Upland": (16.0, 53.0, 0.7),
+    _TARGET: (19.0, 48.0, 0.8),
+    "Airfield": (17.0, 53.0, 0.7),
+    "Harbour": (17.0, 55.0, 0.7),
+    "Lakeside": (17.5, 56.0, 0.7),
+    "Orchard": (17.5, 53.0, 0.65),
+    "Riverside": (17.0, 55.0, 0.7),
+    "Upland": (16.5, 52.0, 0.7),
 }
+# The SD of a station's own level of ozone, which no covariate explains.
+_LOCAL = 1.0
+INTRODUCTION = (
+    f"Simulated data: {len(_CLIMATES) - 1} stations measure ozone, and {_TARGET} only its weather. "
+    "Each has its own process."
+)
 _STUDY = """\
 format = 1
-formula = "O3 ~ TEMP + WIND"
+formula = "O3 ~ I(TEMP - 20)"
+population = "finite"
 
 [covariates]
 columns = ["TEMP", "HUMIDITY", "WIND", "SUN"]
-lags = [1]
 squares = true
 
 [time]
@@ -55,7 +65,7 @@ def write_network(folder: Path, seed: int) -> Demo:
     for name, climate in _CLIMATES.items():
         columns = _station(generator, regional, *climate)
         if name == _TARGET:
-            terms = np.column_stack([np.ones(_HOURS), columns["TEMP"], columns["WIND"]])
+            terms = np.column_stack([np.ones(_HOURS), columns["TEMP"] - 20])
             truth = np.linalg.lstsq(terms, columns.pop("O3"), rcond=None)[0]
         else:
             study += f'\n[sources.{name}]\nfile = "{name}.csv"\n'
@@ -66,19 +76,25 @@ def write_network(folder: Path, seed: int) -> Demo:
 
 
 def beside_truth(document: FitDocument, truth: Floats) -> str:
-    headline, estimates = document.headline, document.estimates
-    shown = {
-        name: estimates[name].coef for name in dict.fromkeys([headline, NAIVE.name]) if name in estimates
-    }
-    rows = [
-        [term, *(number(values[j], document.main.se[j]) for values in (truth.tolist(), *shown.values()))]
-        for j, term in enumerate(document.terms)
+    """The transport estimate, or the headline if there is none, and the naive fit."""
+    first = TRANSPORT.name if document.transport else document.headline
+    shown = {name: document.intervals[name] for name in (first, NAIVE.name) if name in document.intervals}
+    header, rows = ["Term", "Truth"], []
+    for name in shown:
+        header += [name, "Error"]
+    for j, (term, true, se) in enumerate(zip(document.terms, truth.tolist(), shown[first].se, strict=True)):
+        values = [true, *(value for each in shown.values() for value in (each.coef[j], each.coef[j] - true))]
+        rows.append([term, *(number(value, 10 * se) for value in values)])
+    held = [
+        f"{sum(np.less_equal(each.lower, truth) & np.less_equal(truth, each.upper))} for {name}"
+        for name, each in shown.items()
     ]
     note = paragraph(
-        f"The data are simulated, so the truth is known: it is least squares on {_TARGET}'s own ozone, which "
-        "no estimator saw. The sources are cooler and damper, and the naive fit takes their rows as they are."
+        f"The data are simulated, so the truth is known: least squares on {_TARGET}'s own ozone, which no "
+        "estimator saw. The naive fit pools the sources as they are: cooler, damper and calmer."
     )
-    return f"{note}\n\n{table(['Term', 'Truth', *shown], rows)}"
+    tally = f"Of {len(truth)} terms, the 95% interval holds the truth in {' and '.join(held)}."
+    return f"{note}\n\n{table(header, rows)}\n\n{tally}"
 
 
 def _autoregressive(generator: np.random.Generator, count: int, memory: float = 0.9) -> Floats:
@@ -92,14 +108,14 @@ def _autoregressive(generator: np.random.Generator, count: int, memory: float = 
 def _station(
     generator: np.random.Generator, regional: Floats, warmth: float, dampness: float, windiness: float
 ) -> dict[str, Floats]:
-    """One station's hours. Ozone follows the same law of the weather everywhere."""
+    """One station's hours. Ozone follows the same law of the weather everywhere, about a level of its own."""
     heat, damp, gust, cloud = 0.8 * regional + 0.6 * _autoregressive(generator, 4)
     day = np.sin((np.arange(_HOURS) % 24 - 8) * np.pi / 12)
     temp = warmth + 4 * day + 4 * heat
     humidity = np.clip(dampness - 8 * day + 13 * damp, 5, 100)
     wind = np.exp(windiness + 0.4 * gust)
     sun = np.maximum(day, 0) * 800 / (1 + np.exp(cloud - 1))
-    ozone = 60 + 2.2 * (temp - 17) + 0.14 * (temp - 17) ** 2 - 0.6 * (humidity - 55) + 2.5 * wind + 0.03 * sun
-    ozone += 7 * _autoregressive(generator, 1, memory=0.6)[0]
+    ozone = 60 + 2.2 * (temp - 17) + 0.14 * (temp - 17) ** 2 - 0.9 * (humidity - 55) + 4 * wind + 0.03 * sun
+    ozone += _LOCAL * generator.standard_normal() + 4 * _autoregressive(generator, 1, memory=0.3)[0]
     columns = {"O3": ozone, "TEMP": temp, "HUMIDITY": humidity, "WIND": wind, "SUN": sun}
     return {name: np.round(values, 1) for name, values in columns.items()}

@@ -6,7 +6,7 @@ from mhdc._backtest.scores import error_of
 from mhdc._backtest.site_estimates import SiteEstimate, site_estimates
 from mhdc._backtest.verdict import share
 from mhdc._result.backtest_document import REVEALED, TRANSPORT, BacktestDocument, scored_turns
-from mhdc._result.printing import WARNING, Printout, joined, labelled, lines_left, within
+from mhdc._result.printing import WARNING, Printout, joined, labelled, least_room, lines_left, within
 from mhdc._result.sentences import describe_model
 from mhdc._text import number, paragraph, table
 from mhdc_core.methods.hdc import HDC
@@ -32,13 +32,16 @@ def summarise(document: BacktestDocument, full: bool = False) -> Printout:
     if full:
         parts = [heading, labelled("", failures), turns, overall, terms, coverage, verdict, sites]
         return Printout(joined(parts), labelled(WARNING, document.warnings))
-    failed = within(_LINES_FOR_FAILURES, "", failures)
+    unit = describe_error(document)
+    overall, turns = overall and f"{unit}\n{overall}", turns.removeprefix(f"{unit}\n")
+    room = lines_left(heading, overall, verdict, _REST) - least_room(document.warnings)
+    failed = within(min(room, _LINES_FOR_FAILURES), "", failures)
     kept = [heading, failed, overall, verdict, _REST]
     warnings = within(lines_left(*kept), WARNING, document.warnings, list(document.study["sources"]))
-    for part in (sites, coverage, terms, turns):
+    for part in (sites, turns, terms):
         if len(part.splitlines()) <= lines_left(*kept, warnings):
             kept.append(part)
-    parts = [heading, failed, turns, overall, terms, coverage, verdict, sites, _REST]
+    parts = [heading, failed, overall, turns, terms, verdict, sites, _REST]
     return Printout(joined(part for part in parts if part in kept), warnings)
 
 

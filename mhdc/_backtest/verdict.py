@@ -186,8 +186,8 @@ def _choose_method(method: str | None, grade: Accuracy) -> str:
     return {
         "better": f"Use {method} rather than the naive fit.",
         "worse": (
-            f"Do not prefer {method} to the naive fit here. Look for a covariate that only marks a site, "
-            "as pressure marks altitude, drop it, and backtest again."
+            f"Do not prefer {method} to the naive fit here. A covariate that only marks a site, as pressure "
+            "marks altitude, can cause this. Drop one only if a backtest without it does better."
         ),
         "no clear difference": (
             f"Report the naive fit beside {method}, and do not claim that calibration is more accurate."

@@ -66,16 +66,13 @@ def demo(
     verbose: Verbose = False,
 ) -> None:
     """Run a simulated ozone network, and show the truth beside it."""
-    from mhdc._demo import beside_truth, write_network
+    from mhdc._demo import INTRODUCTION, beside_truth, write_network
     from mhdc._result.document import FitDocument
 
-    print(
-        "This demo runs on simulated data: three stations with an ozone monitor, one without.",
-        file=sys.stderr,
-    )
+    print(f"{INTRODUCTION}\n", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="mhdc-demo-") as folder:
         network = write_network(Path(folder), abs(seed or 0))
-        document = _rehearse(load_study(network.study, None, methods, variance, seed, out))
+        document = _rehearse(load_study(network.study, None, methods, variance, seed, out), quiet=not verbose)
     assert isinstance(document, FitDocument)
     document.simulated, document.truth = True, network.truth.tolist()
     deliver(document, as_json, out, verbose, beside_truth(document, network.truth))
@@ -98,14 +95,16 @@ def load_study(
     return study
 
 
-def _rehearse(study: "Study", policy: str | None = None) -> "FitDocument | ResultsDocument":
+def _rehearse(
+    study: "Study", policy: str | None = None, quiet: bool = False
+) -> "FitDocument | ResultsDocument":
     from mhdc._rehearse import rehearse as run
     from mhdc._sizing import judge_files
     from mhdc_core.methods.registry import check_federated
 
     check_federated(study.methods)
     judge_files(study, federated=True)
-    with progress_line() as progress, compiling_announced():
+    with progress_line(only_on_terminal=quiet) as progress, compiling_announced():
         found, traffic = run(study, progress=progress, policy=policy)
     from mhdc._result.results_document import write_federated
 

@@ -1,13 +1,14 @@
 """Messages, sorted into warnings, which the user can act on, and notes, which only record what was done."""
 
+import re
 from collections.abc import Iterable
 
 from mhdc_core.reasons import Note
 from mhdc_core.wording import listed
 
-# A site of any release sends its messages as bare text. These phrases decide only where one is shown, and a
+# A site of any release sends its messages as bare text. These patterns decide only where one is shown, and a
 # message that has none of them is a warning.
-ONLY_RECORDS = (
+_PHRASES = (
     "took the first field of each line as R's row name",
     "looked for value labels in the SAS catalog",
     "as levels, in the order of their codes",
@@ -22,7 +23,10 @@ ONLY_RECORDS = (
     "was dropped, since no weights of its form",
     "an outcome model has fewer columns",
     "so each source was tested against the rest",
+    r'columns = "all" left out [^;]+ \(the response\)\.$',
+    r"widened for moderate differences\.$",
 )
+_ONLY_RECORDS = re.compile("|".join(_PHRASES))
 
 Message = str | Note
 
@@ -32,7 +36,7 @@ def sort_messages(
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The warnings among `messages`; and the rest of them, with those `notes` that are not warnings too."""
     messages = list(messages)
-    warnings = [each for each in messages if not any(phrase in str(each) for phrase in ONLY_RECORDS)]
+    warnings = [each for each in messages if not _ONLY_RECORDS.search(str(each))]
     graver = set(warnings)
     return _merged(warnings), _merged(each for each in (*messages, *notes) if each not in graver)
 

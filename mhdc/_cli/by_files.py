@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mhdc_coordinator.runs.by_files import AwaitingFilesError, Exchange
 
 _FORMAT = 1
+_LISTED_SITES = 30
 
 
 @contextmanager
@@ -47,9 +48,13 @@ def coordinator_turn(
 
 def _describe_wait(waiting: "AwaitingFilesError", via: Path | None, fresh: bool) -> str:
     lines = [f"{waiting} {waiting.trips}"]
-    for site, file in waiting.files.items():
+    # Sites for which something is amiss come first.
+    sites = sorted(waiting.files.items(), key=lambda each: not waiting.reasons.get(each[0]))
+    for site, file in sites[:_LISTED_SITES]:
         facts = [f"{file.name} ({_size(file)})" if file else None, waiting.reasons.get(site)]
         lines.append(f"  {site}: {'; '.join(filter(None, facts))}")
+    if rest := sites[_LISTED_SITES:]:
+        lines.append(f"  ... and {len(rest):,} more, which --json lists.")
     lines.append(
         f"Each site needs its file from {via}, and runs `mhdc site run --via FOLDER`.\n"
         f"When their files are in that folder, run this command again{', without --fresh' * fresh}."

@@ -98,9 +98,11 @@ def test_the_demo_runs_from_any_folder_and_beats_the_naive_fit(tmp_path):
     document = json.loads((tmp_path / "out" / "result.json").read_text())
     assert document["simulated"]
     assert document["federation"]["rounds"] <= 6
-    headline, naive = (document["estimates"][name] for name in (document["headline"], "naive"))
-    errors = [np.abs(np.subtract(e["coef"], document["truth"])) / headline["se"] for e in (headline, naive)]
-    assert errors[0].max() < min(3, errors[1].max())
+    assert len((done.stdout + done.stderr).splitlines()) <= 36 and not document["warnings"]
+    assert "report the transport estimate" in " ".join(done.stdout.split())
+    transport, naive = document["transport"], document["estimates"]["naive"]
+    errors = [np.abs(np.subtract(e["coef"], document["truth"])) / transport["se"] for e in (transport, naive)]
+    assert errors[0].max() < 3 and (errors[0] < errors[1]).all()
 
 
 def test_help_imports_no_numerical_library():

@@ -9,13 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from mhdc_core.arrays import Floats
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _NAME = "mhdc-worker"
 _JOIN_SECONDS = 2
+# A piece of a sum over rows has at least this many rows and cells, which repays starting a thread.
+_PIECE_ROWS, _PIECE_CELLS, _MOST_PIECES = 1 << 13, 1 << 20, 8
 
 
 class _StoppedError(Exception):
@@ -107,14 +112,23 @@ def parallel_map(
             budget.spare.release()
 
     work()
-    # This thread's core is free for others while it waits.
-    budget.spare.release()
-    for helper in helpers:
-        helper.join()
-        budget.threads.discard(helper)
-    while not budget.spare.acquire(timeout=0.1):
-        check_interruption()
+    if helpers:
+        # This thread's core is free for others while it waits.
+        budget.spare.release()
+        for helper in helpers:
+            helper.join()
+            budget.threads.discard(helper)
+        while not budget.spare.acquire(timeout=0.1):
+            check_interruption()
     if errors:
         raise errors[min(errors)]
     check_interruption()
     return [results[position] for position in range(len(items))]
+
+
+def sum_over_rows(function: Callable[[slice], "Floats"], rows: int, columns: int) -> "Floats":
+    """The sum of `function` over runs of a matrix's rows, which spare threads share if it is large."""
+    count = max(1, min(_MOST_PIECES, rows // _PIECE_ROWS, rows * columns // _PIECE_CELLS))
+    runs = [slice(rows * k // count, rows * (k + 1) // count) for k in range(count)]
+    first, *others = parallel_map(function, runs)
+    return sum(others, first)

@@ -11,6 +11,8 @@ from mhdc_core.runtime.threads import check_interruption
 _BLOCK_CELLS = 1 << 18
 # Up to this size one whole copy is quicker than passes in blocks, and too small to matter.
 _DENSE_CELLS = 1 << 22
+# From this many rows, one column at a time is quicker than a temporary copy of several.
+LONG_COLUMN = 2048
 
 
 class Features:
@@ -79,11 +81,18 @@ class Features:
         taken = np.empty((self.shape[0], len(index)), order="F") if out is None else out
         offset = 0
         for part in self.parts:
-            for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):
-                taken[offset : offset + len(part), run] = part[:, origin[run]]
+            rows = slice(offset, offset + len(part))
+            if len(part) >= LONG_COLUMN:
+                for position, column in enumerate(origin):
+                    taken[rows, position] = part[:, column]
+            else:
+                for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):
+                    taken[rows, run] = part[:, origin[run]]
             offset += len(part)
         for position in np.flatnonzero(index >= self._stored):
-            taken[:, position] = taken[:, position] ** 2 - 1
+            square = taken[:, position]
+            square *= square
+            square -= 1
         return taken
 
     def cross(self, values: Floats) -> Floats:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mhdc_core.arrays import Flags, Floats, Ints
+from mhdc_core.runtime.threads import parallel_map
 from mhdc_core.stats.features import Features
 from mhdc_core.stats.sample import Covariate, Design, Layout, Sample, TargetCoordinates
 
 LARGE_LEVEL = 0.02
 _PROBABILITIES = np.array([0.05, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 0.85, 0.95])
+_CELLS_AT_ONCE = 1 << 18
 _QUANTILE_ROWS = 20_000
 _FIRST_LOOK = 512
 # A hole inside a source's range counts only if it is this many SDs wide; a narrower one is rounding.
@@ -57,22 +59,22 @@ def target_cuts(sample: Sample, design: Design, layout: Layout, min_count: int) 
     # Evenly spaced points of the weights' distribution function thin and weight the rows at once.
     kept = min(rows, _QUANTILE_ROWS)
     picked = np.searchsorted(np.cumsum(sample.weights), (np.arange(kept) + 0.5) / kept)
-    values = np.concatenate(
-        [
-            block[picked[(picked >= span.start) & (picked < span.stop)] - span.start][:, index]
-            for span, block in sample.features.blocks()
-        ]
-    )
-    for hole in sample.filled.holes if sample.filled else ():
-        # A fill may lie between a scale's whole numbers, where no source could have a row.
-        for j in np.flatnonzero(np.isin(index, hole.features)):
-            seen = np.unique(np.delete(sample.features.take(index[j : j + 1]), hole.rows))
-            values[:, j] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, values[:, j])]
-    values.sort(axis=0)
-    place = probabilities * (len(values) - 1)
+    place = probabilities * (kept - 1)
     below = place.astype(np.int64)
-    lower, upper = values[below], values[np.minimum(below + 1, len(values) - 1)]
-    return probabilities, np.ascontiguousarray((lower + (upper - lower) * (place - below)[:, None]).T)
+
+    def cuts(features: Ints) -> Floats:
+        values = sample.features.take(features).T.take(picked, axis=1)
+        for hole in sample.filled.holes if sample.filled else ():
+            # A fill may lie between a scale's whole numbers, where no source could have a row.
+            for j in np.flatnonzero(np.isin(features, hole.features)):
+                seen = np.unique(np.delete(sample.features.take(features[j : j + 1]), hole.rows))
+                values[j] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, values[j])]
+        values.sort(axis=1)
+        lower, upper = values[:, below], values[:, np.minimum(below + 1, kept - 1)]
+        return np.ascontiguousarray(lower + (upper - lower) * (place - below))
+
+    groups = np.array_split(index, 1 + len(index) * rows // _CELLS_AT_ONCE)
+    return probabilities, np.concatenate(parallel_map(cuts, groups))
 
 
 class SupportCells:

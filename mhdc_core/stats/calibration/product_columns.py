@@ -9,8 +9,7 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.stats.calibration.models import Moments
 from mhdc_core.stats.calibration.product_sums import product_sums
-from mhdc_core.stats.features import Features
-from mhdc_core.stats.solver.columns import row_blocks
+from mhdc_core.stats.features import LONG_COLUMN, Features
 from mhdc_core.stats.summaries import varies
 
 
@@ -64,11 +63,11 @@ class ProductColumns:
         else:
             taken = self.features.take(np.where(constant, 0, feature), out)
         taken[:, constant] = 1.0
-        for run in row_blocks(*taken.shape):
-            block = taken[run]
-            block *= self.multipliers[run, self.multiplier[index]]
-            block -= self.centre[index]
-            block *= self.factor[index]
+        for run in range(len(index)) if len(taken) >= LONG_COLUMN else [slice(None)]:
+            block, chosen = taken[:, run], index[run]
+            block *= self.multipliers[:, self.multiplier[chosen]]
+            block -= self.centre[chosen]
+            block *= self.factor[chosen]
         return taken
 
     def moments(self, weights: Floats) -> Moments:

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from mhdc_core.arrays import Floats, Ints
+from mhdc_core.runtime.threads import sum_over_rows
 
 RANK_CUT = 1e-6
 _BLOCK_CELLS = 1 << 17
@@ -52,15 +53,19 @@ def row_blocks(rows: int, width: int) -> list[slice]:
 
 def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
     """A' diag(w) A, without a copy of A."""
-    root = np.sqrt(weights)[:, None]
     if matrix.size <= _BLOCK_CELLS:
-        block = matrix * root
+        block = matrix * np.sqrt(weights)[:, None]
         return block.T @ block
-    gram = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for rows in row_blocks(*matrix.shape):
-        block = matrix[rows] * root[rows]
-        gram += block.T @ block
-    return gram
+
+    def gram_of(run: slice) -> Floats:
+        part, own = matrix[run], weights[run]
+        gram = np.zeros((matrix.shape[1], matrix.shape[1]))
+        for rows in row_blocks(*part.shape):
+            block = part[rows] * np.sqrt(own[rows])[:, None]
+            gram += block.T @ block
+        return gram
+
+    return sum_over_rows(gram_of, *matrix.shape)
 
 
 def whitening(matrix: Floats, weights: Floats) -> Floats:

@@ -6,11 +6,11 @@ from mhdc_core.stats.features import Features
 from mhdc_core.stats.solver.working_set import WorkingSet, with_room
 
 
-@pytest.mark.parametrize("heights", [(70,), (40, 30), (9_001,), (2_048, 1, 6_500)])
-@pytest.mark.parametrize("count", [1, 4, 7])
-def test_product_sums_equal_those_of_the_formed_columns(heights, count):
+@pytest.mark.parametrize("heights", [(70,), (40, 30), (9_001,), (4_096, 1, 6_500), (30_000, 25_001)])
+@pytest.mark.parametrize(("count", "width"), [(1, 40), (3, 41), (7, 40)])
+def test_product_sums_equal_those_of_the_formed_columns(heights, count, width):
     random = np.random.default_rng(0)
-    parts, squared = [random.normal(size=(40, height)).T for height in heights], np.array([5, 0, 39])
+    parts, squared = [random.normal(size=(width, height)).T for height in heights], np.array([5, 0, 39])
     stored = np.concatenate(parts)
     whole = np.column_stack([stored, stored[:, squared] ** 2 - 1, np.ones(len(stored))])
     multipliers, values = random.normal(size=(len(whole), count)), random.normal(size=len(whole))

@@ -1,4 +1,4 @@
-"""Coverage of a spline's band: python -m benchmarks.questions.curves DRAWS.
+"""Coverage of a spline's band: python -m benchmarks.questions.curves [DRAWS].
 
 The true response lies outside the formula's span and depends on a covariate that the formula leaves out. The
 truth is the same regression, with the draw's own knots, on a large sample of the target's population.
@@ -53,7 +53,7 @@ def covered(seed: int, rows: int = 500, methods: tuple[str, ...] = METHODS) -> d
 
 
 def main() -> None:
-    draws = [covered(seed) for seed in range(int(sys.argv[1]))]
+    draws = [covered(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 200)]
     print(f"| Method | {' | '.join(f'x = {x:g}' for x in POINTS)} | All |\n|{'---|' * (len(POINTS) + 2)}")
     for method in METHODS:
         shares = np.mean([draw[method] for draw in draws], axis=0)

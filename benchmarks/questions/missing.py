@@ -1,4 +1,4 @@
-"""Coverage with covariates missing at random: `python -m benchmarks.questions.missing DRAWS [SCENARIO ...]`.
+"""Coverage with covariates missing at random: `python -m benchmarks.questions.missing [DRAWS] [SCENARIO ...]`.
 
 The response depends strongly on x, which is shifted between sites even given w. The target lacks x mostly
 where w is high, one source mostly where it is low, one at random, and one never.
@@ -74,9 +74,10 @@ def draw(scenario: str, seed: int, methods: tuple[str, ...] = METHODS) -> np.nda
 
 def main() -> None:
     print(f"{'Scenario':10}{'Method':11}{'Bias':>8}{'SD':>8}{'SE':>8}{'Coverage':>10}")
+    draws = int(sys.argv[1]) if sys.argv[1:] else 200
     for scenario in sys.argv[2:] or SCENARIOS:
         true = truth(scenario)
-        found = np.array([draw(scenario, seed) for seed in range(int(sys.argv[1]))])
+        found = np.array([draw(scenario, seed) for seed in range(draws)])
         for method, (coef, se, lower, upper) in zip(METHODS, found.transpose(1, 2, 0), strict=True):
             covered = np.mean((lower <= true) & (true <= upper))
             figures = f"{coef.mean() - true:8.3f}{coef.std(ddof=1):8.3f}{se.mean():8.3f}{covered:10.3f}"

@@ -83,8 +83,8 @@ class Features:
         for part in self.parts:
             rows = slice(offset, offset + len(part))
             if len(part) >= LONG_COLUMN:
-                for position, column in enumerate(origin):
-                    taken[rows, position] = part[:, column]
+                for place, column in enumerate(origin):
+                    taken[rows, place] = part[:, column]
             else:
                 for run in np.array_split(np.arange(len(index)), 1 + len(index) * len(part) // _BLOCK_CELLS):
                     taken[rows, run] = part[:, origin[run]]

@@ -83,7 +83,9 @@ def parallel_map(
     errors: dict[int, BaseException] = {}
     helpers: list[threading.Thread] = []
 
-    def work() -> None:
+    # It is told its helper, since two closures that named each other would keep `function` and its arrays
+    # alive until the next garbage collection.
+    def work(assistant: Callable[..., None]) -> None:
         while not errors and not budget.stopped.is_set():
             try:
                 position = waiting.pop()
@@ -92,7 +94,7 @@ def parallel_map(
             # Looked for at each item, since a thread may have come free meanwhile.
             if waiting and budget.spare.acquire(blocking=False):
                 helper = threading.Thread(
-                    target=copy_context().run, args=(help_out,), name=_NAME, daemon=True
+                    target=copy_context().run, args=(assistant, assistant), name=_NAME, daemon=True
                 )
                 budget.threads.add(helper)
                 helper.start()
@@ -102,16 +104,16 @@ def parallel_map(
             except Exception as error:
                 errors[position] = error
 
-    def help_out() -> None:
+    def help_out(itself: Callable[..., None]) -> None:
         try:
-            work()
+            work(itself)
         except KeyboardInterrupt as interruption:
             # polars raises one in whichever thread is reading.
             errors[-1] = interruption
         finally:
             budget.spare.release()
 
-    work()
+    work(help_out)
     if helpers:
         # This thread's core is free for others while it waits.
         budget.spare.release()

@@ -1,11 +1,13 @@
 """Threads and passes in blocks change no result."""
 
 import _thread
+import gc
 import os
 import subprocess
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -124,3 +126,18 @@ def test_fits_that_overlap_keep_one_blas_thread_and_then_restore_the_limit():
     subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True
     )
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_what_a_map_worked_on_is_freed_without_the_garbage_collector(jobs):
+    def mapped():
+        array = np.ones(4)
+        assert parallel_map(lambda k: k * array.sum(), [1, 2, 3]) == [4, 8, 12]
+        return weakref.ref(array)
+
+    gc.disable()
+    try:
+        with cores(jobs):
+            assert mapped()() is None
+    finally:
+        gc.enable()

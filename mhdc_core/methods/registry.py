@@ -77,5 +77,5 @@ def memory_needed(
     target: float, sources: Collection[float], columns: int, terms: int, names: Iterable[str]
 ) -> float:
     """A whole study's bytes in one process, from each site's number of rows."""
-    rows, vectors = sum(sources), vectors_kept(names, len(sources), terms)
-    return footprint.to_hold(target + rows, columns, terms) + footprint.to_fit(rows, terms, vectors)
+    held = footprint.to_hold(target + sum(sources), columns, terms)
+    return held + footprint.to_fit(sources, columns, terms, vectors_kept(names, len(sources), terms))

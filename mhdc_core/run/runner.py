@@ -127,11 +127,11 @@ class _Runner:
         """A method that nobody asked for gives way if there is no memory for it."""
         state = self._state
         # A table of counts may hold far fewer rows than it stands for.
-        rows = sum(network.source_sites[name].rows.count for name in context.sources)
-        _require_room(context, rows, list(state.runs))
+        shapes = [network.source_sites[name].rows.features.shape for name in context.sources]
+        _require_room(context, shapes, list(state.runs))
         for name, run in state.unasked.items():
             try:
-                _require_room(context, rows, [*state.runs, name])
+                _require_room(context, shapes, [*state.runs, name])
             except memory.TooLargeError as error:
                 run.failure = EstimationError(str(error))
 
@@ -214,12 +214,14 @@ def _source_rows(context: StudyContext) -> int:
     return sum(profile.summary.rows for profile in context.sources.values())
 
 
-def _require_room(context: StudyContext, rows: int, methods: list[str]) -> None:
+def _require_room(context: StudyContext, shapes: list[tuple[int, int]], methods: list[str]) -> None:
+    """`shapes` are those of the sources' features."""
+    rows, columns = [shape[0] for shape in shapes], max((shape[1] for shape in shapes), default=0)
     terms = len(context.design.terms)
+    vectors = vectors_kept(methods, len(rows), terms)
     memory.require(
-        footprint.to_fit(rows, terms, vectors_kept(methods, len(context.sources), terms)),
+        footprint.to_fit(rows, columns, terms, vectors, context.plan.tuning.folds),
         "Besides its data, the fit",
-        f"{rows:,} source rows and {count(terms, 'term')}",
-        "Use fewer terms, sources or rows, or give it more memory. With many sources, lc-hdc needs far "
-        "less than mhdc.",
+        f"{sum(rows):,} source rows, {count(columns, 'column')} and {count(terms, 'term')}",
+        "Use fewer covariates, terms or rows, or give it more memory. lc-hdc needs less than mhdc.",
     )

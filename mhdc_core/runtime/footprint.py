@@ -3,6 +3,8 @@
 They are for one core and for numbers alone, so the estimates err on the low side.
 """
 
+from collections.abc import Collection
+
 _FLOAT = 8
 # A stack of up to this many sources is calibrated on each one's own models, and a larger on their average.
 MOST_SEPARATE = 5
@@ -32,6 +34,11 @@ def vectors_on_stack(sources: int, terms: int) -> float:
     return 3 * sources * terms + 21
 
 
-def to_fit(rows: float, terms: int, vectors: float) -> float:
-    """Beyond the sources' samples, if the methods keep `vectors` for each of their `rows`."""
-    return _FLOAT * rows * (terms + 4 + vectors)
+def to_fit(rows: Collection[float], columns: int, terms: int, vectors: float, folds: int = 10) -> float:
+    """Beyond the samples of sources with these `rows`, if the methods keep `vectors` for each row.
+
+    Methods that keep any also fit lassos, one source at a time. With many rows, a lasso holds two
+    matrices of its `columns`' products for each fold. With few, it copies the columns and holds some products.
+    """
+    solver = columns * min(3.5 * max(rows, default=0), 2 * folds * columns) if vectors else 0
+    return _FLOAT * (sum(rows) * (terms + 4 + vectors) + solver)

@@ -53,8 +53,9 @@ class ValidatingSite:
             check_coordinates(request.plan, request.coordinates)
         answer = site.answer(request)
         if isinstance(answer, m.SourceProfile):
-            terms = len(site.rows.design.terms)
-            need = footprint.to_fit(site.rows.count, terms, footprint.vectors_at_sources(1, terms))
+            terms, (count, columns) = len(site.rows.design.terms), site.rows.features.shape
+            vectors = footprint.vectors_at_sources(1, terms)
+            need = footprint.to_fit([count], columns, terms, vectors, site.plan.tuning.folds)
             memory.require(need, f"Besides its data, {site.name}")
         answer = profile_refusal(site, answer) or answer
         if isinstance(answer, m.Refusal):

@@ -179,19 +179,21 @@ def test_small_fits_never_look_at_the_limits(run, study, monkeypatch):
     assert run("simulate", design, "--draws", 2, "--jobs", 1, "--out", study.parent / "o").status == 0
 
 
-def test_the_estimate_follows_what_a_fit_allocates():
-    random, names = np.random.default_rng(0), [f"x{j}" for j in range(10)]
+@pytest.mark.parametrize(("rows", "columns"), [(20_000, 10), (2_400, 300)])
+def test_the_estimate_follows_what_a_fit_allocates(rows, columns):
+    """With many columns, the lasso's matrices are a third of it."""
+    random, names = np.random.default_rng(0), [f"x{j}" for j in range(columns)]
+    frames = [pl.DataFrame(each, [*names, "y"]) for each in random.normal(size=(4, rows, columns + 1))]
 
     def fit(rows):
-        frames = [pd.DataFrame(random.normal(size=(rows, 11)), columns=[*names, "y"]) for _ in range(4)]
-        sources = dict(zip("ABC", frames[1:], strict=True))
-        mhdc.fit("y ~ x0 + x1", target=frames[0], sources=sources, covariates=names[2:], jobs=1)
+        sources = {name: frame[:rows] for name, frame in zip("ABC", frames[1:], strict=True)}
+        mhdc.fit("y ~ x0 + x1", target=frames[0][:rows], sources=sources, covariates=names[2:], jobs=1)
 
     fit(200)
     tracemalloc.start()
     try:
-        fit(20_000)
+        fit(rows)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.5 * peak < memory_needed(20_000, [20_000] * 3, 10, 3, POOLED_DEFAULT) < 1.3 * peak
+    assert 0.75 * peak < memory_needed(rows, [rows] * 3, columns, 3, POOLED_DEFAULT) < 1.3 * peak

@@ -1,4 +1,4 @@
-"""Coverage with covariates missing at random: `python -m benchmarks.questions.missing [DRAWS] [SCENARIO ...]`.
+"""Coverage with missing covariates: `python -m benchmarks.questions.missing [DRAWS] [SCENARIO ...]`.
 
 The response depends strongly on x, which is shifted between sites even given w. The target lacks x mostly
 where w is high, one source mostly where it is low, one at random, and one never.

@@ -52,16 +52,17 @@ class StudyContext:
 
     @cached_property
     def gaps(self) -> dict[str, list[Gap]]:
-        return {name: self._gaps_of([profile]) for name, profile in self.sources.items()}
+        return {name: self.gaps_of([name]) for name in self.sources}
 
-    def _gaps_of(self, profiles: list[m.SourceProfile]) -> list[Gap]:
+    def gaps_of(self, sources: list[str]) -> list[Gap]:
         """Where the target has rows, and none of these sources has."""
+        profiles = [self.sources[name] for name in sources]
         empty = reduce(np.intersect1d, [profile.empty for profile in profiles])
         size = sum(profile.summary.size for profile in profiles)
         return find_gaps(self.cells, self.target.shares, empty, self.target.summary.size, size)
 
     def require_overlap(self, sources: list[str]) -> None:
-        if missed := [gap for gap in self._gaps_of([self.sources[name] for name in sources]) if gap.large]:
+        if missed := [gap for gap in self.gaps_of(sources) if gap.large]:
             raise NoEstimateError(
                 f"No overlap with {self.target_name}: the sources have {describe_gaps(missed)}. Any estimate "
                 "would be an extrapolation. Add a source that has such rows, leave them out of the target "

@@ -107,8 +107,11 @@ def assemble_forecast(state: RunState) -> Forecast:
     messages += [str(note) for context in state.contexts for note in context.notes]
     of_sources = [*cautions.withheld_columns(last), *cautions.small_gaps(last)]
     able = [METHODS[name] for name in state.methods if name not in state.failures]
-    pooled = next((method.moves_rows for method in able if method.calibrates), False)
-    warnings, notes = sort_messages(messages if pooled else [*messages, *of_sources], of_sources)
+    if (leading := next((method for method in able if method.calibrates), None)) and leading.moves_rows:
+        messages += cautions.gaps_in_all(first, list(state.run_of(leading.name).sources.used))
+    else:
+        messages += of_sources
+    warnings, notes = sort_messages(messages, of_sources)
     return Forecast(
         excluded=_describe_exclusions(state),
         used=frozenset(name for run in state.runs.values() if not run.failure for name in run.sources.used),
@@ -193,8 +196,10 @@ def _messages(state: RunState, fits: _Fits) -> list[Message]:
 def _about_weights(state: RunState, anchor: Label, markers: SiteMarkers) -> list[str]:
     """What strains the weights behind the headline. The same about any other estimate is only a note."""
     run = state.run_of(anchor.method)
-    if run.method.moves_rows or run.context is None or run.result is None:
+    if run.context is None or run.result is None:
         return []
+    if run.method.moves_rows:
+        return cautions.gaps_in_all(run.context, list(run.sources.used))
     own = [fit for label, fit in run.result.fits.items() if not anchor.source or label == anchor]
     strained = _strained(((run.context, fit) for fit in own), markers)
     return [*cautions.withheld_columns(run.context), *cautions.small_gaps(run.context), *strained]

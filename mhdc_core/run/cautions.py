@@ -1,6 +1,7 @@
 """Warnings about sources that stand in poorly for the target, and about what small cells cost."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,14 @@ def small_gaps(context: StudyContext) -> list[str]:
         for name, gaps in context.gaps.items()
         if gaps and not gaps[0].large and not context.cannot_be_calibrated(name)
     ]
+
+
+def gaps_in_all(context: StudyContext, sources: list[str]) -> list[str]:
+    """For a method that pools rows, to which one source's gap is no loss if another fills it."""
+    if len(sources) == 1:
+        return small_gaps(replace(context, sources={sources[0]: context.sources[sources[0]]}))
+    gaps = context.gaps_of(sources) if sources else []
+    return [f"The sources have {describe_gaps(gaps)}. The estimate extrapolates there."] if gaps else []
 
 
 def strained_weights(context: StudyContext, fit: Fit, markers: SiteMarkers) -> list[str]:

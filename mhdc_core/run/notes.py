@@ -16,7 +16,6 @@ _PHRASES = (
     "has words for no data among its numbers",
     "and were taken to be the same",
     "Each was counted once",
-    "was read as 1 for",
     "the hour in which the clocks went back has two values",
     "in the hour in which the clocks changed could not be placed",
     'columns = "all" used',

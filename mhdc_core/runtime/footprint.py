@@ -37,8 +37,8 @@ def vectors_on_stack(sources: int, terms: int) -> float:
 def to_fit(rows: Collection[float], columns: int, terms: int, vectors: float, folds: int = 10) -> float:
     """Beyond the samples of sources with these `rows`, if the methods keep `vectors` for each row.
 
-    Methods that keep any also fit lassos, one source at a time. With many rows, a lasso holds two
-    matrices of its `columns`' products for each fold. With few, it copies the columns and holds some products.
+    Methods that keep any also fit lassos, one source at a time. With many rows, a lasso holds two matrices
+    of its `columns`' products for each fold. With few, it copies the columns and holds some products.
     """
     solver = columns * min(3.5 * max(rows, default=0), 2 * folds * columns) if vectors else 0
     return _FLOAT * (sum(rows) * (terms + 4 + vectors) + solver)

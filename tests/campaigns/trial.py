@@ -1,7 +1,9 @@
 """One small study on a deployment, and the check that a disturbed run equals an undisturbed one."""
 
 import shutil
+import sqlite3
 import time
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +73,9 @@ class Trial:
     def begin(self):
         deployment = self.deployment
         deployment.await_ready(*deployment.sites)
+        # Or the coordinator would tell each site that its log had been restored from an older copy.
+        with closing(sqlite3.connect(deployment.state / "coordinator.sqlite", timeout=30)) as state, state:
+            state.execute("UPDATE sites SET log_entry = 0, log_charged = 0")
         for site in deployment.sites:
             shutil.copy(deployment.folder / f"{site}.empty", deployment.ledger(site))
         self._earlier = deployment.query("SELECT coalesce(max(rowid), 0) FROM runs")[0][0]

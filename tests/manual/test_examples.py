@@ -62,7 +62,7 @@ def test_every_command_on_a_study(example, files, mhdc, tmp_path):
 
     def result_of(command):
         printed = mhdc(command, *study, "--out", tmp_path / command)
-        assert "naive" in printed
+        assert "95%" in printed and len(printed.splitlines()) <= 50
         return stored_result(mhdc, tmp_path / command)
 
     checked = mhdc("check", *study)

@@ -45,7 +45,10 @@ def test_blurred_levels_are_a_caveat_where_they_hold_much_of_the_target(common, 
     source["y"] = (source.g != "a") + rng.normal(size=1000)
     keys = {"target": target, "sources": {"s": source}, "covariates": ["g"]}
     document = mhdc.fit("y ~ 1", methods=["lc-hdc"], **keys).to_dict()
-    assert sum("count each as 5 rows" in warning for warning in document["warnings"]) == 1
+    assert (
+        sum("count each as 5 rows" in warning for warning in document["warnings" if material else "notes"])
+        == 1
+    )
     assert any("may misplace 20% of the target" in caveat for caveat in document["caveats"]) == material
     assert not any("misplace" in caveat for caveat in mhdc.fit("y ~ 1", **keys).to_dict()["caveats"])
 

@@ -32,7 +32,7 @@ def said(messages):
 )
 def test_strained_weights_blame_a_covariate_only_if_enough_rows_show_it_to_be_idle(slope, rows, advised):
     rng = np.random.default_rng(0)
-    result = fit(site(rng, rows), [site(rng, rows, 1.7, slope) for _ in range(3)], methods=["mhdc"])
+    result = fit(site(rng, rows), [site(rng, rows, 1.5, slope) for _ in range(3)], methods=["lc-hdc"])
     assert "can hardly stand in for target on u" in said(result.warnings)
     assert (ADVICE in said([*result.warnings, *result.notes])) == advised
 
@@ -53,7 +53,7 @@ def test_small_cells_and_a_far_source_are_warnings_only_if_the_headline_suffers(
     rng = np.random.default_rng(0)
     target, *sources = (
         site(rng, 1500, u).with_columns(g=np.repeat(["p", "q"], [1500 - rare, rare]))
-        for u, rare in ((0, 5), (0, 6), (0, 200), (1.7, 200))
+        for u, rare in ((0, 5), (0, 6), (0, 200), (1.5, 200))
     )
     result = fit(target, sources, ["x", "u", "g"], methods=[headline, "hdc"])
     for phrase in ("cells of fewer than 10 rows", "c can hardly stand in"):

@@ -60,6 +60,15 @@ def test_a_small_gap_is_a_warning():
     assert any("Hill" in warning and "low values of height" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(("lowest", "shared"), [(0.19, True), (0.0, False)])
+def test_a_gap_troubles_pooled_rows_only_if_no_source_fills_it(lowest, shared):
+    rng = np.random.default_rng(0)
+    sources = {"Hill": ranged(rng, 0.19, 1), "Vale": ranged(rng, lowest, 1)}
+    result = fit(ranged(rng, 0, 1), sources, "y ~ height", covariates=[])
+    assert any("low values of height" in warning for warning in result.warnings) == shared
+    assert any("Hill has no rows" in note for note in result.notes)
+
+
 def test_chance_gaps_among_hundreds_of_columns_are_seldom_reported():
     rng = np.random.default_rng(0)
 

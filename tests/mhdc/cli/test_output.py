@@ -21,6 +21,7 @@ def contents(folder):
 
 def test_json_is_alone_on_standard_output_and_equals_the_file_and_the_api(run, study):
     alter(study.with_name("hill.csv"), lambda frame: frame[frame.x4 > -1])
+    edit(study, "format = 1", 'format = 1\nmethods = ["lc-hdc"]')
     outcome = run("fit", study, "--json", "--out", study.parent / "new" / "out")
     document = json.loads(outcome.out)
     assert outcome.status == 0

@@ -77,12 +77,12 @@ def test_init_and_all_leave_out_dates_in_digits(run, frames, save):
     assert tomllib.loads(text)["covariates"]["columns"] == ["x1", "x2", "x3", "soil"]
     assert tomllib.loads(text)["time"] == {"columns": ["YYYYMMDD", "HH"]}
     assert text.count('# stamp = "end"') == text.count("# [sources.hill.time]") == 1
-    assert 'columns = "all" used soil, x1, x2, x3.' in warnings(frames, covariates="all")
+    assert 'columns = "all" used soil, x1, x2, x3.' in fitted(frames, covariates="all").notes
 
 
-def warnings(frames, **keys):
+def fitted(frames, **keys):
     sources = {name: frames[name] for name in ("hill", "port")}
-    return mhdc.fit("y ~ 1", target=frames["town"], sources=sources, methods="naive", **keys).warnings
+    return mhdc.fit("y ~ 1", target=frames["town"], sources=sources, methods="naive", **keys)
 
 
 @pytest.mark.parametrize(
@@ -96,13 +96,13 @@ def test_check_and_fit_warn_when_most_rows_are_lost(run, frames, save, column, v
     said = "hill: over three quarters of the rows are lost, and the rest may be unlike them. "
     said += f"The chief cause is: {cause}."
     assert said in " ".join(run("check", "study.toml").out.split())
-    assert any(said in each for each in warnings(frames, covariates=["soil"]))
+    assert any(said in each for each in fitted(frames, covariates=["soil"]).warnings)
 
 
 def test_rows_without_a_time_are_lost_at_the_target_too(frames):
     frames = {name: frame.assign(t=HOURS) for name, frame in frames.items()}
     frames["town"].loc[100:, "t"] = pd.NaT
-    found = warnings(frames, time={"column": "t"}, variance="robust")
+    found = fitted(frames, time={"column": "t"}, variance="robust").warnings
     assert any("target: over half of the rows are lost for having no time" in each for each in found)
 
 
@@ -111,13 +111,13 @@ def test_rows_without_a_time_are_lost_at_the_target_too(frames):
 )
 def test_rows_that_the_study_excludes_are_not_lost(frames, keys):
     frames = {name: frame.assign(t=HOURS) for name, frame in frames.items()}
-    assert not any("are lost" in each for each in warnings(frames, **keys))
+    assert not any("are lost" in each for each in fitted(frames, **keys).warnings)
 
 
 def test_a_labelled_target_does_not_lose_its_other_rows(frames):
     labelled = frames["town"].assign(y=(1 + frames["town"]["x1"] + frames["town"]["x2"])[:40])
     frames["town"] = {"file": labelled, "labelled": True}
-    assert not any("are lost" in each for each in warnings(frames))
+    assert not any("are lost" in each for each in fitted(frames).warnings)
 
 
 def test_init_leaves_out_labels_of_groups_though_two_sites_share_a_name(run, frames, save):

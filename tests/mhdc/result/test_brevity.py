@@ -71,9 +71,9 @@ def test_warnings_give_way_and_say_where_the_rest_are(result, tmp_path, caveats,
 def test_many_results_are_cut_between_two_and_the_rest_are_counted():
     results = fit_jobs(study_of(frames(3, 1200), by=["g"]), print, 1)
     short, full = results.summary(), results.summary(full=True)
-    shown = short.count(" x8 ")
-    assert lines(short) <= 50 and full.count(" x8 ") == 8
-    assert shown == short.count(" x0 ") >= 2 and f"and {8 - shown} more results" in short
+    shown = short.count("  x8 ")
+    assert lines(short) <= 50 and full.count("  x8 ") == 8
+    assert shown == short.count("  x0 ") >= 2 and f"and {8 - shown} more results" in short
 
 
 def test_a_backtest_keeps_its_verdict():

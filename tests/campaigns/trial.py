@@ -15,6 +15,18 @@ SOURCES = ("Ash", "Birch")
 TARGET = "Thorn"
 _ROWS = 1500
 
+# The coordinator would take an emptied log for a restored one. So it forgets how far each had come, and is
+# not reminded by a poll that began before the log was emptied.
+_FORGET_LOGS = """
+BEGIN IMMEDIATE;
+DROP TRIGGER IF EXISTS earlier_polls;
+CREATE TRIGGER earlier_polls BEFORE UPDATE OF log_entry ON sites WHEN NEW.log_entry > (
+    SELECT count(*) FROM tasks JOIN runs ON run = runs.id WHERE site = NEW.name AND runs.rowid > {earlier}
+) BEGIN SELECT RAISE(IGNORE); END;
+UPDATE sites SET log_entry = 0, log_charged = 0;
+COMMIT;
+"""
+
 
 def write_sites(folder):
     random, files = np.random.default_rng(0), {}
@@ -73,12 +85,11 @@ class Trial:
     def begin(self):
         deployment = self.deployment
         deployment.await_ready(*deployment.sites)
-        # Or the coordinator would tell each site that its log had been restored from an older copy.
-        with closing(sqlite3.connect(deployment.state / "coordinator.sqlite", timeout=30)) as state, state:
-            state.execute("UPDATE sites SET log_entry = 0, log_charged = 0")
+        self._earlier = deployment.query("SELECT coalesce(max(rowid), 0) FROM runs")[0][0]
+        with closing(sqlite3.connect(deployment.state / "coordinator.sqlite", timeout=30)) as state:
+            state.executescript(_FORGET_LOGS.format(earlier=self._earlier))
         for site in deployment.sites:
             shutil.copy(deployment.folder / f"{site}.empty", deployment.ledger(site))
-        self._earlier = deployment.query("SELECT coalesce(max(rowid), 0) FROM runs")[0][0]
         self.resume()
 
     def resume(self):

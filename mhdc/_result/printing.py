@@ -15,6 +15,7 @@ _NAMED_SITES = 4
 _KEPT_FREE = 5
 # Two messages are of one kind if this much of their words is common to both.
 _ALIKE = 0.6
+_MOST_ALIKE = 4
 
 
 class Summary(str):
@@ -58,13 +59,13 @@ def describe_rest(what: str, notes: int = 0) -> str:
 def within(room: int, label: str, messages: Sequence[str], sites: Collection[str] = ()) -> str:
     """The messages in `room` lines, with few of the `sites` that each starts with.
 
-    If they do not fit, the first of each kind stands for the rest, then the last are cut to one line, and
-    then left out. A last line says so.
+    If they do not fit, or many are alike, the first of each kind stands for the rest. If need be, the last
+    are then cut to one line, and then left out. A last line says so.
     """
     messages = [with_few_sites(message, sites) for message in messages]
-    if len((whole := labelled(label, messages)).splitlines()) <= max(room, 0):
+    whole, kinds = labelled(label, messages), _by_kind(messages)
+    if len(whole.splitlines()) <= max(room, 0) and all(len(kind) <= _MOST_ALIKE for kind in kinds):
         return whole
-    kinds = _by_kind(messages)
     ends = [f" ({len(kind) - 1:,} more like this.)" if kind[1:] else "" for kind in kinds]
     shown = [paragraph(kind[0] + end, label) for kind, end in zip(kinds, ends, strict=True)]
     for place in reversed(range(len(kinds))):

@@ -11,6 +11,7 @@ from mhdc._backtest import backtest
 from mhdc._backtest.summary import summarise
 from mhdc._fit import fit_jobs, fit_study
 from mhdc._progress import progress_line
+from mhdc._result.printing import within
 from mhdc_core.study.study import Study
 
 TERMS = [f"x{j}" for j in range(9)]
@@ -66,6 +67,13 @@ def test_warnings_give_way_and_say_where_the_rest_are(result, tmp_path, caveats,
     assert short.startswith("Caution: aaaaaa") == bool(caveats)
     assert "--verbose gives all" in short or all(k in " ".join(short.split()) for k in KINDS[:warnings])
     assert stored.warnings == KINDS[:warnings] and all(warning in full for warning in stored.warnings)
+
+
+def test_one_warning_stands_for_many_like_it_even_if_all_would_fit():
+    alike = [f"Site{k}: {k} of its rows have a value of y." for k in range(6)]
+    short = within(40, "Warning: ", [*alike, "Something else is amiss."]).splitlines()
+    assert short[:2] == [f"Warning: {alike[0]} (5 more like this.)", "Warning: Something else is amiss."]
+    assert within(40, "", alike[:3]).splitlines() == alike[:3]
 
 
 def test_many_results_are_cut_between_two_and_the_rest_are_counted():

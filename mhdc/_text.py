@@ -43,7 +43,7 @@ def number(value: float, se: float = 0.0) -> str:
     """To the third significant digit of `se`, or else to four of its own."""
     if not se > 1e-9 * abs(value) or not 1e-5 < se < 1e8:
         return f"{value:.4g}"
-    return f"{value:.{max(0, 2 - math.floor(math.log10(se)))}f}"
+    return f"{value:z.{max(0, 2 - math.floor(math.log10(se)))}f}"
 
 
 def p_value(value: float) -> str:

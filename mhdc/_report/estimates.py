@@ -145,7 +145,7 @@ def agreement_evidence(document: FitDocument) -> list[Block]:
         how = f"It gives {sentences.describe_statistic(test)}, and the p-value is {show_p(test.p_value)}."
         if test.f_statistic is not None and test.p_value_chi2 is not None:
             how += (
-                f" That has a small-sample correction. The paper's T is {test.statistic:.1f}, and its χ² "
+                f" That is scaled for small samples. The paper's own F is {test.statistic:.1f}, and its χ² "
                 f"reference, which rejects too often in small samples, gives {show_p(test.p_value_chi2)}."
             )
     clear = sum(driver.p_value < TEST_LEVEL for driver in drivers)

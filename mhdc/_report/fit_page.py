@@ -10,7 +10,7 @@ from mhdc._report.sites import disclosure, site_evidence
 from mhdc._report.weights import weight_evidence
 from mhdc._report.wording import amount, describe_method, interval, target_of
 from mhdc._result.document import FitDocument, method_of
-from mhdc._result.quantity_text import shown_quantities, value_and_interval
+from mhdc._result.quantity_text import has_useful_quantities, shown_quantities, value_and_interval
 from mhdc._result.sentences import describe_trust
 from mhdc._result.transport_text import describe_absence, describe_labelled
 from mhdc_core.methods.aipw import AIPW
@@ -71,7 +71,7 @@ def _lead(document: FitDocument) -> list[Block]:
             f"a {each.quantity} of {' '.join(value_and_interval(each, amount))}"
             for each in shown_quantities(document, method)
         ]
-        answer += f" That is {listed(quoted)}." if quoted else ""
+        answer += f" That is {listed(quoted)}." if has_useful_quantities(document) else ""
     elif document.treatment:
         effects = [
             f"{term} is {values[j]}, with a {kind} of {interval(estimate, j, errors[j])}"

@@ -17,6 +17,13 @@ def shown_quantities(document: FitDocument, method: str) -> list[Quantity]:
     ]
 
 
+def has_useful_quantities(document: FitDocument) -> bool:
+    """The total of a measurement over unweighted rows is seldom wanted."""
+    weighted = document.target_size not in (None, document.sites[document.target].rows)
+    counted = weighted or bool(document.rate_terms)
+    return any(counted or each.quantity != TOTAL for each in shown_quantities(document, document.headline))
+
+
 def value_and_interval(each: Quantity, show: Show) -> tuple[str, str]:
     """Rounded by the lower half of the interval, which is the shorter for a ratio."""
     error = min(each.value - each.lower, each.upper - each.value) / 2 or (each.upper - each.lower) / 4

@@ -24,7 +24,7 @@ from mhdc._result.printing import (
     within,
 )
 from mhdc._result.quantities import TOTAL
-from mhdc._result.quantity_text import shown_quantities, value_and_interval
+from mhdc._result.quantity_text import has_useful_quantities, shown_quantities, value_and_interval
 from mhdc._result.results_document import Entry, ResultsDocument
 from mhdc._text import number, paragraph, table
 from mhdc_core.methods.transport import TRANSPORT
@@ -92,12 +92,6 @@ def results_table(
     return [header[j] for j in kept], [[row[j] for j in kept] for row in rows], words
 
 
-def _has_quantities(fit: FitDocument) -> bool:
-    """The total of a measurement over unweighted rows is seldom wanted, and is left to the files."""
-    weighted = fit.target_size not in (None, fit.sites[fit.target].rows)
-    return any(weighted or each.quantity != TOTAL for each in shown_quantities(fit, fit.headline))
-
-
 def quantities_table(
     document: ResultsDocument, show: Callable[[float, float], str]
 ) -> tuple[list[str], list[list[str]], list[int]]:
@@ -107,7 +101,7 @@ def quantities_table(
     header = [*keys, "Estimate", "95% interval", *(["Transport", "95% transport interval"] if wide else [])]
     rows = []
     for entry, fit in document.fitted:
-        if not _has_quantities(fit):
+        if not has_useful_quantities(fit):
             continue
         beside = shown_quantities(fit, TRANSPORT.name) if beside_headline(fit) else []
         for place, each in enumerate(shown_quantities(fit, fit.headline)):
@@ -136,7 +130,7 @@ def describe_reading(document: ResultsDocument) -> str:
     parts = [sentences.describe_scale(fits[0])]
     if any(
         each.quantity == TOTAL
-        for fit in filter(_has_quantities, fits)
+        for fit in filter(has_useful_quantities, fits)
         for each in shown_quantities(fit, fit.headline)
     ):
         parts.append(

@@ -71,7 +71,7 @@ def distinct_drivers(test: Agreement) -> list[Driver]:
 def describe_statistic(test: Agreement) -> str:
     """The statistic whose tail `p_value` is."""
     if test.f_statistic is None:
-        return f"T = {test.statistic:.1f} on {test.df} df"
+        return f"χ² = {test.statistic:.1f} on {test.df} df"
     return f"F = {test.f_statistic:.2f} on {test.df} and {test.denominator_df:,.0f} df"
 
 

@@ -19,6 +19,7 @@ from mhdc._result.printing import (
 from mhdc._result.quantities import TOTAL
 from mhdc._result.quantity_text import (
     describe_quantities,
+    has_useful_quantities,
     quantity_columns,
     shown_quantities,
     value_and_interval,
@@ -110,7 +111,8 @@ def _answer(document: FitDocument) -> list[str]:
     method = TRANSPORT.name if document.transport_first and document.transport_model else document.headline
     quoted = {each.term: each for each in shown_quantities(document, method) if each.quantity != TOTAL}
     if len(quoted) <= _FEW_QUANTITIES:
-        return _tables(document)
+        *tables, quantities = _tables(document)
+        return [*tables, quantities] if has_useful_quantities(document) else tables
     columns = sentences.coefficient_columns(document, method, False, number)
     if document.transport:
         names = {"Estimate": method, "95% interval": "95% sampling interval"}

@@ -78,7 +78,7 @@ def withheld_columns(context: StudyContext) -> list[str]:
     counts = np.sum([~summary.usable for summary in summaries.values()], axis=0)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     return [
-        f"{listing(sites, 5)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
+        f"{listed(sites, 6)} {'has' if len(sites) == 1 else 'have'} cells of fewer than "
         f"{context.plan.tuning.min_count} rows, or values that would single out a row, so the estimators "
         f"that move no rows leave out {listing([context.design.features[j] for j in order], 5)} there."
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from mhdc_core.arrays import Floats, Ints
 from mhdc_core.reasons import Cause, Reason
 from mhdc_core.stats.support import LARGE_LEVEL, SupportCells
+from mhdc_core.wording import count
 
 _LARGE_RANGE = 0.25
 # How often a source with the target's own distribution may be found to lack some level, and some range.
@@ -87,7 +88,7 @@ def describe_gaps(gaps: list[Gap]) -> str:
     named = [
         f"{gap.description} (at least {_percent(gap.share)} of the target)" for gap in gaps[:_NAMED_GAPS]
     ]
-    more = f", or in {len(gaps) - _NAMED_GAPS} more gaps" if len(gaps) > _NAMED_GAPS else ""
+    more = f", or in {count(len(gaps) - _NAMED_GAPS, 'more gap')}" if len(gaps) > _NAMED_GAPS else ""
     return f"no rows with {', or with '.join(named)}{more}"
 
 
@@ -95,11 +96,11 @@ def _percent(share: float) -> str:
     return f"{math.floor(share * 100 + 1e-6)}%" if share >= 0.01 else f"{share:.1%}"
 
 
-def _name_range(places: list[int], count: int) -> str:
-    ends = places[0] == 0, places[-1] == count - 1
+def _name_range(places: list[int], ranges: int) -> str:
+    ends = places[0] == 0, places[-1] == ranges - 1
     names = {(True, True): "whole range", (True, False): "low values", (False, True): "high values"}
     return f"the target's {names.get(ends, 'middle values')}"
 
 
-def _log_falling(total: float, count: float) -> float:
-    return math.lgamma(total + 1) - math.lgamma(max(total - count, 0.0) + 1)
+def _log_falling(total: float, taken: float) -> float:
+    return math.lgamma(total + 1) - math.lgamma(max(total - taken, 0.0) + 1)

@@ -488,7 +488,7 @@ def variance_inflation(fits):
 
 
 def specification_test(fits):
-    """T, its degrees of freedom and its χ² p-value."""
+    """The paper's F, its degrees of freedom and its χ² p-value."""
     statistic, k, _ = contrasts(fits, "paper")
     return statistic, k, stats.chi2.sf(statistic, k)
 

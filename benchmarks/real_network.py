@@ -13,14 +13,14 @@ from unittest.mock import patch
 from threadpoolctl import threadpool_limits
 
 import mhdc
-from benchmarks.measure import Cost, Figure, UnavailableError, cost_of, duration, isolated, megabytes
+from benchmarks.measure import Figure, UnavailableError, cost_of, duration, isolated, megabytes
 from benchmarks.real_sites.tables import Question, read_question
 from mhdc._backtest import backtest
 from mhdc_core.run import runner, selection
 from mhdc_core.run.state import RunState
 from mhdc_core.study.study import Study
 
-_TURNS_APART = 6
+_TURNS_APART = 3
 
 
 def _question() -> Question:
@@ -30,30 +30,29 @@ def _question() -> Question:
     return read_question(folder, "kingcounty", "means")
 
 
-def _fit_cost(with_transport: bool) -> Cost:
-    """The least processor time of two fits, and the first one's memory. A small fit loads the code."""
-    question = _question()
+def _fitter(question: Question) -> Callable[..., None]:
     frames = question.frames(question.sites[0])
     target = frames.pop(question.sites[0])
 
-    def start_run(*arguments: object) -> RunState:
-        state = selection.start_run(*arguments)
-        return state if with_transport else replace(state, unasked={})
+    def fit(with_transport: bool = True, sources: int = len(frames)) -> None:
+        def start_run(*arguments: object) -> RunState:
+            state = selection.start_run(*arguments)
+            return state if with_transport else replace(state, unasked={})
 
-    def fit(sources: int) -> None:
         chosen = dict(list(frames.items())[:sources])
-        result = mhdc.fit("y ~ 1", target=target, sources=chosen, covariates=question.covariates, jobs=1)
+        with patch.object(runner, "start_run", start_run):
+            result = mhdc.fit("y ~ 1", target=target, sources=chosen, covariates=question.covariates, jobs=1)
         if (result.transport is not None) != with_transport:
             raise RuntimeError("The fit did other work than was meant.")
 
-    def cost() -> Cost:
-        start = time.process_time()
-        return replace(cost_of(lambda: fit(len(frames))), seconds=time.process_time() - start)
+    return fit
 
-    with patch.object(runner, "start_run", start_run):
-        fit(8)
-        first, second = cost(), cost()
-    return replace(first, seconds=min(first.seconds, second.seconds))
+
+def _fit_memory(with_transport: bool) -> int:
+    """A small fit loads the code beforehand."""
+    fit = _fitter(_question())
+    fit(with_transport, 8)
+    return cost_of(partial(fit, with_transport)).peak
 
 
 def _processor_time(work: Callable[[], object]) -> float:
@@ -62,45 +61,42 @@ def _processor_time(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def _times() -> tuple[float, float, float]:
-    """Of a fit, `LassoCV` and a backtest. The first two run between its turns, to meet the same load."""
+def _times() -> list[float]:
+    """Of a fit, one without `transport`, `LassoCV`, and a backtest, between whose turns the others run."""
     # Imported here, so that it adds nothing to the memory of the other processes.
     from sklearn.linear_model import LassoCV
 
     question = _question()
     target, *sources = question.sites
     frames, rows = question.frames(target), ~question.at(target)
-    keys = {"target": frames.pop(target), "sources": frames, "covariates": question.covariates}
-    fit = partial(mhdc.fit, question.formula, **keys, jobs=1)
-    lasso = partial(LassoCV(cv=10).fit, question.x[rows], question.y[rows])
+    fit = _fitter(question)
+    works = [fit, partial(fit, False), partial(LassoCV(cv=10).fit, question.x[rows], question.y[rows])]
     # With its response, the target takes a turn too.
     frames = frames | {target: question.rows.filter(~rows).drop("site")}
     sites = {"target": {"name": target}, "sources": {name: {} for name in sources}}
     model = {"formula": question.formula, "covariates": question.covariates}
     study = Study.from_mapping(model | sites, frames=frames)
-    fits: list[float] = []
-    lassos: list[float] = []
+    times: list[list[float]] = []
     lines = count(1)
 
     def between_turns(_: str) -> None:
         if next(lines) % _TURNS_APART == 0:
-            fits.append(_processor_time(fit))
-            lassos.append(_processor_time(lasso))
+            times.append(list(map(_processor_time, works)))
 
     def every_turn() -> None:
         if backtest(study, jobs=1, progress=between_turns).turns.scored != len(question.sites):
             raise RuntimeError("The backtest did other work than was meant.")
 
     with threadpool_limits(1):
-        fit()
-        lasso()
-        turns = _processor_time(every_turn) - sum(fits) - sum(lassos)
-    return fmean(fits), fmean(lassos), turns
+        for work in works:
+            work()
+        turns = _processor_time(every_turn) - sum(map(sum, times))
+    return [*map(fmean, zip(*times, strict=True)), turns]
 
 
 def figures() -> Iterator[Figure]:
     sources = len(_question().sites) - 1
-    fit, lasso, turns = isolated(_times)
+    fit, plain, lasso, turns = isolated(_times)
     yield Figure(
         f"A fit on `kingcounty`, {sources} sources: {duration(fit)}",
         f"`LassoCV(cv=10)`: {duration(lasso)}",
@@ -113,17 +109,9 @@ def figures() -> Iterator[Figure]:
         turns / fit,
         most=20,
     )
-    whole, without = isolated(_fit_cost, True), isolated(_fit_cost, False)
     yield Figure(
-        f"The same fit, in a process of its own: {duration(whole.seconds)}",
-        f"Without `transport`: {duration(without.seconds)}",
-        whole.seconds / without.seconds,
-        most=1.1,
+        f"That fit: {duration(fit)}", f"Without `transport`: {duration(plain)}", fit / plain, most=1.1
     )
-    yield Figure(
-        "Its process's memory",
-        f"Without `transport`: {megabytes(without.peak)}",
-        whole.peak / without.peak,
-        most=1.1,
-        memory=whole.peak,
-    )
+    whole, without = isolated(_fit_memory, True), isolated(_fit_memory, False)
+    beside = f"Without `transport`: {megabytes(without)}"
+    yield Figure("Its process's memory", beside, whole / without, most=1.1, memory=whole)

@@ -52,7 +52,7 @@ def judge_files(study: Study, federated: bool = False) -> None:
 
 
 def _judge_files(study: Study, federated: bool) -> None:
-    if study.published:
+    if study.published or not isinstance(study.table(study.target), FileTable):
         return
     plan, tables = study.plan, [study.table(site) for site in (study.target, *study.sources)]
     files = [table for table in tables if isinstance(table, FileTable)]

@@ -100,7 +100,15 @@ def _balance(context: StudyContext, names: list[str]) -> Steps[MethodResult]:
         comparison=comparison,
         shares=dict(zip(names, sums.masses.tolist(), strict=True)),
         target_moments=setting.target_moments if table else None,
+        grams=dict(zip(names, _grams(sums), strict=True)) if table and equation.whitened else {},
     )
+
+
+def _grams(sums: PooledSums) -> Floats:
+    """Each source's Jacobian over that of all."""
+    scores = [part.score for part in sums.parts if part.score]
+    each = np.array([s.jacobian if s.smooth_jacobian is None else s.smooth_jacobian for s in scores])
+    return np.asarray(np.linalg.pinv(np.tensordot(sums.masses, each, 1)) @ each)
 
 
 def _sums(

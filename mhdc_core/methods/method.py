@@ -48,6 +48,8 @@ class Comparison:
 class MethodResult:
     """folded: the sites that joined short time blocks, with None for the target.
     shares: each source's part in the weights behind the estimate.
+    grams: where each source stands in for only a part of the target, its weighted mean of Z̃Z̃'. A matrix
+        that all have in common may be left out, such as the terms' covariance within a source.
     caveats: warnings that put the estimate itself in doubt.
     transport, with_labels: as in `Findings`.
     target_moments: those of a published table, with the variances that it lacks.
@@ -63,6 +65,7 @@ class MethodResult:
     target_moments: TargetMoments | None = None
     transport: TransportRecord | None = None
     with_labels: dict[int, ByTerm] | None = None
+    grams: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from mhdc_core.arrays import Floats
 from mhdc_core.errors import EstimationError
 from mhdc_core.methods.context import StudyContext
 from mhdc_core.methods.covariance import estimate_of
@@ -32,9 +35,16 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
             fits,
             folded=folded,
             shares={name: moments.mass for name, (_, moments) in parts.items()},
+            grams={name: _gram(context, moments) for name, (_, moments) in parts.items()},
         )
 
     return sources.without_refusers(fit_shares)
+
+
+def _gram(context: StudyContext, moments: m.TargetMoments) -> Floats:
+    """The part that the terms' means give. The target does not release their products under a share."""
+    means = np.concatenate([[1.0] * context.design.intercept, moments.means[-1, 1:]])
+    return np.outer(means, means)
 
 
 def _split_target(

@@ -11,6 +11,7 @@ from mhdc_core.reasons import Cause, NoEstimateError, Note
 from mhdc_core.runtime.footprint import vectors_on_stack
 from mhdc_core.sites.stack import MEMBER_FIT, STACK, Stack, StackedFit
 from mhdc_core.stats.own_fit import fit_own
+from mhdc_core.stats.solver.columns import weighted_gram
 
 
 def stacked_method(name: str, description: str, kind: StackedFit) -> Method:
@@ -25,12 +26,15 @@ def stacked_method(name: str, description: str, kind: StackedFit) -> Method:
         fit = solution.fits[0]
         if kind.borrows_models:
             fit = replace(fit, borrowed={s.name: s.working[MEMBER_FIT].models for s in context.stack.members})
-        weights, members = context.stack.weightings[name].weights, context.stack.members
-        shares = {
-            s.name: float(weights[rows].sum())
-            for s, rows in zip(members, context.stack.rows.strata, strict=True)
+        weights, rows = context.stack.weightings[name].weights, context.stack.rows
+        spans = {s.name: span for s, span in zip(context.stack.members, rows.strata, strict=True)}
+        shares = {source: float(weights[span].sum()) for source, span in spans.items()}
+        grams = {
+            source: weighted_gram(rows.whitened[span], weights[span] / shares[source])
+            for source, span in spans.items()
         }
-        return MethodResult({Label(name): found}, {Label(name): fit}, folded=folded, shares=shares)
+        label = Label(name)
+        return MethodResult({label: found}, {label: fit}, folded=folded, shares=shares, grams=grams)
 
     method = Method(name=name, description=description, estimate=estimate, moves_rows=True)
     return replace(method, vectors=vectors_on_stack, prepare=_fit_members) if kind.borrows_models else method

@@ -57,6 +57,21 @@ class _Anchor:
 
 
 @dataclass(frozen=True)
+class _Sources:
+    """What the sources alone say of one whitened coefficient.
+
+    `chance` is that they truly differ in it. `common` is the variance of the anchor's error beyond that of
+    the values behind it, and `correlation` that of two sites' errors.
+    """
+
+    posterior: Posterior
+    kernels: list[str]
+    chance: float
+    common: float
+    correlation: float
+
+
+@dataclass(frozen=True)
 class _Term:
     """One whitened coefficient. `covariates` is the variance that the target's own sampling adds."""
 
@@ -97,7 +112,11 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
     residual = np.diag(inverse @ start.residual.vcov @ inverse.T)
     anchor = _Anchor(inverse @ start.coef, inverse @ start.vcov @ inverse.T, residual, shares / shares.sum())
     likeness = SiteLikeness(context, list(found.sources))
-    terms = [_fit_term(context, j, found, anchor, likeness, comparison) for j in range(len(scale))]
+    models = [_fit_sources(context, j, found, anchor, likeness, comparison) for j in range(len(scale))]
+    if result.grams and context.equation.whitened and len(scale) > 1:
+        chances = np.array([model.chance for model in models])
+        anchor = replace(anchor, value=anchor.value - _confounding(result, found, chances))
+    terms = [_finish_term(context, j, found, anchor, model) for j, model in enumerate(models)]
     estimate, correlation = _combine(scale, terms, found, anchor)
     with_labels = _with_labels(context, estimate, terms, found, anchor)
     if len(found.sources) < FEWEST_SOURCES and found.labelled is None:
@@ -108,14 +127,28 @@ def _estimate(context: StudyContext, sources: SourceChoice) -> Steps[MethodResul
     return MethodResult(estimates, notes=notes, caveats=caveats, transport=record, with_labels=widths)
 
 
-def _fit_term(
+def _confounding(anchor: MethodResult, found: SiteValues, chances: Floats) -> Floats:
+    """What the anchor owes to the sources' standing in for different parts of the target.
+
+    If the sources with high levels supply the large values of a term, it takes their levels for a slope.
+    """
+    names = [name for name in found.sources if name in anchor.grams]
+    if not names:
+        return np.zeros(len(chances))
+    shares, grams = (np.array([each[name] for name in names]) for each in (anchor.shares, anchor.grams))
+    values = np.array([found.sources[name].value for name in names])
+    departures = (values - np.average(values, axis=0, weights=shares)) * chances
+    return np.asarray(np.einsum("s,sjk,sk->j", shares, grams, departures))
+
+
+def _fit_sources(
     context: StudyContext,
     j: int,
     found: SiteValues,
     anchor: _Anchor,
     likeness: SiteLikeness,
     comparison: Comparison | None,
-) -> _Term:
+) -> _Sources:
     sites = list(found.sources.values())
     values, variances, adjustments = np.array(
         [[s.value[j], s.covariance[j, j], s.adjustment[j]] for s in sites]
@@ -125,40 +158,46 @@ def _fit_term(
     shared = comparison.correlation if comparison and found.correlation is None else found.correlation
     rho, sds = (0.0 if shared is None else float(shared[j])), np.sqrt(variances)
     covariance = rho * np.outer(sds, sds) + (1 - rho) * np.diag(variances)
-    # What the anchor's error has beyond that of the values behind it is common to all of them.
     common = max(anchor.residual[j] - anchor.shares @ covariance @ anchor.shares, 0.0)
-    covariates = max(anchor.covariance[j, j] - anchor.residual[j], 0.0)
     if context.analysis.finite:
-        # The target's residuals count instead. Here is the part that it shares with the sources.
-        own, covariates = found.target_variance[j], 0.0
-        overlap = comparison.overlap if comparison else 0.0
+        # The part of the target's residuals that it shares with the sources.
+        own, overlap = found.target_variance[j], comparison.overlap if comparison else 0.0
         covariance += rho * own - rho * overlap * np.sqrt(own) * np.add.outer(sds, sds)
     kernels = dict(likeness.kernels)
     if len(sites) >= FEWEST_SOURCES and (kernel := adjustment_kernel(adjustments)):
         kernels["adjustment"] = kernel
     grid = tau_prior(values, (1 - rho) * variances, float(np.sqrt(found.per_row[j, j])))
     posterior = fit_site_model(values, covariance, list(kernels.values()), *grid)
-
-    # The correction is the posterior mean less the mean that the anchor's weights would give. A wrong
-    # outcome model also makes the values differ, so it fades as far as the doubly robust estimates agree.
-    correction = posterior.centres[0] - anchor.shares @ values
+    # A wrong outcome model also makes the values differ, but not the doubly robust estimates.
+    chance = 1.0
     if comparison and len(comparison.single) > 1 and len(sites) >= FEWEST_SOURCES:
         robust, noise = _robust_values(context, comparison, j)
         spread = max(between_variance(values, variances), float(posterior.average(posterior.tau**2)))
-        correction *= 1 - chance_of_agreement(robust, (1 - rho) * noise, spread, _PRIOR_OF_AGREEMENT)
-    posterior, p_value = posterior.shifted(anchor.value[j] + correction - posterior.centres[0], common), 1.0
+        chance -= chance_of_agreement(robust, (1 - rho) * noise, spread, _PRIOR_OF_AGREEMENT)
+    return _Sources(posterior, list(kernels), chance, common, rho)
+
+
+def _finish_term(
+    context: StudyContext, j: int, found: SiteValues, anchor: _Anchor, sources: _Sources
+) -> _Term:
+    """The anchor is corrected by the posterior mean less the mean that its own weights would give."""
+    centre, values = sources.posterior.centres[0], np.array([s.value[j] for s in found.sources.values()])
+    correction = (centre - anchor.shares @ values) * sources.chance
+    posterior, p_value = sources.posterior.shifted(anchor.value[j] + correction - centre, sources.common), 1.0
+    covariates = max(anchor.covariance[j, j] - anchor.residual[j], 0.0)
     if found.labelled is not None:
         value, variance = found.labelled.value[j], found.labelled.covariance[j, j]
         p_value = posterior.tail(value, variance)
         unrelated = max(found.per_row[j, j] / 4, 9 * float(posterior.average(posterior.variance[:, 0])))
         posterior = posterior.observed(value, variance, unrelated)
     if context.analysis.finite:
-        known = 0.0
+        # The target's residuals count in place of its covariates.
+        known = covariates = 0.0
         if found.labelled and found.labelled_part is not None:
             known = min(float(found.labelled_part[j]), 1 - 1e-12)
             posterior = posterior.mixed(found.labelled.value[j], known)
-        posterior = posterior.shifted(0.0, (1 - rho) * own * (1 - known))
-    return _Term(posterior, list(kernels), covariates, p_value)
+        posterior = posterior.shifted(0.0, (1 - sources.correlation) * found.target_variance[j] * (1 - known))
+    return _Term(posterior, sources.kernels, covariates, p_value)
 
 
 def _robust_values(context: StudyContext, comparison: Comparison, j: int) -> tuple[Floats, Floats]:

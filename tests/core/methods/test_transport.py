@@ -39,6 +39,26 @@ def model(result):
     return result.to_dict()["transport_model"]
 
 
+@pytest.mark.parametrize("family", ["linear", "logistic"])
+@pytest.mark.parametrize("anchor", ["mhdc", "share-hdc", "entropy"])
+def test_the_sites_levels_are_not_taken_for_a_slope(anchor, family):
+    """Every site's slope is ½, but the sources with high values of x also have high levels."""
+    rng = np.random.default_rng(0)
+
+    def shifted(mean):
+        x = rng.normal(mean, 1, 2000)
+        index = 0.8 * mean + 0.5 * x
+        y = index + rng.normal(size=len(x)) if family == "linear" else index + rng.logistic(size=len(x)) > 0
+        return pd.DataFrame({"x": x, "y": y * 1.0})
+
+    sources = {f"s{s}": shifted(mean) for s, mean in enumerate(np.linspace(-1, 1, 8))}
+    table = {"rows": 2000, "means": {"x": 0.0}, "sds": {"x": 1.0}}
+    target = table if anchor == "entropy" else shifted(0.0).drop(columns="y")
+    result = mhdc.fit("y ~ x", target=target, sources=sources, methods=[anchor], family=family)
+    assert result.coef()[1] > 0.68
+    assert abs(result.transport.coef()[1] - 0.5) < min(0.06, half_width(result.transport)[1])
+
+
 def test_one_large_source_does_not_pass_on_its_quirk():
     target, sources = network([1.0, 0.2, -0.2, 0.1, -0.3, -0.1, 0.0], [4000, *[150] * 6])
     result = fit(target, sources)

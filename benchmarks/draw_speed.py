@@ -1,4 +1,4 @@
-"""One simulated draw of every estimator beside one cvxpy solve, and a worker's peak memory."""
+"""One simulated draw of every estimator that it suits beside one cvxpy solve, and a worker's peak memory."""
 
 from collections.abc import Iterator
 
@@ -11,11 +11,13 @@ from mhdc_core.methods.registry import METHODS
 
 _CELLS = ("n100-p500-q1-mean-right", "n100-p500-q10-mean-cov-right", "n100-p500-q10-mean-cov-wrong")
 _DRAWS = 5
+# The others need more rows than columns, or three sources.
+_METHODS = tuple(name for name in METHODS if name not in ("entropy", "transport"))
 
 
 def _draws(name: str) -> Cost:
     """Of several draws on one thread, after one that warms up."""
-    (design,) = find_designs([name], tuple(METHODS))
+    (design,) = find_designs([name], _METHODS)
 
     def draw(number: int) -> None:
         if failures := run_draw((design, number)).failures:

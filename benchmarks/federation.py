@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from statistics import median
 
@@ -27,9 +27,9 @@ _WINDOW = 10
 _PERIOD = (date(2014, 3, 1), date(2014, 5, 31))
 
 
-def shifted_studies(folder: Path) -> Iterator[Path]:
-    """The example, a day later each time."""
-    for days in count():
+def shifted_studies(folder: Path, step: int) -> Iterator[Path]:
+    """The example, `step` days later each time."""
+    for days in count(step=step):
         text = STUDY.read_text()
         for key, day in zip(("from", "to"), _PERIOD, strict=True):
             text = text.replace(f"{key} = {day}", f"{key} = {day + timedelta(days)}")
@@ -107,7 +107,9 @@ def figures() -> Iterator[Figure]:
         deployment.enrol({source: example.file(source).path for source in example.sources})
         for source in example.sources:
             deployment.configure(source, "total_budget", 1000)
-        studies = shifted_studies(deployment.folder)
-        yield compare_times(deployment, studies, data)
+        yield compare_times(deployment, shifted_studies(deployment.folder, 92), data)
         yield measure_idle(deployment)
-        yield from measure_growth(deployment, studies, data)
+        # The guard would hold studies that differ by a day's rows. Its memory has a benchmark of its own.
+        for source in example.sources:
+            deployment.configure(source, "max_leverage", 1)
+        yield from measure_growth(deployment, islice(shifted_studies(deployment.folder, -1), 1, None), data)

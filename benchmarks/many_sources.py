@@ -96,7 +96,7 @@ def figures() -> Iterator[Figure]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         study, agents = _write_study(folder), []
         for number, site in enumerate(study.sources):
-            agents.append(AgentProcess(site, folder, number))
+            agents.append(AgentProcess(site, folder, number, "standard"))
             stack.callback(agents[-1].reap)
         files = {agent: study.file(agent.site) for agent in agents}
         start_coordinator(stack, folder, files, study.target, Target(study.table(study.target)), lambda: None)

@@ -28,7 +28,7 @@ CASES = {
     "all 12 columns": (["time", "wind", *NUMBERS], 1.69),
 }
 _UNITS = {"o3": "ppb", "no2": "ppb", "pm25": "µg/m³", "pm10": "µg/m³", "temperature": "c"}
-_ROWS, _REPEATS = 1_000_000, 5
+_ROWS, _REPEATS = 1_000_000, 7
 
 
 def _write(path: Path, rows: int) -> None:
@@ -88,7 +88,7 @@ def _compared(
         [isolated(read, by_polars, path, columns) for by_polars in (False, True)] for _ in range(_REPEATS)
     ]
     (seconds, memory), (floor, least) = (
-        (median(cost.seconds for cost in costs), median(cost.added for cost in costs))
+        (min(cost.seconds for cost in costs), median(cost.added for cost in costs))
         for costs in zip(*turns, strict=True)
     )
     yield Figure(

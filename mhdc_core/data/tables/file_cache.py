@@ -1,5 +1,6 @@
 """Opening a file by its content, once for all the sites and calls that want it while it is unchanged."""
 
+import os
 import re
 import threading
 from collections import OrderedDict
@@ -75,6 +76,7 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
         or entry.stamp != stamp
         or (entry.checksum is not None and entry.checksum != checksum_of(path))
     ):
+        _forget_deleted()
         checksum = checksum_of(path) if fresh else None
         entry = CachedFile(_open(key[0], options), stamp, checksum)
     elif not fresh:
@@ -84,6 +86,13 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
             _kept.popitem(last=False)
         _kept[key] = entry
     return entry
+
+
+def _forget_deleted() -> None:
+    """An agent reads each run's own copy of its file, and deletes the copy when the run ends."""
+    with _lock:
+        for key in [key for key in _kept if not os.path.exists(key[0])]:
+            del _kept[key]
 
 
 def _open(path: Path, options: ReadOptions) -> FileReader:

@@ -91,7 +91,7 @@ def opened(path: Path, options: ReadOptions) -> CachedFile:
 def _forget_deleted() -> None:
     """An agent reads each run's own copy of its file, and deletes the copy when the run ends."""
     with _lock:
-        for key in [key for key in _kept if not os.path.exists(key[0])]:
+        for key in [key for key in _kept if not os.access(key[0], os.F_OK)]:
             del _kept[key]
 
 

@@ -21,6 +21,8 @@ def test_no_process_grows_over_a_hundred_studies(tmp_path):
         deployment.enrol(files)
         for site in files:
             deployment.configure(site, "total_budget", 1000)
+            # The guard must remember every row that it has seen, and here each study has new ones.
+            deployment.configure(site, "max_leverage", 1)
         for number in range(SETTLING + STUDIES):
             # New values each time, so that nothing which was stored can serve again.
             for site, path in files.items():

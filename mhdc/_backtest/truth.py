@@ -67,7 +67,7 @@ def find_truth(table: Table, plan: Plan, variance: str, terms: tuple[str, ...] |
     value, derivative = equation.report(point.beta)
     score = own_score(rows, point)
     try:
-        inverse = np.linalg.inv(score.jacobian if score.smooth_jacobian is None else score.smooth_jacobian)
+        inverse = np.linalg.inv(score.jacobian_for_variance)
     except np.linalg.LinAlgError:
         raise EstimationError("its rows do not determine every coefficient") from None
     bread = equation.to_formula_scale @ derivative @ inverse

@@ -106,8 +106,7 @@ def _balance(context: StudyContext, names: list[str]) -> Steps[MethodResult]:
 
 def _grams(sums: PooledSums) -> Floats:
     """Each source's Jacobian over that of all."""
-    scores = [part.score for part in sums.parts if part.score]
-    each = np.array([s.jacobian if s.smooth_jacobian is None else s.smooth_jacobian for s in scores])
+    each = np.array([part.score.jacobian_for_variance for part in sums.parts if part.score])
     return np.asarray(np.linalg.pinv(np.tensordot(sums.masses, each, 1)) @ each)
 
 

@@ -165,7 +165,7 @@ def compare_sources(
     overall = joint.residual(scale, sums.effective_size)
     for name, mass, part in zip(names, sums.masses, sums.parts, strict=True):
         assert part.score is not None
-        jacobian = part.score.jacobian if part.score.smooth_jacobian is None else part.score.smooth_jacobian
+        jacobian = part.score.jacobian_for_variance
         if mass < 1e-100 or context.sources[name].failure or np.linalg.cond(jacobian) > 1e12:
             continue
         bread, site = -derivative @ np.linalg.inv(jacobian), joint.parts[name]

@@ -140,11 +140,10 @@ def _label(source: str, setting: m.FitModels) -> str:
 
 
 def _add(parts: list[m.Score]) -> m.Score:
-    smooth = [part.jacobian if part.smooth_jacobian is None else part.smooth_jacobian for part in parts]
     return m.Score(
         np.sum([part.value for part in parts], axis=0),
         np.sum([part.jacobian for part in parts], axis=0),
-        np.sum(smooth, axis=0),
+        np.sum([part.jacobian_for_variance for part in parts], axis=0),
     )
 
 

@@ -23,3 +23,7 @@ class Score:
     value: Floats
     jacobian: Floats
     smooth_jacobian: Floats | None
+
+    @property
+    def jacobian_for_variance(self) -> Floats:
+        return self.jacobian if self.smooth_jacobian is None else self.smooth_jacobian

@@ -77,7 +77,7 @@ def compare_with_model(
         return ModelComparison(value, _design(rows, score.jacobian, len(value)), unit_size, None)
 
     point, score = own_point(rows, modelled, spread)
-    inverse = _inverse(score.jacobian if score.smooth_jacobian is None else score.smooth_jacobian)
+    inverse = _inverse(score.jacobian_for_variance)
     own, derivative = equation.report(point.beta)
     bread = -derivative @ inverse
     residuals = own_values(rows, point) - predicted(Point(modelled, start.bandwidth))

@@ -52,12 +52,13 @@ def judge_files(study: Study, federated: bool = False) -> None:
 
 
 def _judge_files(study: Study, federated: bool) -> None:
-    if study.published or not isinstance(study.table(study.target), FileTable):
+    if study.published:
         return
-    plan, tables = study.plan, [study.table(site) for site in (study.target, *study.sources)]
-    files = [table for table in tables if isinstance(table, FileTable)]
-    if len(files) < len(tables):
-        return
+    plan, files = study.plan, list[FileTable]()
+    for site in (study.target, *study.sources):
+        if not isinstance(table := study.table(site), FileTable):
+            return
+        files.append(table)
     parsed, methods = parse_plan(plan), study.methods or default_methods(not federated, plan.labelled)
     for file in {file.options.path: file for file in files if file.options.read.long is None}.values():
         require_room_for(file.site, _stored_rows(file), len(parsed.columns))

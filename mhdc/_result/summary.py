@@ -47,8 +47,9 @@ def _by_columns(columns: dict[str, Sequence[str]], left: Sequence[int] = (0,)) -
 
 def summarise(document: FitDocument, full: bool = False) -> Printout:
     """The short form has nothing that grows with the sources. Both open with the caveats."""
-    lesser, cautions = document.lesser_warnings, labelled(CAUTION, document.caveats)
+    lesser = document.lesser_warnings
     if full:
+        cautions = labelled(CAUTION, document.caveats)
         return Printout(joined([cautions, *_full(document)]), labelled(WARNING, lesser))
     answer = [_heading(document), *_answer(document), paragraph(advice.describe_choice(document))]
     rest, spare = describe_rest("each source and method", len(document.notes)), least_room(lesser)

@@ -105,7 +105,7 @@ def assemble_forecast(state: RunState) -> Forecast:
     messages = [*missing_caveats(first), *lacking_notes(first)]
     messages += [failed] if failed and not hopeless else []
     messages += [str(note) for context in state.contexts for note in context.notes]
-    of_sources = [*cautions.withheld_columns(last), *cautions.small_gaps(last)]
+    of_sources = cautions.about_each_source(last)
     able = [METHODS[name] for name in state.methods if name not in state.failures]
     if (leading := next((method for method in able if method.calibrates), None)) and leading.moves_rows:
         messages += cautions.gaps_in_all(first, list(state.run_of(leading.name).sources.used))
@@ -202,12 +202,12 @@ def _about_weights(state: RunState, anchor: Label, markers: SiteMarkers) -> list
         return cautions.gaps_in_all(run.context, list(run.sources.used))
     own = [fit for label, fit in run.result.fits.items() if not anchor.source or label == anchor]
     strained = _strained(((run.context, fit) for fit in own), markers)
-    return [*cautions.withheld_columns(run.context), *cautions.small_gaps(run.context), *strained]
+    return [*cautions.about_each_source(run.context), *strained]
 
 
 def _notes(state: RunState, fits: _Fits, markers: SiteMarkers) -> list[str]:
     last = state.contexts[-1]
-    notes = [*cautions.withheld_columns(last), *cautions.small_gaps(last), *cautions.blurred_levels(last)[0]]
+    notes = [*cautions.about_each_source(last), *cautions.blurred_levels(last)[0]]
     notes += _strained(fits.values(), markers)
     results = [run.result for run in state.runs.values() if run.result]
     if folded := sorted({site or last.target_name for result in results for site in result.folded}):

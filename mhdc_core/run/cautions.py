@@ -1,7 +1,6 @@
 """Warnings about sources that stand in poorly for the target, and about what small cells cost."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,18 +21,23 @@ _NARROW = 0.1
 _NARROW_IF_RELAXED = 0.25
 
 
-def small_gaps(context: StudyContext) -> list[str]:
+def about_each_source(context: StudyContext) -> list[str]:
+    """The columns that sites withhold, and each source's small gaps."""
+    return [*_withheld_columns(context), *_small_gaps(context, list(context.sources))]
+
+
+def _small_gaps(context: StudyContext, sources: list[str]) -> list[str]:
     return [
         f"{name} has {describe_gaps(gaps)}. Its estimate extrapolates there."
-        for name, gaps in context.gaps.items()
-        if gaps and not gaps[0].large and not context.cannot_be_calibrated(name)
+        for name in sources
+        if (gaps := context.gaps[name]) and not gaps[0].large and not context.cannot_be_calibrated(name)
     ]
 
 
 def gaps_in_all(context: StudyContext, sources: list[str]) -> list[str]:
     """For a method that pools rows, to which one source's gap is no loss if another fills it."""
     if len(sources) == 1:
-        return small_gaps(replace(context, sources={sources[0]: context.sources[sources[0]]}))
+        return _small_gaps(context, sources)
     gaps = context.gaps_of(sources) if sources else []
     return [f"The sources have {describe_gaps(gaps)}. The estimate extrapolates there."] if gaps else []
 
@@ -69,7 +73,7 @@ def strained_weights(context: StudyContext, fit: Fit, markers: SiteMarkers) -> l
     ]
 
 
-def withheld_columns(context: StudyContext) -> list[str]:
+def _withheld_columns(context: StudyContext) -> list[str]:
     summaries = {context.target_name: context.target.summary}
     summaries |= {name: profile.summary for name, profile in context.sources.items()}
     sites = [name for name, summary in summaries.items() if not summary.usable.all()]
